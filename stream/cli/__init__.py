@@ -1,0 +1,1 @@
+"""The ``fleetverdict`` command."""

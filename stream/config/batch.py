@@ -1,0 +1,104 @@
+"""What a batch is judged against: the keys of `[defaults]` and `[batches.NAME]`."""
+
+from datetime import date, datetime, time
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+
+from stream.config.norms import PRESETS, NormCurve, Section
+
+DEFAULT_RATIO = 1.64
+
+ObservedFrom = Literal["new", "first_reading"]
+Hours = Annotated[float, Field(strict=True, ge=0.001, le=1e9)]
+Risk = Annotated[float, Field(strict=True, gt=0, lt=0.5)]
+
+
+class PlanTable(Section):
+    """Boundaries in multiples of `mtbf_norm`, by failure count from 0. A `reject` of 0 is none."""
+
+    accept: Annotated[tuple[float, ...], Field(min_length=1, max_length=2000)]
+    reject: Annotated[tuple[float, ...], Field(max_length=2001)]
+
+
+PlanChoice = Annotated[
+    Annotated[Literal["wald", "exact"], Tag("[name]")] | Annotated[PlanTable, Tag("[table]")],
+    Discriminator(lambda value: "[name]" if isinstance(value, str) else "[table]"),
+]
+
+
+class BatchKeys(Section):
+    """Every key of a batch, each checked alone. `[defaults]` need not be complete."""
+
+    observed_from: ObservedFrom | None = None
+    timezone: ZoneInfo = ZoneInfo("UTC")
+    mtbf_norm: Hours | None = None
+    mtbf_accept: Hours | None = None
+    discrimination_ratio: Annotated[float, Field(strict=True, gt=1, le=100)] = DEFAULT_RATIO
+    producer_risk: Risk = 0.2
+    consumer_risk: Risk = 0.2
+    plan: PlanChoice = "wald"
+    max_failures: Annotated[int, Field(strict=True, ge=1)] | None = None
+    max_hours: Hours | None = None
+    test_from: datetime | None = None
+    confidence: Annotated[float, Field(strict=True, gt=0.5, lt=1)] = 0.9
+    false_alarm_risk: Risk = 0.05
+    drift_false_alarm_interval: Annotated[float, Field(strict=True, ge=10, le=1e9)] = 10_000
+    interval_hours: Hours = 300
+    control_hours: Hours = 3000
+    mission_hours: Hours = 8
+    gamma_percent: Annotated[float, Field(strict=True, gt=0, lt=100)] = 90
+    repair_within_hours: Hours = 8
+    silence_hours: Hours = 168
+    report_delay_hours: Annotated[float, Field(strict=True, ge=0, le=1e6)] = 0
+    norm_curve: NormCurve | None = None
+
+    @field_validator("norm_curve", mode="before")
+    @classmethod
+    def _preset(cls, value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        if value.upper() not in PRESETS:
+            raise ValueError(f"{value!r} is no preset; there are {', '.join(PRESETS)}")
+        return PRESETS[value.upper()]
+
+    @field_validator("test_from", mode="before")
+    @classmethod
+    def _midnight(cls, value: object) -> object:
+        return datetime.combine(value, time()) if type(value) is date else value
+
+
+class BatchPlan(BatchKeys):
+    """A batch's keys with the defaults filled in, checked as a whole."""
+
+    observed_from: ObservedFrom
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.mtbf_norm is None and self.norm_curve is None:
+            raise ValueError("needs mtbf_norm, norm_curve or both")
+        if self.mtbf_norm is None and (self.mtbf_accept or self.max_hours):
+            raise ValueError("mtbf_accept and max_hours need mtbf_norm")
+        if self.ratio <= 1:
+            raise ValueError(
+                f"mtbf_accept ({self.mtbf_accept:g}) must be above mtbf_norm ({self.mtbf_norm:g})"
+            )
+        if self.plan != "exact" and (self.max_failures or self.max_hours):
+            raise ValueError('max_failures and max_hours need plan = "exact"')
+        return self
+
+    @property
+    def ratio(self) -> float:
+        """The acceptable MTBF over the rejectable one."""
+        if self.mtbf_accept and self.mtbf_norm:
+            return self.mtbf_accept / self.mtbf_norm
+        return self.discrimination_ratio
+
+    @property
+    def norm(self) -> NormCurve:
+        """The norm curve, or else the straight line that `mtbf_norm` gives."""
+        if self.norm_curve is not None:
+            return self.norm_curve
+        assert self.mtbf_norm is not None
+        return NormCurve(b=1 / self.mtbf_norm)

@@ -1,0 +1,104 @@
+"""The configuration file as a whole."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, ValidationError
+
+from stream.config.batch import BatchKeys, BatchPlan
+from stream.config.explain import explain
+from stream.config.norms import Section
+from stream.config.service import ServiceSettings
+from stream.config.traccar import TraccarSettings
+from stream.errors import InputError
+from stream.events import Name
+from stream.text import decode_text
+
+
+class BatchTable(BatchKeys):
+    """A `[batches.NAME]` table."""
+
+    machines: tuple[Name, ...] = ()
+
+
+class Limits(Section):
+    """The `[limits]` table. Events past a limit are refused with the reason."""
+
+    batches: Annotated[int, Field(ge=1)] = 10_000
+    machines_per_batch: Annotated[int, Field(ge=1, le=500_000)] = 200_000
+    systems_per_batch: Annotated[int, Field(ge=1)] = 1_000
+    request_bytes: Annotated[int, Field(ge=1024)] = 32 * 1024 * 1024
+
+
+class Config(Section):
+    """Everything that the TOML file can say."""
+
+    timezone: ZoneInfo = ZoneInfo("UTC")
+    reading_interval_minutes: Annotated[int, Field(strict=True, ge=1, le=1440)] = 60
+    alert_settle_seconds: Annotated[float, Field(strict=True, ge=0, le=3600)] = 0.5
+    defaults: BatchKeys = BatchKeys()
+    batches: dict[Name, BatchTable] = {}
+    limits: Limits = Limits()
+    service: ServiceSettings = ServiceSettings()
+    traccar: TraccarSettings = TraccarSettings()
+
+    def keys_for(self, batch: str) -> BatchKeys:
+        """The batch's own keys over `[defaults]`, whether or not they add up to a plan."""
+        own = _given(self.batches[batch]) if batch in self.batches else {}
+        inherited = _given(self.defaults)
+        if "mtbf_norm" in own or "discrimination_ratio" in own:
+            # An acceptable MTBF in hours belongs to the norm beside which it was written.
+            if "mtbf_norm" in inherited:
+                inherited.pop("mtbf_accept", None)
+        own.pop("machines", None)
+        return BatchKeys(**{"timezone": self.timezone, **inherited, **own})
+
+    def plan_for(self, batch: str) -> BatchPlan:
+        """The batch's complete plan.
+
+        Raises:
+            InputError: if the keys do not add up to a plan.
+        """
+        try:
+            return BatchPlan(**_given(self.keys_for(batch)))
+        except ValidationError as error:
+            table = f"[batches.{batch}]" if batch in self.batches else "[defaults]"
+            raise InputError(f"batch {batch!r} has no plan: {table} {explain(error, BatchPlan)}") from None
+
+    def overridden(self, **keys: Any) -> "Config":
+        """A copy in which the given batch keys, where not None, hold for every batch."""
+        given = {name: value for name, value in keys.items() if value is not None}
+        return make_config(
+            {
+                **_given(self),
+                "defaults": {**_given(self.defaults), **given},
+                "batches": {name: {**_given(table), **given} for name, table in self.batches.items()},
+            },
+            "option",
+        )
+
+
+def make_config(content: dict[str, Any], source: str = "configuration") -> Config:
+    """Check each key of a parsed file. ``source`` is how an error refers to it."""
+    try:
+        return Config.model_validate(content)
+    except ValidationError as error:
+        raise InputError(f"{source}: {explain(error, Config)}") from None
+
+
+def load_config(path: Path) -> Config:
+    """Read a TOML file and check each key. `Config.plan_for` checks a batch's keys as a whole."""
+    try:
+        text = decode_text(path.read_bytes(), str(path))
+        content = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    return make_config(content, str(path))
+
+
+def _given(section: Section) -> dict[str, Any]:
+    return {name: getattr(section, name) for name in section.model_fields_set}

@@ -1,0 +1,14 @@
+"""The `[traccar]` table: further input topics that Traccar forwards to."""
+
+from typing import Literal
+
+from stream.config.norms import Section
+
+
+class TraccarSettings(Section):
+    """Which topics Traccar writes, and how its records become events."""
+
+    topics: tuple[str, ...] = ()
+    machine: Literal["uniqueId", "name"] = "uniqueId"
+    hours_unit: Literal["milliseconds", "seconds", "minutes", "hours"] = "milliseconds"
+    failure_alarms: tuple[str, ...] = ()

@@ -1,0 +1,232 @@
+"""The events that meters and work-order systems send, and how one record becomes one event."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetPydanticSchema,
+    StringConstraints,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import ErrorDetails, core_schema
+
+from stream.errors import InvalidEventError
+
+MAX_RECORD_BYTES = 65_536
+MAX_NAME_LENGTH = 200
+MAX_TEXT_LENGTH = 1_000
+# Far above any real meter: "not available" codes and meters in other units must reach the ledger,
+# which sets them aside and names the machine.
+MAX_METER_VALUE = 1e12
+MAX_DURATION_HOURS = 1e6
+
+
+def _amount(limit: float) -> GetPydanticSchema:
+    """A number from 0 to ``limit``, or its digits in quotes. Plain ``float`` would read true as 1."""
+    bounded = core_schema.float_schema(ge=0, le=limit, allow_inf_nan=False)
+    schema = core_schema.union_schema(
+        [
+            {**bounded, "strict": True},
+            core_schema.chain_schema([core_schema.str_schema(strict=True), bounded]),
+        ],
+        mode="left_to_right",
+        custom_error_type="amount",
+        custom_error_message=f"should be a finite number from 0 to {limit:,.0f}",
+    )
+    return GetPydanticSchema(
+        lambda _source, _handler: schema,
+        lambda _schema, _handler: {"type": "number", "minimum": 0, "maximum": limit},
+    )
+
+
+def _read_group(value: object) -> object:
+    spellings = {"1": 1, "2": 2, "3": 3, "I": 1, "II": 2, "III": 3}
+    if isinstance(value, bool):
+        return str(value)
+    return spellings.get(value.strip().upper(), value or None) if isinstance(value, str) else value
+
+
+def _blank_is_missing(value: object) -> object:
+    return None if isinstance(value, str) and not value.strip() else value
+
+
+Name = Annotated[
+    str,
+    StringConstraints(
+        strip_whitespace=True, min_length=1, max_length=MAX_NAME_LENGTH, pattern=r"^[^\x00-\x1f\x7f]*$"
+    ),
+]
+Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=MAX_TEXT_LENGTH)]
+OptionalName = Annotated[Name | None, BeforeValidator(_blank_is_missing)]
+MeterValue = Annotated[float, _amount(MAX_METER_VALUE)]
+Duration = Annotated[float, _amount(MAX_DURATION_HOURS)]
+Group = Annotated[Literal[1, 2, 3] | None, BeforeValidator(_read_group)]
+
+
+class _Event(BaseModel):
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, use_attribute_docstrings=True)
+
+    machine: Name
+    time: datetime | None = None
+    """RFC 3339, or epoch seconds or milliseconds. Only a Kafka record may leave it out."""
+    batch: Name | None = None
+    """Without it, the batch whose `machines` patterns match."""
+    id: OptionalName = None
+    """With `machine`, the identity of any event but a reading."""
+    revision: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    """Of two events with one identity, the higher revision wins."""
+    void: bool = False
+    """True withdraws the event."""
+
+    def _require(self, *names: str) -> Self:
+        """A withdrawal by id need not repeat the content; every other event must have it."""
+        missing = [name for name in names if getattr(self, name) is None]
+        if missing and not (self.void and self.id):
+            raise ValueError(f"{missing[0]}: is missing")
+        return self
+
+
+class Reading(_Event):
+    """The hour meter's value."""
+
+    type: Literal["reading"] = "reading"
+    hours: MeterValue | None = None
+    """Required unless the reading is void."""
+
+
+class Failure(_Event):
+    """A failure, with the meter's value if it was noted."""
+
+    type: Literal["failure"] = "failure"
+    hours: MeterValue | None = None
+    system: OptionalName = None
+    group: Group = None
+    """Complexity group: 1 to 3, or I to III."""
+    cause: Annotated[Text | None, BeforeValidator(_blank_is_missing)] = None
+    repair_hours: Duration | None = None
+    labour_hours: Duration | None = None
+    cost: Annotated[float, Field(allow_inf_nan=False, ge=-1e15, le=1e15)] | None = None
+
+
+class Downtime(_Event):
+    """A stop that is no failure."""
+
+    type: Literal["downtime"] = "downtime"
+    reason: Literal["maintenance", "organisational"] | None = None
+    duration_hours: Duration | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        return self._require("reason", "duration_hours")
+
+
+class MeterChange(_Event):
+    """The meter was replaced or rolled over. The machine's age runs on."""
+
+    type: Literal["meter_change"] = "meter_change"
+    old_hours: Duration | None = None
+    new_hours: Duration | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        return self._require("old_hours", "new_hours")
+
+
+class Retired(_Event):
+    """Observation of the machine ends."""
+
+    type: Literal["retired"] = "retired"
+    reason: Literal["worn_out", "withdrawn"] | None = None
+    hours: MeterValue | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        return self._require("reason")
+
+
+class Demand(_Event):
+    """One trial of a one-shot system."""
+
+    type: Literal["demand"] = "demand"
+    success: bool | None = None
+    design_fixed: bool = False
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        return self._require("success")
+
+
+Event = Reading | Failure | Downtime | MeterChange | Retired | Demand
+EVENT_ADAPTER: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="type")])
+EVENT_TYPES = ("reading", "failure", "downtime", "meter_change", "retired", "demand")
+_validate_json = EVENT_ADAPTER.validator.validate_json
+
+
+def parse_event(record: bytes | str | None) -> Event:
+    """Read one JSON record.
+
+    >>> parse_event('{"type": "reading", "machine": 14, "time": 1772467200, "hours": 8}').machine
+    '14'
+
+    Raises:
+        InvalidEventError: with a reason that names the field.
+    """
+    if not record:
+        raise InvalidEventError("the record is empty")
+    if len(record) > MAX_RECORD_BYTES:
+        raise InvalidEventError(f"the record has {len(record):,} bytes; the limit is {MAX_RECORD_BYTES:,}")
+    try:
+        return _with_hours(_validate_json(record))
+    except ValidationError as error:
+        raise InvalidEventError(_explain(error)) from None
+
+
+def make_event(fields: dict[str, Any]) -> Event:
+    """Build an event from the contract's fields, with the checks and errors of `parse_event`."""
+    try:
+        return _with_hours(EVENT_ADAPTER.validate_python(fields))
+    except ValidationError as error:
+        raise InvalidEventError(_explain(error)) from None
+
+
+def dump_event(event: Event) -> bytes:
+    """The event as one JSON record, without the fields that are at their defaults."""
+    rest = EVENT_ADAPTER.dump_json(event, exclude_defaults=True)
+    return b'{"type":"' + event.type.encode() + b'",' + rest[1:]
+
+
+def _with_hours(event: Event) -> Event:
+    # Not a model validator: that would slow every reading by a third.
+    if type(event) is Reading and event.hours is None and not event.void:
+        raise InvalidEventError("hours: is missing")
+    return event
+
+
+def _explain(error: ValidationError) -> str:
+    return "; ".join(_explain_one(detail) for detail in error.errors(include_url=False)[:3])
+
+
+def _explain_one(detail: ErrorDetails) -> str:
+    field = ".".join(str(part) for part in detail["loc"][1:])
+    match detail["type"]:
+        case "json_invalid":
+            return f"not JSON: {detail['msg'].removeprefix('Invalid JSON: ')}"
+        case "dict_type" | "model_attributes_type":
+            return "the record should be one JSON object"
+        case "union_tag_not_found":
+            return f"type: is missing; it is one of {', '.join(EVENT_TYPES)}"
+        case "union_tag_invalid":
+            return f"type: {detail['ctx']['tag'][:40]!r} is not one of {', '.join(EVENT_TYPES)}"
+        case "missing":
+            return f"{field}: is missing"
+        case "value_error":
+            return detail["msg"].removeprefix("Value error, ")
+        case "string_pattern_mismatch":
+            return f"{field}: should have no control characters"
+    return f"{field}: {detail['msg'].removeprefix('Input ')}, not {repr(detail['input'])[:60]}"

@@ -1,0 +1,1 @@
+"""A batch's evidence: what was received, and what of it is believed."""

@@ -1,0 +1,1 @@
+"""What users read: reports, plans and alerts, as pydantic models."""

@@ -1,0 +1,28 @@
+"""A sequential test plan as users see it."""
+
+from typing import Literal
+
+from stream.report.base import Part
+
+
+class PlanReport(Part):
+    """Boundaries, true risks and durations. Every `*_hours` field is in `unit`."""
+
+    kind: Literal["wald", "exact", "table"]
+    unit: Literal["hours", "expected_failures"]
+    """`expected_failures` when the batch has a norm curve and no `mtbf_norm`."""
+    mtbf_norm: float | None
+    mtbf_accept: float | None
+    discrimination_ratio: float
+    producer_risk: float
+    consumer_risk: float
+    true_producer_risk: float
+    true_consumer_risk: float
+    accept_hours: tuple[float, ...]
+    """By failure count from 0: accept on reaching this. A count past the end rejects."""
+    reject_hours: tuple[float | None, ...]
+    """By failure count from 0: reject if that failure comes at or before this."""
+    max_failures: int
+    max_hours: float
+    expected_hours_good: float
+    expected_hours_bad: float

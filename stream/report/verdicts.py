@@ -1,0 +1,101 @@
+"""The parts of a report that judge the batch."""
+
+from datetime import datetime
+from typing import Literal
+
+from stream.report.base import Part
+from stream.report.plan import PlanReport
+
+TestVerdict = Literal["accept", "reject", "continue"]
+NormVerdict = Literal["above", "within", "below"]
+
+
+class Step(Part):
+    """A moment of the sequential test."""
+
+    time: datetime
+    operating_hours: float
+    failures: int
+    exposure: float
+    """What the plan's boundaries are compared with, in the plan's `unit`."""
+
+
+class Outlook(Part):
+    """What would end a running test."""
+
+    hours_to_accept: float | None
+    """Failure-free operating hours, of all machines together, that would accept."""
+    failures_to_reject: int
+    """Further failures that would reject if they came now."""
+    accept_date: datetime | None
+    """When those hours would be reached at the recent rate of use."""
+
+
+class SequentialSummary(Part):
+    """The acceptance test. The first boundary met decides."""
+
+    verdict: TestVerdict
+    confirmed: bool
+    decided_at: Step | None
+    test_from: datetime | None
+    operating_hours: float
+    """Since `test_from`, like `failures` and `exposure`."""
+    failures: int
+    exposure: float
+    outlook: Outlook | None
+    plan: PlanReport
+
+
+class Sequential(SequentialSummary):
+    """The acceptance test with its step line."""
+
+    path: tuple[Step, ...]
+    """Each failure up to the decision, then the acceptance or the present if the line goes on."""
+
+
+class Mtbf(Part):
+    """Mean time between failures, in hours."""
+
+    estimate: float | None
+    lower: float | None
+    """One-sided at `confidence`, for a single look; so is `upper`."""
+    upper: float | None
+    confidence: float
+    verdict: TestVerdict | None
+    """Null without `mtbf_norm`."""
+    hours_to_accept: float | None
+    anytime_lower: float | None
+    """With `anytime_upper`, an interval that holds at all times at once, at 1 - `false_alarm_risk`."""
+    anytime_upper: float | None
+
+
+class NormComparison(Part):
+    """Failures against those that the norm expects."""
+
+    failures: int
+    expected_failures: float
+    ratio: float | None
+    lower: float | None
+    upper: float | None
+    verdict: NormVerdict
+    confirmed: bool
+    a: float
+    """The norm is a·t² + b·t failures per machine by age t."""
+    b: float
+
+
+class NormCurveReport(NormComparison):
+    """The comparison for the whole machine, and for each system and group that has a norm."""
+
+    valid_to: float | None
+    by_system: dict[str, NormComparison]
+    by_group: dict[str, NormComparison]
+
+
+class Drift(Part):
+    """The CUSUM of failures against the norm, on the evidence up to the watermark."""
+
+    alarm: bool
+    since: datetime | None
+    statistic: float
+    threshold: float

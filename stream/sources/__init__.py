@@ -1,0 +1,1 @@
+"""Files, telematics feeds and the simulator, all turned into events."""

@@ -1,0 +1,1 @@
+"""The statistical methods, as functions on plain numbers and arrays."""

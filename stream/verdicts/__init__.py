@@ -1,0 +1,1 @@
+"""From a ledger and a plan to a report and alerts."""
