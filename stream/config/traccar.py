@@ -3,12 +3,13 @@
 from typing import Literal
 
 from stream.config.norms import Section
+from stream.events import Name
 
 
 class TraccarSettings(Section):
     """Which topics Traccar writes, and how its records become events."""
 
-    topics: tuple[str, ...] = ()
+    topics: tuple[Name, ...] = ()
     machine: Literal["uniqueId", "name"] = "uniqueId"
     hours_unit: Literal["milliseconds", "seconds", "minutes", "hours"] = "milliseconds"
-    failure_alarms: tuple[str, ...] = ()
+    failure_alarms: tuple[Name, ...] = ()
