@@ -26,3 +26,13 @@ class PlanReport(Part):
     max_hours: float
     expected_hours_good: float
     expected_hours_bad: float
+
+
+class OperatingPoint(Part):
+    """What a plan does to batches of one true MTBF."""
+
+    mtbf: float | None
+    """Null without `mtbf_norm`."""
+    multiple_of_norm: float
+    accept_probability: float
+    expected_hours: float
