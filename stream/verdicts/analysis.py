@@ -1,0 +1,103 @@
+"""The descriptive parts of a report. Both entry points are pure functions of evidence and plan."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream.config.batch import BatchPlan
+from stream.ledger.evidence import Evidence
+from stream.report.analysis import AgeTables, Analysis, Estimate, Forecast, Outlier, Trend
+from stream.report.base import Notice
+from stream.stats.curve import forecast_failures
+from stream.stats.gaps import gap_test
+from stream.stats.history import History, evenly_picked
+from stream.stats.intervals import failure_flow, interval_table
+from stream.stats.mcf import mean_cumulative_function
+from stream.stats.outliers import expected_failures, heterogeneity, outlier_machines
+from stream.stats.phases import find_phases
+from stream.stats.trend import fit_power_law, laplace_test
+from stream.verdicts.assumptions import law_warnings, machine_warnings
+from stream.verdicts.indicators import Amounts, indicators, life, one_shot, spread
+from stream.verdicts.scopes import by_group, history_of
+
+MOST_OUTLIERS = 100
+MOST_MCF_POINTS = 10_000
+
+
+def analyse(evidence: Evidence, plan: BatchPlan) -> tuple[Analysis, list[Notice]]:
+    """The short fields, and the warnings about what the verdicts assume."""
+    history = history_of(evidence)
+    expected = expected_failures(history)
+    outliers = outlier_machines(history.counts, expected)
+    rates = heterogeneity(history.counts, expected)
+    repairs = Amounts([failure.repair_hours for failure in evidence.failures])
+    labour = Amounts([failure.labour_hours for failure in evidence.failures])
+    analysis = Analysis(
+        trend=_trend(history),
+        indicators=indicators(evidence, plan, history, repairs, labour, gap_test(history)),
+        forecast=_forecast(history, plan),
+        life=life(evidence, plan),
+        spread=spread(history, repairs, labour, rates),
+        one_shot=one_shot(evidence.demands, plan.confidence),
+        outliers=tuple(
+            Outlier(
+                machine=evidence.machines[at], failures=history.counts[at], expected_failures=expected[at]
+            )
+            for at in outliers[:MOST_OUTLIERS].tolist()
+        ),
+        outlier_count=outliers.size,
+    )
+    return analysis, [*law_warnings(history, plan), *machine_warnings(rates)]
+
+
+def age_tables(evidence: Evidence, plan: BatchPlan) -> AgeTables:
+    """The long lists."""
+    history = history_of(evidence)
+    mcf = mean_cumulative_function(history)
+    lower, upper = mcf.band(plan.confidence)
+    points = {**vars(mcf), "se": mcf.se, "lower": lower, "upper": upper}
+    shown = evenly_picked(mcf.hours.size, MOST_MCF_POINTS)
+    groups = by_group(history, evidence.failures)
+    return AgeTables.model_validate(
+        {
+            "band_confidence": plan.confidence,
+            "mcf": rows({name: column[shown] for name, column in points.items()}),
+            "intervals": rows(vars(interval_table(history, plan.interval_hours, plan.confidence))),
+            "flow": rows(vars(failure_flow(history))),
+            "flow_by_group": {name: rows(vars(failure_flow(group))) for name, group in groups.items()},
+            "phases": [vars(phase) for phase in find_phases(history)],
+        }
+    )
+
+
+def rows(columns: Mapping[str, NDArray[np.number[Any]]]) -> list[dict[str, float | None]]:
+    """Turn columns into rows of plain numbers, with None for NaN."""
+    values = [[None if math.isnan(value) else value for value in one.tolist()] for one in columns.values()]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
+
+
+def _trend(history: History) -> Trend:
+    test, law = laplace_test(history), fit_power_law(history)
+    return Trend(
+        laplace=test.statistic if test else None,
+        p_value=test.p_value if test else None,
+        power_law_shape=law.shape if law else None,
+    )
+
+
+def _forecast(history: History, plan: BatchPlan) -> Forecast:
+    age, norm = plan.control_hours, plan.norm
+    failures, mtbf = Estimate(), Estimate()
+    if count := forecast_failures(history, age, plan.confidence):
+        failures = Estimate(**vars(count))
+        mtbf = Estimate(estimate=age / count.estimate, lower=age / count.upper, upper=age / count.lower)
+    return Forecast(
+        control_hours=age,
+        confidence=plan.confidence,
+        failures=failures,
+        mtbf=mtbf,
+        norm_failures=(norm.a * age + norm.b) * age if age <= (norm.valid_to or math.inf) else None,
+    )

@@ -1,0 +1,42 @@
+"""A batch's evidence as the methods by age take it: whole, by system and by complexity group."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from stream.config.norms import GROUP_NAMES
+from stream.events import Failure
+from stream.ledger.evidence import Evidence
+from stream.stats.history import History
+
+
+def history_of(evidence: Evidence) -> History:
+    """The evidence's ages and failures."""
+    return History(evidence.start_hours, evidence.end_hours, evidence.failure_machine, evidence.failure_hours)
+
+
+def tally(labels: Iterable[str | None]) -> dict[str, int]:
+    """Count labels whatever their letter case, under their commonest spelling. The commonest comes first.
+
+    >>> tally(["pump", "Engine", None, "engine", "engine"])
+    {'engine': 3, 'pump': 1}
+    """
+    spellings: dict[str, str] = {}
+    counts: Counter[str] = Counter()
+    for label, count in Counter(filter(None, labels)).most_common():
+        counts[spellings.setdefault(label.casefold(), label)] += count
+    return dict(counts.most_common())
+
+
+def by_group(history: History, failures: Sequence[Failure]) -> dict[str, History]:
+    """The history of each complexity group that has had a failure."""
+    groups = np.array([failure.group or 0 for failure in failures])
+    return {name: history.only(groups == number) for number, name in GROUP_NAMES.items() if number in groups}
+
+
+def by_system(history: History, failures: Sequence[Failure]) -> dict[str, History]:
+    """The history of each system, the one that fails most first."""
+    systems = np.array([(failure.system or "").casefold() for failure in failures], dtype=object)
+    names = tally(failure.system for failure in failures)
+    return {name: history.only(systems == name.casefold()) for name in names}
