@@ -39,7 +39,7 @@ class Config(Section):
     reading_interval_minutes: Annotated[int, Field(strict=True, ge=1, le=1440)] = 60
     alert_settle_seconds: Annotated[float, Field(strict=True, ge=0, le=3600)] = 0.5
     defaults: BatchKeys = BatchKeys()
-    batches: dict[Name, BatchTable] = {}
+    batches: dict[Name, BatchTable] = Field(default_factory=dict)
     limits: Limits = Limits()
     service: ServiceSettings = ServiceSettings()
     traccar: TraccarSettings = TraccarSettings()
@@ -48,10 +48,9 @@ class Config(Section):
         """The batch's own keys over `[defaults]`, whether or not they add up to a plan."""
         own = _given(self.batches[batch]) if batch in self.batches else {}
         inherited = _given(self.defaults)
-        if "mtbf_norm" in own or "discrimination_ratio" in own:
-            # An acceptable MTBF in hours belongs to the norm beside which it was written.
-            if "mtbf_norm" in inherited:
-                inherited.pop("mtbf_accept", None)
+        # An acceptable MTBF in hours belongs to the norm beside which it was written.
+        if "discrimination_ratio" in own or ("mtbf_norm" in own and "mtbf_norm" in inherited):
+            inherited.pop("mtbf_accept", None)
         own.pop("machines", None)
         return BatchKeys(**{"timezone": self.timezone, **inherited, **own})
 
@@ -65,7 +64,8 @@ class Config(Section):
             return BatchPlan(**_given(self.keys_for(batch)))
         except ValidationError as error:
             table = f"[batches.{batch}]" if batch in self.batches else "[defaults]"
-            raise InputError(f"batch {batch!r} has no plan: {table} {explain(error, BatchPlan)}") from None
+            subject = f"batch {batch!r} has no plan: " if batch else ""
+            raise InputError(f"{subject}{table} {explain(error, BatchPlan)}") from None
 
     def overridden(self, **keys: Any) -> "Config":
         """A copy in which the given batch keys, where not None, hold for every batch."""

@@ -16,6 +16,8 @@ class AlertData(Part):
     batch: str
     rule: Rule
     status: Status
+    verdict: str
+    """The rule's verdict now; for drift, `alarm` or `normal`."""
     sentence: str
     failures: int
     """At the decision for a rejection, else at present; so is `operating_hours`."""

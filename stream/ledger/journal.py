@@ -1,0 +1,92 @@
+"""How a ledger is stored: as blocks that are written once, each under a key that is never used again.
+
+The stored state is the merge of all blocks, in any order. A block is deleted only after its content has been
+stored in others. So a writer that has lost the batch without knowing it can repeat evidence, and cannot
+take any away.
+"""
+
+import uuid
+from dataclasses import dataclass, field
+
+from stream.ledger.block import Block
+from stream.ledger.ledger import Ledger
+
+_SMALL_BYTES = 2_000
+_MOST_SMALL_BLOCKS = 64
+
+
+@dataclass
+class Writes:
+    """Changes to one batch's stored entries. Every `put` must be durable before any `delete` is made."""
+
+    batch: str
+    put: dict[str, bytes] = field(default_factory=dict)
+    delete: list[str] = field(default_factory=list)
+
+    def add(self, value: bytes) -> str:
+        """Put a value under a new key."""
+        key = uuid.uuid4().hex
+        self.put[key] = value
+        return key
+
+
+class Journal:
+    """Knows which blocks of one ledger are stored, and what is still to be written."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._pending = Block(ledger.batch)
+        self._rows_at_flush = 0
+        self._stored_rows = 0
+        self._large: list[str] = []
+        self._small: dict[str, bytes] = {}
+
+    def restore(self, key: str, value: bytes) -> None:
+        """Merge a stored block."""
+        block = Block.decode(value)
+        self._ledger.merge(block)
+        self._rows_at_flush = self._ledger.rows
+        self._stored_rows += len(block)
+        self._remember(key, value)
+
+    def merge(self, block: Block) -> bool:
+        """Merge a new block. True if anything in it was new."""
+        changed = self._ledger.merge(block)
+        if changed:
+            self._pending.extend(block)
+        return changed
+
+    def flush(self, writes: Writes) -> None:
+        """Add what makes the stored state equal the ledger. The cost follows the new rows alone."""
+        ledger, block = self._ledger, self._pending
+        if not block:
+            return
+        if len(block) > 1.1 * (ledger.rows - self._rows_at_flush):
+            block = ledger.still_kept(block)
+        self._pending, self._rows_at_flush = Block(ledger.batch), ledger.rows
+        if self._stored_rows + len(block) > 1.5 * ledger.rows + 256:
+            writes.delete += [*self._large, *self._small]
+            self._large, self._small, self._stored_rows = [], {}, 0
+            for whole in ledger.blocks():
+                self._store(whole, writes)
+        elif len(self._small) >= _MOST_SMALL_BLOCKS:
+            for value in self._small.values():
+                small = Block.decode(value)
+                self._stored_rows -= len(small)
+                block.extend(small)
+            writes.delete += self._small
+            self._small = {}
+            self._store(ledger.still_kept(block), writes)
+        else:
+            self._store(block, writes)
+
+    def _store(self, block: Block, writes: Writes) -> None:
+        self._stored_rows += len(block)
+        for value in block.encode():
+            self._remember(writes.add(value), value)
+
+    def _remember(self, key: str, value: bytes) -> None:
+        if len(value) < _SMALL_BYTES:
+            self._small[key] = value
+        else:
+            self._large.append(key)

@@ -1,0 +1,148 @@
+"""Which alerts a batch's verdicts call for, and the stored memory of those already raised."""
+
+import json
+import uuid
+from datetime import UTC, datetime
+from typing import Literal
+
+from pydantic import BaseModel, Field, ValidationError
+
+from stream.ledger.block import StoredFormatError, check_version
+from stream.ledger.units import HOUR, to_datetime
+from stream.report.alert import RULES, Alert, AlertData, Rule, Status
+from stream.stats.anytime import log_evidence
+from stream.verdicts.norm import MACHINE
+from stream.verdicts.sentences import drift_sentence, norm_sentence, verdict_sentence
+from stream.verdicts.snapshot import Snapshot
+
+FORMAT_VERSION = 1
+MAGIC = b"FVA"
+_RECENT_ALERTS = 20
+_NAMESPACE = uuid.UUID("6f0c5d0e-5b0a-4f0b-9a56-0d3c1f6f7a11")
+
+Standing = Literal["quiet", "accepted", "provisional", "firing"]
+
+
+class RuleMemory(BaseModel):
+    """What was last said about one rule."""
+
+    standing: Standing = "quiet"
+    episode: int = 0
+    """Counts the resolutions. An alert's id is its batch, rule, episode and status."""
+    failures: int = 0
+    """The count that the standing rests on."""
+
+
+class AlertMemory(BaseModel):
+    """Stored before its alerts are sent, so that a crash can repeat an alert and cannot lose one."""
+
+    serial: int = 0
+    """Of two stored memories, the higher serial is the newer."""
+    rules: dict[Rule, RuleMemory] = Field(default_factory=lambda: {rule: RuleMemory() for rule in RULES})
+    recent: list[Alert] = Field(default_factory=list)
+    undelivered: list[str] = Field(default_factory=list)
+
+    def encode(self) -> bytes:
+        return MAGIC + bytes([FORMAT_VERSION]) + self.model_dump_json().encode()
+
+    @classmethod
+    def decode(cls, data: bytes) -> "AlertMemory":
+        check_version("a batch's stored alerts", int.from_bytes(data[3:4]), FORMAT_VERSION)
+        try:
+            return cls.model_validate_json(data[4:])
+        except ValidationError as error:
+            raise StoredFormatError(
+                f"a batch's stored alerts are damaged: {error.errors()[0]['msg']}"
+            ) from None
+
+    def wanted(self, rule: Rule, snapshot: Snapshot) -> Standing:
+        """The standing that the evidence calls for."""
+        memory = self.rules[rule]
+        if rule == "drift":
+            return "firing" if snapshot.drift.alarm else "quiet"
+        if rule == "norm_curve":
+            return "firing" if _norm_fires(memory, snapshot) else "quiet"
+        test = snapshot.test
+        if test.decision is None:
+            return "quiet"
+        # A machine that joins late moves the watermark back. That alone takes no decision back.
+        if test.verdict == "accept":
+            return "accepted" if test.confirmed or memory.standing == "accepted" else "quiet"
+        stands = memory.standing == "firing" and memory.failures == test.decision.failures
+        return "firing" if test.confirmed or stands else "provisional"
+
+    def move(self, rule: Rule, standing: Standing, snapshot: Snapshot, now: float) -> None:
+        """Take up a new standing, and queue the alerts that say so."""
+        memory = self.rules[rule]
+        before, after = memory.standing, standing
+        withdrawn = before == "firing" or (before != "quiet" and after in ("quiet", "accepted"))
+        if withdrawn:
+            self._raise(rule, "resolved", snapshot, now)
+            memory.episode += 1
+        if after == "provisional" or after == "firing":
+            self._raise(rule, after, snapshot, now)
+        memory.standing = after
+        decision = snapshot.test.decision
+        memory.failures = (
+            decision.failures if rule == "sequential" and decision else snapshot.tally.failures[MACHINE]
+        )
+
+    def _raise(self, rule: Rule, status: Status, snapshot: Snapshot, now: float) -> None:
+        memory = self.rules[rule]
+        alert = Alert(
+            id=str(uuid.uuid5(_NAMESPACE, json.dumps([snapshot.batch, rule, memory.episode, status]))),
+            subject=snapshot.batch,
+            time=datetime.fromtimestamp(now, UTC),
+            data=_describe(rule, status, memory.standing, snapshot),
+        )
+        self.undelivered.append(alert.id)
+        self.recent = [*self.recent, alert][-max(_RECENT_ALERTS, len(self.undelivered)) :]
+
+
+def _norm_fires(memory: RuleMemory, snapshot: Snapshot) -> bool:
+    """Fire when confirmed. Go on until the evidence is gone or is corrected, so that it cannot flap."""
+    norm, settled = snapshot.norm, snapshot.tally_at_watermark
+    if norm.is_above(snapshot.tally) and (norm.is_above(settled) or memory.standing == "firing"):
+        return True
+    failures, expected = snapshot.tally.failures[MACHINE], snapshot.tally.moments.expected(norm.curve)
+    corrected = failures < memory.failures
+    return (
+        memory.standing == "firing"
+        and not corrected
+        and failures > expected > 0
+        and log_evidence(failures, expected) > 0
+    )
+
+
+def _describe(rule: Rule, status: Status, before: Standing, snapshot: Snapshot) -> AlertData:
+    failures, hours = snapshot.failures, snapshot.operating_hours
+    mtbf = hours / failures if failures and hours else None
+    expected = snapshot.tally.moments.expected(snapshot.norm.curve)
+    test, since = snapshot.test, None
+    verdict: str
+    if rule == "drift":
+        verdict, since = "alarm" if snapshot.drift.alarm else "normal", snapshot.drift.since
+        sentence = drift_sentence(snapshot.drift)
+    elif rule == "norm_curve":
+        verdict = snapshot.norm.report(snapshot.tally, snapshot.tally_at_watermark).verdict
+        sentence = norm_sentence(snapshot.tally.failures[MACHINE], expected, above=status == "firing")
+    else:
+        verdict, sentence = test.verdict, verdict_sentence(test.summary(), mtbf)
+        if status == "resolved":
+            sentence = f"The {'acceptance' if before == 'accepted' else 'rejection'} is withdrawn. {sentence}"
+        elif test.decision is not None:
+            failures, hours = test.decision.failures, test.decision.reach.operated / HOUR
+            since = to_datetime(test.decision.time)
+    return AlertData(
+        batch=snapshot.batch,
+        rule=rule,
+        status=status,
+        verdict=verdict,
+        sentence=sentence,
+        failures=failures,
+        operating_hours=hours,
+        expected_failures=expected,
+        mtbf=mtbf,
+        mtbf_norm=snapshot.plan.mtbf_norm,
+        since=since,
+    )

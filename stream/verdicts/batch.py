@@ -1,0 +1,87 @@
+"""One batch inside a running service: its ledger, verdicts, alerts and stored entries."""
+
+from stream.config.batch import BatchPlan
+from stream.config.file import Config
+from stream.ledger.block import Block
+from stream.ledger.journal import Journal, Writes
+from stream.ledger.ledger import Ledger
+from stream.ledger.limits import Refusal, admit
+from stream.ledger.units import NEVER, from_hours
+from stream.report.alert import RULES, Alert
+from stream.verdicts.alerts import MAGIC, AlertMemory
+from stream.verdicts.assessment import Assessment
+from stream.verdicts.settling import Settling
+from stream.verdicts.snapshot import Snapshot
+
+
+class Batch:
+    """Without a plan, as after its table was removed, a batch keeps its evidence and is not judged."""
+
+    def __init__(self, name: str, config: Config, plan: BatchPlan | None) -> None:
+        self.ledger = Ledger(name, config.reading_interval_minutes * 60_000)
+        self.snapshot: Snapshot | None = None
+        self.alerts = AlertMemory()
+        self._limits = config.limits
+        self._journal = Journal(self.ledger)
+        self._assessment = Assessment(self.ledger, plan) if plan else None
+        self._old_after = from_hours(plan.silence_hours + plan.report_delay_hours) if plan else NEVER
+        self._settling = Settling(config.alert_settle_seconds)
+        self._changed = False
+        self._loading = False
+        self._alerts_changed = False
+        self._alert_keys: list[str] = []
+
+    def restore(self, key: str, value: bytes) -> None:
+        if value.startswith(MAGIC):
+            memory = AlertMemory.decode(value)
+            if not self._alert_keys or memory.serial >= self.alerts.serial:
+                self.alerts = memory
+            self._alert_keys.append(key)
+        else:
+            self._journal.restore(key, value)
+        self._changed = True
+
+    def merge(self, block: Block, now: float) -> list[Refusal]:
+        block, refusals = admit(block, self.ledger, self._limits)
+        if self._journal.merge(block):
+            self._changed = True
+            oldest = min([min(block.times, default=NEVER), *(record.time for record in block.records)])
+            self._loading |= now * 1000 - oldest > self._old_after
+        return refusals
+
+    def judge(self, now: float, backlog: bool) -> bool:
+        """Bring the verdicts and alerts up to date. True if there is a new snapshot."""
+        if self._assessment is None or not (self._changed or self._settling.is_waiting):
+            return False
+        changed, self._changed = self._changed, False
+        if changed or self.snapshot is None:
+            self.snapshot = self._assessment.update()
+        if self._loading:
+            self._settling.saw_old_events(now)
+            self._loading = backlog
+        for rule in RULES:
+            standing = self.alerts.wanted(rule, self.snapshot)
+            if standing == self.alerts.rules[rule].standing:
+                self._settling.cancel(rule)
+            elif self._settling.allows(rule, standing, now):
+                self.alerts.move(rule, standing, self.snapshot, now)
+                self._alerts_changed = True
+        return changed
+
+    def undelivered(self) -> list[Alert]:
+        return [alert for alert in self.alerts.recent if alert.id in self.alerts.undelivered]
+
+    def mark_delivered(self, alert: Alert) -> None:
+        if alert.id in self.alerts.undelivered:
+            self.alerts.undelivered.remove(alert.id)
+            self._alerts_changed = True
+
+    def take_writes(self) -> Writes:
+        writes = Writes(self.ledger.batch)
+        self._journal.flush(writes)
+        if self._alerts_changed:
+            self._alerts_changed = False
+            self.alerts.serial += 1
+            writes.delete += self._alert_keys
+            self._alert_keys = [writes.add(self.alerts.encode())]
+        return writes

@@ -1,0 +1,165 @@
+"""The core that both services wrap: all the batches that one process owns.
+
+A service repeats these steps, in this order:
+
+1. `merge` the blocks that have arrived.
+2. `judge`.
+3. Store `take_writes`: every put, and only when those are durable, the deletes.
+4. Acknowledge the input.
+5. Send `undelivered`, and `mark_delivered` once they are acknowledged.
+
+After a crash, `restore` every stored entry and go on from the input that was not acknowledged.
+A `Fleet` belongs to one thread. The snapshots, summaries and alerts that it hands out are immutable.
+"""
+
+import logging
+import time
+from collections.abc import Iterable
+from math import inf
+
+from stream.config.file import Config
+from stream.errors import InputError
+from stream.ledger.block import Block
+from stream.ledger.journal import Writes
+from stream.ledger.limits import Refusal
+from stream.report.alert import Alert, Rule, Status
+from stream.report.batch import Summary
+from stream.verdicts.batch import Batch
+from stream.verdicts.plans import design_plan
+from stream.verdicts.snapshot import Snapshot
+
+_log = logging.getLogger(__name__)
+
+
+def check_plans(config: Config) -> None:
+    """Design every configured plan now, so that none fails or takes its time once events flow.
+
+    Raises:
+        InputError: naming the batch whose plan is incomplete or impossible.
+    """
+    names = list(config.batches)
+    if config.defaults.mtbf_norm or config.defaults.norm_curve:
+        names.append("")
+    if not names:
+        raise InputError(
+            "the configuration has no plan: add a [batches.NAME] table with mtbf_norm or norm_curve"
+        )
+    for name in names:
+        plan = config.plan_for(name)
+        try:
+            design_plan(plan)
+        except InputError as error:
+            raise InputError(f"{f'[batches.{name}]' if name else '[defaults]'}: {error}") from None
+
+
+class Fleet:
+    """Times are wall-clock seconds since the epoch. They pace the alerts, and never touch a report."""
+
+    def __init__(self, config: Config) -> None:
+        self.snapshots: dict[str, Snapshot] = {}
+        """Each batch as last judged."""
+        self._config = config
+        self._batches: dict[str, Batch] = {}
+        self._summaries: dict[str, Summary] = {}
+        self._stale: dict[str, None] = {}
+
+    def merge(self, block: Block, now: float) -> list[Refusal]:
+        """Take new events. Returns those that a limit refuses."""
+        limit = self._config.limits.batches
+        if (
+            block.batch not in self._batches
+            and block.batch not in self._config.batches
+            and len(self._batches) >= limit
+        ):
+            reason = f"there are {limit:,} batches already (limits.batches)"
+            return [Refusal(event, reason) for event in block.events()]
+        return self._batch(block.batch).merge(block, now)
+
+    def restore(self, batch: str, key: str, value: bytes) -> None:
+        """Take back one stored entry that has not been deleted. The order does not matter.
+
+        Raises:
+            StoredFormatError: if the entry is damaged or of a newer version.
+        """
+        self._batch(batch).restore(key, value)
+
+    def drop(self, batch: str) -> None:
+        """Forget a batch that another process now owns."""
+        for holder in (self._batches, self.snapshots, self._summaries, self._stale):
+            holder.pop(batch, None)
+
+    def batches(self) -> list[str]:
+        return list(self._batches)
+
+    def judge(self, now: float, *, backlog: bool = False, only: Iterable[str] | None = None) -> list[str]:
+        """Bring verdicts and alerts up to date, and name the batches that changed.
+
+        Call it a few times a second even when nothing arrives: held alerts are released here.
+
+        Args:
+            backlog: more input is waiting, so a load of history is not over.
+            only: judge just these batches, to split a long round.
+        """
+        changed = []
+        for name in self._batches if only is None else only:
+            batch = self._batches[name]
+            if batch.judge(now, backlog) and batch.snapshot is not None:
+                self.snapshots[name] = batch.snapshot
+                self._stale[name] = None
+                changed.append(name)
+        return changed
+
+    def take_writes(self) -> list[Writes]:
+        """What must be stored for the state to survive. Each change is handed out once."""
+        every = (batch.take_writes() for batch in self._batches.values())
+        return [writes for writes in every if writes.put or writes.delete]
+
+    def undelivered(self) -> list[Alert]:
+        """The alerts still to be sent, in order for each batch."""
+        return [
+            alert
+            for batch in self._batches.values()
+            if batch.alerts.undelivered
+            for alert in batch.undelivered()
+        ]
+
+    def mark_delivered(self, alerts: Iterable[Alert]) -> None:
+        for alert in alerts:
+            if alert.subject in self._batches:
+                self._batches[alert.subject].mark_delivered(alert)
+
+    def recent_alerts(self) -> list[Alert]:
+        """Each batch's last alerts, all in the order in which they were raised."""
+        alerts = [alert for batch in self._batches.values() for alert in batch.alerts.recent]
+        return sorted(alerts, key=lambda alert: alert.time)
+
+    def active_alerts(self, batch: str) -> dict[Rule, Status]:
+        """The rules whose last alert is not resolved."""
+        return {
+            rule: memory.standing
+            for rule, memory in self._batches[batch].alerts.rules.items()
+            if memory.standing == "provisional" or memory.standing == "firing"
+        }
+
+    def summaries(self, seconds: float = inf) -> dict[str, Summary]:
+        """Every batch's summary. Outdated ones are made anew, oldest first, for about so many seconds.
+
+        A summary is the same object for as long as it is not made anew.
+        """
+        deadline = time.perf_counter() + seconds
+        for name in list(self._stale):
+            if time.perf_counter() > deadline:
+                break
+            self._summaries[name] = self.snapshots[name].summary
+            del self._stale[name]
+        return dict(self._summaries)
+
+    def _batch(self, name: str) -> Batch:
+        if name not in self._batches:
+            try:
+                plan = self._config.plan_for(name)
+            except InputError as error:
+                _log.warning("%s. Its evidence is kept, and is judged once it has one.", error)
+                plan = None
+            self._batches[name] = Batch(name, self._config, plan)
+        return self._batches[name]
