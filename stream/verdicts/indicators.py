@@ -57,7 +57,7 @@ def indicators(
     shares = time_shares(hours, repairs.total if failures else 0, *_stops(evidence.downtimes))
     mtbf = mtbf_limits(hours, len(failures), plan.confidence)
     timed = repairs.given.size
-    groups = Counter([failure.group or 0 for failure in failures])
+    groups: Counter[int] = Counter([failure.group or 0 for failure in failures])
     return Indicators(
         mttr=repairs.mean,
         timed_repairs=timed,

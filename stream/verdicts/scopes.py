@@ -35,8 +35,8 @@ def by_group(history: History, failures: Sequence[Failure]) -> dict[str, History
     return {name: history.only(groups == number) for number, name in GROUP_NAMES.items() if number in groups}
 
 
-def by_system(history: History, failures: Sequence[Failure]) -> dict[str, History]:
-    """The history of each system, the one that fails most first."""
+def by_system(history: History, failures: Sequence[Failure], most: int) -> dict[str, History]:
+    """The history of each of the ``most`` systems that fail most often."""
     systems = np.array([(failure.system or "").casefold() for failure in failures], dtype=object)
-    names = tally(failure.system for failure in failures)
+    names = list(tally(failure.system for failure in failures))[:most]
     return {name: history.only(systems == name.casefold()) for name in names}

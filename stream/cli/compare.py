@@ -1,0 +1,116 @@
+"""`fleetverdict compare`: is one batch better than another?"""
+
+from dataclasses import asdict
+
+import click
+
+from stream.cli.loading import history_options
+from stream.cli.numbers import two_sided_option
+from stream.cli.output import console, json_option, print_json, table
+from stream.errors import InputError
+from stream.ledger.evidence import Evidence
+from stream.report.wording import figure, some_of
+from stream.stats.history import evenly_picked
+from stream.stats.two_sample import Comparison, compare_batches
+from stream.verdicts.analysis import rows
+from stream.verdicts.scopes import history_of
+
+ROWS_FOR_PEOPLE = 10
+
+
+@click.command()
+@history_options
+@click.option("--batches", nargs=2, metavar="FIRST SECOND", help="Needed where the files hold more than two.")
+@two_sided_option
+@json_option
+def command(
+    histories: dict[str, Evidence], batches: tuple[str, str] | None, confidence: float, as_json: bool
+) -> None:
+    """Test whether one batch fails less often than another at the same ages.
+
+    \b
+    Example:
+      fleetverdict compare history.csv --batches 2025 2026
+    """
+    names = _pair(batches, list(histories))
+    first, second = (history_of(histories[name]) for name in names)
+    result = compare_batches(first, second, confidence)
+    totals = [
+        {
+            "batch": name,
+            "machines": history.end_hours.size,
+            "operating_hours": float(history.hours.sum()),
+            "failures": history.failure_hours.size,
+        }
+        for name, history in zip(names, (first, second), strict=True)
+    ]
+    better = {"first": names[0], "second": names[1], None: None}[result.better]
+    sentence, curve = _sentence(result, names, confidence), rows(vars(result.curve))
+    tests = {"constant": result.constant, "linear": result.linear}
+    if as_json:
+        print_json(
+            {
+                "first": totals[0],
+                "second": totals[1],
+                "better": better,
+                "sentence": sentence,
+                "confidence": confidence,
+                "rate_ratio": result.rate_ratio,
+                "oldest_hours": result.oldest_hours,
+                "tests": {weight: asdict(test) for weight, test in tests.items()},
+                "difference": curve,
+            }
+        )
+        return
+
+    sizes = table("Batch", "Machines", "Hours", "Failures")
+    for total in totals:
+        name, machines, hours, failures = total.values()
+        sizes.add_row(str(name), f"{machines:,}", f"{hours:,.0f}", f"{failures:,}")
+    scores = table("Weight of ages", "χ²", "p for many machines", "Cautious p")
+    for weight, test in tests.items():
+        chi_squared = "–" if test.chi_squared is None else f"{test.chi_squared:.4g}"
+        scores.add_row(weight, chi_squared, figure(test.p_value), figure(test.cautious_p_value))
+    gaps = table("Age, h", *(f"Batch {name}" for name in names), "Difference", "from", "to", text_columns=0)
+    for at in evenly_picked(len(curve), ROWS_FOR_PEOPLE):
+        gaps.add_row(*(figure(value) for column, value in curve[at].items() if column != "se"))
+    screen = console()
+    screen.print(sentence, "", sizes, "", scores, sep="\n")
+    if curve:
+        screen.print(f"\nFailures per machine, with {confidence * 100:g}% limits at each age alone:", gaps)
+
+
+def _pair(asked: tuple[str, str] | None, found: list[str]) -> tuple[str, str]:
+    if len(found) < 2:
+        raise InputError(
+            f"two batches are needed, and the files hold {f'only {found[0]!r}' if found else 'none'}; give "
+            "each row its batch in a `batch` column, or name each batch's machines in --config"
+        )
+    if asked is None:
+        if len(found) > 2:
+            raise InputError(f"the files hold {some_of(found)}; choose two with --batches FIRST SECOND")
+        return found[0], found[1]
+    for name in asked:
+        if name not in found:
+            raise InputError(f"the files hold no batch {name!r}; they hold {some_of(found)}")
+    if asked[0] == asked[1]:
+        raise InputError(f"--batches names {asked[0]!r} twice")
+    return asked
+
+
+def _sentence(result: Comparison, names: tuple[str, str], confidence: float) -> str:
+    first, second = names
+    level = f"at {confidence * 100:g}% confidence"
+    if result.better is None:
+        sentence = f"Neither batch is better beyond chance, {level}. That does not show them to be equal."
+    else:
+        better, worse = names if result.better == "first" else (second, first)
+        early = result.constant.cautious_p_value >= (1 - confidence) / 2
+        where = " early in life; over all ages together the gap may be chance" if early else ""
+        sentence = f"Batch {better} is better than batch {worse}, {level}: it fails less often{where}."
+    if result.rate_ratio:
+        sentence += (
+            f" Up to {figure(result.oldest_hours)} h, batch {first} fails {figure(result.rate_ratio)} times "
+            f"as often as batch {second}."
+        )
+    return sentence
