@@ -17,6 +17,7 @@ import time
 from collections.abc import Iterable
 from math import inf
 
+from stream.config.batch import BatchPlan
 from stream.config.file import Config
 from stream.errors import InputError
 from stream.ledger.block import Block
@@ -31,8 +32,10 @@ from stream.verdicts.snapshot import Snapshot
 _log = logging.getLogger(__name__)
 
 
-def check_plans(config: Config) -> None:
+def check_plans(config: Config) -> dict[str, BatchPlan]:
     """Design every configured plan now, so that none fails or takes its time once events flow.
+
+    Returns the plans by batch. That of `[defaults]`, if it has a norm, is under the empty name.
 
     Raises:
         InputError: naming the batch whose plan is incomplete or impossible.
@@ -44,12 +47,13 @@ def check_plans(config: Config) -> None:
         raise InputError(
             "the configuration has no plan: add a [batches.NAME] table with mtbf_norm or norm_curve"
         )
-    for name in names:
-        plan = config.plan_for(name)
+    plans = {name: config.plan_for(name) for name in names}
+    for name, plan in plans.items():
         try:
             design_plan(plan)
         except InputError as error:
             raise InputError(f"{f'[batches.{name}]' if name else '[defaults]'}: {error}") from None
+    return plans
 
 
 class Fleet:

@@ -1,0 +1,138 @@
+"""The running service that a command talks to: through Kafka, or by its URL."""
+
+import functools
+import json
+import urllib.error
+import urllib.request
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from http.client import HTTPException
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
+
+import click
+
+from stream.config.file import load_config
+from stream.config.service import ServiceSettings, resolve_settings
+from stream.errors import FleetverdictError, InputError
+from stream.events import Event, dump_event
+from stream.report.batch import Summary
+
+_REQUEST_BYTES = 2_000_000
+_TIMEOUT_SECONDS = 120
+
+broker_option = click.option("--broker", metavar="HOST:PORT", help="Kafka's address, or several with commas.")
+
+
+class Sent(NamedTuple):
+    """Through Kafka every event counts as accepted: the service refuses later, to the dead-letter topic."""
+
+    accepted: int
+    refused: list[str]
+    """The reason for each refused event."""
+
+
+@dataclass(frozen=True)
+class Destination:
+    """By `url` if there is one, and else through `settings.broker`."""
+
+    settings: ServiceSettings
+    url: str | None = None
+
+    def send(self, events: Iterable[Event]) -> Sent:
+        """Returns once the events are durable."""
+        if self.url:
+            return self.send_lines(map(dump_event, events))
+        from stream.kafka.client import publish
+
+        return Sent(publish(self.settings, events), [])
+
+    def summaries(self) -> list[Summary]:
+        if self.url:
+            return [
+                Summary.model_validate(each) for each in self.get_json("/api/v1/batches")["batches"].values()
+            ]
+        from stream.kafka.client import read_summaries
+
+        return read_summaries(self.settings)
+
+    def send_lines(self, lines: Iterable[bytes]) -> Sent:
+        """POST JSON lines to `url`, in requests of a bounded size."""
+        accepted, refused = 0, []
+        for body in _bodies(lines):
+            receipt = self._request("/api/v1/events", body, "accepted")
+            accepted += receipt["accepted"]
+            refused += [each["reason"] for each in receipt["refused"]]
+        return Sent(accepted, refused)
+
+    def get_json(self, path: str) -> Any:
+        return self._request(path, None, urlsplit(path).path.rpartition("/")[2].replace("-", "_"))
+
+    def _request(self, path: str, body: bytes | None, expected_field: str) -> Any:
+        request = urllib.request.Request(f"{self.url}{path}", body, {"Content-Type": "application/x-ndjson"})
+        if self.settings.token:
+            request.add_unredirected_header(
+                "Authorization", f"Bearer {self.settings.token.get_secret_value()}"
+            )
+        try:
+            try:
+                response = urllib.request.urlopen(request, timeout=_TIMEOUT_SECONDS)
+            except urllib.error.HTTPError as error:
+                response = error
+            with response:
+                status, text = response.status, response.read()
+        except (OSError, HTTPException) as error:
+            raise FleetverdictError(f"cannot reach {self.url}: {getattr(error, 'reason', error)}") from None
+        try:
+            answer = dict(json.loads(text))
+        except (ValueError, TypeError):
+            answer = {}
+        if expected_field in answer:
+            return answer
+        reason = answer.get("error", "it does not seem to be a Fleetverdict service")
+        hint = " The token is read from FLEETVERDICT_TOKEN." if status == 401 else ""
+        raise FleetverdictError(f"{self.url} answered {status}: {str(reason).rstrip('.')}.{hint}")
+
+
+def _bodies(lines: Iterable[bytes]) -> Iterator[bytes]:
+    body = bytearray()
+    for line in lines:
+        body += line + b"\n"
+        if len(body) >= _REQUEST_BYTES:
+            yield bytes(body)
+            body.clear()
+    if body:
+        yield bytes(body)
+
+
+def destination_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add --broker, --url and --config. The command receives ``destination``."""
+
+    @broker_option
+    @click.option("--url", metavar="URL", help="The service's address, such as http://127.0.0.1:8480.")
+    @click.option(
+        "--config", "config_path", type=click.Path(path_type=Path), help="Read its [service] table."
+    )
+    @functools.wraps(command)
+    def with_destination(broker: str | None, url: str | None, config_path: Path | None, **others: Any) -> Any:
+        settings = resolve_settings(load_config(config_path).service if config_path else None, broker=broker)
+        if bool(url and broker) or not (url or settings.broker):
+            raise InputError("give either --broker HOST:PORT or --url URL")
+        return command(destination=Destination(settings, url and _checked_url(url)), **others)
+
+    return with_destination
+
+
+def _checked_url(url: str) -> str:
+    if "@" in url:
+        raise InputError("--url must hold no credentials; the token is read from FLEETVERDICT_TOKEN")
+    url = url if "://" in url else f"http://{url}"
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        valid = False
+    if not valid:
+        raise InputError(f"--url should be like http://127.0.0.1:8480, not {url!r}")
+    return url.rstrip("/").removesuffix("/api/v1/events")

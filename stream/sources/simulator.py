@@ -1,0 +1,97 @@
+"""A seeded fleet: machines that work shifts, fail at known rates and report unevenly."""
+
+import heapq
+import random
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime, timedelta
+from itertools import count
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from stream.events import Downtime, Event, Failure, Reading
+
+CONFIG = Path(__file__).with_name("demo.toml")
+START = datetime(2025, 1, 6, tzinfo=UTC)
+_GROUPS: tuple[Literal[1, 2, 3], ...] = (1, 2, 3)
+_CAUSES = ("wear", "overload", "assembly", "material")
+
+
+class Model(NamedTuple):
+    """A batch as it truly is."""
+
+    prefix: str
+    machines: int
+    shift_hours: int
+    rate: Callable[[float], float]
+    """Failures per operating hour, by age."""
+    systems: dict[str, float]
+
+
+MODELS = (
+    Model("TR", 12, 9, lambda age: 1 / 260, {"engine": 3, "brakes": 3, "electrics": 4}),
+    Model(
+        "TB",
+        9,
+        8,
+        lambda age: 0.03 + 7.6e-6 * min(age, 5000),
+        {"engine": 2.2, "transmission": 0.5, "equipment": 1.1, "chassis": 3.2, "electrics": 3},
+    ),
+    Model("LD", 10, 14, lambda age: 1 / 900 + min(age / 1800, 1.3) ** 2 / 70, {"hydraulics": 7, "engine": 3}),
+)
+
+
+def simulate(seed: int = 1) -> Iterator[tuple[datetime, Event]]:
+    """Endless events, each with the time at which it arrives, in that order."""
+    machines = [
+        _arrivals(f"{model.prefix}-{number:03}", model, random.Random(f"{seed} {model.prefix} {number}"))
+        for model in MODELS
+        for number in range(1, model.machines + 1)
+    ]
+    return heapq.merge(*machines, key=lambda arrival: arrival[0])
+
+
+def _arrivals(machine: str, model: Model, chance: random.Random) -> Iterator[tuple[datetime, Event]]:
+    """Failures arrive at once. Readings wait for the next upload, which on some machines is every few days."""
+    upload_every = chance.choice((1, 1, 1, 2, 4))
+    waiting: list[Event] = []
+    age, orders = 0.0, count(1)
+    yield START, Reading(machine=machine, time=START, hours=0)
+    for day in count():
+        morning = START + timedelta(days=day, hours=5 + chance.random())
+        works = day % 7 < 6 and chance.random() < 0.93
+        worked = model.shift_hours * chance.uniform(0.7, 1.1) * works
+        elapsed = chance.expovariate(model.rate(age))
+        while elapsed < worked:
+            time = (morning + timedelta(hours=elapsed)).replace(microsecond=0)
+            yield time, _failure(machine, f"WO-{next(orders)}", time, age + elapsed, model, chance)
+            elapsed += chance.expovariate(model.rate(age))
+        evening = (morning + timedelta(hours=worked)).replace(microsecond=0)
+        if (age + worked) // 250 > age // 250:
+            waiting.append(Downtime(machine=machine, time=evening, reason="maintenance", duration_hours=5))
+        if not works and day % 7 < 6:
+            waiting.append(Downtime(machine=machine, time=evening, reason="organisational", duration_hours=8))
+        age += worked
+        rebooted = day > 10 and chance.random() < 0.0003
+        waiting.append(Reading(machine=machine, time=evening, hours=0 if rebooted else round(age, 1)))
+        if day % upload_every == 0:
+            repeats = 2 if chance.random() < 0.03 else 1
+            yield from ((evening, event) for event in waiting * repeats)
+            waiting = []
+
+
+def _failure(
+    machine: str, order: str, time: datetime, age: float, model: Model, chance: random.Random
+) -> Failure:
+    group = chance.choices(_GROUPS, (72, 23, 5))[0]
+    repair = round(chance.lognormvariate(0, 0.5) * (1, 3.5, 12)[group - 1], 1)
+    return Failure(
+        machine=machine,
+        id=order,
+        time=time,
+        hours=round(age, 1),
+        system=chance.choices(list(model.systems), list(model.systems.values()))[0],
+        group=group,
+        cause=chance.choices(_CAUSES, (5, 2, 2, 1))[0],
+        repair_hours=repair,
+        labour_hours=round(repair * chance.uniform(1, 2), 1),
+    )
