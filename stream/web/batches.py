@@ -1,0 +1,68 @@
+"""Finding batches for the API and the pages, whichever worker owns them."""
+
+import asyncio
+from math import inf
+from urllib.parse import quote
+
+from aiohttp import web
+from yarl import URL
+
+from stream.report.batch import Report, Summary, worst_first
+from stream.web.backend import Backend
+from stream.web.renewing import Renewing
+
+
+class Batches:
+    """Summaries and reports are made in a thread, from snapshots taken on the loop."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._summaries = Renewing(lambda snapshot: snapshot.summary)
+
+    async def worst_first(self, seconds: float = inf) -> list[Summary]:
+        """Every batch. With ``seconds``, those that take longer to renew are a little out of date."""
+        snapshots, others = dict(self._backend.fleet.snapshots), dict(self._backend.other_summaries())
+
+        def gather() -> list[Summary]:
+            own = self._summaries.of(snapshots, seconds)
+            if len(own) < len(snapshots):
+                own = self._summaries.of(snapshots)
+            return sorted({**others, **own}.values(), key=worst_first)
+
+        return await asyncio.to_thread(gather)
+
+    async def find(self, request: web.Request) -> Report | Summary:
+        """The batch that a request names. Only a summary, if its owner has no known address.
+
+        Raises:
+            web.HTTPException: a redirect to the owner, or an error that says why there is no report.
+        """
+        backend = self._backend
+        name = request.match_info["name"] or request.query.get("name", "")
+        if snapshot := backend.fleet.snapshots.get(name):
+            return await asyncio.to_thread(snapshot.report)
+        if summary := backend.other_summaries().get(name):
+            # While a batch moves, two workers may each take the other for its owner.
+            if (owner := backend.owner_url(name)) and "redirected" not in request.query:
+                path = batch_path(request.path.partition("/batches/")[0], name)
+                joint = "&" if "?" in path else "?"
+                raise web.HTTPTemporaryRedirect(
+                    URL(f"{URL(owner.rstrip('/'))}{path}{joint}redirected=1", encoded=True)
+                )
+            return summary
+        if not (health := backend.health()).ready:
+            raise web.HTTPServiceUnavailable(text=f"the service is not ready: {health.reason}")
+        if name in backend.fleet.batches():
+            raise web.HTTPNotFound(
+                text=f"batch {name!r} has events but no verdict yet; check that it has a plan"
+            )
+        raise web.HTTPNotFound(text=f"there is no batch {name!r}; a batch appears with its first event")
+
+
+def batch_path(prefix: str, name: str) -> str:
+    """Browsers read "." and ".." as folders however they are quoted, so those go in the query.
+
+    >>> batch_path("/api/v1", "a/b c"), batch_path("", "..")
+    ('/api/v1/batches/a%2Fb%20c', '/batches/?name=..')
+    """
+    return f"{prefix}/batches/{'?name=' * (name in ('.', '..'))}{quote(name, safe='')}"

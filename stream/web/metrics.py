@@ -1,0 +1,99 @@
+"""`/metrics`.
+
+prometheus-client formats every sample anew at each scrape, which for a thousand batches is most of a
+second. So it writes the worker's own metrics, and each batch's lines are written here and kept.
+"""
+
+import asyncio
+from collections.abc import Iterable, Iterator, Mapping
+
+from aiohttp import web
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+
+from stream.report.alert import Rule, Status
+from stream.verdicts.snapshot import Snapshot
+from stream.web.backend import Backend
+from stream.web.renewing import Renewing
+from stream.web.series import HELP, Sample, alert_samples, summary_samples, verdict_samples
+
+_PREFIX = "fleetverdict_"
+_SUMMARY_SECONDS = 0.35
+
+Lines = dict[str, str]
+"""One batch's lines, by metric."""
+
+
+class Metrics:
+    """Exports the batches that this worker owns, and no others."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
+        self._verdicts = Renewing(lambda each: _lines(each.batch, verdict_samples(each)))
+        self._summaries = Renewing(lambda each: _lines(each.batch, summary_samples(each.summary)))
+
+    def routes(self) -> list[web.RouteDef]:
+        return [web.get("/metrics", self._scrape)]
+
+    def collect(self) -> Iterator[Metric]:
+        """The worker's own metrics, for prometheus-client."""
+        counters, health = self._backend.counters, self._backend.health()
+        for name, text, count in (
+            ("events", "Events taken, repeats included.", counters.events),
+            ("dead_letters", "Records refused.", counters.dead_letters),
+            ("skipped_records", "Records of other systems that held nothing of use.", counters.skipped),
+            ("alerts", "Alerts sent.", counters.alerts),
+        ):
+            yield CounterMetricFamily(_PREFIX + name, text, count)
+        for name, text, value in (
+            ("consumer_lag_records", "Records waiting in this worker's partitions.", counters.lag),
+            ("batches", "Batches that this worker owns.", len(self._backend.fleet.snapshots)),
+            ("healthy", "0 when processing is stuck.", health.healthy),
+            ("ready", "0 during recovery.", health.ready),
+            ("last_event_timestamp_seconds", "When this worker last took an event.", counters.last_event_at),
+        ):
+            if value is not None:
+                yield GaugeMetricFamily(_PREFIX + name, text, value)
+
+    async def _scrape(self, _request: web.Request) -> web.Response:
+        fleet = self._backend.fleet
+        snapshots = dict(fleet.snapshots)
+        alerts = {name: fleet.active_alerts(name) for name in snapshots}
+        own = generate_latest(self._registry)
+        body = own + await asyncio.to_thread(self._render, snapshots, alerts)
+        return web.Response(body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
+
+    def _render(
+        self, snapshots: Mapping[str, Snapshot], alerts: Mapping[str, Mapping[Rule, Status]]
+    ) -> bytes:
+        every = [
+            *self._verdicts.of(snapshots).values(),
+            *(_lines(name, alert_samples(active)) for name, active in alerts.items()),
+            *self._summaries.of(snapshots, _SUMMARY_SECONDS).values(),
+        ]
+        by_metric: dict[str, list[str]] = {name: [] for name in HELP}
+        for lines in every:
+            for name, text in lines.items():
+                by_metric[name].append(text)
+        return "".join(
+            f"# HELP {_PREFIX}{name} {HELP[name]}\n# TYPE {_PREFIX}{name} gauge\n{''.join(texts)}"
+            for name, texts in by_metric.items()
+            if texts
+        ).encode()
+
+
+def _lines(batch: str, samples: Iterable[Sample]) -> Lines:
+    lines: Lines = {}
+    own = f'batch="{_escaped(batch)}"'
+    for name, value, labels in samples:
+        if value is not None:
+            others = "".join([f',{label}="{_escaped(text)}"' for label, text in labels.items()])
+            lines[name] = f"{lines.get(name, '')}{_PREFIX}{name}{{{own}{others}}} {float(value)}\n"
+    return lines
+
+
+def _escaped(text: str) -> str:
+    return text.replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")

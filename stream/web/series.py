@@ -1,0 +1,188 @@
+"""Which metrics a batch has, and their values. Labels name batches, never machines."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import NamedTuple, get_args
+
+from stream.report.alert import RULES, Rule, Status
+from stream.report.batch import Summary
+from stream.report.verdicts import NormVerdict, TestVerdict
+from stream.stats.anytime import ratio_verdict
+from stream.verdicts.norm import MACHINE, Tally
+from stream.verdicts.snapshot import Snapshot
+
+SECONDS_PER_HOUR = 3600
+
+HELP = {
+    "batch_operating_seconds": "Operating time of all machines together.",
+    "batch_failures": "Failures counted.",
+    "batch_verdict": "1 for each rule's current verdict and 0 for its others.",
+    "batch_verdict_confirmed": "1 if the evidence up to the watermark gives the verdict.",
+    "batch_alert": "1 while the rule's last alert has this status. Steadier than the verdict.",
+    "batch_decision_failures": "Failures when the sequential test decided.",
+    "batch_decision_operating_seconds": "Operating time when the sequential test decided.",
+    "batch_norm_failures": "Failures within the range of the norm curve.",
+    "batch_norm_expected_failures": "Failures that the norm curve expects.",
+    "batch_drift_ratio": "The drift statistic over its threshold. The alarm starts at 1 and clears at 0.",
+    "batch_mtbf_norm_seconds": "The rejectable MTBF.",
+    "batch_silence_limit_seconds": "The batch's silence_hours.",
+    "batch_severity": "From 0, accepted with nothing to see, to 5, a confirmed rejection.",
+    "batch_machines": "Machines observed.",
+    "batch_silent_machines": "Machines that have stopped reporting.",
+    "batch_outlier_machines": "Machines that fail more often than their share.",
+    "batch_warnings": "Warnings in the report.",
+    "batch_newest_event_timestamp_seconds": "The time of the newest believed event.",
+    "batch_watermark_timestamp_seconds": "Evidence up to this time is taken to be complete.",
+    "batch_accept_remaining_seconds": "Failure-free operating time that would accept.",
+    "batch_reject_remaining_failures": "Further failures that would reject if they came now.",
+    "batch_mtbf_seconds": "Mean time between failures.",
+    "batch_mtbf_limit_seconds": "One-sided confidence limits of the MTBF, for a single look.",
+    "batch_norm_ratio": "Failures over those that the norm curve expects.",
+    "batch_norm_limit_ratio": "Limits of that ratio that hold at all times at once.",
+    "batch_part_norm_ratio": "Failures over those expected, for a system or group with its own norm.",
+    "batch_part_above_norm": "1 if the system or group is above its own norm.",
+    "batch_system_failures": "Failures of the ten systems that fail most.",
+    "batch_group_failures": "Failures by complexity group.",
+    "batch_mttr_seconds": "Mean time to repair.",
+    "batch_repaired_within_ratio": "The share of timed repairs within repair_within_hours.",
+    "batch_mean_labour_seconds": "Mean labour per repair.",
+    "batch_labour_ratio": "Repair labour per unit of operating time.",
+    "batch_mean_repair_cost": "Mean cost of a repair.",
+    "batch_availability_ratio": "Operating time over operating and repair time.",
+    "batch_technical_utilisation_ratio": "The same with maintenance counted as lost time.",
+    "batch_overall_utilisation_ratio": "The same with organisational stops counted too.",
+    "batch_failure_free_probability": "The probability of working mission_hours with no failure.",
+    "batch_gamma_percent_seconds": "The time that gamma_percent of machines work with no failure.",
+    "batch_first_failure_seconds": "Mean operating time to the first failure.",
+    "batch_mean_life_seconds": "Mean operating time to wearing out.",
+    "batch_gamma_percent_life_seconds": "The life that gamma_percent of machines reach.",
+    "batch_gap_variation_ratio": "The coefficient of variation of the times between failures.",
+    "batch_rate_variation_ratio": "The coefficient of variation of the machines' failure rates.",
+    "batch_power_law_shape": "Above 1, failures come faster with age.",
+    "batch_forecast_mtbf_seconds": "The MTBF forecast for the control age.",
+    "batch_one_shot_reliability_ratio": "The share of demands that succeeded.",
+    "chart_test_exposure": "Where a point of the test's chart lies, in the unit that its label names.",
+    "chart_test_failures": "The test's step line and boundaries at that point.",
+    "chart_age_seconds": "The machine age at a point of the charts over age.",
+    "chart_age_failures": "Cumulative failures per machine by that age, their band and the norm.",
+    "chart_age_flow": "Failures per 1,000 operating hours around that age, and the norm's.",
+}
+"""Every gauge that is labelled by batch, without the prefix `fleetverdict_`."""
+
+_MOST_SYSTEMS = 10
+_VERDICTS = {
+    "sequential": get_args(TestVerdict),
+    "mtbf": get_args(TestVerdict),
+    "norm_curve": get_args(NormVerdict),
+    "drift": ("alarm", "normal"),
+}
+
+
+class Sample(NamedTuple):
+    """A value of None is unknown, and is not exported."""
+
+    name: str
+    value: float | None
+    labels: Mapping[str, str] = {}
+
+
+def verdict_samples(snapshot: Snapshot) -> Iterator[Sample]:
+    """What needs no summary, and so is cheap enough to be current in every scrape."""
+    test, plan, drift = snapshot.test, snapshot.plan, snapshot.drift
+
+    def against_norm(tally: Tally) -> tuple[int, float]:
+        return tally.failures[MACHINE], tally.moments.expected(snapshot.norm.curve)
+
+    failures, expected = against_norm(snapshot.tally)
+    norm_verdict = ratio_verdict(failures, expected, plan.false_alarm_risk)
+    settled = ratio_verdict(*against_norm(snapshot.tally_at_watermark), plan.false_alarm_risk)
+    yield _duration("batch_operating", snapshot.operating_hours)
+    yield Sample("batch_failures", snapshot.failures)
+    yield from _verdict("sequential", test.verdict)
+    yield from _verdict("norm_curve", norm_verdict)
+    yield from _verdict("drift", "alarm" if drift.alarm else "normal")
+    yield Sample("batch_verdict_confirmed", test.confirmed, {"rule": "sequential"})
+    yield Sample("batch_verdict_confirmed", norm_verdict == settled, {"rule": "norm_curve"})
+    if test.decision is not None:
+        step = test.decision.step()
+        yield Sample("batch_decision_failures", step.failures)
+        yield _duration("batch_decision_operating", step.operating_hours)
+    yield Sample("batch_norm_failures", failures)
+    yield Sample("batch_norm_expected_failures", expected)
+    yield Sample("batch_drift_ratio", drift.statistic / drift.threshold)
+    yield _duration("batch_mtbf_norm", plan.mtbf_norm)
+    yield _duration("batch_silence_limit", plan.silence_hours)
+
+
+def alert_samples(active: Mapping[Rule, Status]) -> Iterator[Sample]:
+    """Only the sequential test is ever provisional."""
+    for rule, status in [("sequential", "provisional"), *((rule, "firing") for rule in RULES)]:
+        yield Sample("batch_alert", (rule, status) in active.items(), {"rule": rule, "status": status})
+
+
+def summary_samples(summary: Summary) -> Iterator[Sample]:
+    """The rest of the report's scalars."""
+    yield Sample("batch_severity", summary.severity)
+    yield Sample("batch_machines", summary.machines)
+    yield Sample("batch_silent_machines", summary.silent_machines)
+    yield Sample("batch_outlier_machines", summary.outlier_count)
+    yield Sample("batch_warnings", len(summary.warnings))
+    yield _moment("batch_newest_event", summary.newest_event)
+    yield _moment("batch_watermark", summary.watermark)
+    if outlook := summary.sequential.outlook:
+        yield _duration("batch_accept_remaining", outlook.hours_to_accept)
+        yield Sample("batch_reject_remaining_failures", outlook.failures_to_reject)
+    mtbf, norm = summary.mtbf, summary.norm_curve
+    if mtbf.verdict is not None:
+        yield from _verdict("mtbf", mtbf.verdict)
+    yield _duration("batch_mtbf", mtbf.estimate)
+    yield _duration("batch_mtbf_limit", mtbf.lower, limit="lower")
+    yield _duration("batch_mtbf_limit", mtbf.upper, limit="upper")
+    yield Sample("batch_norm_ratio", norm.ratio)
+    yield Sample("batch_norm_limit_ratio", norm.lower, {"limit": "lower"})
+    yield Sample("batch_norm_limit_ratio", norm.upper, {"limit": "upper"})
+    for kind, parts in (("system", norm.by_system), ("group", norm.by_group)):
+        for name, part in parts.items():
+            yield Sample("batch_part_norm_ratio", part.ratio, {"kind": kind, "part": name})
+            yield Sample("batch_part_above_norm", part.verdict == "above", {"kind": kind, "part": name})
+    yield from _indicator_samples(summary)
+
+
+def _indicator_samples(summary: Summary) -> Iterator[Sample]:
+    values = summary.indicators
+    systems = sorted(values.failures_by_system.items(), key=lambda entry: (-entry[1], entry[0]))
+    for system, count in systems[:_MOST_SYSTEMS]:
+        yield Sample("batch_system_failures", count, {"system": system})
+    for group, count in values.failures_by_group.items():
+        yield Sample("batch_group_failures", count, {"group": group})
+    yield _duration("batch_mttr", values.mttr)
+    yield Sample("batch_repaired_within_ratio", values.repaired_within)
+    yield _duration("batch_mean_labour", values.mean_labour_hours)
+    yield Sample("batch_labour_ratio", values.labour_per_operating_hour)
+    yield Sample("batch_mean_repair_cost", values.mean_cost)
+    yield Sample("batch_availability_ratio", values.availability)
+    yield Sample("batch_technical_utilisation_ratio", values.technical_utilisation)
+    yield Sample("batch_overall_utilisation_ratio", values.overall_utilisation)
+    yield Sample("batch_failure_free_probability", values.failure_free_probability.estimate)
+    yield _duration("batch_gamma_percent", values.gamma_percent_hours.estimate)
+    yield _duration("batch_first_failure", values.time_to_first_failure.estimate)
+    yield _duration("batch_mean_life", summary.life.operating_hours.mean)
+    yield _duration("batch_gamma_percent_life", summary.life.operating_hours.gamma_percent_life)
+    yield Sample("batch_gap_variation_ratio", values.gap_variation)
+    yield Sample("batch_rate_variation_ratio", summary.spread.rate_variation)
+    yield Sample("batch_power_law_shape", summary.trend.power_law_shape)
+    yield _duration("batch_forecast_mtbf", summary.forecast.mtbf.estimate)
+    yield Sample("batch_one_shot_reliability_ratio", summary.one_shot.reliability.estimate)
+
+
+def _verdict(rule: str, current: str) -> Iterator[Sample]:
+    for verdict in _VERDICTS[rule]:
+        yield Sample("batch_verdict", verdict == current, {"rule": rule, "verdict": verdict})
+
+
+def _duration(name: str, hours: float | None, **labels: str) -> Sample:
+    return Sample(f"{name}_seconds", None if hours is None else round(hours * SECONDS_PER_HOUR, 3), labels)
+
+
+def _moment(name: str, time: datetime | None) -> Sample:
+    return Sample(f"{name}_timestamp_seconds", None if time is None else time.timestamp())
