@@ -1,25 +1,26 @@
-"""The options that say how files are read, shared by evaluate, publish, fit and compare."""
+"""The files of a command, shared by evaluate, publish, fit and compare."""
 
-import csv
 import functools
-import io
-from collections import Counter, defaultdict
+import sys
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 from zoneinfo import ZoneInfo
 
 import click
+from rich.markup import escape
+from rich.progress import Progress
 
-from stream.cli.output import note
-from stream.errors import InputError, InvalidEventError
-from stream.events import Event, make_event, parse_event
-from stream.text import decode_text
+from stream.cli.output import console, note
+from stream.cli.read_options import FILE_OPTIONS, read_options
+from stream.config.traccar import TraccarSettings
+from stream.errors import InputError
+from stream.sources.files import FileReader, Opener
+from stream.sources.reading import Located, Place, ReadOptions
 
-Place = object
-"""Where an event came from. Its `str` is for people, such as "log.csv, row 7"."""
+_LONG_FILE_BYTES = 4_000_000
 
 
 @dataclass
@@ -28,65 +29,53 @@ class Inputs:
 
     paths: Sequence[Path]
     skip_invalid: bool = False
-    timezone: ZoneInfo | None = None
-    """From --timezone."""
-    start: datetime = datetime(2000, 1, 1, tzinfo=UTC)
+    options: ReadOptions = field(default_factory=ReadOptions)
+    traccar: TraccarSettings = field(default_factory=TraccarSettings)
+    """For Traccar's records in a file, where the options do not say otherwise."""
     ages_only: bool = False
     """Set once `events` is exhausted: every file was a table with no dates."""
+    left_out: int = 0
 
-    def events(self) -> Iterator[tuple[Event, Place]]:
-        """Each event with its place."""
-        undated = 0
-        for path in self.paths:
-            text = decode_text(path.read_bytes(), str(path))
-            if text.lstrip().startswith("{"):
-                for number, line in enumerate(text.split("\n"), 1):
-                    try:
-                        if line.strip():
-                            yield parse_event(line), f"{path}, line {number}"
-                    except InvalidEventError as error:
-                        self.refuse(f"{path}, line {number}", str(error))
-                continue
-            rows = [
-                ({name: value for name, value in row.items() if value}, f"{path}, row {number}")
-                for number, row in enumerate(csv.DictReader(io.StringIO(text)), 2)
-            ]
-            if not any("time" in fields for fields, _ in rows):
-                undated += 1
-                rows = list(self._dated(rows))
-            seen: Counter[Event] = Counter()
-            for fields, place in rows:
-                try:
-                    event = make_event({"type": "reading", **fields})
-                except InvalidEventError as error:
-                    self.refuse(place, str(error))
-                    continue
-                seen[event] += 1
-                if event.type == "failure" and event.id is None and seen[event] > 1:
-                    event = event.model_copy(update={"id": f"{event.time}#{seen[event]}"})
-                yield event, place
-        self.ages_only = undated == len(self.paths)
+    @property
+    def timezone(self) -> ZoneInfo | None:
+        """From --timezone."""
+        return self.options.timezone
 
-    def _dated(self, rows: list[tuple[dict[str, Any], str]]) -> Iterator[tuple[dict[str, Any], str]]:
-        machines = defaultdict(list)
-        for fields, place in rows:
-            machines[fields.get("batch"), fields.get("machine")].append((fields, place))
-        for (batch, machine), own in machines.items():
-            first = min((float(row["hours"]) for row, _ in own if row["event"] == "start"), default=0)
-            last = max(float(row["hours"]) for row, _ in own)
-            for step in range(0, int(last - first) + 1, 8760):
-                time = self.start + timedelta(hours=step)
-                yield {"batch": batch, "machine": machine, "time": time, "hours": first + step}, own[0][1]
-            for row, place in own:
-                kind = {"1": {"type": "failure"}, "0": {"type": "retired", "reason": "withdrawn"}}
-                time = self.start + timedelta(hours=float(row["hours"]) - first)
-                yield {**row, **kind.get(row["event"], {}), "time": time}, place
+    def events(self) -> Iterator[Located]:
+        """Each event with its place, whose `str` is such as "log.csv, row 7"."""
+        with ExitStack() as stack:
+            reader = FileReader(self.options, self.traccar, self, self._opener(stack))
+            yield from reader.events(self.paths)
+        self.ages_only = reader.ages_only
+        if self.left_out:
+            note(f"Warning: invalid rows left out: {self.left_out:,}.")
 
-    def refuse(self, place: Place, reason: str) -> None:
+    def refuse(self, place: Place | str, reason: str) -> None:
         """Stop at a bad row, or report it and go on under --skip-invalid."""
         if not self.skip_invalid:
-            raise InputError(f"{place}: {reason}")
+            raise InputError(f"{place}: {reason}\nMend the row, or leave it out with --skip-invalid.")
+        self.left_out += 1
         note(f"Left out {place}: {reason}")
+
+    def note(self, message: str) -> None:
+        """Say how something was read."""
+        note(message)
+
+    def _opener(self, stack: ExitStack) -> Opener:
+        """On a terminal, long files are opened through a progress bar."""
+        is_long = any(path.is_file() and path.stat().st_size > _LONG_FILE_BYTES for path in self.paths)
+        if not (is_long and sys.stderr.isatty()):
+            return lambda path, _label: path.open("rb")
+        progress = stack.enter_context(
+            Progress(console=console(stderr=True), transient=True, redirect_stdout=False)
+        )
+        task = progress.add_task("")
+
+        def open_watched(path: Path, label: str) -> BinaryIO:
+            progress.reset(task, description=escape(f"Reading {label}"))
+            return progress.open(path, "rb", task_id=task)
+
+        return open_watched
 
 
 def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -94,8 +83,9 @@ def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @click.argument("paths", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path))
     @click.option("--skip-invalid", is_flag=True, help="Report bad rows and go on without them.")
+    @read_options(*FILE_OPTIONS)
     @functools.wraps(command)
-    def with_inputs(*arguments: Any, paths: Sequence[Path], skip_invalid: bool, **others: Any) -> Any:
-        return command(*arguments, inputs=Inputs(paths, skip_invalid), **others)
+    def with_inputs(paths: Sequence[Path], skip_invalid: bool, options: ReadOptions, **others: Any) -> Any:
+        return command(inputs=Inputs(paths, skip_invalid, options), **others)
 
     return with_inputs

@@ -7,8 +7,7 @@ from pydantic_core import from_json
 from stream.config.traccar import TraccarSettings
 from stream.errors import InvalidEventError
 from stream.events import MAX_RECORD_BYTES, Event, make_event
-
-_PER_HOUR = {"milliseconds": 3_600_000, "seconds": 3_600, "minutes": 60, "hours": 1}
+from stream.sources.reading import to_hours
 
 
 def traccar_events(record: bytes | None, settings: TraccarSettings) -> list[Event]:
@@ -70,7 +69,7 @@ def _hours(position: dict[str, Any], settings: TraccarSettings) -> float | None:
         return None
     try:
         # By way of text, so that true is no number.
-        return float(str(value)) / _PER_HOUR[settings.hours_unit]
+        return to_hours(float(str(value)), settings.hours_unit)
     except ValueError:
         raise InvalidEventError(f"attributes.hours: should be a number, not {value!r:.60}") from None
 

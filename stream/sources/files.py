@@ -1,0 +1,123 @@
+"""Files of any supported form, told apart by their content, read into events."""
+
+import io
+import re
+import shutil
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import BinaryIO
+
+from stream.config.traccar import TraccarSettings
+from stream.errors import InputError
+from stream.sources.assumed_hours import AssumedHours
+from stream.sources.iso15143.reply import Reply
+from stream.sources.json_events import JsonEvents
+from stream.sources.reading import Listener, Located, ReadOptions
+from stream.sources.tables.grids import WORKBOOK_MARKS, sheet_grids, text_grids
+from stream.sources.tables.reader import TableReader
+from stream.text import find_encoding
+
+_HEAD_CHARACTERS = 200_000
+_PREAMBLE = re.compile(r"(\s|//.*|#.*|```.*)*")
+_JSON_START = re.compile(r"\{|\[\s*[{\]]")
+_RECORD_LINE = re.compile(r'^\s*\{.*"(type|machine|device)".*\},?\s*$', re.MULTILINE | re.IGNORECASE)
+_ISO_KEY = re.compile(
+    r'"(\w+:)?(equipment_?header|cumulative_?operating_?hours|equipment|fault_?codes?)\s*"\s*:\s*[\[{]', re.I
+)
+_EVENT_KEY = re.compile(r'"machine"\s*:')
+_DECLARED_ENCODING = re.compile(
+    rb"""\s*<\?xml[^>]*encoding=["']((?i:windows-125\d|iso-8859-\d+|koi8-r))["']"""
+)
+_PACKED_MARKS = {b"\x1f\x8b": "gzip", b"%PDF-": "PDF", b"PAR1": "Parquet", b"SQLite format": "SQLite"}
+
+Opener = Callable[[Path, str], BinaryIO]
+"""Opens a file, given its label too, so that a caller can watch how far it has been read."""
+
+
+class FileReader:
+    """Reads the files of one command."""
+
+    def __init__(self, options: ReadOptions, traccar: TraccarSettings, listener: Listener, opener: Opener):
+        self._options, self._traccar, self._listener, self._opener = options, traccar, listener, opener
+        self._assumed = AssumedHours(options, listener)
+        self._tables = TableReader(options, listener, self._assumed)
+        self._others: list[Iterator[Located]] = []
+
+    @property
+    def ages_only(self) -> bool:
+        """Once the events are read: every file was a table with no dates."""
+        return not self._others and not any(table.dated for table in self._tables.tables)
+
+    def events(self, paths: Sequence[Path]) -> Iterator[Located]:
+        """The events of all the files, in no particular order. The path "-" is standard input."""
+        with ExitStack() as copies:
+            try:
+                for path in dict.fromkeys(paths):
+                    self._add(path, _rereadable(path, copies))
+                for source in (self._tables.events(), *self._others):
+                    yield from source if self._options.hours_per_day is None else self._watched(source)
+            except OSError as error:
+                raise InputError(f"{error.filename or path}: cannot be read: {error.strerror}") from None
+        if self._options.hours_per_day is not None:
+            yield from self._assumed.readings(self._options.hours_per_day)
+
+    def _watched(self, source: Iterator[Located]) -> Iterator[Located]:
+        for event, place in source:
+            self._assumed.see(event, place)
+            yield event, place
+
+    def _add(self, path: Path, content: Path) -> None:
+        label = "standard input" if str(path) == "-" else str(path)
+        with content.open("rb") as stream:
+            mark = stream.read(200)
+            if mark.startswith(WORKBOOK_MARKS):
+                return self._tables.add_workbook(path, sheet_grids(label, content))
+            if form := next((form for start, form in _PACKED_MARKS.items() if mark.startswith(start)), None):
+                raise InputError(f"{label}: is a {form} file; give CSV, a workbook, JSON or XML")
+            declared = _DECLARED_ENCODING.match(mark)
+            stream.seek(0)
+            encoding = find_encoding(
+                stream, label, self._options.encoding or (declared[1].decode() if declared else None)
+            )
+
+        def open_text() -> io.TextIOWrapper:
+            return io.TextIOWrapper(self._opener(content, label), encoding)
+
+        with open_text() as text:
+            head = text.read(_HEAD_CHARACTERS)
+        if not head.strip():
+            raise InputError(f"{label}: is empty")
+        body = _PREAMBLE.sub("", head, count=1)
+        is_json = _JSON_START.match(body) or path.suffix.lower() in (".jsonl", ".ndjson")
+        if body.startswith("<") or (is_json and _ISO_KEY.search(head) and not _EVENT_KEY.search(head)):
+            return self._others.append(self._iso_events(label, open_text))
+        if is_json or _RECORD_LINE.search(head):
+            by_line = _RECORD_LINE.search(head) or not _JSON_START.match(body)
+            return self._others.append(self._json_events(label, open_text, by_line=bool(by_line)))
+        return self._tables.add_text(path, text_grids(label, open_text), encoding)
+
+    def _iso_events(self, label: str, open_text: Callable[[], io.TextIOWrapper]) -> Iterator[Located]:
+        with open_text() as text:
+            reply = Reply(text.read(), label)
+        yield from reply.events(self._options, self._listener)
+
+    def _json_events(
+        self, label: str, open_text: Callable[[], io.TextIOWrapper], *, by_line: bool
+    ) -> Iterator[Located]:
+        reader = JsonEvents(label, self._options, self._traccar, self._listener)
+        with open_text() as text:
+            yield from reader.from_lines(enumerate(text, 1)) if by_line else reader.from_document(text.read())
+
+
+def _rereadable(path: Path, copies: ExitStack) -> Path:
+    """The file itself, or a temporary copy of a pipe, since a file is gone through more than once."""
+    if path.is_file() and str(path) != "-":
+        return path
+    copy = Path(copies.enter_context(TemporaryDirectory())) / "input"
+    source = sys.stdin.buffer if str(path) == "-" else copies.enter_context(path.open("rb"))
+    with copy.open("wb") as target:
+        shutil.copyfileobj(source, target)
+    return copy

@@ -1,0 +1,195 @@
+"""One reply of a feed, in JSON or XML: a fleet snapshot, one machine, or a series of hours or faults."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC
+from fnmatch import fnmatchcase
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException, ElementTree
+
+from stream.errors import InputError, InvalidEventError
+from stream.events import Event, make_event
+from stream.sources.reading import Listener, Located, Place, ReadOptions, as_instant, some_of
+from stream.sources.tables.cells import BadCellError, is_blank, tidy, word_key
+from stream.sources.tables.dates import Dates
+from stream.sources.tables.numbers import Numbers
+
+MACHINE_KEYS = ("PIN", "SerialNumber", "EquipmentID")
+_HOURS = "cumulativeoperatinghours"
+_FAULTS = ("faultcode", "faultcodes", "faults")
+_SIGNS = {_HOURS, *_FAULTS, "equipment", "equipmentheader", "fleet", "links"}
+
+Node = dict[str, list[Any]]
+"""JSON and XML alike: each key in lower case and without its namespace, with its texts or nodes."""
+
+
+@dataclass(frozen=True)
+class Equipment:
+    """What a reply says about one machine. A series may have an empty header."""
+
+    header: dict[str, str]
+    hours: list[Node]
+    faults: list[Node]
+
+    def name(self, key: str | None) -> str | None:
+        """The value of ``key``, or else the first of the usual identifiers that the machine has."""
+        values = (self.header.get(word_key(name)) for name in ([key] if key else MACHINE_KEYS))
+        return next(filter(None, values), None)
+
+
+class Reply:
+    """A parsed reply.
+
+    >>> reply = Reply('''<Equipment><EquipmentHeader><PIN>007</PIN></EquipmentHeader></Equipment>''', "a.xml")
+    >>> reply.equipment[0].name(None)
+    '007'
+    """
+
+    def __init__(self, text: str, label: str):
+        """Raises InputError if the text is not such a reply."""
+        self.label = label
+        try:
+            root = _from_xml(text) if text.lstrip().startswith("<") else _from_json(text)
+            nodes = list(_descend(root))
+            self.equipment = list(_equipment(root))
+        except (ValueError, ParseError, DefusedXmlException, RecursionError) as error:
+            reason = "it declares entities" if isinstance(error, DefusedXmlException) else error
+            raise InputError(f"{label}: not valid JSON or XML: {reason}") from None
+        if not any(key.removesuffix("messages") in _SIGNS for node in nodes for key in node):
+            raise InputError(
+                f"{label}: not an ISO 15143-3 reply: it has no Equipment or CumulativeOperatingHours. "
+                "If it is a spreadsheet or a web page, save it as xlsx or CSV"
+            )
+        self.links = {
+            word_key(relation): target
+            for node in nodes
+            if (relation := _text(node, "rel")) and (target := _text(node, "href"))
+        }
+
+    def events(self, options: ReadOptions, listener: Listener) -> Iterator[Located]:
+        """A reading for each meter value, and a failure for each fault code that the options choose."""
+        without_hours, faults_passed_over = [], 0
+        owners: dict[str, dict[str, str]] = {}
+        for number, equipment in enumerate(self.equipment, 1):
+            place = Place(f"{self.label}, machine", number)
+            name = equipment.name(options.machine_key) or options.machine
+            if name is None:
+                keys = options.machine_key or " or ".join(MACHINE_KEYS)
+                listener.refuse(place, f"it has no {keys}; give --machine-key, or --machine for a series")
+                continue
+            if _differ(owners.setdefault(name, equipment.header), equipment.header):
+                listener.refuse(place, f"another machine is also called {name!r}; give another --machine-key")
+                continue
+            measured = [node for node in equipment.hours if _text(node, "hour", "hours", "value")]
+            chosen = [node for node in equipment.faults if _is_failure(node, options.failure_code)]
+            faults_passed_over += len(equipment.faults) - len(chosen)
+            without_hours += [] if measured or equipment.faults else [name]
+            for kind, nodes in (("reading", measured), ("failure", chosen)):
+                for node in nodes:
+                    try:
+                        yield _event(kind, node, name, options), place
+                    except (InputError, BadCellError) as error:
+                        listener.refuse(f"{place} ({name})", str(error))
+        if without_hours:
+            listener.note(f"{self.label}: no hours for {some_of(without_hours)}.")
+        if faults_passed_over:
+            listener.note(
+                f"{self.label}: fault codes that no --failure-code chooses: {faults_passed_over:,}."
+            )
+
+
+def _event(kind: str, node: Node, machine: str, options: ReadOptions) -> Event:
+    # The snapshot's own time is when the server answered, which may be weeks after the meter was read.
+    if not (stamp := _text(node, "datetime", "timestamp")):
+        raise InvalidEventError(f"a {kind} has no datetime")
+    time = Dates(lambda: [stamp], options.date_order).read(stamp)
+    time = time if time.tzinfo else time.replace(tzinfo=options.timezone or UTC)
+    fields: dict[str, Any] = {"type": kind, "machine": machine, "batch": options.batch, "time": time}
+    if kind == "reading":
+        hours = _text(node, "hour", "hours", "value")
+        fields["hours"] = Numbers(list, options.decimal, True).hours(hours, options.unit.get("", "hours"))
+    else:
+        code = _text(node, "codeidentifier")
+        fields["id"] = f"{code} at {as_instant(time).isoformat()}"
+        fields["cause"] = f"{code} {_text(node, 'codedescription')}"[:200]
+    return make_event(fields)
+
+
+def _is_failure(fault: Node, rules: tuple[str, ...]) -> bool:
+    facts = (_text(fault, "codeidentifier"), f"severity:{_text(fault, 'codeseverity')}")
+    return any(fnmatchcase(fact.casefold(), rule.casefold()) for rule in rules for fact in facts)
+
+
+def _differ(one: dict[str, str], other: dict[str, str]) -> bool:
+    return any(
+        one[key] != other[key] for key in one.keys() & other.keys() & {"oemname", "pin", "serialnumber"}
+    )
+
+
+def _equipment(node: Node) -> Iterator[Equipment]:
+    """The outermost nodes that describe a machine, whatever they are wrapped in."""
+    if not node.keys() & {"equipmentheader", _HOURS, *_FAULTS}:
+        for child in _children(node):
+            yield from _equipment(child)
+        return
+    header = next(_children(node, "equipmentheader"), node)
+    yield Equipment(
+        {key: text for key in header if (text := _text(header, key))},
+        [inner for outer in _children(node, _HOURS) for inner in _descend(outer)]
+        + [{"hour": [value]} for value in node.get(_HOURS, ()) if isinstance(value, str)],
+        [
+            inner
+            for outer in _children(node, *_FAULTS)
+            for inner in _descend(outer)
+            if "codeidentifier" in inner
+        ],
+    )
+
+
+def _children(node: Node, *keys: str) -> Iterator[Node]:
+    return (value for key in keys or node for value in node.get(key, ()) if isinstance(value, dict))
+
+
+def _descend(node: Node) -> Iterator[Node]:
+    yield node
+    for child in _children(node):
+        yield from _descend(child)
+
+
+def _text(node: Node, *keys: str) -> str:
+    texts = (value for key in keys for value in node.get(key, ()) if isinstance(value, str))
+    return next((text for text in texts if not is_blank(text)), "")
+
+
+def _key(name: str) -> str:
+    return word_key(re.sub(r".*[}:]", "", name))
+
+
+def _from_json(text: str) -> Node:
+    def values(content: Any) -> list[Any]:
+        if isinstance(content, list):
+            return [value for item in content for value in values(item)]
+        if isinstance(content, dict):
+            return [{_key(name): values(item) for name, item in content.items()}]
+        return [] if content is None else [tidy(str(content))]
+
+    return {"": values(json.loads(text))}
+
+
+def _from_xml(text: str) -> Node:
+    def value(element: Element) -> Node | str:
+        attributes = {_key(name): [tidy(item)] for name, item in element.attrib.items()}
+        own_text = tidy(element.text or "")
+        if not len(element) and "datetime" not in attributes and (own_text or not attributes):
+            return own_text
+        node: Node = {**attributes, "value": [own_text]}
+        for child in element:
+            node.setdefault(_key(child.tag), []).append(value(child))
+        return node
+
+    root = ElementTree.fromstring(text.lstrip())
+    return {_key(root.tag): [value(root)]}

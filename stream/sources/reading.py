@@ -1,0 +1,97 @@
+"""What every file reader is given: the user's options, and someone to tell about bad rows."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Protocol
+from zoneinfo import ZoneInfo
+
+from stream.events import Event
+
+MILLISECONDS_IN = {
+    "milliseconds": 1,
+    "seconds": 1_000,
+    "minutes": 60_000,
+    "hours": 3_600_000,
+    "days": 86_400_000,
+}
+
+
+@dataclass(slots=True)
+class Place:
+    """A numbered part of a file. It is put into words only when something is wrong there."""
+
+    within: str
+    number: int
+
+    def __str__(self) -> str:
+        return f"{self.within} {self.number}"
+
+
+Located = tuple[Event, Place]
+
+
+class Listener(Protocol):
+    """Hears of everything that does not become an event."""
+
+    def refuse(self, place: Place | str, reason: str) -> None:
+        """A row is bad. Reading goes on without it unless this raises."""
+
+    def note(self, message: str) -> None:
+        """The user should know how something was read."""
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Keep the rows whose column has one of these values, or with ``negated`` none of them."""
+
+    column: str
+    values: tuple[str, ...]
+    negated: bool = False
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The options of the same names. `kind` and `unit` map a pattern of file or sheet names to a value."""
+
+    column: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    where: tuple[Condition, ...] = ()
+    kind: Mapping[str, str] = field(default_factory=dict)
+    value: Mapping[str, str] = field(default_factory=dict)
+    unit: Mapping[str, str] = field(default_factory=dict)
+    sheet: tuple[str, ...] = ()
+    timezone: ZoneInfo | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    batch: str | None = None
+    machine: str | None = None
+    start: datetime | None = None
+    end: datetime | None = None
+    hours_per_day: float | None = None
+    merge_repeats: bool = False
+    machine_key: str | None = None
+    failure_code: tuple[str, ...] = ()
+
+
+def to_hours(amount: float, unit: str) -> float:
+    """
+    >>> to_hours(90, "minutes")
+    1.5
+    """
+    return amount if unit == "hours" else amount * MILLISECONDS_IN[unit] / MILLISECONDS_IN["hours"]
+
+
+def as_instant(moment: datetime) -> datetime:
+    """The moment in UTC. One without an offset is taken to be in UTC already."""
+    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def some_of(names: Iterable[str], limit: int = 5) -> str:
+    """A list short enough for a message.
+
+    >>> some_of("abcd", limit=2)
+    'a, b and 2 more'
+    """
+    names = list(names)
+    return ", ".join(names[:limit]) + (f" and {len(names) - limit:,} more" if len(names) > limit else "")

@@ -1,0 +1,152 @@
+"""Tables with no dates hold ages. All their machines are put on one calendar, side by side."""
+
+from bisect import bisect_left, insort
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta
+
+from stream.events import Reading, Retired
+from stream.sources.reading import Listener, Located, Place, as_instant, some_of
+from stream.sources.tables.kinds import NO_FAILURE
+from stream.sources.tables.table import Row
+
+DEFAULT_START = datetime(2000, 1, 1, tzinfo=UTC)
+MAX_AGE = 1e6
+YEAR_HOURS = 8_760
+"""Readings are never further apart than this, or the gap might be taken for a wrong clock."""
+
+MachineKey = tuple[str | None, str]
+
+
+@dataclass
+class _History:
+    """What bounds one machine's observation."""
+
+    place: Place
+    starts: set[float] = field(default_factory=set)
+    stops: set[float] = field(default_factory=set)
+    spans: list[tuple[float, float]] = field(default_factory=list)
+    """From rows with a `start` column."""
+    last_zero: float | None = None
+    """The age of the last row marked 0."""
+    zero_retires: bool = False
+    retired: bool = False
+    oldest: float = 0
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """Unbroken observation of one machine."""
+
+    name: str
+    start: float
+    end: float
+    withdrawn: bool
+
+
+class Ages:
+    """Rows come in any order, so it takes two passes: `survey` all the rows, then `date` each."""
+
+    def __init__(self, start: datetime | None, listener: Listener):
+        self._start = as_instant(start or DEFAULT_START)
+        self._listener = listener
+        self._histories: dict[MachineKey, _History] = {}
+        self._stretches: dict[MachineKey, list[_Stretch]] = defaultdict(list)
+
+    def survey(self, rows: Iterable[Row], *, zero_retires: bool) -> None:
+        """Note where observation starts and stops. Unless ``zero_retires``, only a final 0 ends it."""
+        for row in rows:
+            if row.hours is None or _fault(row):
+                continue
+            history = self._histories.setdefault((row.event.batch, row.event.machine), _History(row.place))
+            history.oldest = max(history.oldest, row.hours)
+            if row.since is not None:
+                history.spans.append((row.since, row.hours))
+            if row.kind == "start":
+                history.starts.add(row.hours)
+            elif row.kind == "stop":
+                history.stops.add(row.hours)
+            elif row.kind == NO_FAILURE and row.since is None:
+                history.last_zero = max(history.last_zero or 0, row.hours)
+                history.zero_retires = zero_retires
+            elif row.event.type == "retired":
+                history.retired = True
+
+    def frame(self) -> Iterator[Located]:
+        """The readings and withdrawals that bound each machine's observation."""
+        broken = []
+        for key, history in self._histories.items():
+            batch, machine = key
+            self._stretches[key] = stretches = _stretches(machine, history)
+            broken += [machine] if len(stretches) > 1 else []
+            for stretch in stretches:
+                ages = [
+                    stretch.start + step
+                    for step in range(0, int(stretch.end - stretch.start) + 1, YEAR_HOURS)
+                ]
+                for age in dict.fromkeys([*ages, stretch.end]):
+                    time = self._time(stretch, age)
+                    yield Reading(batch=batch, machine=stretch.name, time=time, hours=age), history.place
+                if stretch.withdrawn:
+                    end = Retired(batch=batch, machine=stretch.name, time=time, hours=age, reason="withdrawn")
+                    yield end, history.place
+        if broken:
+            self._listener.note(
+                f"Warning: observation of {some_of(broken)} stops and starts again. "
+                "Each later stretch is counted as a machine of its own, which joins at its age."
+            )
+
+    def date(self, rows: Iterable[Row]) -> Iterator[Row]:
+        """The rows with their times, but for those that `frame` stands for."""
+        for row in rows:
+            if row.hours is None or _fault(row):
+                self._listener.refuse(row.place, _fault(row))
+                continue
+            stretches = self._stretches[row.event.batch, row.event.machine]
+            if row.hours < stretches[0].start:
+                self._listener.refuse(
+                    row.place, f"{row.hours:g} h is before the start at {stretches[0].start:g} h"
+                )
+            elif row.kind not in ("start", "stop", NO_FAILURE):
+                stretch = stretches[max(bisect_left(stretches, row.hours, key=lambda one: one.start) - 1, 0)]
+                changes = {"machine": stretch.name, "time": self._time(stretch, row.hours)}
+                yield replace(row, event=row.event.model_copy(update=changes))
+
+    def _time(self, stretch: _Stretch, age: float) -> datetime:
+        return self._start + timedelta(hours=age - stretch.start)
+
+
+def _fault(row: Row) -> str:
+    if row.hours is None:
+        return "hours: is missing"
+    if row.hours > MAX_AGE:
+        return f"an age of {row.hours:g} h is over the limit of {MAX_AGE:,.0f} h; is it in another --unit?"
+    if (row.since or 0) > row.hours:
+        return f"it starts at {row.since:g} h, after its end at {row.hours:g} h"
+    return ""
+
+
+def _stretches(machine: str, history: _History) -> list[_Stretch]:
+    """Pair each start with the next stop, and join the spans that touch."""
+    stops = sorted(history.stops)
+    if history.last_zero is not None and (history.zero_retires or history.last_zero == history.oldest):
+        insort(stops, history.last_zero)
+    spans = list(history.spans)
+    for start in history.starts or (() if spans else (0,)):
+        spans.append((start, next((stop for stop in stops if stop > start), history.oldest)))
+    joined: list[tuple[float, float]] = []
+    for start, end in sorted(spans):
+        if joined and start <= joined[-1][1]:
+            joined[-1] = (joined[-1][0], max(end, joined[-1][1]))
+        else:
+            joined.append((start, end))
+    return [
+        _Stretch(
+            f"{machine} (from {start:g} h)" if index else machine,
+            start,
+            end,
+            withdrawn=index + 1 < len(joined) or (not history.retired and bool(stops or history.spans)),
+        )
+        for index, (start, end) in enumerate(joined)
+    ]

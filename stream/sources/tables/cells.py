@@ -1,0 +1,50 @@
+"""A table's cells, as text and as words to look up."""
+
+import re
+import unicodedata
+from datetime import date, time, timedelta
+from functools import lru_cache
+
+Cell = str | float | date | time | timedelta
+_INVISIBLE = dict.fromkeys(map(ord, "\x00\x1a\u00ad\u200b\u200e\u200f\u2060\ufeff"))
+_PLACEHOLDERS = {"", "-", "--", "–", "—", "n/a", "na", "null", "none", "\\n", "н/д", "нет данных", "б/н"}
+
+
+class BadCellError(ValueError):
+    """One cell cannot be read. The rows around it can."""
+
+
+def tidy(text: str) -> str:
+    """Without stray spaces and invisible marks, and with each accented letter as one character."""
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    # A formula of this form is how exports keep Excel from dropping leading zeros.
+    if text.startswith('="') and text.endswith('"'):
+        text = text[2:-1]
+    return " ".join(text.split())
+
+
+def as_text(cell: Cell) -> str:
+    """
+    >>> as_text(14.0), as_text("014")
+    ('14', '014')
+    """
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def is_blank(cell: Cell) -> bool:
+    """Empty, or a sign that people put where they have no value."""
+    return isinstance(cell, str) and cell.lower() in _PLACEHOLDERS
+
+
+@lru_cache(maxsize=4_096)
+def word_key(text: str) -> str:
+    """What is left of a word or name when case, spaces and punctuation do not count.
+
+    >>> word_key("Repair_Hours "), word_key("Счётчик"), word_key("1,0")
+    ('repairhours', 'счетчик', '1')
+    """
+    plain = unicodedata.normalize("NFKC", text.replace("№", "номер")).casefold().replace("ё", "е")
+    if re.fullmatch(r"[-+]?\d+([.,]\d+)?(e[-+]?\d+)?", plain):
+        return as_text(float(plain.replace(",", ".")))
+    return re.sub(r"[\W_]", "", plain) or plain

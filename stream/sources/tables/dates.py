@@ -1,0 +1,190 @@
+"""Dates and times as people and spreadsheets spell them. Nothing is guessed or filled in."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import cached_property
+
+from stream.errors import InputError
+from stream.sources.tables.cells import BadCellError, Cell, as_text
+from stream.sources.tables.vocabulary import MONTHS
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:.*)?|\d{8}T\d{4}.*")
+_CLOCK = (
+    r"(?P<hour>\d{1,2})(?:[:.](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?"
+    r" ?(?P<zone>z|utc|gmt|msk|мск)? ?(?:(?P<sign>[-+])(?P<ahead>\d{1,2})(?::?(?P<ahead_minutes>[0-5]\d))?)?"
+)
+_CLOCK_ALONE = re.compile(_CLOCK)
+_STAMP = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |(?:пн|вт|ср|чт|пт|сб|вс)\.?,? )?"
+    r"(?P<first>\d{1,4}|[^\W\d]+)(?:st|nd|rd|th)?(?P<separator>[-./ ]) ?"
+    r"(?P<middle>\d{1,2}|[^\W\d]+)(?:st|nd|rd|th)?[-./, ]{1,2}"
+    r"(?P<last>\d{4}|\d{1,2})(?: ?(?:года|г)?\.?)"
+    rf"(?:(?:t|,? (?:at |в |- )?){_CLOCK})?"
+)
+
+
+class Dates:
+    """Reads one column of dates. Where 03/04/2026 could go either way, the column's other dates decide."""
+
+    def __init__(self, cells: Callable[[], Iterable[Cell]], order: str | None = None):
+        """``cells`` goes through the whole column, and is called only if there is a doubt."""
+        self._cells = cells
+        self._order = order
+        self.order_used: str | None = None
+
+    def read(self, cell: Cell, clock: Cell | None = None) -> datetime:
+        """The cell's moment, with the time of day from ``clock`` if that has a column of its own.
+
+        >>> Dates(list).read("2 марта 2026 г.", "4:05 PM").isoformat()
+        '2026-03-02T16:05:00'
+
+        Raises:
+            BadCellError: if it is no date.
+            InputError: if nothing says which part is the day.
+        """
+        try:
+            moment = self._moment(cell)
+            if clock is None:
+                return moment
+            return _at_clock(moment.date(), _clock_match(clock), moment.tzinfo)
+        except InputError:
+            raise
+        except (ValueError, OverflowError):
+            text = as_text(cell) if clock is None else f"{as_text(cell)} {clock}"
+            raise BadCellError(
+                f"{text[:60]!r} is not a date, such as 2026-03-02 or 2026-03-02 16:00"
+            ) from None
+
+    def _moment(self, cell: Cell) -> datetime:
+        if isinstance(cell, date):
+            return cell if isinstance(cell, datetime) else datetime.combine(cell, time())
+        text = as_text(cell)
+        if _ISO.fullmatch(text):
+            with suppress(ValueError):
+                return datetime.fromisoformat(text)
+        if re.fullmatch(r"\d+([.,]\d+)?", text):
+            return _from_number(text.replace(",", "."))
+        if not (stamp := _match(text)):
+            raise ValueError(text)
+        return _at_clock(self._day(stamp), stamp, None)
+
+    def _day(self, stamp: re.Match[str]) -> date:
+        first, middle, last = parts = stamp.group("first", "middle", "last")
+        if first in MONTHS:
+            return _in_order((str(MONTHS[first]), middle, last), "mdy")
+        if middle in MONTHS:
+            year_first = len(first) == 4 or (self._order == "ymd" and len(last) < 4)
+            return _in_order((first, str(MONTHS[middle]), last), "ymd" if year_first else "dmy")
+        if len(first) == 4:
+            return _in_order(parts, "ymd")
+        if not (possible := _readings(stamp)):
+            raise ValueError(stamp[0])
+        orders = [self._order] if self._order else self._orders
+        if not orders:
+            raise InputError(
+                "the dates are ambiguous: some can only be day first and others only month first. "
+                "Mend them, or give --date-order dmy or mdy"
+            )
+        if stamp["separator"] == "." and "dmy" in orders and "ymd" not in orders:
+            orders = ["dmy"]  # No country writes the month first with points.
+        days = {order: possible[order] for order in orders if order in possible}
+        if not days:
+            raise ValueError(stamp[0])
+        if len(set(days.values())) > 1:
+            choices = " or ".join(f"--date-order {order} for {day:%d %B %Y}" for order, day in days.items())
+            raise InputError(f"the date {stamp[0]!r} is ambiguous, and no other settles it. Give {choices}")
+        self.order_used = next(iter(days))
+        return days[self.order_used]
+
+    @cached_property
+    def _orders(self) -> list[str]:
+        """The orders in which every date of the column can be read."""
+        spans = dict.fromkeys(DATE_ORDERS, (date.max, date.min))
+        for cell in self._cells():
+            stamp = _match(cell) if isinstance(cell, str) else None
+            if stamp and (days := _readings(stamp)):
+                spans = {
+                    order: (min(first, days[order]), max(last, days[order]))
+                    for order, (first, last) in spans.items()
+                    if order in days
+                }
+        lengths = {order: last - first for order, (first, last) in spans.items()}
+        # 13/04/26 may be in 2013, but that is worth asking only if it brings the dates closer together.
+        if "ymd" in lengths and any(lengths[order] <= lengths["ymd"] for order in lengths.keys() - {"ymd"}):
+            del lengths["ymd"]
+        return list(lengths)
+
+
+def looks_like_date(cell: Cell) -> bool:
+    """True for a date cell and for a spelled date, but not for a bare number."""
+    return isinstance(cell, date) or (isinstance(cell, str) and bool(_match(cell)))
+
+
+def looks_like_clock(cell: Cell) -> bool:
+    """True for a time of day with no date."""
+    return isinstance(cell, time | timedelta) or bool(_CLOCK_ALONE.fullmatch(str(cell).lower()))
+
+
+def _match(text: str) -> re.Match[str] | None:
+    return _STAMP.fullmatch(unicodedata.normalize("NFKC", text).lower())
+
+
+def _readings(stamp: re.Match[str]) -> dict[str, date]:
+    """The day in each order in which it exists. Empty for a date whose order is plain to see."""
+    days = {}
+    for order in DATE_ORDERS if len(stamp["first"]) <= 2 else ():
+        with suppress(ValueError):
+            days[order] = _in_order(stamp.group("first", "middle", "last"), order)
+    return days
+
+
+def _in_order(parts: tuple[str, ...], order: str) -> date:
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    if len(year) not in (2, 4):
+        raise ValueError(year)
+    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
+    return date(century + int(year), int(month), int(day))
+
+
+def _from_number(text: str) -> datetime:
+    """A spreadsheet's day number, a date with no separators, or epoch seconds or milliseconds."""
+    number, digits = float(text), len(text.partition(".")[0])
+    if 20_000 <= number < 80_000:
+        return _SPREADSHEET_EPOCH + timedelta(seconds=round(number * 86_400))
+    if digits in (8, 12, 14) and text.startswith(("19", "20")):
+        return datetime.strptime(text.ljust(14, "0"), "%Y%m%d%H%M%S")
+    if digits in (9, 10, 12, 13):
+        return datetime.fromtimestamp(number if digits <= 10 else number / 1_000, UTC)
+    raise ValueError(text)
+
+
+def _clock_match(cell: Cell) -> re.Match[str]:
+    if isinstance(cell, float) and 0 <= cell < 1:
+        cell = timedelta(seconds=round(cell * 86_400))
+    if not (clock := _CLOCK_ALONE.fullmatch(str(cell).lower())):
+        raise ValueError(cell)
+    return clock
+
+
+def _at_clock(day: date, clock: re.Match[str], zone: tzinfo | None) -> datetime:
+    hour = int(clock["hour"] or 0)
+    if clock["half"]:
+        if not 1 <= hour <= 12:
+            raise ValueError(hour)
+        hour = hour % 12 + (12 if clock["half"] == "p" else 0)
+    seconds = float((clock["second"] or "0").replace(",", "."))
+    since_midnight = timedelta(hours=hour, minutes=int(clock["minute"] or 0), seconds=seconds)
+    if since_midnight > timedelta(days=1):
+        raise ValueError(since_midnight)
+    if clock["sign"]:
+        offset = timedelta(hours=int(clock["ahead"]), minutes=int(clock["ahead_minutes"] or 0))
+        zone = timezone(offset if clock["sign"] == "+" else -offset)
+    elif clock["zone"]:
+        zone = timezone(timedelta(hours=3)) if clock["zone"] in ("msk", "мск") else UTC
+    return datetime.combine(day, time(), zone) + since_midnight
