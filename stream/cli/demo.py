@@ -35,8 +35,8 @@ _SECONDS_PER_DAY = 2
 def command(broker: str | None, host: str | None, port: int | None, seed: int, feed_only: bool) -> None:
     """Serve a simulated fleet with a good, a bad and an ageing batch, until Ctrl-C.
 
-    Half a year of events is sent at once, then a day every two seconds up to the present. With --broker they go
-    through Kafka, onto the same topics as real events unless FLEETVERDICT_TOPIC_PREFIX is set.
+    Half a year of events is sent at once, then a day every two seconds up to the present. With --broker
+    they go through Kafka, onto the same topics as real events unless FLEETVERDICT_TOPIC_PREFIX is set.
     """
     config = load_config(CONFIG)
     with tempfile.TemporaryDirectory(prefix="fleetverdict-demo-") as folder:

@@ -51,7 +51,7 @@ def simulate(seed: int = 1) -> Iterator[tuple[datetime, Event]]:
 
 
 def _arrivals(machine: str, model: Model, chance: random.Random) -> Iterator[tuple[datetime, Event]]:
-    """Failures arrive at once. Readings wait for the next upload, which on some machines is every few days."""
+    """Failures arrive at once. Readings wait for the next upload, on some machines every few days."""
     upload_every = chance.choice((1, 1, 1, 2, 4))
     waiting: list[Event] = []
     age, orders = 0.0, count(1)

@@ -8,7 +8,7 @@ from typing import Literal
 from pydantic import BaseModel, Field, ValidationError
 
 from stream.ledger.block import StoredFormatError, check_version
-from stream.ledger.units import HOUR, to_datetime
+from stream.ledger.units import HOUR, NEVER, to_datetime
 from stream.report.alert import RULES, Alert, AlertData, Rule, Status
 from stream.stats.anytime import log_evidence
 from stream.verdicts.norm import MACHINE
@@ -31,6 +31,8 @@ class RuleMemory(BaseModel):
     """Counts the resolutions. An alert's id is its batch, rule, episode and status."""
     failures: int = 0
     """The count that the standing rests on."""
+    test_from: int = -NEVER
+    """The start of the sequential test that it belongs to."""
 
 
 class AlertMemory(BaseModel):
@@ -63,7 +65,7 @@ class AlertMemory(BaseModel):
         if rule == "norm_curve":
             return "firing" if _norm_fires(memory, snapshot) else "quiet"
         test = snapshot.test
-        if test.decision is None:
+        if test.decision is None or (memory.standing != "quiet" and memory.test_from != test.start):
             return "quiet"
         # A machine that joins late moves the watermark back. That alone takes no decision back.
         if test.verdict == "accept":
@@ -81,7 +83,7 @@ class AlertMemory(BaseModel):
             memory.episode += 1
         if after == "provisional" or after == "firing":
             self._raise(rule, after, snapshot, now)
-        memory.standing = after
+        memory.standing, memory.test_from = after, snapshot.test.start
         decision = snapshot.test.decision
         memory.failures = (
             decision.failures if rule == "sequential" and decision else snapshot.tally.failures[MACHINE]
@@ -93,7 +95,7 @@ class AlertMemory(BaseModel):
             id=str(uuid.uuid5(_NAMESPACE, json.dumps([snapshot.batch, rule, memory.episode, status]))),
             subject=snapshot.batch,
             time=datetime.fromtimestamp(now, UTC),
-            data=_describe(rule, status, memory.standing, snapshot),
+            data=_describe(rule, status, memory, snapshot),
         )
         self.undelivered.append(alert.id)
         self.recent = [*self.recent, alert][-max(_RECENT_ALERTS, len(self.undelivered)) :]
@@ -114,7 +116,7 @@ def _norm_fires(memory: RuleMemory, snapshot: Snapshot) -> bool:
     )
 
 
-def _describe(rule: Rule, status: Status, before: Standing, snapshot: Snapshot) -> AlertData:
+def _describe(rule: Rule, status: Status, before: RuleMemory, snapshot: Snapshot) -> AlertData:
     failures, hours = snapshot.failures, snapshot.operating_hours
     mtbf = hours / failures if failures and hours else None
     expected = snapshot.tally.moments.expected(snapshot.norm.curve)
@@ -129,7 +131,9 @@ def _describe(rule: Rule, status: Status, before: Standing, snapshot: Snapshot) 
     else:
         verdict, sentence = test.verdict, verdict_sentence(test.summary(), mtbf)
         if status == "resolved":
-            sentence = f"The {'acceptance' if before == 'accepted' else 'rejection'} is withdrawn. {sentence}"
+            decision = "acceptance" if before.standing == "accepted" else "rejection"
+            fate = "is withdrawn" if before.test_from == test.start else "gives way to a new test"
+            sentence = f"The {decision} {fate}. {sentence}"
         elif test.decision is not None:
             failures, hours = test.decision.failures, test.decision.reach.operated / HOUR
             since = to_datetime(test.decision.time)

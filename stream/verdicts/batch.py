@@ -60,12 +60,13 @@ class Batch:
             self._settling.saw_old_events(now)
             self._loading = backlog
         for rule in RULES:
-            standing = self.alerts.wanted(rule, self.snapshot)
-            if standing == self.alerts.rules[rule].standing:
-                self._settling.cancel(rule)
-            elif self._settling.allows(rule, standing, now):
+            while (standing := self.alerts.wanted(rule, self.snapshot)) != self.alerts.rules[rule].standing:
+                if not self._settling.allows(rule, standing, now):
+                    break
                 self.alerts.move(rule, standing, self.snapshot, now)
                 self._alerts_changed = True
+            else:
+                self._settling.cancel(rule)
         return changed
 
     def undelivered(self) -> list[Alert]:

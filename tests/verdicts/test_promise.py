@@ -1,0 +1,95 @@
+"""A batch's report is a function of its plan and of the set of events received."""
+
+import random
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.support.core import Service, at, configure, event, failure, reading
+
+PLANS = [
+    {"mtbf_norm": 70},
+    {"mtbf_norm": 15, "silence_hours": 20, "drift_false_alarm_interval": 10},
+    {"mtbf_norm": 400, "observed_from": "new", "silence_hours": 10, "report_delay_hours": 5},
+    {"mtbf_norm": None, "norm_curve": "TB-1M", "silence_hours": 30, "observed_from": "new"},
+    {"mtbf_norm": None, "norm_curve": {"a": 1e-4, "b": 0.01, "valid_to": 150}, "test_from": at(90)},
+]
+
+
+def messy_machine(name, chance):
+    """A history with every kind of fault, at rates that differ from one machine to the next."""
+    events, clock, meter = [], chance.choice([0, 0, 100]), chance.choice([0, 0, 40])
+    step, mess = chance.choice([0.3, 3, 24]), chance.choice([0, 0.02, 0.1, 0.3])
+    for number in range(chance.choice([2, 20, 110])):
+        wait = chance.choice([step, step, step * chance.random(), step * 9 if chance.random() < 0.1 else 0])
+        clock, meter = clock + wait, meter + wait * chance.choice([0, 0.5, 1])
+        own = [reading(name, clock, round(meter, 1))]
+        if chance.random() < 0.15:
+            time = clock if chance.random() < 0.8 else clock // 24 * 24
+            system = chance.choice([None, "engine", "Engine", "other"])
+            value = chance.choice([None, round(meter, 1), round(meter, 1), round(meter)])
+            own.append(
+                failure(name, time, value, id=chance.choice([None, str(number)]), system=system, group=2)
+            )
+        if chance.random() < 0.03:
+            own.append(event("downtime", name, clock, reason="maintenance", duration_hours=2))
+        if chance.random() < mess:
+            victim, kind = chance.choice(own), chance.randrange(9)
+            if kind < 2:
+                victim["hours"] = chance.choice([0, meter * 10, meter + 5, max(meter - 5, 0), 3e8])
+            elif kind == 2:
+                own.append({**victim, "void": True, "revision": chance.randrange(2)})
+            elif kind == 3:
+                own.append({**victim, "hours": meter + chance.random(), "revision": chance.randrange(3)})
+            elif kind == 4:
+                own.append({**victim, "time": at(clock + chance.choice([-50, 2, 9000])), "revision": 1})
+            elif kind == 5:
+                victim["time"] = at(clock + chance.choice([-1, 1]) * 400_000)
+            elif kind == 6:
+                meter = chance.choice([0, meter + 500])
+            elif kind == 7:
+                own.append(event("meter_change", name, clock, old_hours=meter, new_hours=0))
+                meter = 0
+            elif chance.random() < 0.3:
+                own.append(
+                    event("retired", name, clock, reason="worn_out", hours=chance.choice([None, meter]))
+                )
+                own += [{**own[-1], "void": True}] * chance.randrange(2)
+        events += [(clock, each) for each in own]
+    return events
+
+
+def messy_fleet(chance):
+    """Events in an order that is anything from nearly right to fully shuffled, some of them repeated."""
+    timed = [each for name in "ABCD"[: chance.randint(1, 4)] for each in messy_machine(name, chance)]
+    timed += chance.sample(timed, len(timed) // 10)
+    lateness, share = chance.choice([1, 50, 1e6]), chance.choice([0.05, 1])
+    timed.sort(key=lambda each: each[0] + lateness * chance.random() * (chance.random() < share))
+    return [each for _, each in timed]
+
+
+def check_seed(seed, keys):
+    chance = random.Random(seed)
+    events, config = messy_fleet(chance), configure(**keys)
+    live, sent = Service(config), 0
+    while sent < len(events):
+        size = chance.choice([1, 1, 2, 5, 20])
+        live.send(events[sent : sent + size])
+        sent += size
+        if chance.random() < 0.1:
+            assert live.report() == Service(config).send(events[:sent]).report()
+        if chance.random() < 0.02:
+            live = live.restarted()
+    chance.shuffle(events)
+    expected = Service(config).send(events).report()
+    assert live.report() == expected
+    assert live.restarted().report() == expected
+    assert live.send(events).report() == expected
+
+
+@pytest.mark.parametrize("keys", PLANS)
+@settings(max_examples=30)
+@given(seed=st.integers(0, 2**32))
+def test_any_order_split_repetition_and_restart_gives_the_report_from_scratch(keys, seed):
+    check_seed(seed, keys)
