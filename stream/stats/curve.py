@@ -51,10 +51,10 @@ class _Likelihood:
 
     def __init__(self, history: History, valid_to: float) -> None:
         self.valid_to = valid_to
-        middles = (history.start_hours + history.end_hours) / 2
-        self.rising_hours = float(history.hours @ middles) / valid_to
-        left = (valid_to - history.start_hours) + (valid_to - history.end_hours)
-        self.falling_hours = float(history.hours @ left) / 2 / valid_to
+        start, end, halves = history.start_hours, history.end_hours, history.hours / (2 * valid_to)
+        rising, falling = halves * (start + end), halves * ((valid_to - start) + (valid_to - end))
+        self.rising_hours, self.falling_hours = float(rising.sum()), float(falling.sum())
+        self._leanings = rising / self.rising_hours - falling / self.falling_hours
         ages = history.failure_hours / valid_to
         self._falling, self._rising = (1 - ages) / self.falling_hours, ages / self.rising_hours
         self._difference = self._rising - self._falling
@@ -65,6 +65,14 @@ class _Likelihood:
     def log_at(self, shares: Floats) -> Floats:
         rates = np.outer(1 - shares, self._falling) + np.outer(shares, self._rising)
         return np.asarray(np.log(rates).sum(axis=1))
+
+    def sensitivity(self, share: float) -> float:
+        """What the variance of the machines' rates, over their mean's square, adds to that of the share.
+
+        It is 0 when all machines are seen over the same ages.
+        """
+        scores, pulls = self._difference / self._rates(share), self._rising.size * self._leanings
+        return float(pulls @ pulls) / max(float(scores @ scores), 1)
 
     def best_share(self) -> float:
         def slope(share: float) -> float:
@@ -123,16 +131,18 @@ def fit_curve(history: History, confidence: float = 0.9, valid_to: float | None 
 
     normal = float(ndtri((1 + confidence) / 2))
     inside = min(max(share, _EDGE), 1 - _EDGE)
-    least_log = float(likelihood.log_at(np.array([inside]))[0]) - normal**2 / 2
-    least, most = (likelihood.furthest_share(inside, bound, least_log) for bound in (_EDGE, 1 - _EDGE))
-    shares = least + (most - least) * _RIM
-
     expected = history.hours * (a * (history.start_hours + history.end_hours) + b)
     scatter, freedom = dispersion(history, expected)
-    widening = max(1.0, scatter * (float(stdtrit(freedom, (1 + confidence) / 2)) / normal) ** 2)
+    total_widening = max(1.0, scatter * (float(stdtrit(freedom, (1 + confidence) / 2)) / normal) ** 2)
+    rate_variance = (total_widening - 1) * failures / float(expected @ expected)
+    share_widening = 1 + rate_variance * likelihood.sensitivity(inside)
+
+    least_log = float(likelihood.log_at(np.array([inside]))[0]) - share_widening * normal**2 / 2
+    least, most = (likelihood.furthest_share(inside, bound, least_log) for bound in (_EDGE, 1 - _EDGE))
+    shares = least + (most - least) * _RIM
     # What each share leaves of the allowance goes to the total: x - 1 - ln x = room, x = total / failures.
-    room = ((likelihood.log_at(shares) - least_log) * widening / failures).clip(1e-12, 500)
-    totals = -failures * lambertw(-np.exp(-1 - room), np.array([[0], [-1]])).real
+    room = (likelihood.log_at(shares) - least_log) / share_widening * total_widening / failures
+    totals = -failures * lambertw(-np.exp(-1 - room.clip(1e-12, 100)), np.array([[0], [-1]])).real
     rim_a, rim_b = likelihood.coefficients(totals, shares)
     return CurveFit(a, b, valid_to, rim_a.ravel(), rim_b.ravel())
 

@@ -109,6 +109,13 @@ class History:
             self, failure_machine=self.failure_machine[failures], failure_hours=self.failure_hours[failures]
         )
 
+    def without_closing_failures(self) -> Self:
+        """Less the failures that are their machines' newest meter values.
+
+        Such a failure ends its observation, so any test of a trend would take it for a late one.
+        """
+        return self.only(self.failure_hours < self.end_hours[self.failure_machine])
+
     def until(self, age: float) -> Self:
         """What was observed up to an age."""
         if age >= self.end_hours.max(initial=0):

@@ -1,7 +1,8 @@
 """Run-in, normal service and wear-out, where the failure flow shows them."""
 
 from dataclasses import dataclass
-from typing import Literal
+from itertools import pairwise
+from typing import Literal, get_args
 
 import numpy as np
 from scipy.special import xlogy
@@ -13,7 +14,7 @@ from stream.stats.outliers import expected_failures
 PhaseName = Literal["run_in", "normal", "wear_out"]
 
 CELLS = 100
-PENALTY = 10.0
+PENALTY = 12.0
 """What a phase must add to twice the log-likelihood."""
 
 
@@ -41,28 +42,30 @@ def find_phases(history: History) -> tuple[Phase, ...]:
     if oldest == 0:
         return ()
     edges = np.unique(np.linspace(youngest, oldest, CELLS + 1))
-    failures, hours = (np.concatenate([[0.0], np.cumsum(cells)]) for cells in history.between(edges))
-    # Row: the edge at which normal service begins. Column: the edge at which it ends.
-    begin, end = np.indices((edges.size, edges.size))
-    last = edges.size - 1
-    stretches = [(np.zeros_like(begin), begin), (begin, end), (end, np.full_like(end, last))]
-    counts = [failures[right] - failures[left] for left, right in stretches]
-    rates = [ratio(n, hours[right] - hours[left]) for n, (left, right) in zip(counts, stretches, strict=True)]
-    early, normal, late = rates
-
-    allowed = (normal >= 0) & ((begin == 0) | (early > normal)) & ((end == last) | (late > normal))
-    allowed &= (begin == 0) | (youngest <= NEW_WITHIN_HOURS)
-    # Machines that differ make the flow move as they come and go.
-    penalty = PENALTY * max(dispersion(history, expected_failures(history))[0], 1)
-    fit = 2 * sum(np.nan_to_num(xlogy(n, rate)) for n, rate in zip(counts, rates, strict=True))
-    merit = np.where(allowed, fit - penalty * (begin > 0) - penalty * (end < last), -np.inf)
-    best = np.unravel_index(merit.argmax(), merit.shape)
-
-    cuts = edges[[0, int(best[0]), int(best[1]), last]].tolist()
-    names: dict[PhaseName, Floats] = {"run_in": early, "normal": normal, "wear_out": late}
+    cuts = [youngest, *_normal_service(history.without_closing_failures(), edges), oldest]
+    rates = ratio(*history.between(np.array(cuts))).tolist()
     phases = tuple(
-        Phase(name, start, stop, float(rate[best]))
-        for (name, rate), start, stop in zip(names.items(), cuts, cuts[1:], strict=False)
-        if stop > start
+        Phase(name, start, end, rate)
+        for name, (start, end), rate in zip(get_args(PhaseName), pairwise(cuts), rates, strict=True)
+        if end > start
     )
     return phases if len(phases) > 1 else ()
+
+
+def _normal_service(history: History, edges: Floats) -> tuple[float, float]:
+    """The edges at which the bottom of the likeliest bathtub begins and ends."""
+    failures, hours = (np.concatenate([[0.0], np.cumsum(cells)]) for cells in history.between(edges))
+    begin, end = np.indices((edges.size, edges.size))
+    last = edges.size - 1
+    stretches = list(pairwise([np.zeros_like(begin), begin, end, np.full_like(end, last)]))
+    counts = np.array([failures[right] - failures[left] for left, right in stretches])
+    rates = ratio(counts, [hours[right] - hours[left] for left, right in stretches])
+    early, normal, late = rates
+
+    run_in = (early > normal) & (edges[0] <= NEW_WITHIN_HOURS)
+    allowed = (normal >= 0) & ((begin == 0) | run_in) & ((end == last) | (late > normal))
+    # Machines that differ make the flow move as they come and go.
+    penalty = PENALTY * max(dispersion(history, expected_failures(history))[0], 1)
+    merit = 2 * np.nansum(xlogy(counts, rates), axis=0) - penalty * (begin > 0) - penalty * (end < last)
+    best = np.where(allowed, merit, -np.inf).argmax()
+    return float(edges[begin.flat[best]]), float(edges[end.flat[best]])

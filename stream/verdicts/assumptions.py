@@ -50,8 +50,7 @@ def machine_warnings(rates: Heterogeneity | None) -> list[Notice]:
 
 
 def _trend(history: History, on_curve: bool) -> list[str]:
-    # A failure that is its machine's newest meter value ends the observation, and would pass for a late one.
-    test = laplace_test(history.only(history.failure_hours < history.end_hours[history.failure_machine]))
+    test = laplace_test(history.without_closing_failures())
     if test is None or test.p_value >= LAW_LEVEL:
         return []
     pace = "more" if test.statistic > 0 else "less"

@@ -1,6 +1,7 @@
 """Fleets for the tests of the methods by age: public ones, simulated ones and awkward ones."""
 
 import csv
+from itertools import cycle
 
 import numpy as np
 from hypothesis import strategies
@@ -87,6 +88,21 @@ def evidence_of(history, details=None, **fields):
         ),
         **{**defaults, **fields},
     )
+
+
+def write_ages(path, batches, details=({},)):
+    """A table of ages for machines seen from new. The failures take the fields of `details` in turn."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        rows = csv.DictWriter(file, ["batch", "machine", "hours", "event", "system", "group"])
+        rows.writeheader()
+        for batch, history in batches.items():
+            for index, age, detail in zip(history.failure_machine, history.failure_hours, cycle(details)):
+                rows.writerow(
+                    {"batch": batch, "machine": f"{batch}-{index}", "hours": age, "event": 1, **detail}
+                )
+            for index, age in enumerate(history.end_hours):
+                rows.writerow({"batch": batch, "machine": f"{batch}-{index}", "hours": age, "event": 0})
+    return path
 
 
 def plan_of(**keys):
