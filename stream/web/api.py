@@ -8,7 +8,7 @@ from aiohttp import web
 
 from stream.errors import FleetverdictError
 from stream.report.base import Part
-from stream.report.batch import Report
+from stream.verdicts.snapshot import Snapshot
 from stream.web.backend import Backend
 from stream.web.batches import Batches
 from stream.web.upload import read_lines
@@ -47,13 +47,13 @@ class Api:
         return await _rendered(lambda: '{"batches":{' + ",".join(entries) + "}}")
 
     async def _report(self, request: web.Request) -> web.Response:
-        found = await self._batches.find(request)
-        if not isinstance(found, Report):
+        found = self._batches.find(request)
+        if not isinstance(found, Snapshot):
             raise web.HTTPServiceUnavailable(
                 text=f"another worker owns batch {found.batch!r} and serves its whole report; "
                 "its summary is in /api/v1/batches"
             )
-        return await _rendered(found.model_dump_json)
+        return await _rendered(lambda: found.report().model_dump_json())
 
     async def _alerts(self, _request: web.Request) -> web.Response:
         alerts = list(self._backend.alerts())
@@ -65,7 +65,7 @@ class Api:
         found = await self._backend.dead_letters(after, limit)
         if found is None:
             raise web.HTTPNotFound(
-                text="on Kafka, dead letters are on their topic: 'fleetverdict dead-letters --broker ADDR'"
+                text="on Kafka, dead letters are on their topic: run fleetverdict dead-letters --broker ADDR"
             )
         letters = ({"number": number, **letter.model_dump(mode="json")} for number, letter in found)
         return await _rendered(lambda: json.dumps({"dead_letters": list(letters)}))

@@ -2,18 +2,19 @@
 
 import asyncio
 from math import inf
-from urllib.parse import quote
 
 from aiohttp import web
 from yarl import URL
 
-from stream.report.batch import Report, Summary, worst_first
+from stream.report.batch import Summary, worst_first
+from stream.verdicts.snapshot import Snapshot
 from stream.web.backend import Backend
+from stream.web.links import batch_path
 from stream.web.renewing import Renewing
 
 
 class Batches:
-    """Summaries and reports are made in a thread, from snapshots taken on the loop."""
+    """Summaries are made in a thread, from snapshots taken on the loop."""
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
@@ -31,7 +32,7 @@ class Batches:
 
         return await asyncio.to_thread(gather)
 
-    async def find(self, request: web.Request) -> Report | Summary:
+    def find(self, request: web.Request) -> Snapshot | Summary:
         """The batch that a request names. Only a summary, if its owner has no known address.
 
         Raises:
@@ -40,7 +41,7 @@ class Batches:
         backend = self._backend
         name = request.match_info["name"] or request.query.get("name", "")
         if snapshot := backend.fleet.snapshots.get(name):
-            return await asyncio.to_thread(snapshot.report)
+            return snapshot
         if summary := backend.other_summaries().get(name):
             # While a batch moves, two workers may each take the other for its owner.
             if (owner := backend.owner_url(name)) and "redirected" not in request.query:
@@ -57,12 +58,3 @@ class Batches:
                 text=f"batch {name!r} has events but no verdict yet; check that it has a plan"
             )
         raise web.HTTPNotFound(text=f"there is no batch {name!r}; a batch appears with its first event")
-
-
-def batch_path(prefix: str, name: str) -> str:
-    """Browsers read "." and ".." as folders however they are quoted, so those go in the query.
-
-    >>> batch_path("/api/v1", "a/b c"), batch_path("", "..")
-    ('/api/v1/batches/a%2Fb%20c', '/batches/?name=..')
-    """
-    return f"{prefix}/batches/{'?name=' * (name in ('.', '..'))}{quote(name, safe='')}"

@@ -36,6 +36,10 @@ class Guard:
             raise InputError("token_for_reading needs a token: set FLEETVERDICT_TOKEN")
 
     @property
+    def posting_needs_token(self) -> bool:
+        return self._is_exposed or bool(self._token)
+
+    @property
     def refuses_every_post(self) -> bool:
         return self._is_exposed and not self._token
 

@@ -12,13 +12,17 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector, gener
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
 from stream.report.alert import Rule, Status
+from stream.report.batch import worst_first
 from stream.verdicts.snapshot import Snapshot
 from stream.web.backend import Backend
+from stream.web.grids import chart_samples
 from stream.web.renewing import Renewing
 from stream.web.series import HELP, Sample, alert_samples, summary_samples, verdict_samples
 
 _PREFIX = "fleetverdict_"
-_SUMMARY_SECONDS = 0.35
+_SUMMARY_SECONDS = 0.3
+_CHART_SECONDS = 0.1
+CHARTED_BATCHES = 100
 
 Lines = dict[str, str]
 """One batch's lines, by metric."""
@@ -33,7 +37,10 @@ class Metrics:
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
         self._verdicts = Renewing(lambda each: _lines(each.batch, verdict_samples(each)))
-        self._summaries = Renewing(lambda each: _lines(each.batch, summary_samples(each.summary)))
+        self._summaries = Renewing(
+            lambda each: (worst_first(each.summary), _lines(each.batch, summary_samples(each.summary)))
+        )
+        self._charts = Renewing(lambda each: _lines(each.batch, chart_samples(each)))
 
     def routes(self) -> list[web.RouteDef]:
         return [web.get("/metrics", self._scrape)]
@@ -69,10 +76,13 @@ class Metrics:
     def _render(
         self, snapshots: Mapping[str, Snapshot], alerts: Mapping[str, Mapping[Rule, Status]]
     ) -> bytes:
+        summaries = self._summaries.of(snapshots, _SUMMARY_SECONDS)
+        worst = sorted(summaries, key=lambda name: summaries[name][0])[:CHARTED_BATCHES]
         every = [
             *self._verdicts.of(snapshots).values(),
             *(_lines(name, alert_samples(active)) for name, active in alerts.items()),
-            *self._summaries.of(snapshots, _SUMMARY_SECONDS).values(),
+            *(lines for _, lines in summaries.values()),
+            *self._charts.of({name: snapshots[name] for name in worst}, _CHART_SECONDS).values(),
         ]
         by_metric: dict[str, list[str]] = {name: [] for name in HELP}
         for lines in every:

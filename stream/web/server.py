@@ -17,6 +17,7 @@ from stream.web.backend import Backend
 from stream.web.batches import Batches
 from stream.web.guard import Guard
 from stream.web.metrics import Metrics
+from stream.web.pages import Pages
 
 _log = logging.getLogger(__name__)
 _SHUTDOWN_SECONDS = 2
@@ -66,6 +67,7 @@ def make_runner(backend: Backend, settings: ServiceSettings, limits: Limits) -> 
     app = web.Application(middlewares=[guarded], client_max_size=limits.request_bytes + 1)
     app.add_routes(Api(backend, batches, limits.request_bytes).routes())
     app.add_routes(Metrics(backend).routes())
+    app.add_routes(Pages(backend, batches, needs_token=guard.posting_needs_token).routes())
     return web.AppRunner(app, access_log=None, auto_decompress=False, shutdown_timeout=_SHUTDOWN_SECONDS)
 
 

@@ -1,0 +1,89 @@
+"""The three charts of a batch's page."""
+
+import numpy as np
+
+from stream.report.batch import Report
+from stream.report.verdicts import Sequential
+from stream.report.wording import counted, figure
+from stream.stats.history import evenly_picked
+from stream.web import curves
+from stream.web.plot import Axis, Plot
+
+_AGE = "Machine age, operating hours"
+_MOST_STEPS = 400
+_PHASES = {"run_in": "Run-in", "normal": "Normal", "wear_out": "Wear-out"}
+
+
+def sequential_chart(test: Sequential) -> Plot:
+    """The step line between the boundaries."""
+    plan, path = test.plan, curves.step_line(test)
+    accept, reject = curves.accept_line(plan), curves.reject_line(plan)
+    across = "Operating hours of all machines" if plan.unit == "hours" else "Failures that the norm expects"
+    plot = Plot(
+        "The sequential test: failures against the accept and reject boundaries",
+        Axis(across, 0, plan.max_hours * 1.02),
+        Axis("Failures", 0, plan.max_failures * 1.05, least_step=1),
+    )
+    right, top = plot.across.high, plot.up.high
+    plot.draw("area reject", [*reject, (right, plan.max_failures), (right, top), (0, top)])
+    plot.draw("area accept", [*accept, (right, plan.max_failures), (right, 0)])
+    plot.draw("line reject", reject)
+    plot.draw("line accept", accept)
+    plot.mark("region reject", right * 0.13, top * 0.9, "Reject")
+    plot.mark("region accept", right * 0.84, top * 0.07, "Accept")
+    reached, failures = path[-1]
+    ending = {"accept": "Accepted", "reject": "Rejected", "continue": "Now"}[test.verdict]
+    where = f"{figure(reached)} h" if plan.unit == "hours" else f"{figure(reached)} expected"
+    plot.mark("dot", reached, failures, ending)
+    plot.draw("line batch", path, f"This batch: {counted(int(failures), 'failure')} at {where}")
+    return plot
+
+
+def mcf_chart(report: Report, observed: curves.Observed) -> Plot | None:
+    """Cumulative failures per machine, with their band, against the norm curve."""
+    if not observed.starts.size:
+        return None
+    smooth, valid_to = observed.evenly(100), report.norm_curve.valid_to
+    if valid_to and smooth[0] < valid_to < smooth[-1]:
+        smooth = np.union1d(smooth, [valid_to])
+    steps = np.array([point.hours for point in report.mcf])
+    ages = np.union1d(steps[evenly_picked(steps.size, _MOST_STEPS)], smooth[[0, -1]])
+    mcf, norm = curves.mcf_at(report, ages), curves.norm_at(report.norm_curve, observed, smooth)
+    stairs = {
+        name: np.column_stack([ages.repeat(2)[1:], values.repeat(2)[:-1]]) for name, values in mcf.items()
+    }
+    plot = Plot(
+        "Cumulative failures per machine by age, against the norm curve",
+        Axis(_AGE, ages[0], ages[-1]),
+        Axis("Failures per machine", 0, np.nanmax([*mcf["mean"], *mcf["upper"], *norm])),
+    )
+    band = np.concatenate([stairs["upper"], stairs["lower"][::-1]])
+    plot.draw("area band", band[~np.isnan(band[:, 1])], f"{report.band_confidence:.0%} band")
+    plot.draw("line norm", np.column_stack([smooth, norm]), "Norm")
+    plot.draw("line batch", stairs["mean"], "This batch")
+    return plot
+
+
+def flow_chart(report: Report, observed: curves.Observed) -> Plot | None:
+    """The failure rate in a sliding window of age, in all and by group."""
+    if not (report.flow and observed.starts.size):
+        return None
+    smooth = observed.evenly(100)
+    norm = curves.norm_flow_at(report.norm_curve, smooth)
+    ages, rates = curves.flow_line(report.flow, observed)
+    plot = Plot(
+        "The failure flow by age, against the norm",
+        Axis(_AGE, smooth[0], smooth[-1]),
+        Axis(f"Failures per {curves.FLOW_HOURS:,} h", 0, np.nanmax([0, *rates, *norm]) * 1.1),
+    )
+    top = plot.up.high
+    for phase in report.phases:
+        start, end = np.clip([phase.start, phase.end], smooth[0], smooth[-1])
+        if phase.name != "normal":
+            plot.draw("area phase", [(start, 0), (end, 0), (end, top), (start, top)])
+        plot.mark("phase", (start + end) / 2, top * 0.94, _PHASES[phase.name])
+    for name, windows in reversed(report.flow_by_group.items()):
+        plot.draw(f"line group-{name}", np.column_stack(curves.flow_line(windows, observed)), f"Group {name}")
+    plot.draw("line norm", np.column_stack([smooth, norm]), "Norm")
+    plot.draw("line batch", np.column_stack([ages, rates]), "This batch")
+    return plot

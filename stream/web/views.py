@@ -1,0 +1,104 @@
+"""The templates, and the little that they need worked out."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import jinja2
+
+from stream.report.batch import Summary
+from stream.report.verdicts import NormComparison
+from stream.report.wording import counted, figure
+from stream.web.charts import flow_chart, mcf_chart, sequential_chart
+from stream.web.links import batch_path
+
+_WIDEST_RATIO = 4
+
+
+class Standing(NamedTuple):
+    """A batch's state at a glance. Each tone has its own colour and its own shape."""
+
+    tone: str
+    words: str
+
+
+class Share(NamedTuple):
+    """The failures of one system, group or cause."""
+
+    name: str
+    failures: int
+    norm: NormComparison | None
+
+
+def standing(summary: Summary) -> Standing:
+    """The worst that is known of the batch."""
+    if summary.severity == 4:
+        return Standing("alarm", "Drift alarm" if summary.drift.alarm else "Above norm")
+    return {
+        5: Standing("reject", "Rejected"),
+        3: Standing("alarm", "Provisional rejection"),
+        2: Standing("watch", "Watch"),
+        1: Standing("continue", "Undecided"),
+        0: Standing("accept", "Accepted" if summary.sequential.confirmed else "Provisional acceptance"),
+    }[summary.severity]
+
+
+def tones(summaries: Iterable[Summary]) -> Counter[str]:
+    return Counter(standing(summary).tone for summary in summaries)
+
+
+def shares(counts: Mapping[str, int], norms: Mapping[str, NormComparison]) -> list[Share]:
+    """Everything that has failed or has a norm, most failures first. Letter case does not matter."""
+    unmatched = {name.casefold(): Share(name, norm.failures, norm) for name, norm in norms.items()}
+    rows = []
+    for name, count in counts.items():
+        match = unmatched.pop(name.casefold(), None)
+        rows.append(Share(name, count, match.norm if match else None))
+    return sorted([*rows, *unmatched.values()], key=lambda share: -share.failures)
+
+
+def ratio_place(ratio: float) -> float:
+    """Per cent along a logarithmic scale that has the norm in its middle.
+
+    >>> [ratio_place(ratio) for ratio in (0, 0.5, 1, 9)]
+    [0.0, 25.0, 50.0, 100.0]
+    """
+    return round(50 + 50 * math.log(min(max(ratio, 1 / _WIDEST_RATIO), _WIDEST_RATIO), _WIDEST_RATIO), 1)
+
+
+def hours(value: float | None) -> str:
+    return figure(value) + ("" if value is None else "\u00a0h")
+
+
+def percent(value: float | None) -> str:
+    """Never rounds up to a perfect 100%.
+
+    >>> [percent(value) for value in (0.2, 0.22006, 0.99996, 1, None)]
+    ['20%', '22%', '>99.9%', '100%', '–']
+    """
+    if value is None:
+        return figure(None)
+    return ">99.9%" if 0.9995 <= value < 1 else f"{value * 100:.3g}%"
+
+
+def moment(time: datetime | None) -> str:
+    return figure(None) if time is None else f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+
+
+TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("stream.web"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+TEMPLATES.filters.update({each.__name__: each for each in (figure, counted, hours, percent, moment)})
+for _each in (standing, tones, shares, ratio_place, batch_path, sequential_chart, mcf_chart, flow_chart):
+    TEMPLATES.globals[_each.__name__] = _each
+
+
+def render(template: str, **values: object) -> str:
+    return TEMPLATES.get_template(template).render(values)
