@@ -36,3 +36,21 @@ class OperatingPoint(Part):
     multiple_of_norm: float
     accept_probability: float
     expected_hours: float
+
+
+class MachineHours(Part):
+    """How long each machine runs when so many share the test."""
+
+    machines: int
+    shortest_hours: float
+    """To acceptance with no failure."""
+    expected_hours_good: float
+    expected_hours_bad: float
+    max_hours: float
+
+
+class PlanStudy(PlanReport):
+    """All that `fleetverdict plan` says of a plan."""
+
+    operating_characteristic: tuple[OperatingPoint, ...]
+    hours_per_machine: tuple[MachineHours, ...]

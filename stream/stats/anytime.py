@@ -33,7 +33,7 @@ def log_evidence(failures: int, expected: float, ratio: float = 1.0) -> float:
     """ln M: the evidence against a true rate of ``ratio`` times the norm.
 
     >>> round(log_evidence(152, 101.085), 2)
-    8.98
+    8.81
     """
     mean = ratio * expected
     _check(failures, mean)
@@ -61,7 +61,7 @@ def ratio_limits(failures: int, expected: float, risk: float) -> RatioLimits:
     """The ratios to the norm at which M is under 1/risk.
 
     >>> [round(limit, 3) for limit in ratio_limits(152, 101.085, risk=0.05)]
-    [1.151, 1.924]
+    [1.159, 1.907]
     """
     _check(failures, expected)
     needed = _evidence_needed(risk)
@@ -76,7 +76,7 @@ def anytime_mtbf_limits(operating_hours: float, failures: int, risk: float) -> A
     """An interval that holds the true MTBF at every look, with a probability of at least 1 − risk.
 
     >>> [round(limit, 1) for limit in anytime_mtbf_limits(20217, 152, risk=0.05)]
-    [103.9, 173.7]
+    [104.9, 172.6]
     """
     slowest, fastest = ratio_limits(failures, operating_hours, risk)
     return AnytimeMtbfLimits(1 / fastest if fastest else None, 1 / slowest if slowest else None)

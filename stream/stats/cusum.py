@@ -55,7 +55,7 @@ def cusum_path(
     """The CUSUM over a history, given the norm's cumulative expected failures at each failure.
 
     >>> cusum_path(np.arange(1, 41) / 2, rate_ratio=2).raised_at.tolist()
-    [18.0]
+    [19.0]
     """
     expected = np.asarray(expected_at_failures, dtype=float)
     if expected.ndim != 1 or not np.isfinite(expected).all() or (np.diff(expected, prepend=0) < 0).any():
@@ -90,7 +90,7 @@ def cusum_threshold(rate_ratio: float, false_alarm_interval: float) -> float:
     growth = np.exp(offsets / fall)
 
     def integral(values: NDArray[np.float64]) -> NDArray[np.float64]:
-        return (np.cumsum(values) - (values + values[0]) / 2) * float(cell)
+        return np.concatenate([[0.0], np.cumsum(values[1:] + values[:-1]) * cell / 2])
 
     start, slope = 0.0, growth / fall**2
     scale = growth / fall

@@ -8,12 +8,12 @@ Time is in multiples of the rejectable MTBF, as in `stream.stats.sequential`.
 
 from collections.abc import Callable
 from functools import cache
-from math import ceil, expm1, floor, inf, log
+from math import ceil, exp, expm1, floor, inf, log
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq, root
+from scipy.optimize import brentq, fsolve
 from scipy.special import gammainccinv, pdtr, pdtrc
 
 from stream.errors import InputError
@@ -57,7 +57,8 @@ def exact_plan(
         raise InputError(f"an exact plan needs risks of at least {_SMALLEST_RISK:g}")
     if max_failures is not None and max_failures < fewest:
         raise InputError(
-            f"no plan holds these risks with max_failures = {max_failures}; the least that would do is {fewest}"
+            f"no plan holds these risks with max_failures = {max_failures}; "
+            f"the least that would do is {fewest}"
         )
     shortest = shortest_plan(ratio, producer_risk, consumer_risk)
     if max_time is not None and not max_time >= shortest.accept[-1]:
@@ -70,7 +71,7 @@ def exact_plan(
     # Failures beyond four times the fewest are too rarely reached to shorten the test.
     failures = min(max_failures or ceil(1.25 * fewest), 4 * fewest + 4)
     request = _Request(ratio, producer_risk, consumer_risk, failures, max_time or inf)
-    # Only a cap within a hair of the least possible leaves no room for the search.
+    # Should the search find no room under a cap, the plan of fixed length still holds the risks.
     return _search(request) or shortest
 
 
@@ -81,11 +82,12 @@ def shortest_plan(ratio: float, producer_risk: float, consumer_risk: float) -> B
     here the time of that failure stands in for the coin.
 
     >>> round(shortest_plan(1.64, 0.2, 0.2).accept[-1], 2)
-    14.45
+    14.72
     """
     failures = least_failures(ratio, producer_risk, consumer_risk)
     last = failures - 1
-    consumer_risk *= 1 - 1e-9
+    # A wider margin than the search's, which then has room even at this length.
+    producer_risk, consumer_risk = producer_risk * (1 - 2 * _MARGIN), consumer_risk * (1 - 2 * _MARGIN)
     time = float(gammainccinv(failures, consumer_risk))
 
     def share_rejected(length: float) -> float:
@@ -95,7 +97,7 @@ def shortest_plan(ratio: float, producer_risk: float, consumer_risk: float) -> B
 
     def excess_risk(length: float) -> float:
         beyond, reached = pdtrc(last, length / ratio), pdtrc(last - 1, length / ratio)
-        return float(beyond + share_rejected(length) * (reached - beyond) - producer_risk * (1 - 1e-9))
+        return float(beyond + share_rejected(length) * (reached - beyond) - producer_risk)
 
     if last == 0 or excess_risk(time) >= 0:
         return Boundaries((time,) * failures, (0.0,) * failures)
@@ -111,17 +113,32 @@ def _search(request: _Request) -> Boundaries | None:
     def attempt(reject_price: float, accept_price: float) -> tuple[Boundaries, NDArray[np.float64]]:
         plan = _cheapest_plan(request, *np.exp(np.clip([reject_price, accept_price], *_LOG_PRICES)))
         risks = np.maximum(performance(plan, request.ratio)[:2], 1e-300)
-        return plan, np.log(risks / asked) + _MARGIN
+        misses = np.log(risks / asked) + _MARGIN
+        return plan, misses if np.abs(misses).max() > _MARGIN / 2 else np.zeros(2)
 
-    def settled(prices: NDArray[np.float64]) -> NDArray[np.float64]:
-        misses = attempt(*prices)[1]
-        return misses * (np.abs(misses).max() > _MARGIN / 2)
+    def newton(prices: Callable[[float, float], tuple[float, float]], *start: float) -> Boundaries | None:
+        found, *_ = fsolve(
+            lambda position: attempt(*prices(*position))[1],
+            start,
+            full_output=True,
+            maxfev=40,
+            epsfcn=1e-8,
+            factor=0.5,
+        )
+        plan, misses = attempt(*prices(*found))
+        return None if misses.any() else plan
 
-    information = log(request.ratio) - 1 + 1 / request.ratio
-    guess = -np.log(asked * information)
-    prices = root(settled, guess, options={"maxfev": 40, "eps": 1e-8, "factor": 0.5}).x
-    if not settled(prices).any():
-        return attempt(*prices)[0]
+    def balanced(level: float, difference: float) -> tuple[float, float]:
+        """Under a tight time limit both prices soar, and only their difference at the last count matters."""
+        count = least_failures(request.ratio, request.producer_risk, request.consumer_risk) - 1
+        log_odds = request.max_time * (1 - 1 / request.ratio) - count * log(request.ratio)
+        return level - log_odds + difference * exp(-max(level, 0)), level
+
+    guess = -np.log(asked * (log(request.ratio) - 1 + 1 / request.ratio))
+    if plan := newton(lambda *prices: prices, *guess):
+        return plan
+    if request.max_time < inf and (plan := newton(balanced, guess[1] + 2, 0.5)):
+        return plan
 
     # Slower, but sure: each risk falls as its own price rises, also with the other risk held.
     def accept_price_for(reject_price: float) -> float:

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 from stream.config.batch import BatchPlan, PlanTable
 from stream.errors import InputError
-from stream.report.plan import OperatingPoint, PlanReport
+from stream.report.plan import MachineHours, OperatingPoint, PlanReport, PlanStudy
 from stream.stats.sequential import Boundaries, Performance, outcome, performance, table_plan, wald_plan
+
+_RATIOS = (1.01, 100)
 
 
 class _Request(NamedTuple):
@@ -50,13 +52,33 @@ def design_plan(plan: BatchPlan) -> PlanReport:
     )
 
 
-def operating_characteristic(plan: BatchPlan) -> list[OperatingPoint]:
+def study_plan(plan: BatchPlan, most_machines: int) -> PlanStudy:
+    """The test with its operating characteristic, and its length for 1 to so many machines."""
+    design = design_plan(plan)
+    shares = (
+        MachineHours(
+            machines=machines,
+            shortest_hours=design.accept_hours[0] / machines,
+            expected_hours_good=design.expected_hours_good / machines,
+            expected_hours_bad=design.expected_hours_bad / machines,
+            max_hours=design.max_hours / machines,
+        )
+        for machines in range(1, most_machines + 1)
+    )
+    return PlanStudy(
+        **dict(design),
+        operating_characteristic=_operating_characteristic(plan),
+        hours_per_machine=tuple(shares),
+    )
+
+
+def _operating_characteristic(plan: BatchPlan) -> tuple[OperatingPoint, ...]:
     """What the test does at true MTBFs from well under the norm to well over the acceptable one."""
     norm = plan.mtbf_norm or 1.0
     boundaries, _ = _design(_request(plan))
     multiples = [plan.ratio ** (quarter / 4) for quarter in (-4, -2, -1, 0, 1, 2, 3, 4, 5, 6, 8)]
     outcomes = [outcome(boundaries, multiple) for multiple in multiples]
-    return [
+    return tuple(
         OperatingPoint(
             mtbf=plan.mtbf_norm and multiple * norm,
             multiple_of_norm=multiple,
@@ -64,12 +86,16 @@ def operating_characteristic(plan: BatchPlan) -> list[OperatingPoint]:
             expected_hours=result.expected_time * norm,
         )
         for multiple, result in zip(multiples, outcomes, strict=True)
-    ]
+    )
 
 
 def _request(plan: BatchPlan) -> _Request:
     # Rounding lets 114.8/70 and 164/100 share a design.
     ratio = round(plan.ratio, 12)
+    if not _RATIOS[0] <= ratio <= _RATIOS[1]:
+        raise InputError(
+            f"mtbf_accept is {plan.ratio:.9g} times mtbf_norm; it must be {_RATIOS[0]} to {_RATIOS[1]} times"
+        )
     max_time = None
     if plan.max_hours and plan.mtbf_norm:
         max_time = round(plan.max_hours / plan.mtbf_norm, 12)
