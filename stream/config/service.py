@@ -19,22 +19,49 @@ class ServiceSettings(Section):
     """Connection settings and secrets."""
 
     host: str = "127.0.0.1"
+    """The address that the HTTP server listens on."""
     port: Annotated[int, Field(ge=0, le=65535)] = 8480
+    """Its port; 0 takes any that is free."""
     data_dir: Path = Path("fleetverdict-data")
+    """Where the embedded service keeps its state. The Kafka service keeps none on disk."""
     token: SecretStr | None = None
+    """The bearer token for POST."""
     token_for_reading: bool = False
+    """Ask for the token on pages, the API and metrics too."""
 
     broker: str | None = None
+    """Kafka's HOST:PORT, or several with commas."""
     topic_prefix: Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,150}$")] = "fleetverdict"
+    """The first part of every topic's name, and the name of the workers' consumer group."""
     partitions: Annotated[int, Field(ge=1, le=10_000)] = 8
+    """The most workers that can share the batches. It cannot change once there is stored state."""
     replication_factor: Annotated[int, Field(ge=1, le=100)] | None = None
+    """For the topics that are created. Without it, the broker's default."""
+    advertised_url: Annotated[str, Field(pattern=r"^https?://[^\s@]+$")] | None = None
+    """Where users reach this worker, for links from the others. Without it, the address listened on."""
+    connect_timeout_seconds: Annotated[float, Field(gt=0, le=3600)] = 8
+    """How long a command waits for an unreachable broker at its start."""
+    session_timeout_seconds: Annotated[float, Field(ge=1, le=300)] = 10
+    """How long a dead worker keeps its batches. Brokers allow no less than 6 unless told otherwise."""
+    stuck_seconds: Annotated[float, Field(ge=1, le=86_400)] = 60
+    """/healthz of a Kafka worker fails after so long without progress."""
+
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
+    """That of the broker's listener."""
     sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    """For SASL_PLAINTEXT and SASL_SSL."""
     sasl_username: str | None = None
+    """For SASL_PLAINTEXT and SASL_SSL."""
     sasl_password: SecretStr | None = None
+    """For SASL_PLAINTEXT and SASL_SSL."""
     ssl_ca_file: Path | None = None
+    """PEM certificates that the broker's must be signed by. Without it, the system's."""
     ssl_cert_file: Path | None = None
+    """The client's PEM certificate, if the broker asks for one."""
     ssl_key_file: Path | None = None
+    """Its private key, unless that is in the same file."""
+    ssl_key_password: SecretStr | None = None
+    """The password of that key, if it is encrypted."""
 
 
 class _Environment(ServiceSettings, BaseSettings):

@@ -1,0 +1,161 @@
+"""`fleetverdict dead-letters`."""
+
+import hashlib
+from collections.abc import Iterator
+from itertools import islice
+
+import click
+
+from stream.cli.destination import Destination, destination_options
+from stream.cli.output import console, json_option, note, print_json, table
+from stream.errors import InvalidEventError
+from stream.events import dump_event, parse_event
+from stream.ledger.units import to_datetime
+from stream.report.dead_letter import DeadLetter, Origin
+from stream.report.wording import counted
+
+_PAGE = 1_000
+_SHOWN_CHARACTERS = 100
+
+_after_option = click.option(
+    "--after", metavar="N", type=click.IntRange(min=0), default=0, help="Only letters with a higher number."
+)
+_reason_option = click.option("--reason", default="", help="Only letters whose reason holds this text.")
+
+
+@click.group("dead-letters")
+def command() -> None:
+    """List refused records, or send them again once the configuration is mended."""
+
+
+@command.command("list")
+@_after_option
+@_reason_option
+@click.option(
+    "--limit", type=click.IntRange(min=1), default=1_000, show_default=True, help="At most so many."
+)
+@json_option
+@destination_options
+def list_letters(after: int, reason: str, limit: int, as_json: bool, destination: Destination) -> None:
+    """List refused records, oldest first. A record refused again for the same reason is listed once.
+
+    \b
+    Example:
+      fleetverdict dead-letters list --broker 127.0.0.1:9092
+    """
+    seen = _Seen()
+    distinct = (
+        (number, letter)
+        for number, letter in _letters(destination, after, reason)
+        if seen.is_new(letter.origin.timestamp, letter.reason, letter.record)
+    )
+    letters = list(islice(distinct, limit))
+    if as_json:
+        print_json({"dead_letters": [{"number": at, **each.model_dump(mode="json")} for at, each in letters]})
+    elif letters:
+        listing = table("Number", "Origin", "Reason", "Record", text_columns=4)
+        for number, letter in letters:
+            record = letter.record[: 4 * _SHOWN_CHARACTERS].decode(errors="replace")[:_SHOWN_CHARACTERS]
+            listing.add_row(str(number), _place(letter.origin), _printable(letter.reason), _printable(record))
+        console().print(listing)
+    else:
+        click.echo("No dead letters.")
+    if next(distinct, None):
+        note(f"There are more: go on with --after {letters[-1][0]}.")
+
+
+@command.command("resend")
+@_after_option
+@_reason_option
+@destination_options
+def resend(after: int, reason: str, destination: Destination) -> None:
+    """Send refused records again, each once. Mend the configuration and restart the service first.
+
+    An event that is already counted changes nothing. A record that is invalid in itself is left out:
+    correct it and publish it.
+
+    \b
+    Example:
+      fleetverdict dead-letters resend --url http://127.0.0.1:8480 --reason "has no batch"
+    """
+    from stream.kafka.topics import Topics
+
+    events_topic = Topics(destination.settings).events
+    # All are read first: those that are refused again would join the end of the list.
+    records: dict[tuple[str, bytes], int | None] = {}
+    seen, invalid, last = _Seen(), 0, after
+    for number, letter in _letters(destination, after, reason):
+        last, topic = number, letter.origin.topic or events_topic
+        record = _as_event(letter) if topic == events_topic else letter.record
+        if record:
+            records.setdefault((topic, record), letter.origin.timestamp)
+        else:
+            invalid += seen.is_new(letter.record)
+    if destination.url:
+        refused = len(destination.send_lines(record for _, record in records).refused)
+    else:
+        from stream.kafka.client import Input, send
+
+        refused = 0
+        send(destination.settings, (Input(*key, timestamp_ms=time) for key, time in records.items()))
+    click.echo(f"Sent {counted(len(records), 'record')} again.")
+    if refused:
+        note(f"The service refused {refused:,} of them again.")
+    if invalid:
+        note(f"Left out {counted(invalid, 'record')} that no configuration would make valid.")
+    if last > after:
+        note(f"To pass these letters next time, give --after {last}.")
+
+
+class _Seen:
+    """Remembers digests, not the records."""
+
+    def __init__(self) -> None:
+        self._digests: set[bytes] = set()
+
+    def is_new(self, *parts: object) -> bool:
+        before = len(self._digests)
+        self._digests.add(hashlib.blake2b(repr(parts).encode(), digest_size=16).digest())
+        return len(self._digests) > before
+
+
+def _letters(destination: Destination, after: int, reason: str) -> Iterator[tuple[int, DeadLetter]]:
+    if destination.url:
+        letters = _pages(destination, after)
+    else:
+        from stream.kafka.client import read_dead_letters
+
+        letters = read_dead_letters(destination.settings, after)
+    return (each for each in letters if reason.casefold() in each[1].reason.casefold())
+
+
+def _pages(destination: Destination, after: int) -> Iterator[tuple[int, DeadLetter]]:
+    while page := destination.get_json(f"/api/v1/dead-letters?after={after}&limit={_PAGE}")["dead_letters"]:
+        for entry in page:
+            after = entry["number"]
+            yield after, DeadLetter.model_validate(entry)
+
+
+def _as_event(letter: DeadLetter) -> bytes | None:
+    """The record, if it is a valid event. One that went by its record's timestamp is given that time."""
+    try:
+        event = parse_event(letter.record)
+    except InvalidEventError:
+        return None
+    if event.time is not None:
+        return letter.record
+    if letter.origin.timestamp is None:
+        return None
+    # A topic with LogAppendTime would stamp it anew.
+    return dump_event(event.model_copy(update={"time": to_datetime(letter.origin.timestamp)}))
+
+
+def _place(origin: Origin) -> str:
+    if origin.topic:
+        return f"{origin.topic}/{origin.partition}@{origin.offset}"
+    return "a limit" if origin.line is None else f"POST line {origin.line}"
+
+
+def _printable(text: str) -> str:
+    """A record must not steer the terminal."""
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)

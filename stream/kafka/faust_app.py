@@ -1,0 +1,282 @@
+"""The Faust application, and every use of Faust's private parts.
+
+Faust keeps the worker in its consumer group and runs the two agents. Three things are changed: an agent
+gets a partition's whole fetch as one event, only committed transactions are read, and offsets are committed
+by `App.commit_offsets` alone. tests/kafka/test_faust_app.py holds each change against a real broker.
+"""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import faust
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.errors import CommitFailedError
+from faust.app.base import BootStrategy
+from faust.transport.drivers import aiokafka as driver
+from faust.types import TP, ConsumerMessage
+from mode.threads import WorkerThread
+
+from stream.config.service import ServiceSettings
+from stream.errors import FleetverdictError
+from stream.kafka.connection import Options, explained
+from stream.kafka.topics import Topics
+
+_RECORDS_PER_POLL = 5_000
+_POLL_MILLISECONDS = 250
+_LEAVE_SECONDS = 3
+
+
+@dataclass
+class Lease:
+    """The partitions that are this worker's from one rebalance to the next."""
+
+    generation: int
+    partitions: frozenset[TP]
+    flowing: bool = False
+    """Nothing is fetched until the processor sets this."""
+    ended: bool = False
+    heard_at: float = field(default_factory=time.time)
+    """The broker has answered for every partition since this wall-clock time."""
+    _fetched: dict[TP, tuple[int, int]] = field(default_factory=dict)
+    _numbers: Counter[TP] = field(default_factory=Counter)
+    _handled: Counter[TP] = field(default_factory=Counter)
+
+
+@dataclass(frozen=True)
+class Fetch:
+    """Consecutive records of one partition. There are none if only transaction markers were passed."""
+
+    lease: Lease
+    partition: TP
+    records: Sequence[ConsumerRecord]
+    next_offset: int
+    end_offset: int
+    number: int
+
+
+class Processor(Protocol):
+    """What the application runs. Any exception ends it."""
+
+    async def on_assigned(self, lease: Lease) -> None: ...
+
+    async def on_revoked(self) -> None:
+        """The other workers wait for this, and offsets can still be committed."""
+
+    async def route(self, fetch: Fetch) -> None: ...
+
+    async def merge(self, fetch: Fetch) -> None: ...
+
+
+class _WithoutProducer(BootStrategy):
+    """Faust's producer only logs a refused write."""
+
+    enable_kafka_producer = False
+
+
+class App(faust.App):
+    """Create it inside the running event loop."""
+
+    BootStrategy = _WithoutProducer
+
+    def __init__(self, settings: ServiceSettings, options: Options) -> None:
+        super().__init__(
+            settings.topic_prefix,
+            loop=asyncio.get_running_loop(),
+            web_enabled=False,
+            topic_disable_leader=True,
+            topic_allow_declare=False,
+            value_serializer="raw",
+            stream_buffer_maxsize=2,
+            stream_recovery_delay=0,
+            stream_wait_empty=False,
+        )
+        self.service_settings = settings
+        self.client_options = options
+        self.lease: Lease | None = None
+        self._failure: asyncio.Future[None] = self.loop.create_future()
+
+    async def run(self, processor: Processor, inputs: Sequence[str]) -> None:
+        """Join the group and feed the processor, until something fails or this is cancelled."""
+
+        async def assigned(*_: Any, **__: Any) -> None:
+            self.lease = Lease(self.consumer_generation_id, frozenset(self.consumer.assignment()))
+            await self._guard(processor.on_assigned(self.lease))
+
+        async def revoked(*_: Any, **__: Any) -> None:
+            await self._guard(processor.on_revoked())
+
+        self._add_agent("route", inputs, processor.route)
+        self._add_agent("merge", [Topics(self.service_settings).blocks], processor.merge)
+        self.on_partitions_assigned.connect(assigned)
+        self.on_partitions_revoked.connect(revoked)
+        starting = asyncio.create_task(self._guard(self.start()))
+        try:
+            with explained(f"consume as the group {self.conf.id}"):
+                while not self._failure.done():
+                    await asyncio.wait([self._failure], timeout=0.2)
+                    if self.crash_reason:
+                        raise self.crash_reason
+                self._failure.result()
+        finally:
+            starting.cancel()
+
+    async def commit_offsets(self, lease: Lease, offsets: Mapping[TP, int]) -> bool:
+        """False if the group has moved on, so that another worker may own the partitions."""
+        thread: _ConsumerThread = self.consumer._thread  # type: ignore[attr-defined]
+        with explained("commit offsets"):
+            return bool(await thread.call_thread(thread.commit_if_member, lease, dict(offsets)))
+
+    async def leave(self) -> None:
+        """Leave the group, so that the others need not wait for the session to time out."""
+        if self.lease:
+            self.lease.ended = True
+        await asyncio.wait([asyncio.create_task(self.stop())], timeout=_LEAVE_SECONDS)
+
+    def on_rebalance_start(self) -> None:
+        # From here on Faust drops queued events, so no later one may be handled.
+        if self.lease:
+            self.lease.ended = True
+        super().on_rebalance_start()
+
+    async def on_first_start(self) -> None:
+        """Create no data folders: nothing is kept on disk."""
+
+    def _new_transport(self) -> Any:
+        return _Transport(self.conf.broker_consumer, self)
+
+    def _add_agent(
+        self, name: str, topics: Sequence[str], handle: Callable[[Fetch], Awaitable[None]]
+    ) -> None:
+        async def handle_in_order(fetch: Fetch) -> None:
+            handled = fetch.lease._handled
+            handled[fetch.partition] += 1
+            if handled[fetch.partition] != fetch.number:
+                raise FleetverdictError(f"records of {fetch.partition.topic} were dropped on their way in")
+            await handle(fetch)
+
+        async def agent(fetches: Any) -> None:
+            async for fetch in fetches:
+                if not fetch.lease.ended and not self._failure.done():
+                    await self._guard(handle_in_order(fetch))
+
+        self.agent(self.topic(*topics, acks=False), name=name)(agent)
+
+    async def _guard(self, work: Awaitable[None]) -> None:
+        """Faust would log the exception, restart the agent and go on with the next event."""
+        try:
+            await work
+        except Exception as error:
+            if self.lease:
+                self.lease.ended = True
+            if not self._failure.done():
+                self._failure.set_exception(error)
+
+
+class _Daemon(WorkerThread):
+    """A thread that waits for an absent broker must not keep the process from ending."""
+
+    def start(self) -> None:
+        self.daemon = True
+        super().start()
+
+    def stop(self) -> None:
+        self.is_stopped.wait(1)
+
+
+class _ConsumerThread(driver.AIOKafkaConsumerThread):
+    """Heartbeats go on here while the main thread is busy."""
+
+    app: App
+    Worker = _Daemon
+
+    def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
+        session = round(self.app.service_settings.session_timeout_seconds * 1000)
+        return AIOKafkaConsumer(
+            **self.app.client_options,
+            group_id=self.app.conf.id,
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            isolation_level="read_committed",
+            fetch_max_wait_ms=100,
+            max_poll_records=_RECORDS_PER_POLL,
+            # Recovery polls nothing, however long it takes. /healthz tells if a worker is stuck.
+            max_poll_interval_ms=2**31 - 1,
+            session_timeout_ms=session,
+            heartbeat_interval_ms=min(session // 4, 500),
+            rebalance_timeout_ms=session + 20_000,
+            request_timeout_ms=session + 30_000,
+        )
+
+    async def poll(self, lease: Lease) -> dict[TP, list[Fetch]]:
+        consumer = self._ensure_consumer()
+        polled = await consumer.getmany(timeout_ms=_POLL_MILLISECONDS)
+        if lease.ended:
+            # The poll outlasted a rebalance, so these records belong to the next lease.
+            for partition, records in polled.items():
+                consumer.seek(partition, records[0].offset)
+            return {}
+        fetches, heard = {}, []
+        for partition in lease.partitions:
+            state = consumer._subscription.subscription.assignment.state_value(partition)
+            heard.append(lease.heard_at if state.timestamp is None else state.timestamp / 1000)
+            if not state.has_valid_position or state.lso is None:
+                continue
+            offsets = state.position, max(state.lso, state.position)
+            if partition in polled or offsets != lease._fetched.get(partition):
+                lease._fetched[partition] = offsets
+                lease._numbers[partition] += 1
+                records = polled.get(partition, [])
+                fetches[partition] = [Fetch(lease, partition, records, *offsets, lease._numbers[partition])]
+        lease.heard_at = min(heard)
+        return fetches
+
+    async def commit_if_member(self, lease: Lease, offsets: Mapping[TP, int]) -> bool:
+        consumer = self._ensure_consumer()
+        # A member that was thrown out has generation -1, which an empty group would accept.
+        if consumer._coordinator.generation != lease.generation:
+            return False
+        try:
+            await consumer.commit({TopicPartition(*partition): offsets[partition] for partition in offsets})
+        except CommitFailedError:
+            return False
+        return True
+
+
+class _Consumer(driver.Consumer):
+    app: App
+    _thread: _ConsumerThread
+
+    def _new_consumer_thread(self) -> _ConsumerThread:
+        return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
+
+    async def _getmany(self, active_partitions: Any, timeout: float) -> Any:
+        lease = self.app.lease
+        if lease is None or lease.ended or not lease.flowing:
+            await asyncio.sleep(0.02)
+            return {}
+        return await self._thread.call_thread(self._thread.poll, lease)
+
+    def _to_message(self, tp: TP, record: Any) -> ConsumerMessage:
+        # With every offset at 0, Faust takes no fetch for a repeat.
+        generation = self.app.consumer_generation_id
+        return ConsumerMessage(
+            tp.topic, tp.partition, 0, 0.0, 0, None, None, record, None, 0, 0, tp, generation_id=generation
+        )
+
+    def highwater(self, tp: TP) -> int:
+        """Only for Faust's statistics. The real one fails on a partition that was just revoked."""
+        return 0
+
+    def on_buffer_full(self, tp: TP) -> None:
+        """A full queue holds up the fetcher, which is all the back pressure needed."""
+
+    async def perform_seek(self) -> None:
+        """aiokafka starts each assignment at the committed offsets by itself."""
+
+
+class _Transport(driver.Transport):
+    Consumer = _Consumer
