@@ -21,8 +21,8 @@ def sequential_chart(test: Sequential) -> Plot:
     across = "Operating hours of all machines" if plan.unit == "hours" else "Failures that the norm expects"
     plot = Plot(
         "The sequential test: failures against the accept and reject boundaries",
-        Axis(across, 0, plan.max_hours * 1.02),
-        Axis("Failures", 0, plan.max_failures * 1.05, least_step=1),
+        Axis(across, 0, plan.max_hours, room=0.1),
+        Axis("Failures", 0, plan.max_failures, room=0.15, least_step=1),
     )
     right, top = plot.across.high, plot.up.high
     plot.draw("area reject", [*reject, (right, plan.max_failures), (right, top), (0, top)])
@@ -34,7 +34,8 @@ def sequential_chart(test: Sequential) -> Plot:
     reached, failures = path[-1]
     ending = {"accept": "Accepted", "reject": "Rejected", "continue": "Now"}[test.verdict]
     where = f"{figure(reached)} h" if plan.unit == "hours" else f"{figure(reached)} expected"
-    plot.mark("dot", reached, failures, ending)
+    has_room_beside = test.verdict != "reject" and reached < 0.7 * right and failures > 0
+    plot.mark("dot beside" if has_room_beside else "dot", reached, failures, ending)
     plot.draw("line batch", path, f"This batch: {counted(int(failures), 'failure')} at {where}")
     return plot
 
@@ -74,7 +75,7 @@ def flow_chart(report: Report, observed: curves.Observed) -> Plot | None:
     plot = Plot(
         "The failure flow by age, against the norm",
         Axis(_AGE, smooth[0], smooth[-1]),
-        Axis(f"Failures per {curves.FLOW_HOURS:,} h", 0, np.nanmax([0, *rates, *norm]) * 1.1),
+        Axis(f"Failures per {curves.FLOW_HOURS:,} h", 0, np.nanmax([0, *rates, *norm]), room=0.15),
     )
     top = plot.up.high
     for phase in report.phases:

@@ -13,24 +13,25 @@ from numpy.typing import ArrayLike
 
 from stream.stats.history import Floats
 
-_MOST_STEPS = 6
+_MOST_STEPS = 7
 
 
 class Axis:
-    """Runs between round numbers that enclose the values.
+    """Has a tick at each round number, and a little room past the highest value.
 
-    >>> Axis("Age, h", 0, 1064.8).ticks[-2:]
-    [(83.33, '1,000'), (100.0, '1,200')]
+    >>> Axis("Age, h", 0, 1000).ticks
+    [(0.0, '0'), (19.05, '200'), (38.1, '400'), (57.14, '600'), (76.19, '800'), (95.24, '1,000')]
     """
 
-    def __init__(self, title: str, low: float, high: float, *, least_step: float = 1e-6) -> None:
-        self.title = title
-        rough = max(((high - low) or 1) / _MOST_STEPS, least_step)
-        power = math.floor(math.log10(rough))
-        step = next(factor * 10.0**power for factor in (1, 2, 5, 10) if factor * 10.0**power >= rough)
-        first = math.floor(low / step)
-        values = np.arange(first, max(math.ceil(high / step), first + 1) + 1) * step
-        self._low, self.high = float(values[0]), float(values[-1])
+    def __init__(
+        self, title: str, low: float, high: float, *, room: float = 0.05, least_step: float = 0
+    ) -> None:
+        length = ((high - low) or 1) * (1 + room)
+        self.title, self._low, self.high = title, low, low + length
+        rough = max(length / _MOST_STEPS, least_step)
+        power = 10.0 ** math.floor(math.log10(rough))
+        step = next(factor * power for factor in (1, 2, 5, 10) if factor * power >= rough)
+        values = np.arange(math.ceil(low / step), math.floor(self.high / step) + 1) * step
         decimals = max(-math.floor(math.log10(step)), 0)
         labels = [
             f"{value / 1000:,.0f}k" if step >= 10_000 and value else f"{value:,.{decimals}f}"
@@ -39,7 +40,8 @@ class Axis:
         self.ticks = list(zip(self.place(values).tolist(), labels, strict=True))
 
     def place(self, values: ArrayLike) -> Floats:
-        return np.interp(np.asarray(values, dtype=float), (self._low, self.high), (0, 100)).round(2)
+        places: Floats = (np.asarray(values, dtype=float) - self._low) / (self.high - self._low) * 100
+        return places.round(2)
 
 
 class Shape(NamedTuple):
@@ -51,7 +53,7 @@ class Shape(NamedTuple):
 
 
 class Mark(NamedTuple):
-    """Text at a place, with a dot if its style is `dot`."""
+    """Text at a place, with a dot if its style begins with `dot`."""
 
     style: str
     across: float

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime
 from typing import NamedTuple, get_args
 
+from stream.ledger.timeline import RUNNING
 from stream.report.alert import RULES, Rule, Status
 from stream.report.batch import Summary
 from stream.report.verdicts import NormVerdict, TestVerdict
@@ -28,6 +29,7 @@ HELP = {
     "batch_silence_limit_seconds": "The batch's silence_hours.",
     "batch_severity": "From 0, accepted with nothing to see, to 5, a confirmed rejection.",
     "batch_machines": "Machines observed.",
+    "batch_running_machines": "Those of them that are not retired.",
     "batch_silent_machines": "Machines that have stopped reporting.",
     "batch_outlier_machines": "Machines that fail more often than their share.",
     "batch_warnings": "Warnings in the report.",
@@ -111,6 +113,7 @@ def verdict_samples(snapshot: Snapshot) -> Iterator[Sample]:
     yield Sample("batch_norm_failures", failures)
     yield Sample("batch_norm_expected_failures", expected)
     yield Sample("batch_drift_ratio", drift.statistic / drift.threshold)
+    yield Sample("batch_running_machines", (snapshot.belief.spans.state == RUNNING).sum())
     yield _duration("batch_mtbf_norm", plan.mtbf_norm)
     yield _duration("batch_silence_limit", plan.silence_hours)
 

@@ -69,7 +69,16 @@ def ratio_place(ratio: float) -> float:
 
 
 def hours(value: float | None) -> str:
-    return figure(value) + ("" if value is None else "\u00a0h")
+    return figure(value) + ("" if value is None else " h")
+
+
+def precise(value: float) -> str:
+    """A plan's number, which a contract may quote, to five digits.
+
+    >>> [precise(value) for value in (114.8, 248.66667, 1064.83, 70.0, 123456.7)]
+    ['114.8', '248.67', '1,064.8', '70', '123,457']
+    """
+    return f"{value:,.5g}" if value < 10_000 else figure(value)
 
 
 def percent(value: float | None) -> str:
@@ -95,7 +104,7 @@ TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-TEMPLATES.filters.update({each.__name__: each for each in (figure, counted, hours, percent, moment)})
+TEMPLATES.filters.update({each.__name__: each for each in (figure, counted, hours, precise, percent, moment)})
 for _each in (standing, tones, shares, ratio_place, batch_path, sequential_chart, mcf_chart, flow_chart):
     TEMPLATES.globals[_each.__name__] = _each
 
