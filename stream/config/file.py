@@ -68,15 +68,19 @@ class Config(Section):
             raise InputError(f"{subject}{table} {explain(error, BatchPlan)}") from None
 
     def overridden(self, **keys: Any) -> "Config":
-        """A copy in which the given batch keys, where not None, hold for every batch."""
+        """A copy in which these flags, where not None, hold as keys of every batch."""
         given = {name: value for name, value in keys.items() if value is not None}
+        try:
+            BatchKeys(**given)
+        except ValidationError as error:
+            option, _, problem = explain(error, BatchKeys).partition(":")
+            raise InputError(f"--{option.replace('_', '-')}:{problem}") from None
         return make_config(
             {
                 **_given(self),
                 "defaults": {**_given(self.defaults), **given},
                 "batches": {name: {**_given(table), **given} for name, table in self.batches.items()},
-            },
-            "option",
+            }
         )
 
 

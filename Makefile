@@ -1,0 +1,47 @@
+PYTHON ?= python3
+BIN := .venv/bin
+export OPENBLAS_NUM_THREADS ?= 1
+
+.PHONY: demo test lint soak calibrate bench constraints
+
+demo: .venv/.product  ## Serve a simulated fleet. Options go in ARGS, as in ARGS="--port 9000".
+	$(BIN)/fleetverdict demo $(ARGS)
+
+test: .venv/.test  ## Tests that need Kafka, Prometheus or Chromium skip where those are missing.
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: .venv/.test .venv/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+	$(BIN)/lint-imports
+
+soak: .venv/.test  ## Random faults on a real broker.
+	$(BIN)/python -m tests.kafka.soak $(ARGS)
+
+calibrate: .venv/.test  ## True risks and false alarms, by simulation.
+	$(BIN)/python -m tests.calibration $(ARGS)
+
+bench: .venv/.test .venv-quix/.installed  ## Speed and memory, beside the peers.
+	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+constraints: .venv/.test .venv/.lint  ## Pin what is installed.
+	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; name it with PYTHON=")'
+	$(PYTHON) -m venv .venv
+
+.venv/.product: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	@touch $@
+
+.venv/.test .venv/.lint: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
+	@touch $@
+
+# Quix Streams, which only the benchmark needs, cannot share the pinned versions.
+.venv-quix/.installed: tests/benchmarks/quix-requirements.txt
+	$(PYTHON) -m venv .venv-quix
+	.venv-quix/bin/python -m pip install --quiet --requirement $<
+	@touch $@
