@@ -119,7 +119,7 @@ def _search(request: _Request) -> Boundaries | None:
     def newton(prices: Callable[[float, float], tuple[float, float]], *start: float) -> Boundaries | None:
         found, *_ = fsolve(
             lambda position: attempt(*prices(*position))[1],
-            start,
+            np.array(start),
             full_output=True,
             maxfev=40,
             epsfcn=1e-8,
