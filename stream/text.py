@@ -4,6 +4,7 @@ import codecs
 import io
 import re
 import unicodedata
+from contextlib import suppress
 from typing import BinaryIO
 
 from stream.errors import InputError
@@ -18,9 +19,11 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)["']""")
 # Letters, and the bytes that the two code pages read differently.
 _WORD = re.compile(rb"[A-Za-z\x80\x81\x83\x88\x8a\x8c-\x90\x98\x9a\x9c-\x9f\xa1-\xa3\xa5\xa8\xaa\xaf"
                    rb"\xb2-\xb4\xb8-\xba\xbc-\xff]+")  # fmt: skip
+_UTF8_LETTERS = re.compile(rb"[A-Za-z]\xc3[\x80-\xbf]|\xc3[\x80-\xbf][A-Za-z]|([\xd0\xd1][\x80-\xbf]){2}")
 # Russian words are Cyrillic throughout; western words have a few accents among plain letters.
 _LIKELY_WORDS = {
     "windows-1251": re.compile(r"№?[А-ЯЁІЇЄ]*[а-яёіїє]*[А-ЯЁ]*|кВт|№[A-Za-z]*|€"),
@@ -30,14 +33,16 @@ _LIKELY_WORDS = {
 }
 
 
-def decode_text(data: bytes, name: str, encoding: str | None = None) -> str:
-    """Decode a whole file. ``name`` is how an error refers to it.
+def decode_text(data: bytes, name: str) -> str:
+    """Decode a whole file, without the no-break spaces and code fences that copying from a page leaves.
+
+    ``name`` is how an error refers to the file.
 
     >>> decode_text("партия = 1".encode("windows-1251"), "plan.toml")
     'партия = 1'
     """
-    text = data.decode(find_encoding(io.BytesIO(data), name, encoding))
-    return unicodedata.normalize("NFC", text)
+    text = data.decode(find_encoding(io.BytesIO(data), name))
+    return re.sub(r"(?m)^```\w*(?=\r|$)", "", unicodedata.normalize("NFC", text).replace("\u00a0", " "))
 
 
 def find_encoding(stream: BinaryIO, name: str, given: str | None = None) -> str:
@@ -48,7 +53,7 @@ def find_encoding(stream: BinaryIO, name: str, given: str | None = None) -> str:
     """
     head = stream.read(4096)
     known = next((codec for mark, codec in _MARKS.items() if head.startswith(mark)), given)
-    known = known or _unmarked_utf16(head)
+    known = known or _unmarked_utf16(head) or _declared(head)
     encoding = known or "utf-8"
     line = _first_unreadable_line(stream, encoding)
     if line is None:
@@ -63,8 +68,17 @@ def find_encoding(stream: BinaryIO, name: str, given: str | None = None) -> str:
 
 def _unmarked_utf16(head: bytes) -> str | None:
     even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > max(len(head) / 10, 10 * min(even, odd)):
+    if max(even, odd) > max(3, len(head) / 40, 10 * min(even, odd)):
         return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _declared(head: bytes) -> str | None:
+    """What an XML file says of itself. One that says UTF-16 in single bytes has been saved again since."""
+    if declaration := _XML_DECLARATION.match(head):
+        with suppress(LookupError, UnicodeError):
+            if "<?xml".encode(encoding := declaration[1].decode()) == b"<?xml":
+                return encoding
     return None
 
 
@@ -91,8 +105,7 @@ def _code_page(stream: BinaryIO) -> str | None:
         for line in lines:
             if line.isascii():
                 continue
-            text = line.decode(errors="replace")
-            if "\ufffd" not in text and re.search("[À-ÿ]|[а-я]{2}", text):
+            if _UTF8_LETTERS.search(line):
                 return None  # Partly UTF-8: any one encoding would garble some names.
             words.update(word for word in _WORD.findall(line) if not word.isascii())
     if not words:

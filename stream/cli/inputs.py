@@ -53,7 +53,7 @@ class Inputs:
     def refuse(self, place: Place | str, reason: str) -> None:
         """Stop at a bad row, or report it and go on under --skip-invalid."""
         if not self.skip_invalid:
-            raise InputError(f"{place}: {reason}\nMend the row, or leave it out with --skip-invalid.")
+            raise InputError(f"{place}: {reason} (--skip-invalid leaves such rows out)")
         self.left_out += 1
         note(f"Left out {place}: {reason}")
 

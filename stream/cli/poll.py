@@ -1,5 +1,6 @@
 """`fleetverdict poll`."""
 
+import io
 import os
 import signal
 import time
@@ -25,7 +26,7 @@ from stream.sources.iso15143.client import (
 )
 from stream.sources.iso15143.feed import Feed
 from stream.sources.reading import Place, ReadOptions, as_instant, some_of
-from stream.text import decode_text
+from stream.text import find_encoding
 
 _PREFIX = "FLEETVERDICT_POLL_"
 _EVENTS_PER_SEND = 5_000
@@ -159,6 +160,7 @@ def _variable(name: str) -> str | None:
     if not (path := os.environ.get(f"{_PREFIX}{name}_FILE")):
         return os.environ.get(_PREFIX + name)
     try:
-        return decode_text(Path(path).read_bytes(), f"{_PREFIX}{name}_FILE").strip("\r\n")
+        content = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"{_PREFIX}{name}_FILE: cannot be read: {error.strerror}") from None
+    return content.decode(find_encoding(io.BytesIO(content), f"{_PREFIX}{name}_FILE")).strip("\r\n")

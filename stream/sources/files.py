@@ -23,14 +23,11 @@ from stream.text import find_encoding
 _HEAD_CHARACTERS = 200_000
 _PREAMBLE = re.compile(r"(\s|//.*|#.*|```.*)*")
 _JSON_START = re.compile(r"\{|\[\s*[{\]]")
-_RECORD_LINE = re.compile(r'^\s*\{.*"(type|machine|device)".*\},?\s*$', re.MULTILINE | re.IGNORECASE)
+_RECORD_KEY = re.compile(r'"(type|machine|device)"', re.IGNORECASE)
 _ISO_KEY = re.compile(
     r'"(\w+:)?(equipment_?header|cumulative_?operating_?hours|equipment|fault_?codes?)\s*"\s*:\s*[\[{]', re.I
 )
 _EVENT_KEY = re.compile(r'"machine"\s*:')
-_DECLARED_ENCODING = re.compile(
-    rb"""\s*<\?xml[^>]*encoding=["']((?i:windows-125\d|iso-8859-\d+|koi8-r))["']"""
-)
 _PACKED_MARKS = {b"\x1f\x8b": "gzip", b"%PDF-": "PDF", b"PAR1": "Parquet", b"SQLite format": "SQLite"}
 
 Opener = Callable[[Path, str], BinaryIO]
@@ -63,6 +60,13 @@ class FileReader:
                 raise InputError(f"{error.filename or path}: cannot be read: {error.strerror}") from None
         if self._options.hours_per_day is not None:
             yield from self._assumed.readings(self._options.hours_per_day)
+        elif not self._others and not any(
+            table.units.keys() & {"hours", "stop"} for table in self._tables.tables
+        ):
+            self._listener.note(
+                "Warning: no table has meter values. Add a meter log, name their column with "
+                "--column hours=NAME, or assume some with --hours-per-day."
+            )
 
     def _watched(self, source: Iterator[Located]) -> Iterator[Located]:
         for event, place in source:
@@ -77,11 +81,8 @@ class FileReader:
                 return self._tables.add_workbook(path, sheet_grids(label, content))
             if form := next((form for start, form in _PACKED_MARKS.items() if mark.startswith(start)), None):
                 raise InputError(f"{label}: is a {form} file; give CSV, a workbook, JSON or XML")
-            declared = _DECLARED_ENCODING.match(mark)
             stream.seek(0)
-            encoding = find_encoding(
-                stream, label, self._options.encoding or (declared[1].decode() if declared else None)
-            )
+            encoding = find_encoding(stream, label, self._options.encoding)
 
         def open_text() -> io.TextIOWrapper:
             return io.TextIOWrapper(self._opener(content, label), encoding)
@@ -94,14 +95,15 @@ class FileReader:
         is_json = _JSON_START.match(body) or path.suffix.lower() in (".jsonl", ".ndjson")
         if body.startswith("<") or (is_json and _ISO_KEY.search(head) and not _EVENT_KEY.search(head)):
             return self._others.append(self._iso_events(label, open_text))
-        if is_json or _RECORD_LINE.search(head):
-            by_line = _RECORD_LINE.search(head) or not _JSON_START.match(body)
-            return self._others.append(self._json_events(label, open_text, by_line=bool(by_line)))
+        by_line = _has_record_lines(body)
+        if is_json or by_line:
+            by_line = by_line or not _JSON_START.match(body)
+            return self._others.append(self._json_events(label, open_text, by_line=by_line))
         return self._tables.add_text(path, text_grids(label, open_text), encoding)
 
     def _iso_events(self, label: str, open_text: Callable[[], io.TextIOWrapper]) -> Iterator[Located]:
         with open_text() as text:
-            reply = Reply(text.read(), label)
+            reply = Reply(re.sub(r"(?m)^(//|```).*", "", text.read()), label)
         yield from reply.events(self._options, self._listener)
 
     def _json_events(
@@ -110,6 +112,15 @@ class FileReader:
         reader = JsonEvents(label, self._options, self._traccar, self._listener)
         with open_text() as text:
             yield from reader.from_lines(enumerate(text, 1)) if by_line else reader.from_document(text.read())
+
+
+def _has_record_lines(head: str) -> bool:
+    """True if records have a line each. Any of the first lines can show it, since others may be damaged."""
+    lines = [line.strip().rstrip(",") for line in head.split("\n", 100)[:100]]
+    opens_wrapper = lines[0] == "{" or (lines[0].startswith("{") and lines[0].endswith("["))
+    return not opens_wrapper and any(
+        line.startswith("{") and line.endswith("}") and _RECORD_KEY.search(line) for line in lines
+    )
 
 
 def _rereadable(path: Path, copies: ExitStack) -> Path:

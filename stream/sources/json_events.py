@@ -26,7 +26,7 @@ class JsonEvents:
 
     def __init__(self, label: str, options: ReadOptions, traccar: TraccarSettings, listener: Listener):
         self._label, self._options, self._traccar, self._listener = label, options, traccar, listener
-        self._skipped = 0
+        self._from_traccar = self._skipped = 0
 
     def from_lines(self, lines: Iterable[tuple[int, str]]) -> Iterator[Located]:
         """The events of numbered lines. An identical line is a repeat of one event, as it is on Kafka."""
@@ -41,6 +41,8 @@ class JsonEvents:
                 yield from self._second_try(line.strip(), Place(within, number), error)
             else:
                 yield self._adjusted(event) if adjusts else event, Place(within, number)
+        if "" in self._options.unit and not self._from_traccar:
+            self._listener.note(f"Warning: {self._label}: --unit does not apply; its events are in hours.")
         if self._skipped:
             self._listener.note(
                 f"{self._label}: Traccar records with no hours and no chosen alarm: {self._skipped:,}."
@@ -60,9 +62,7 @@ class JsonEvents:
                 content, end = decoder.raw_decode(text, start)
             except (ValueError, RecursionError) as error:
                 raise InputError(f"{self._label}: not valid JSON: {error}") from None
-            wrapped = content.get("events") if isinstance(content, dict) and "type" not in content else None
-            for record in wrapped if isinstance(wrapped, list) else [content]:
-                yield line, json.dumps(record)
+            yield line, json.dumps(content)
 
     def _second_try(self, line: str, place: Place, error: InvalidEventError) -> Iterator[Located]:
         """Allow for what people and other programs put around and into a record."""
@@ -71,6 +71,9 @@ class JsonEvents:
         content = None
         with suppress(ValueError, RecursionError):
             content = json.loads(re.sub(r",\s*}$", "}", line.lstrip("[\ufeff\x1e ").rstrip("],\x00\x1a ")))
+        if isinstance(content, dict) and "type" not in content and isinstance(content.get("events"), list):
+            yield from self.from_lines((place.number, json.dumps(record)) for record in content["events"])
+            return
         try:
             if not isinstance(content, dict):
                 raise error
@@ -83,12 +86,13 @@ class JsonEvents:
     def _from_object(self, content: dict[str, Any]) -> list[Event]:
         if "type" not in content and content.keys() & {"position", "device"}:
             events = traccar_events(json.dumps(content).encode(), self._traccar_settings)
+            self._from_traccar += 1
             self._skipped += not events
             return events
         fields = {name.strip().lower(): value for name, value in content.items()}
         for name in ("type", "reason"):
             if isinstance(fields.get(name), str):
-                fields[name] = fields[name].strip().lower()
+                fields[name] = unicodedata.normalize("NFKC", fields[name]).strip(" .").lower()
         return [parse_event(json.dumps(fields))]
 
     @cached_property

@@ -21,6 +21,7 @@ from stream.sources.tables.numbers import Numbers
 MACHINE_KEYS = ("PIN", "SerialNumber", "EquipmentID")
 _HOURS = "cumulativeoperatinghours"
 _FAULTS = ("faultcode", "faultcodes", "faults")
+_NOT_SPACE = re.compile(r"\S")
 _SIGNS = {_HOURS, *_FAULTS, "equipment", "equipmentheader", "fleet", "links"}
 
 Node = dict[str, list[Any]]
@@ -177,7 +178,12 @@ def _from_json(text: str) -> Node:
             return [{_key(name): values(item) for name, item in content.items()}]
         return [] if content is None else [tidy(str(content))]
 
-    return {"": values(json.loads(text))}
+    # Pages saved one after another make one file.
+    pages, end = [], 0
+    while start := _NOT_SPACE.search(text, end):
+        page, end = json.JSONDecoder().raw_decode(text, start.start())
+        pages.append(page)
+    return {"": values(pages)}
 
 
 def _from_xml(text: str) -> Node:

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from stream.errors import InputError
 from stream.sources.tables.cells import BadCellError, Cell, as_text
@@ -56,6 +56,10 @@ class Dates:
         except InputError:
             raise
         except (ValueError, OverflowError):
+            if re.fullmatch(r"\d{1,6}([.,]\d+)?", as_text(cell)) and clock is None:
+                raise BadCellError(
+                    f"{as_text(cell)} is not a date; for ages, give --column hours=NAME"
+                ) from None
             text = as_text(cell) if clock is None else f"{as_text(cell)} {clock}"
             raise BadCellError(
                 f"{text[:60]!r} is not a date, such as 2026-03-02 or 2026-03-02 16:00"
@@ -83,7 +87,7 @@ class Dates:
             return _in_order((first, str(MONTHS[middle]), last), "ymd" if year_first else "dmy")
         if len(first) == 4:
             return _in_order(parts, "ymd")
-        if not (possible := _readings(stamp)):
+        if not (possible := _readings(parts)):
             raise ValueError(stamp[0])
         orders = [self._order] if self._order else self._orders
         if not orders:
@@ -106,19 +110,30 @@ class Dates:
     def _orders(self) -> list[str]:
         """The orders in which every date of the column can be read."""
         spans = dict.fromkeys(DATE_ORDERS, (date.max, date.min))
+        dashed = False
         for cell in self._cells():
             stamp = _match(cell) if isinstance(cell, str) else None
-            if stamp and (days := _readings(stamp)):
+            if stamp and (days := _readings(stamp.group("first", "middle", "last"))):
+                dashed = stamp["separator"] == "-"
                 spans = {
                     order: (min(first, days[order]), max(last, days[order]))
                     for order, (first, last) in spans.items()
                     if order in days
                 }
         lengths = {order: last - first for order, (first, last) in spans.items()}
-        # 13/04/26 may be in 2013, but that is worth asking only if it brings the dates closer together.
-        if "ymd" in lengths and any(lengths[order] <= lengths["ymd"] for order in lengths.keys() - {"ymd"}):
-            del lengths["ymd"]
+        if "ymd" in lengths and len(lengths) > 1:
+            # 13/04/26 may be in 2013. That is worth asking if it brings the dates closer together.
+            others = min(length for order, length in lengths.items() if order != "ymd")
+            if others < lengths["ymd"] or (others == lengths["ymd"] and not dashed):
+                del lengths["ymd"]
         return list(lengths)
+
+    def may_be_swapped(self) -> bool:
+        """A spreadsheet set to the other order turns 02/03 into a wrong date, and leaves 14/03 as text."""
+        if self.order_used is None:
+            return False
+        days = {cell.day for cell in self._cells() if isinstance(cell, date)}
+        return bool(days) and max(days) <= 12
 
 
 def looks_like_date(cell: Cell) -> bool:
@@ -135,12 +150,13 @@ def _match(text: str) -> re.Match[str] | None:
     return _STAMP.fullmatch(unicodedata.normalize("NFKC", text).lower())
 
 
-def _readings(stamp: re.Match[str]) -> dict[str, date]:
+@lru_cache(maxsize=4_096)
+def _readings(parts: tuple[str, ...]) -> dict[str, date]:
     """The day in each order in which it exists. Empty for a date whose order is plain to see."""
     days = {}
-    for order in DATE_ORDERS if len(stamp["first"]) <= 2 else ():
+    for order in DATE_ORDERS if len(parts[0]) <= 2 else ():
         with suppress(ValueError):
-            days[order] = _in_order(stamp.group("first", "middle", "last"), order)
+            days[order] = _in_order(parts, order)
     return days
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from stream.errors import InputError
 from stream.sources.tables.cells import BadCellError, Cell, as_text, word_key
 from stream.sources.tables.layout import Column, Layout
-from stream.sources.tables.vocabulary import COLUMNS, KINDS, NO, YES
+from stream.sources.tables.vocabulary import COLUMNS, KINDS, NO, SECOND_CHOICES, YES
 
 NO_FAILURE = "no_failure"
 """The kind of a row marked 0. It is a reading, or in a table of ages the end of observation."""
@@ -27,10 +27,11 @@ class Kinds:
         self._values = {word_key(text): kind for text, kind in values.items()}
         self._marked = bool(layout.fields.keys() & {"type", "failure"})
         self._needs_details: list[str] = []
+        self._by_count = False
         self._default = given
         if given is None and not self._marked:
             self._default = self._infer(label, name, layout)
-        elif "type" not in layout.fields:
+        elif self._marked and "type" not in layout.fields:
             self._default = NO_FAILURE
 
     def of(self, cells: Mapping[str, Cell]) -> str:
@@ -47,7 +48,13 @@ class Kinds:
                 )
         if "failure" in cells and kind in (None, "reading", NO_FAILURE):
             word = word_key(as_text(cells["failure"]))
+            if word.lstrip("-").isdecimal() and word not in self._values | self._words:
+                raise BadCellError(
+                    f"{word} could be a count or a code; give --column count=NAME, or --value {word}=failure"
+                )
             return self._values.get(word) or (kind or NO_FAILURE if word in NO else "failure")
+        if self._by_count and "hours" in cells and not cells.keys() & {"count", "system", "group", "cause"}:
+            return NO_FAILURE
         if self._needs_details and not any(field in cells for field in self._needs_details):
             raise BadCellError(
                 f"with no {' or '.join(self._needs_details)}, the row could be a reading or a failure. Give "
@@ -66,7 +73,8 @@ class Kinds:
             return "demand"
         if "old_hours" in fields:
             return "meter_change"
-        if "count" in fields and word_key(fields["count"].title) in COLUMNS:
+        if "count" in layout.fields and word_key(layout.fields["count"].title) not in SECOND_CHOICES:
+            self._by_count = True
             return "failure"
         details = [field for field, column in fields.items() if _describes_failure(field, column)]
         if details:

@@ -53,7 +53,8 @@ class Layout:
 
     columns: list[Column]
     fields: dict[str, Column]
-    last_header_row: int
+    header_rows: list[int]
+    """The row of titles, and any rows of units or column numbers under it."""
 
     @property
     def unused(self) -> list[Column]:
@@ -63,17 +64,17 @@ class Layout:
 def find_header(grid: Grid, options: ReadOptions) -> tuple[int, int]:
     """How many fields the likeliest header names, and its position in the grid's sample."""
     named = {word_key(name): field for field, names in options.column.items() for name in names if name}
-    best = (0, 0)
+    best, has_figures = (0, 0), False
     for position, (_, row) in enumerate(grid.sample[:_HEADER_WITHIN]):
         titles = [cell for cell in row if isinstance(cell, str) and cell]
         fields = {
             named.get(word_key(title)) or _field_of(title, COLUMNS) or _field_of(title, SECOND_CHOICES)
             for title in titles
         }
-        # A row of data can hold a few such words too, but it also holds numbers.
-        score = len(fields - {None}) if not best[0] > 1 or not _has_figures(row) else 0
-        if score > best[0]:
-            best = (score, position)
+        score = len(fields - {None})
+        # A row of data or of export details can hold such words too, but it also holds numbers.
+        if (not _has_figures(row) or best[0] < 2) and score + (has_figures and score > 1) > best[0]:
+            best, has_figures = (score, position), _has_figures(row)
     return best
 
 
@@ -84,10 +85,12 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
         InputError: if two columns could hold one field, or a column of dates is not understood.
     """
     _, position = find_header(grid, options)
-    (last_header_row, header), body = grid.sample[position], grid.sample[position + 1 :]
+    (number, header), body = grid.sample[position], grid.sample[position + 1 :]
+    header_rows = [number]
     units: list[Cell] = []
     while body and (_numbers_the_columns(body[0]) or _gives_units(body[0])):
-        (last_header_row, row), body = body[0], body[1:]
+        (number, row), body = body[0], body[1:]
+        header_rows.append(number)
         units = units if _has_figures(row) else row
     columns = []
     for index, (cell, unit) in enumerate(zip_longest(header, units[: len(header)], fillvalue="")):
@@ -95,9 +98,10 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
         cells = (row[index] for _, row in body if index < len(row))
         sample = tuple(cell for cell in cells if not is_blank(cell) and cell != title)
         columns.append(Column(index, title, _split(title)[1] or as_text(unit), sample))
-    layout = Layout(columns, _assign(grid.label, columns, options), last_header_row)
+    layout = Layout(columns, _assign(grid.label, columns, options), header_rows)
     if "time" not in layout.fields and "" not in options.column.get("time", ()):
         _look_for_dates(grid.label, layout)
+    _check_nothing_above(grid, layout)
     return layout
 
 
@@ -139,12 +143,33 @@ def _numbers_the_columns(numbered: NumberedRow) -> bool:
 
 
 def _gives_units(numbered: NumberedRow) -> bool:
-    words = [word_key(as_text(cell)) for cell in numbered[1]]
+    words = {word_key(as_text(cell)) for cell in numbered[1] if not is_blank(cell)}
     return (
         not any(character.isdigit() for word in words for character in word)
-        and any(word in UNITS for word in words)
-        and not any(word in KINDS and word not in UNITS for word in words)
+        and not words & (KINDS.keys() - UNITS.keys())
+        and bool(words & UNITS.keys() or not any(map(str.isalpha, words)))
     )
+
+
+def _check_nothing_above(grid: Grid, layout: Layout) -> None:
+    """Sorting a file can move its header down among the rows, and those above would pass for a title."""
+    for number, row in grid.sample:
+        if number >= layout.header_rows[0]:
+            return
+        cells = {
+            field: row[column.index] for field, column in layout.fields.items() if column.index < len(row)
+        }
+        when = cells.get("time", cells.get("hours", ""))
+        fits = looks_like_date(when) if "time" in layout.fields else _has_figures([when])
+        if (
+            fits
+            and sum(cell != "" for cell in cells.values()) >= 3
+            and not looks_like_date(cells.get("hours", ""))
+        ):
+            raise InputError(
+                f"{grid.label}, row {number}: looks like data, but the header is below it, in row "
+                f"{layout.header_rows[0]}. Move the header to the top, or delete the row"
+            )
 
 
 def _assign(label: str, columns: list[Column], options: ReadOptions) -> dict[str, Column]:

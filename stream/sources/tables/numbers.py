@@ -15,14 +15,15 @@ _CERTAIN = re.compile(r"-?\d+(\.(\d{1,2}|\d{4,}))?", re.ASCII)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _WITH_MARK = {
     mark: re.compile(
-        rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other} '’]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?"
+        rf"[-+]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}(?P<gap>[{other} '’])\d{{3}}((?P=gap)\d{{3}})*)"
+        rf"([{mark}]\d*)?([eE][-+]?\d+)?"
     )
     for mark, other in (".,", ",.")
 }
 _CLOCK = re.compile(r"(\d+|\d{1,3}(?:[ ,]\d{3})+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _HOURS_AND_MINUTES = re.compile(r"(\d+) ?(?:h|hrs?|ч)\.? ?([0-5]?\d) ?(?:m|min|м|мин)\.?", re.IGNORECASE)
 _ISO_DURATION = re.compile(r"P(?=.*\d)(?:(\d+)D)?(?:T(?:(\d+(?:\.\d+)?)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?)?")
-_SUFFIX = re.compile(r"(.*\d) ?([^\W\d]\D*)")
+_SUFFIX = re.compile(r"([^P]*\d) ?([^\W\d]\D*)")
 _CURRENCY = re.compile(r" ?([$€£¥₽₸]|usd|eur|gbp|rub|aud|cad|chf|руб(лей|ля|ль)?\.?|р\.?) ?", re.IGNORECASE)
 
 

@@ -10,7 +10,7 @@ from stream.events import Reading
 from stream.sources.assumed_hours import AssumedHours
 from stream.sources.reading import Listener, Located, ReadOptions, some_of
 from stream.sources.tables.ages import Ages
-from stream.sources.tables.cells import as_text, word_key
+from stream.sources.tables.cells import as_text
 from stream.sources.tables.grids import SEPARATORS, Grid
 from stream.sources.tables.kinds import NO_FAILURE
 from stream.sources.tables.layout import columns_named, find_header
@@ -46,14 +46,15 @@ class TableReader:
         if faults and scores.get(grid, 0) < 2:
             raise faults[0]
         if not self._has_header(grid):
-            raise _no_header(grid)
+            doubt = "" if encoding.startswith("utf") else f". It was read as {encoding}; see --encoding"
+            raise InputError(f"{_no_header(grid)}{doubt}")
         separator = SEPARATORS.get(grid.separator or "", repr(grid.separator))
         self._grids.append((grid, path, f" ({encoding.removesuffix('-sig').upper()}, {separator})"))
 
     def add_workbook(self, path: Path, sheets: list[Grid]) -> None:
         """Take the sheets that --sheet names, or else each visible one that has a header."""
-        named = {word_key(name) for name in self._options.sheet}
-        chosen = [sheet for sheet in sheets if word_key(sheet.sheet or "") in named]
+        named = {name.casefold() for name in self._options.sheet}
+        chosen = [sheet for sheet in sheets if (sheet.sheet or "").casefold() in named]
         if named and not chosen:
             raise InputError(
                 f"{path}: --sheet names none of {some_of((repr(one.sheet) for one in sheets), 20)}"
@@ -65,7 +66,7 @@ class TableReader:
                 raise _no_header(sheet)
             self._grids.append((sheet, path, ""))
         for sheet in filled:
-            if sheet not in taken:
+            if sheet not in taken and not chosen:
                 why = "it is hidden" if sheet.hidden else "no header was found"
                 self._listener.note(f"Warning: {sheet.label} is not read: {why}.")
 
@@ -88,7 +89,12 @@ class TableReader:
             yield from self._repeats.events(
                 table.label, self._on_the_meter(rows) if table.dated else ages.date(rows)
             )
-            self._listener.note(f"{table.label}: {_summarise(table, kinds)}")
+            self._listener.note(f"{'' if kinds else 'Warning: '}{table.label}: {_summarise(table, kinds)}")
+            if table.grid.sheet and table.dates.may_be_swapped():
+                self._listener.note(
+                    f"Warning: {table.label}: some dates are text, and no date cell has a day past the 12th. "
+                    "The spreadsheet may have swapped day and month in those cells."
+                )
         self._names.warn()
 
     def _on_the_meter(self, rows: Iterable[Row]) -> Iterator[Row]:
@@ -126,7 +132,11 @@ class TableReader:
                 raise InputError(
                     f"{option}: no table has a column {name!r}; the columns are {titles or 'none'}"
                 )
-        for option, patterns in (("--kind", options.kind), ("--unit", options.unit)):
+        for option, patterns in (
+            ("--kind", options.kind),
+            ("--unit", options.unit),
+            ("--sheet", options.sheet),
+        ):
             for pattern in patterns:
                 if pattern and not any(table.answers_to(pattern) for table in self.tables):
                     raise InputError(f"{option}: no table's file or sheet is named {pattern!r}")
@@ -180,5 +190,7 @@ def _summarise(table: Table, kinds: Counter[str]) -> str:
     if table.conditions:
         parts.append(f"{table.filtered_out:,} left out by --where")
     if table.passed_over:
-        parts.append(f"totals, comments or headers passed over in row {some_of(map(str, table.passed_over))}")
+        parts.append(
+            f"totals, comments or headings passed over in row {some_of(map(str, table.passed_over))}"
+        )
     return "; ".join(parts)

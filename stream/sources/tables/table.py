@@ -90,15 +90,16 @@ class Table:
             **dict.fromkeys(("count", "revision"), _whole_number),
             "cost": numbers.money,
             "group": _group,
+            **dict.fromkeys(("machine", "batch", "id"), _identifier),
         }
 
     def rows(self, refuse: Callable[[Place | str, str], None]) -> Iterator[Row]:
         """Each good row that the conditions keep. ``refuse`` hears of the bad ones."""
-        self.filtered_out, self.passed_over = 0, []
+        self.filtered_out, self.passed_over = 0, self.layout.header_rows[1:]
         within, width = f"{self.label}, row", len(self.layout.columns)
         indices = [(field, column.index) for field, column in self.fields.items()]
         for number, row in self.grid.rows():
-            if number <= self.layout.last_header_row:
+            if number <= self.layout.header_rows[-1]:
                 continue
             row += [""] * (width - len(row))
             if self.conditions and not self._is_kept(row):
@@ -125,7 +126,7 @@ class Table:
 
     def _read(self, cells: dict[str, Cell], row: list[Cell], place: Place) -> Row:
         values: dict[str, Any] = {"machine": self._options.machine, "batch": self._options.batch}
-        field = "type"
+        field = "type" if "type" in self.fields or "failure" not in self.fields else "failure"
         try:
             kind = self._kinds.of(cells)
             for field, cell in cells.items():
@@ -141,7 +142,7 @@ class Table:
         self._check_values(values)
         if self.dated and values["time"].tzinfo is None:
             values["time"] = values["time"].replace(tzinfo=self.fields["time"].zone or self._options.timezone)
-        kind, count = self._counted(kind, values)
+        kind, count = _counted(kind, values.get("count"))
         if kind == NO_FAILURE and values["hours"] is None and self.fields.keys() & {"hours", "stop"}:
             raise InvalidEventError("hours: is missing")
         values |= _EVENT_OF_KIND[kind]
@@ -156,24 +157,6 @@ class Table:
         for field in METER_FIELDS:
             if (values.get(field) or 0) < 0:
                 raise InvalidEventError(f"{field}: should not be negative, as {values[field]:g} is")
-
-    def _counted(self, kind: str, values: dict[str, Any]) -> tuple[str, int]:
-        """The row's kind once its count is known, and how many events it stands for."""
-        mark = word_key(values.get("failure", ""))
-        count = values.get("count", int(mark) if mark.isdecimal() else None)
-        if kind == "failure" and (
-            count == 0 or (count is None and self.fields.keys() & {"count", "type"} == {"count"})
-        ):
-            return "reading" if values["hours"] is not None else NO_FAILURE, 1
-        if count is None or kind not in ("failure", "demand"):
-            if count and count > 1:
-                raise InvalidEventError(f"count: is {count}, but only failures and demands can be counted")
-            return kind, 1
-        if count > MAX_COUNT:
-            raise InvalidEventError(
-                f"{'count' if 'count' in values else 'failure'}: {count:,} is too many for one row"
-            )
-        return kind, count
 
     def _with_column(self, place: Place, reason: str) -> tuple[Place | str, str]:
         """Move the field that a reason starts with into the place, as the table's column."""
@@ -216,14 +199,14 @@ class Table:
             self.grid.separator == ","
             and any(all(as_text(cell).replace(".", "").isdigit() for cell in pair) for pair in split)
             and any(
-                len(other) < len(row) for at, other in self.grid.sample if at > self.layout.last_header_row
+                len(other) < len(row) for at, other in self.grid.sample if at > self.layout.header_rows[-1]
             )
         )
 
     def _cells(self, *fields: str) -> Iterator[Cell]:
         indices = [self.fields[field].index for field in fields if field in self.fields]
         for number, row in self.grid.rows():
-            if number > self.layout.last_header_row:
+            if number > self.layout.header_rows[-1]:
                 yield from (row[index] for index in indices if index < len(row))
 
     def _check_columns(self) -> None:
@@ -264,6 +247,19 @@ class Table:
         return next((choice for pattern, choice in choices.items() if self.answers_to(pattern)), None)
 
 
+def _counted(kind: str, count: int | None) -> tuple[str, int]:
+    """The row's kind once its count is known, and how many events it stands for."""
+    if kind == "failure" and count == 0:
+        return NO_FAILURE, 1
+    if count is None or (count <= 1 and kind != "demand"):
+        return kind, 1
+    if kind not in ("failure", "demand"):
+        raise InvalidEventError(f"count: is {count}, but only failures and demands can be counted")
+    if count > MAX_COUNT:
+        raise InvalidEventError(f"count: is {count:,}; the limit for one row is {MAX_COUNT:,}")
+    return kind, count
+
+
 def _complete(kind: str, values: dict[str, Any], count: int) -> str:
     """Fill an event's fields from the columns that serve for them, and give the row's final kind."""
     if kind == "failure":
@@ -283,6 +279,13 @@ def _complete(kind: str, values: dict[str, Any], count: int) -> str:
     if kind == NO_FAILURE and values["hours"] is None:
         values |= _BOUND
     return kind
+
+
+def _identifier(cell: Cell) -> str:
+    text = as_text(cell)
+    if "+" in text and re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", text):
+        raise BadCellError(f"a spreadsheet has cut a long number down to {text}; export the column as text")
+    return text
 
 
 def _yes_or_no(cell: Cell) -> bool:

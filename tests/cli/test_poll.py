@@ -1,0 +1,123 @@
+"""`poll` between a feed of our own and the real embedded service."""
+
+import os
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from click.testing import CliRunner
+
+from stream.cli.main import main
+from tests.support.feed import feed_server, snapshot
+from tests.support.paths import shared_data
+from tests.support.processes import FLEETVERDICT, eventually, fetch, fetch_json, free_port, running
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    folder, port = tmp_path_factory.mktemp("service"), free_port()
+    (folder / "plan.toml").write_text('[defaults]\nobserved_from = "new"\nmtbf_norm = 70\n')
+    command = [*FLEETVERDICT, "serve", "--config", folder / "plan.toml", "--port", port, "--data-dir", folder]
+    with running(command, folder / "log"):
+        eventually(lambda: fetch(f"http://127.0.0.1:{port}/readyz")[0] == 200)
+        yield f"http://127.0.0.1:{port}"
+
+
+@pytest.fixture
+def feed():
+    with feed_server() as server:
+        yield server
+
+
+def poll(address, service, *options, **variables):
+    env = {f"FLEETVERDICT_POLL_{name}": str(value) for name, value in variables.items()}
+    arguments = ["poll", address, "--url", service, "--once", *options]
+    return CliRunner().invoke(main, arguments, env=env, catch_exceptions=False)
+
+
+def has_totals(service, batch, *expected):
+    def check():
+        report = fetch_json(f"{service}/api/v1/batches/{batch}")
+        return (report["machines"], report["operating_hours"], report["failures"]) == expected
+
+    return eventually(check, 20)
+
+
+def test_a_vendors_page_whose_next_is_itself(feed, service, tmp_path):
+    path = "/pvz1481:fleet__bc420002fbqv8d/Fleet/1"
+    feed.routes = {path: (shared_data("iso15143") / "rexroth_fleet_page1.json").read_text()}
+    (tmp_path / "token").write_text("s3cret\n")
+    result = poll(feed.url + path, service, "--batch", "vendor", TOKEN_FILE=tmp_path / "token")
+    assert result.exit_code == 0 and "s3cret" not in result.output
+    assert feed.requests == [(path, "Bearer s3cret", "")]
+    assert has_totals(service, "vendor", 2, 324, 0)
+
+
+def test_relative_and_absolute_links_in_json_and_xml(feed, service):
+    feed.routes = {
+        "/api/Fleet/1": snapshot("A", 10, next="2"),
+        "/api/Fleet/2": f"<Fleet><Links><rel>Next</rel><href>{feed.url}/api/Fleet/3</href></Links><Equipment>"
+        "<EquipmentHeader><PIN>no hours</PIN></EquipmentHeader></Equipment></Fleet>",
+        "/api/Fleet/3": snapshot("B", 20, next="/api/Fleet/1"),
+    }
+    result = poll(f"{feed.url}/api/Fleet/1", service, "--batch", "pages", USERNAME="me", PASSWORD="s3cret")
+    assert result.exit_code == 0 and feed.paths == list(feed.routes)
+    assert has_totals(service, "pages", 2, 30, 0)
+
+
+def test_a_link_to_another_server_stops_the_round_but_keeps_what_came(feed, service):
+    with feed_server() as other:
+        feed.routes = {"/": snapshot("A", 10, next=f"{other.url}/Fleet/2")}
+        result = poll(feed.url, service, "--batch", "moved", TOKEN="s3cret")
+        assert result.exit_code == 1 and "another host" in result.stderr and other.requests == []
+    assert has_totals(service, "moved", 1, 10, 0)
+
+
+def test_series_of_hours_and_faults(feed, service):
+    feed.routes = {
+        "/token": {"access_token": "t"},
+        "/Fleet/1": snapshot("A/1", 30, next="2"),
+        "/Fleet/2": snapshot("no series", 5),
+        "/A%2F1/hours": {"CumulativeOperatingHours": [{"datetime": "2026-03-01T16:00:00Z", "Hour": 20}]},
+        "/A%2F1/faults": {
+            "FaultCode": [{"datetime": "2026-03-02T04:00:00Z", "CodeIdentifier": code} for code in "XY"]
+        },
+    }
+    since = f"{datetime.now(UTC) - timedelta(days=10):%Y-%m-%d}"
+    options = [f"--series=/{{PIN}}/{name}/{{start}}/{{end}}/1" for name in ("hours", "faults")]
+    options += ["--since", since, "--failure-code", "x", "--batch", "series"]
+    result = poll(
+        f"{feed.url}/Fleet/1",
+        service,
+        *options,
+        TOKEN_URL=f"{feed.url}/token",
+        CLIENT_ID="me",
+        CLIENT_SECRET="s3cret",
+    )
+    assert result.exit_code == 0 and "no series for no series" in result.stderr
+    first, second = (path.split("/")[3:5] for path in feed.paths if path.startswith("/A%2F1/hours"))
+    assert first[0] == f"{since}T00:00:00Z" and first[1] == second[0]
+    assert has_totals(service, "series", 2, 35, 1)
+
+
+def test_rounds_go_on_after_a_bad_reply_until_the_command_is_stopped(feed, service, tmp_path):
+    feed.routes = {"/": [snapshot("A", 10), "<html>Down", snapshot("A", 12, "2026-03-02T20:00:00Z")]}
+    command = [*FLEETVERDICT, "poll", feed.url, "--url", service, "--every", 1, "--batch", "rounds"]
+    with running(command, tmp_path / "log") as process:
+        assert has_totals(service, "rounds", 1, 12, 0)
+    assert process.returncode == 0 and "The next round is in 1 s" in (tmp_path / "log").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "variables", "status", "message"),
+    [
+        ([], {"PASSWORD": "s3cret"}, 2, "those set are PASSWORD"),
+        ([], {"TOKEN": "s3cret\nmore"}, 2, "one line"),
+        ([], {"TOKEN_FILE": os.devnull + "/none"}, 2, "cannot be read"),
+        (["--series", "/{vin}"], {}, 2, "{vin} is not one of"),
+        ([], {}, 2, "the service refused 1 event"),
+    ],
+)
+def test_faults_have_one_clear_message(feed, service, options, variables, status, message):
+    feed.routes = {"/": snapshot("A", 10)}
+    result = poll(feed.url, service, *options, **variables)
+    assert (result.exit_code, message in result.stderr, "s3cret" in result.output) == (status, True, False)
