@@ -171,6 +171,8 @@ class Outlier(Part):
     machine: str
     failures: int
     expected_failures: float
+    alarm: bool
+    """The excess holds however often one looks, so it may raise an alert. Being listed holds for one look."""
 
 
 class Analysis(Part):

@@ -54,7 +54,8 @@ class _Likelihood:
         start, end, halves = history.start_hours, history.end_hours, history.hours / (2 * valid_to)
         rising, falling = halves * (start + end), halves * ((valid_to - start) + (valid_to - end))
         self.rising_hours, self.falling_hours = float(rising.sum()), float(falling.sum())
-        self._leanings = rising / self.rising_hours - falling / self.falling_hours
+        # How each machine's own rate moves the share: not at all if all are seen over the same ages.
+        self.pulls = history.failure_hours.size * (rising / self.rising_hours - falling / self.falling_hours)
         ages = history.failure_hours / valid_to
         self._falling, self._rising = (1 - ages) / self.falling_hours, ages / self.rising_hours
         self._difference = self._rising - self._falling
@@ -66,13 +67,9 @@ class _Likelihood:
         rates = np.outer(1 - shares, self._falling) + np.outer(shares, self._rising)
         return np.asarray(np.log(rates).sum(axis=1))
 
-    def sensitivity(self, share: float) -> float:
-        """What the variance of the machines' rates, over their mean's square, adds to that of the share.
-
-        It is 0 when all machines are seen over the same ages.
-        """
-        scores, pulls = self._difference / self._rates(share), self._rising.size * self._leanings
-        return float(pulls @ pulls) / max(float(scores @ scores), 1)
+    def information(self, share: float) -> float:
+        scores = self._difference / self._rates(share)
+        return max(float(scores @ scores), 1)
 
     def best_share(self) -> float:
         def slope(share: float) -> float:
@@ -122,29 +119,37 @@ def fit_curve(history: History, confidence: float = 0.9, valid_to: float | None 
     """
     valid_to = history.span[1] if valid_to is None else valid_to
     history = history.until(valid_to)
-    failures = history.failure_hours.size
-    if not failures or history.span[1] == 0:
+    if not history.failure_hours.size or history.span[1] == 0:
         return None
     likelihood = _Likelihood(history, valid_to)
     share = likelihood.best_share()
     a, b = likelihood.best_curve(share)
+    rim_a, rim_b = likelihood.coefficients(*_rim(history, likelihood, share, (1 + confidence) / 2))
+    return CurveFit(a, b, valid_to, rim_a.ravel(), rim_b.ravel())
 
-    normal = float(ndtri((1 + confidence) / 2))
-    inside = min(max(share, _EDGE), 1 - _EDGE)
+
+def _rim(history: History, likelihood: _Likelihood, best: float, quantile: float) -> tuple[Floats, Floats]:
+    """Totals and shares around the likelihood-ratio region, stretched by the differences between machines."""
+    a, b = likelihood.best_curve(best)
+    best = min(max(best, _EDGE), 1 - _EDGE)
+    failures, normal, pulls = history.failure_hours.size, float(ndtri(quantile)), likelihood.pulls
     expected = history.hours * (a * (history.start_hours + history.end_hours) + b)
     scatter, freedom = dispersion(history, expected)
-    total_widening = max(1.0, scatter * (float(stdtrit(freedom, (1 + confidence) / 2)) / normal) ** 2)
-    rate_variance = (total_widening - 1) * failures / float(expected @ expected)
-    share_widening = 1 + rate_variance * likelihood.sensitivity(inside)
+    excess = max(scatter * (float(stdtrit(freedom, quantile)) / normal) ** 2 - 1, 0)
 
-    least_log = float(likelihood.log_at(np.array([inside]))[0]) - share_widening * normal**2 / 2
-    least, most = (likelihood.furthest_share(inside, bound, least_log) for bound in (_EDGE, 1 - _EDGE))
+    # Unequal rates add to the variances of the share and of the total's logarithm, and tie the two together.
+    rate_variance, information = excess * failures / float(expected @ expected), likelihood.information(best)
+    share_stretch = 1 + rate_variance * float(pulls @ pulls) / information
+    tilt = rate_variance * float(expected @ pulls) / failures / share_stretch
+    total_stretch = max(1 + excess - tilt**2 * failures * share_stretch / information, 1)
+
+    least_log = float(likelihood.log_at(np.array([best]))[0]) - share_stretch * normal**2 / 2
+    least, most = (likelihood.furthest_share(best, bound, least_log) for bound in (_EDGE, 1 - _EDGE))
     shares = least + (most - least) * _RIM
-    # What each share leaves of the allowance goes to the total: x - 1 - ln x = room, x = total / failures.
-    room = (likelihood.log_at(shares) - least_log) / share_widening * total_widening / failures
-    totals = -failures * lambertw(-np.exp(-1 - room.clip(1e-12, 100)), np.array([[0], [-1]])).real
-    rim_a, rim_b = likelihood.coefficients(totals, shares)
-    return CurveFit(a, b, valid_to, rim_a.ravel(), rim_b.ravel())
+    # What a share leaves of the allowance goes to the total: x - 1 - ln x = room, on both sides of x = 1.
+    room = (likelihood.log_at(shares) - least_log) / share_stretch * total_stretch / failures
+    factors = -lambertw(-np.exp(-1 - room.clip(1e-12, 100)), np.array([[0], [-1]])).real
+    return failures * factors * np.exp((tilt * (shares - best)).clip(-100, 100)), shares
 
 
 def dispersion(history: History, expected: Floats) -> tuple[float, float]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betainc, chdtrc
 
+from stream.stats.anytime import ratio_verdict
 from stream.stats.curve import likeliest_curve
 from stream.stats.history import Counts, Floats, History
 
@@ -71,6 +72,15 @@ def outlier_machines(counts: Counts, expected: Floats, false_discovery_rate: flo
         p_values[order] * judged.size <= false_discovery_rate * np.arange(1, high.size + 1)
     )
     return high[order[: passed.max(initial=-1) + 1]]
+
+
+def outlier_alarm(failures: int, expected: float, machines: int, false_alarm_risk: float = 0.05) -> bool:
+    """Whether one machine's excess holds at all times at once. The machines share the risk.
+
+    >>> outlier_alarm(21, 9.0, machines=4), outlier_alarm(35, 11.0, machines=4)
+    (False, True)
+    """
+    return ratio_verdict(failures, expected, false_alarm_risk / machines) == "above"
 
 
 def heterogeneity(counts: Counts, expected: Floats) -> Heterogeneity | None:

@@ -16,7 +16,7 @@ from stream.stats.gaps import gap_test
 from stream.stats.history import History, evenly_picked
 from stream.stats.intervals import failure_flow, interval_table
 from stream.stats.mcf import mean_cumulative_function
-from stream.stats.outliers import expected_failures, heterogeneity, outlier_machines
+from stream.stats.outliers import expected_failures, heterogeneity, outlier_alarm, outlier_machines
 from stream.stats.phases import find_phases
 from stream.stats.trend import fit_power_law, laplace_test
 from stream.verdicts.assumptions import law_warnings, machine_warnings
@@ -35,6 +35,14 @@ def analyse(evidence: Evidence, plan: BatchPlan) -> tuple[Analysis, list[Notice]
     rates = heterogeneity(history.counts, expected)
     repairs = Amounts([failure.repair_hours for failure in evidence.failures])
     labour = Amounts([failure.labour_hours for failure in evidence.failures])
+
+    def outlier(index: int) -> Outlier:
+        failures, share = int(history.counts[index]), float(expected[index])
+        alarm = outlier_alarm(failures, share, len(evidence.machines), plan.false_alarm_risk)
+        return Outlier(
+            machine=evidence.machines[index], failures=failures, expected_failures=share, alarm=alarm
+        )
+
     analysis = Analysis(
         trend=_trend(history),
         indicators=indicators(evidence, plan, history, repairs, labour, gap_test(history)),
@@ -42,12 +50,7 @@ def analyse(evidence: Evidence, plan: BatchPlan) -> tuple[Analysis, list[Notice]
         life=life(evidence, plan),
         spread=spread(history, repairs, labour, rates),
         one_shot=one_shot(evidence.demands, plan.confidence),
-        outliers=tuple(
-            Outlier(
-                machine=evidence.machines[at], failures=history.counts[at], expected_failures=expected[at]
-            )
-            for at in outliers[:MOST_OUTLIERS].tolist()
-        ),
+        outliers=tuple(map(outlier, outliers[:MOST_OUTLIERS])),
         outlier_count=outliers.size,
     )
     return analysis, [*law_warnings(history, plan), *machine_warnings(rates)]

@@ -45,6 +45,11 @@ def test_a_log_of_failures_alone_does_not_pass_for_ageing():
     assert rates["phase"] <= at_most(0.02)
 
 
+def test_outlier_alarms_keep_their_risk_over_a_life_though_the_list_does_not():
+    listed, alarmed = simulate.lifetime_outlier_rates(RUNS, machines=7, failures_each=100)
+    assert alarmed <= 0.05 < listed
+
+
 def test_machines_that_differ_are_noticed():
     assert (
         simulate.finding_rates(simulate.fleets(50, end=[3000] * 30, variation=0.3))["machines_differ"] > 0.9

@@ -6,7 +6,7 @@ from stream.stats.curve import forecast_failures
 from stream.stats.history import History
 from stream.stats.intervals import interval_table
 from stream.stats.mcf import mean_cumulative_function
-from stream.stats.outliers import expected_failures, heterogeneity, outlier_machines
+from stream.stats.outliers import expected_failures, heterogeneity, outlier_alarm, outlier_machines
 from stream.stats.phases import find_phases
 from stream.stats.two_sample import compare_batches
 from stream.verdicts.assumptions import law_warnings, machine_warnings
@@ -90,6 +90,19 @@ def ended_at_last_failure(history):
     return History(history.start_hours, end, history.failure_machine, history.failure_hours)
 
 
+def lifetime_outlier_rates(runs, machines, failures_each=300):
+    """How often equal machines ever have an outlier listed, and ever an alarm, at a look per failure each."""
+    random, found = np.random.default_rng(1), []
+    for _ in range(runs):
+        listed = alarmed = False
+        for counts in random.poisson(1, (failures_each, machines)).cumsum(axis=0):
+            share = counts.sum() / machines
+            for index in outlier_machines(counts, np.full(machines, share)):
+                listed, alarmed = True, alarmed or outlier_alarm(counts[index], share, machines)
+        found.append((listed, alarmed))
+    return np.mean(found, axis=0)
+
+
 def comparison_rates(runs, machines, variation, ratio=1.0):
     """How often `compare` names a better batch, and how often the large-sample constant test has p < 5%."""
     fleet = {"end": [2000] * machines, "variation": variation}
@@ -122,6 +135,9 @@ def main(runs=4000):
         "20 ageing tractors at 500 to 4,500 h": {"end": np.linspace(500, 4500, 20), **TRACTOR},
     }.items():
         show(name, finding_rates(fleets(runs, **fleet)).values())
+    print("Outliers over a life: ever listed, ever an alarm")
+    for machines in 7, 30:
+        show(f"{machines} machines", lifetime_outlier_rates(runs, machines))
     print("Compare: a batch named better, large-sample p under 5%")
     for case in [(3, 0, 1), (3, 0.3, 1), (7, 0.3, 1), (30, 0.3, 1), (7, 0, 1.5), (30, 0.3, 1.5)]:
         show("{} machines, variation {}, rate ratio {}".format(*case), comparison_rates(runs, *case))

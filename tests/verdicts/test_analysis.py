@@ -155,6 +155,7 @@ def test_a_poor_machine_is_named_and_warned_of():
     history = fleet(*[(0, 1000, [200, 500, 800])] * 9, (0, 1000, range(15, 1000, 30)))
     (outlier,) = analysed(history).outliers
     assert (outlier.machine, outlier.failures, outlier.expected_failures) == ("M000009", 33, approx(6))
+    assert outlier.alarm
     assert "describe these machines, not their design" in warnings(history)["machines_differ"]
 
 
