@@ -1,0 +1,81 @@
+"""How costs grow with the data. These need no broker."""
+
+import gc
+import time
+import tomllib
+
+import numpy as np
+
+from stream.config.file import make_config
+from stream.events import parse_event
+from stream.ledger.block import Block
+from stream.ledger.router import Router
+from stream.stats.history import History
+from stream.stats.mcf import mean_cumulative_function
+from stream.verdicts.fleet import Fleet
+from tests.benchmarks import rig
+from tests.benchmarks.rig import show
+from tests.benchmarks.workload import CONFIG, records
+
+_MEASURED, _ROUND = 200_000, 10_000
+
+
+def steady_cost(**shape):
+    """CPU seconds and stored bytes per event, over the last events of a workload, from parsing to writes."""
+    config, values = make_config(tomllib.loads(CONFIG)), [value for _, value in records(**shape)]
+    router, fleet, written = Router(config), Fleet(config), 0
+    for start in range(0, len(values), _ROUND):
+        if start == len(values) - _MEASURED:
+            started, written = time.process_time(), 0
+        for value in values[start : start + _ROUND]:
+            router.add(parse_event(value))
+        for block in router.take():
+            for piece in block.encode():
+                fleet.merge(Block.decode(piece), time.time())
+        fleet.judge(time.time())
+        written += sum(len(value) for writes in fleet.take_writes() for value in writes.put.values())
+    return (time.process_time() - started) / _MEASURED, written / _MEASURED
+
+
+def compare(name, small, large, unit, scale=1, most=1.5):
+    figure = f"{small * scale:.1f} to {large * scale:.1f} {unit}"
+    show(name, figure, f"<= {most} x", large <= most * small)
+
+
+def measure(folder):
+    gc.set_threshold(100_000, 20, 20)
+    short, long = (steady_cost(machines=1000, batches=10, days=days) for days in (300, 3000))
+    compare("CPU per event, 300 to 3,000 days of history", short[0], long[0], "µs", 1e6)
+    compare("Stored bytes per event, the same", short[1], long[1], "B", most=1.1)
+    few, many = (
+        steady_cost(machines=machines, batches=1, days=days) for machines, days in ((1000, 300), (10_000, 30))
+    )
+    compare("CPU per event, 1,000 to 10,000 machines in one batch", few[0], many[0], "µs", 1e6)
+
+    results = []
+    for days in (10, 100):
+        rig.write_files(folder, "files", records(batches=1, days=days))
+        results.append(rig.evaluate(folder, "files"))
+    (_, small, small_peak), (_, large, large_peak) = results
+    compare("evaluate, 100,000 to 1,000,000 events: time", small.seconds, large.seconds, "s", most=10)
+    compare("  Peak memory", small_peak, large_peak, "MB", 1e-6, most=10)
+    _mcf()
+
+
+def _mcf(machines=1000, failures=100_000):
+    from surpyval.recurrent import NonParametricCounting
+
+    chance = np.random.default_rng(1)
+    ends, owners = chance.uniform(2000, 5000, machines), chance.integers(machines, size=failures)
+    ages = chance.uniform(0, ends[owners])
+    started = time.perf_counter()
+    ours = mean_cumulative_function(History.of(end_hours=ends, failure_machine=owners, failure_hours=ages))
+    middle = time.perf_counter()
+    theirs = NonParametricCounting.fit(
+        x=np.r_[ages, ends],
+        i=np.r_[owners, np.arange(machines)],
+        c=np.r_[np.zeros(failures), np.ones(machines)],
+    )
+    mine, other = middle - started, time.perf_counter() - middle
+    assert np.isclose(ours.mean[-1], theirs.mcf(ages.max()))
+    show("MCF of 100,000 failures: ours, surpyval's", f"{mine:.2f} s, {other:.2f} s", "faster", mine < other)

@@ -1,0 +1,113 @@
+"""The service beside its peers, and its latency at a third of its full rate."""
+
+import json
+import subprocess
+import sys
+import threading
+import time
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+from kafka import KafkaProducer
+
+from tests.benchmarks import rig
+from tests.benchmarks.rig import Cost, show
+from tests.benchmarks.workload import records
+from tests.support.paths import ROOT
+from tests.support.processes import fetch
+
+PEERS = Path(__file__).with_name("peers")
+_PROBES = 300
+
+
+def measure(broker, folder, peers=True):
+    events = rig.write_files(folder, "main", records())
+    expected, _, _ = rig.evaluate(folder, "main")
+    rig.fill(broker, folder, "main")
+
+    def report(name, cost):
+        show(name, f"{events / cost.seconds:,.0f}/s, {cost.cpu_seconds / events * 1e6:.1f} µs CPU")
+        return cost
+
+    def peer(name, script, python=sys.executable):
+        command = [python, PEERS / script, broker.address, "main.events", str(events)]
+        output = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=True, timeout=3000).stdout
+        return report(name, Cost(*json.loads(output.splitlines()[-1])))
+
+    ceiling = peer("(d) Fetch and validate only", "ceiling.py")
+    with rig.service(broker, folder, "main") as process:
+        ours = report(
+            "(a) The whole service, equal to evaluate", rig.catch_up(broker, "main", process, expected)
+        )
+    goals = [("(a) / (d)", ceiling, 0.4)]
+    if peers:
+        goals.append(("(a) / (b)", peer("(b) Stock Faust, totals only", "stock_faust.py"), 10))
+        goals.append(
+            ("(a) / (c)", peer("(c) Quix Streams, totals only", "quix.py", ROOT / ".venv-quix/bin/python"), 2)
+        )
+    for name, other, goal in goals:
+        ratio = other.seconds / ours.seconds
+        show(name, f"{ratio:.2f}", f">= {goal}", ratio >= goal)
+    _latency(broker, folder, events / ours.seconds / 3, events)
+
+
+def _latency(broker, folder, rate, events):
+    """Each probe is a new batch, which its third failure rejects."""
+    command, seconds = rig.kcat(broker, "latency"), min(events / rate, 40)
+    sent, arrived, over = {}, {}, threading.Event()
+
+    def load():
+        with (
+            (folder / "main.keyed").open("rb") as lines,
+            subprocess.Popen(command, stdin=subprocess.PIPE) as kcat,
+        ):
+            started = time.perf_counter()
+            for number, line in enumerate(lines):
+                kcat.stdin.write(line)
+                if number % 200 == 0 and over.wait(max(started + number / rate - time.perf_counter(), 0)):
+                    break
+
+    def watch(path, pause):
+        while not over.wait(pause):
+            fetch(process.url + path)
+
+    def listen():
+        with rig.following(broker, "latency.alerts") as consumer:
+            while not over.is_set():
+                for batch in consumer.poll(timeout_ms=20).values():
+                    for record in batch:
+                        arrived.setdefault(record.key.decode(), time.perf_counter())
+
+    with (
+        rig.service(broker, folder, "latency") as process,
+        closing(KafkaProducer(bootstrap_servers=broker.address)) as producer,
+    ):
+        jobs = [(load, ()), (listen, ()), (watch, ("/metrics", 5)), (watch, ("/", 2))]
+        threads = [threading.Thread(target=job, args=arguments) for job, arguments in jobs]
+        for thread in threads:
+            thread.start()
+        started = time.perf_counter()
+        for number in range(_PROBES):
+            time.sleep(max(started + seconds * number / _PROBES - time.perf_counter(), 0))
+            for step in range(4):
+                event = {
+                    "type": "failure" if step else "reading",
+                    "batch": f"probe-{number}",
+                    "machine": "P",
+                    "time": (datetime.now(UTC) - timedelta(hours=3 - step)).isoformat(),
+                    "hours": step,
+                }
+                sent[event["batch"]] = time.perf_counter()
+                producer.send("latency.events", json.dumps(event).encode(), b"P")
+        deadline = time.monotonic() + 60
+        while not sent.keys() <= arrived.keys() and time.monotonic() < deadline:
+            time.sleep(0.1)
+        over.set()
+        for thread in threads:
+            thread.join()
+    median, worst = np.percentile([arrived[batch] - sent[batch] for batch in sent], [50, 99])
+    show(
+        f"Event to alert at {rate:,.0f}/s: median, p99", f"{median:.2f} s, {worst:.2f} s", "< 1 s", worst < 1
+    )
