@@ -117,14 +117,10 @@ def _search(request: _Request) -> Boundaries | None:
         return plan, misses if np.abs(misses).max() > _MARGIN / 2 else np.zeros(2)
 
     def newton(prices: Callable[[float, float], tuple[float, float]], *start: float) -> Boundaries | None:
-        found, *_ = fsolve(
-            lambda position: attempt(*prices(*position))[1],
-            np.array(start),
-            full_output=True,
-            maxfev=40,
-            epsfcn=1e-8,
-            factor=0.5,
-        )
+        def missed_by(position: NDArray[np.float64]) -> NDArray[np.float64]:
+            return attempt(*prices(*position))[1]
+
+        found = fsolve(missed_by, start, full_output=True, maxfev=40, epsfcn=1e-8, factor=0.5)[0]
         plan, misses = attempt(*prices(*found))
         return None if misses.any() else plan
 

@@ -1,3 +1,4 @@
+import csv
 from math import log, nan
 
 import numpy as np
@@ -6,6 +7,7 @@ from pytest import approx
 
 from stream.errors import InputError
 from stream.stats.cusum import CusumState, cusum_path, cusum_step, cusum_threshold
+from tests.support.paths import shared_data
 
 
 def run_lengths(ratio, threshold, true_rate, runs, seed):
@@ -64,6 +66,14 @@ def test_path_finds_each_bad_spell():
     assert path.raised_at.tolist() == [needed / 2, 30 + needed / 2]
     assert path.statistic.max() == path.threshold
     assert path.alarm[39] and not path.alarm[40]
+
+
+def test_the_mine_loaders_first_alarm_near_11200_hours():
+    rows = list(csv.DictReader(shared_data("mine-loaders.csv").read_text().splitlines()))
+    ends = {row["machine"]: float(row["hours"]) for row in sorted(rows, key=lambda row: float(row["hours"]))}
+    ages = sorted(float(row["hours"]) for row in rows if row["event"] == "1")
+    pooled = np.minimum.outer(ages, list(ends.values())).sum(axis=1)
+    assert 200 * cusum_path(pooled / 200, 1.64).raised_at[0] == approx(11_200, abs=50)
 
 
 def test_path_of_no_failures_is_empty():
