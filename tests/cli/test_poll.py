@@ -8,18 +8,15 @@ from click.testing import CliRunner
 
 from stream.cli.main import main
 from tests.support.feed import feed_server, snapshot
+from tests.support.inputs import embedded_service, has_totals
 from tests.support.paths import shared_data
-from tests.support.processes import FLEETVERDICT, eventually, fetch, fetch_json, free_port, running
+from tests.support.processes import FLEETVERDICT, running
 
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    folder, port = tmp_path_factory.mktemp("service"), free_port()
-    (folder / "plan.toml").write_text('[defaults]\nobserved_from = "new"\nmtbf_norm = 70\n')
-    command = [*FLEETVERDICT, "serve", "--config", folder / "plan.toml", "--port", port, "--data-dir", folder]
-    with running(command, folder / "log"):
-        eventually(lambda: fetch(f"http://127.0.0.1:{port}/readyz")[0] == 200)
-        yield f"http://127.0.0.1:{port}"
+    with embedded_service(tmp_path_factory.mktemp("service"), "new") as url:
+        yield url
 
 
 @pytest.fixture
@@ -32,14 +29,6 @@ def poll(address, service, *options, **variables):
     env = {f"FLEETVERDICT_POLL_{name}": str(value) for name, value in variables.items()}
     arguments = ["poll", address, "--url", service, "--once", *options]
     return CliRunner().invoke(main, arguments, env=env, catch_exceptions=False)
-
-
-def has_totals(service, batch, *expected):
-    def check():
-        report = fetch_json(f"{service}/api/v1/batches/{batch}")
-        return (report["machines"], report["operating_hours"], report["failures"]) == expected
-
-    return eventually(check, 20)
 
 
 def test_a_vendors_page_whose_next_is_itself(feed, service, tmp_path):

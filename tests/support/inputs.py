@@ -1,6 +1,7 @@
 """Reading files through the same options as the commands."""
 
 import json
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import click
@@ -9,6 +10,7 @@ from click.testing import CliRunner
 from stream.cli.inputs import input_options
 from stream.cli.main import main
 from stream.errors import InputError
+from tests.support.processes import FLEETVERDICT, eventually, fetch, fetch_json, free_port, running
 
 
 @dataclass
@@ -50,3 +52,26 @@ def evaluate(*arguments):
     result = CliRunner().invoke(main, ["evaluate", "--json", *map(str, arguments)], catch_exceptions=False)
     assert result.exit_code == 0, result.stderr
     return json.loads(result.stdout)["batches"]
+
+
+@contextmanager
+def embedded_service(folder, observed_from):
+    """The URL of a running service that takes any batch."""
+    port, plan = free_port(), folder / "plan.toml"
+    plan.write_text(f'[defaults]\nobserved_from = "{observed_from}"\nmtbf_norm = 70\n')
+    with running(
+        [*FLEETVERDICT, "serve", "--config", plan, "--port", port, "--data-dir", folder], folder / "log"
+    ):
+        eventually(lambda: fetch(f"http://127.0.0.1:{port}/readyz")[0] == 200)
+        yield f"http://127.0.0.1:{port}"
+
+
+def has_totals(service, batch, *expected):
+    """True once the batch has these machines, hours and failures."""
+
+    def check():
+        report = fetch_json(f"{service}/api/v1/batches/{batch}")
+        assert (report["machines"], report["operating_hours"], report["failures"]) == expected
+        return True
+
+    return eventually(check, 20)
