@@ -63,7 +63,7 @@ groups:
           runbook_url: docs/runbook.md#fleetverdictbatchdrift
 
       - alert: FleetverdictOutlierMachines
-        expr: max by (batch) (fleetverdict_batch_outlier_machines) > 0
+        expr: max by (batch) (fleetverdict_batch_outlier_alarms) > 0
         for: 15m
         keep_firing_for: 6h
         labels:

@@ -65,7 +65,7 @@ class Api:
         found = await self._backend.dead_letters(after, limit)
         if found is None:
             raise web.HTTPNotFound(
-                text="on Kafka, dead letters are on their topic: run fleetverdict dead-letters --broker ADDR"
+                text="on Kafka, dead letters are on their topic: run fleetverdict dead-letters list --broker"
             )
         letters = ({"number": number, **letter.model_dump(mode="json")} for number, letter in found)
         return await _rendered(lambda: json.dumps({"dead_letters": list(letters)}))

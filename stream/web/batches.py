@@ -21,13 +21,12 @@ class Batches:
         self._summaries = Renewing(lambda snapshot: snapshot.summary)
 
     async def worst_first(self, seconds: float = inf) -> list[Summary]:
-        """Every batch. With ``seconds``, those that take longer to renew are a little out of date."""
+        """Every batch. With ``seconds``, the figures of those that take longer to renew are a little old."""
         snapshots, others = dict(self._backend.fleet.snapshots), dict(self._backend.other_summaries())
 
         def gather() -> list[Summary]:
-            own = self._summaries.of(snapshots, seconds)
-            if len(own) < len(snapshots):
-                own = self._summaries.of(snapshots)
+            kept = self._summaries.of(snapshots, seconds)
+            own = {name: _with_current_verdict(kept.get(name), each) for name, each in snapshots.items()}
             return sorted({**others, **own}.values(), key=worst_first)
 
         return await asyncio.to_thread(gather)
@@ -58,3 +57,10 @@ class Batches:
                 text=f"batch {name!r} has events but no verdict yet; check that it has a plan"
             )
         raise web.HTTPNotFound(text=f"there is no batch {name!r}; a batch appears with its first event")
+
+
+def _with_current_verdict(kept: Summary | None, snapshot: Snapshot) -> Summary:
+    now = snapshot.test.verdict, snapshot.test.confirmed, snapshot.drift.alarm
+    if kept and (kept.sequential.verdict, kept.sequential.confirmed, kept.drift.alarm) == now:
+        return kept
+    return snapshot.summary

@@ -84,10 +84,14 @@ def norm_at(norm: NormCurveReport, observed: Observed, ages: Floats) -> Floats:
 
 
 def flow_line(windows: tuple[FlowWindow, ...], observed: Observed) -> tuple[Floats, Floats]:
-    """Each window's rate, at the middle of its observed part. NaN where nobody worked."""
-    edges = np.array([(window.start, window.end) for window in windows]).reshape(-1, 2)
-    ages = edges.clip(observed.starts.min(initial=np.inf), observed.ends.max(initial=0)).mean(axis=1)
-    return ages, np.array([window.rate for window in windows], dtype=float) * FLOW_HOURS
+    """Each window's rate at the middle of its observed part, and level from there to the first and last ages.
+
+    The rate is NaN where nobody worked. There must be a window.
+    """
+    youngest, oldest = observed.starts[0], observed.ends[-1]
+    middles = np.clip([(window.start, window.end) for window in windows], youngest, oldest).mean(axis=1)
+    rates = np.array([window.rate for window in windows], dtype=float) * FLOW_HOURS
+    return np.array([youngest, *middles, oldest]), np.pad(rates, 1, mode="edge")
 
 
 def norm_flow_at(norm: NormCurveReport, ages: Floats) -> Floats:

@@ -51,7 +51,7 @@ def _age_samples(report: Report, observed: curves.Observed) -> Iterator[Sample]:
     for name, values in curves.mcf_at(report, ages).items():
         yield from _points("chart_age_failures", values, line=name)
     yield from _points("chart_age_failures", curves.norm_at(norm, observed, ages), line="norm")
-    if report.flow:
+    if report.flow and ages.size:
         flow = np.interp(ages, *curves.flow_line(report.flow, observed))
         yield from _points("chart_age_flow", flow, line="batch")
     yield from _points("chart_age_flow", curves.norm_flow_at(norm, ages), line="norm")

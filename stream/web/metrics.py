@@ -5,6 +5,7 @@ second. So it writes the worker's own metrics, and each batch's lines are writte
 """
 
 import asyncio
+import time
 from collections.abc import Iterable, Iterator, Mapping
 
 from aiohttp import web
@@ -20,8 +21,9 @@ from stream.web.renewing import Renewing
 from stream.web.series import HELP, Sample, alert_samples, summary_samples, verdict_samples
 
 _PREFIX = "fleetverdict_"
-_SUMMARY_SECONDS = 0.3
-_CHART_SECONDS = 0.1
+# Both count from the start of the scrape.
+_SUMMARY_SECONDS = 0.5
+_CHART_SECONDS = 0.65
 CHARTED_BATCHES = 100
 
 Lines = dict[str, str]
@@ -76,14 +78,17 @@ class Metrics:
     def _render(
         self, snapshots: Mapping[str, Snapshot], alerts: Mapping[str, Mapping[Rule, Status]]
     ) -> bytes:
-        summaries = self._summaries.of(snapshots, _SUMMARY_SECONDS)
+        began = time.perf_counter()
+
+        def left_of(seconds: float) -> float:
+            return began + seconds - time.perf_counter()
+
+        every = list(self._verdicts.of(snapshots).values())
+        every += [_lines(name, alert_samples(active)) for name, active in alerts.items()]
+        summaries = self._summaries.of(snapshots, left_of(_SUMMARY_SECONDS))
+        every += [lines for _, lines in summaries.values()]
         worst = sorted(summaries, key=lambda name: summaries[name][0])[:CHARTED_BATCHES]
-        every = [
-            *self._verdicts.of(snapshots).values(),
-            *(_lines(name, alert_samples(active)) for name, active in alerts.items()),
-            *(lines for _, lines in summaries.values()),
-            *self._charts.of({name: snapshots[name] for name in worst}, _CHART_SECONDS).values(),
-        ]
+        every += self._charts.of({name: snapshots[name] for name in worst}, left_of(_CHART_SECONDS)).values()
         by_metric: dict[str, list[str]] = {name: [] for name in HELP}
         for lines in every:
             for name, text in lines.items():

@@ -24,7 +24,7 @@ class Renewing(Generic[Made]):
     def of(self, snapshots: Mapping[str, Snapshot], seconds: float = inf) -> dict[str, Made]:
         """Make what is missing, then what is most outdated, for about so many seconds.
 
-        Batches that the time did not reach keep their older value, or have none yet.
+        At least one is made. Batches that the time did not reach keep their older value, or have none yet.
         """
         with self._lock:
             deadline = time.perf_counter() + seconds

@@ -32,6 +32,7 @@ HELP = {
     "batch_running_machines": "Those of them that are not retired.",
     "batch_silent_machines": "Machines that have stopped reporting.",
     "batch_outlier_machines": "Machines that fail more often than their share.",
+    "batch_outlier_alarms": "Those of them whose excess holds however often one looks.",
     "batch_warnings": "Warnings in the report.",
     "batch_newest_event_timestamp_seconds": "The time of the newest believed event.",
     "batch_watermark_timestamp_seconds": "Evidence up to this time is taken to be complete.",
@@ -130,6 +131,7 @@ def summary_samples(summary: Summary) -> Iterator[Sample]:
     yield Sample("batch_machines", summary.machines)
     yield Sample("batch_silent_machines", summary.silent_machines)
     yield Sample("batch_outlier_machines", summary.outlier_count)
+    yield Sample("batch_outlier_alarms", sum(outlier.alarm for outlier in summary.outliers))
     yield Sample("batch_warnings", len(summary.warnings))
     yield _moment("batch_newest_event", summary.newest_event)
     yield _moment("batch_watermark", summary.watermark)

@@ -1,0 +1,239 @@
+# promtool test rules rules.test.yml. Series have one value a minute.
+rule_files: [rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: a provisional rejection is confirmed, and later withdrawn
+    interval: 1m
+    input_series:
+      - series: fleetverdict_batch_alert{batch="a \"1\"", instance="w1", rule="sequential", status="provisional"}
+        values: 0 1 1 0 0 0
+      - series: fleetverdict_batch_alert{batch="a \"1\"", instance="w1", rule="sequential", status="firing"}
+        values: 0 0 0 1 1 0
+      - {series: 'fleetverdict_batch_decision_failures{batch="a \"1\"", instance="w1"}', values: _ 7x4}
+      - {series: 'fleetverdict_batch_decision_operating_seconds{batch="a \"1\"", instance="w1"}', values: _ 1242000x4}
+      - {series: 'fleetverdict_batch_operating_seconds{batch="a \"1\"", instance="w1"}', values: 2793600x5}
+      - {series: 'fleetverdict_batch_failures{batch="a \"1\"", instance="w1"}', values: 17x5}
+      - {series: 'fleetverdict_batch_mtbf_norm_seconds{batch="a \"1\"", instance="w1"}', values: 252000x5}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: FleetverdictBatchRejectedProvisionally}
+      - eval_time: 1m
+        alertname: FleetverdictBatchRejectedProvisionally
+        exp_alerts:
+          - exp_labels: {batch: a "1", severity: warning}
+            exp_annotations:
+              summary: Batch a "1" is rejected provisionally; late hours may still clear it
+              description: &figures >-
+                The sequential test rejected a "1" at failure 7, after 345 h. MTBF 45.6 h against a norm of 70 h.
+              runbook_url: docs/runbook.md#fleetverdictbatchrejectedprovisionally
+      - {eval_time: 2m, alertname: FleetverdictBatchRejected}
+      - {eval_time: 3m, alertname: FleetverdictBatchRejectedProvisionally}
+      - eval_time: 3m
+        alertname: FleetverdictBatchRejected
+        exp_alerts:
+          - exp_labels: {batch: a "1", severity: critical}
+            exp_annotations:
+              summary: Batch a "1" is rejected
+              description: *figures
+              runbook_url: docs/runbook.md#fleetverdictbatchrejected
+      - {eval_time: 5m, alertname: FleetverdictBatchRejected}
+
+  - name: a rejected batch is on two workers, then on none, then is cleared on another
+    interval: 1m
+    input_series:
+      - series: fleetverdict_batch_alert{batch="a", instance="w1", rule="sequential", status="firing"}
+        values: 1 1 1 stale
+      - {series: 'fleetverdict_batch_failures{batch="a", instance="w1"}', values: 9 9 9 stale}
+      - series: fleetverdict_batch_alert{batch="a", instance="w2", rule="sequential", status="firing"}
+        values: _ _ 1 1 stale _x15 1 0 stale
+      - {series: 'fleetverdict_batch_failures{batch="a", instance="w2"}', values: _ _ 9 9 stale _x15 9 8 stale}
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: FleetverdictBatchRejected
+        exp_alerts: &one_rejection
+          - exp_labels: {batch: a, severity: critical}
+            exp_annotations:
+              summary: Batch a is rejected
+              description: The sequential test rejected a.
+              runbook_url: docs/runbook.md#fleetverdictbatchrejected
+      - {eval_time: 4m, alertname: FleetverdictBatchRejected, exp_alerts: *one_rejection}
+      - {eval_time: 19m, alertname: FleetverdictBatchRejected, exp_alerts: *one_rejection}
+      - {eval_time: 20m, alertname: FleetverdictBatchRejected, exp_alerts: *one_rejection}
+      - {eval_time: 21m, alertname: FleetverdictBatchRejected}
+      # In the next gap, what the first worker last said does not come back.
+      - {eval_time: 25m, alertname: FleetverdictBatchRejected}
+
+  - name: a batch that is gone for good is let go
+    interval: 1m
+    input_series:
+      - {series: 'fleetverdict_batch_alert{batch="a", rule="sequential", status="firing"}', values: 1 stale}
+      - {series: 'fleetverdict_batch_failures{batch="a"}', values: 9 stale}
+    alert_rule_test:
+      - {eval_time: 59m, alertname: FleetverdictBatchRejected, exp_alerts: *one_rejection}
+      - {eval_time: 62m, alertname: FleetverdictBatchRejected}
+
+  - name: the norm curve, and then drift
+    interval: 1m
+    input_series:
+      - {series: 'fleetverdict_batch_alert{batch="a", rule="norm_curve", status="firing"}', values: 1 0}
+      - {series: 'fleetverdict_batch_alert{batch="a", rule="drift", status="firing"}', values: 0 1}
+      - {series: 'fleetverdict_batch_norm_failures{batch="a"}', values: 152 152}
+      - {series: 'fleetverdict_batch_norm_expected_failures{batch="a"}', values: 101.085 101.085}
+    alert_rule_test:
+      - eval_time: 0m
+        alertname: FleetverdictBatchAboveNorm
+        exp_alerts:
+          - exp_labels: {batch: a, severity: warning}
+            exp_annotations:
+              summary: Batch a is above its norm curve
+              description: "a has had more failures than its norm and chance explain: 152 against 101.1 expected."
+              runbook_url: docs/runbook.md#fleetverdictbatchabovenorm
+      - {eval_time: 0m, alertname: FleetverdictBatchDrift}
+      - {eval_time: 1m, alertname: FleetverdictBatchAboveNorm}
+      - eval_time: 1m
+        alertname: FleetverdictBatchDrift
+        exp_alerts:
+          - exp_labels: {batch: a, severity: warning}
+            exp_annotations:
+              summary: Batch a has drifted from its norm
+              description: Recent failures of a come faster than the norm allows.
+              runbook_url: docs/runbook.md#fleetverdictbatchdrift
+
+  - name: outlier and silent machines, through a gap
+    interval: 1m
+    input_series:
+      - {series: 'fleetverdict_batch_outlier_alarms{batch="a"}', values: 2x65 stale}
+      - {series: 'fleetverdict_batch_outlier_alarms{batch="b"}', values: 0x70}
+      - {series: 'fleetverdict_batch_silent_machines{batch="a"}', values: 0x70}
+      - {series: 'fleetverdict_batch_silent_machines{batch="b"}', values: 3x65 stale}
+    alert_rule_test:
+      - {eval_time: 14m, alertname: FleetverdictOutlierMachines}
+      - eval_time: 70m
+        alertname: FleetverdictOutlierMachines
+        exp_alerts:
+          - exp_labels: {batch: a, severity: info}
+            exp_annotations:
+              summary: Batch a has outlier machines
+              description: "Machines of a that fail more often than their share: 2."
+              runbook_url: docs/runbook.md#fleetverdictoutliermachines
+      - {eval_time: 59m, alertname: FleetverdictMachinesSilent}
+      - eval_time: 70m
+        alertname: FleetverdictMachinesSilent
+        exp_alerts:
+          - exp_labels: {batch: b, severity: info}
+            exp_annotations:
+              summary: Batch b has silent machines
+              description: "Machines of b that verdicts no longer wait for: 3."
+              runbook_url: docs/runbook.md#fleetverdictmachinessilent
+
+  - name: a silent batch, a retired one, and one whose history is loading
+    interval: 1m
+    input_series:
+      - {series: 'fleetverdict_batch_newest_event_timestamp_seconds{batch="silent"}', values: 0x120}
+      - {series: 'fleetverdict_batch_newest_event_timestamp_seconds{batch="retired"}', values: 0x120}
+      - {series: 'fleetverdict_batch_newest_event_timestamp_seconds{batch="loading"}', values: 0+1x120}
+      - {series: 'fleetverdict_batch_silence_limit_seconds{batch="silent"}', values: 1800x120}
+      - {series: 'fleetverdict_batch_silence_limit_seconds{batch="retired"}', values: 1800x120}
+      - {series: 'fleetverdict_batch_silence_limit_seconds{batch="loading"}', values: 1800x120}
+      - {series: 'fleetverdict_batch_running_machines{batch="silent"}', values: 2x120}
+      - {series: 'fleetverdict_batch_running_machines{batch="retired"}', values: 0x120}
+      - {series: 'fleetverdict_batch_running_machines{batch="loading"}', values: 2x120}
+    alert_rule_test:
+      - {eval_time: 90m, alertname: FleetverdictBatchSilent}
+      - eval_time: 2h
+        alertname: FleetverdictBatchSilent
+        exp_alerts:
+          - exp_labels: {batch: silent, severity: warning}
+            exp_annotations:
+              summary: Batch silent is silent
+              description: The newest event of silent is 2h 0m 0s old.
+              runbook_url: docs/runbook.md#fleetverdictbatchsilent
+
+  - name: no event since the start, and then one on one of two workers
+    interval: 1m
+    input_series:
+      - {series: 'process_start_time_seconds{job="fleetverdict", instance="w1"}', values: 0x1520}
+      - {series: 'process_start_time_seconds{job="fleetverdict", instance="w2"}', values: 0x1520}
+      - {series: 'fleetverdict_last_event_timestamp_seconds{instance="w2"}', values: _x1505 90300x15}
+    alert_rule_test:
+      - {eval_time: 24h, alertname: FleetverdictFleetSilent}
+      - eval_time: 25h
+        alertname: FleetverdictFleetSilent
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The whole fleet is silent
+              description: No worker has taken an event for 1d 1h 0m 0s.
+              runbook_url: docs/runbook.md#fleetverdictfleetsilent
+      - {eval_time: 25h15m, alertname: FleetverdictFleetSilent}
+
+  - name: dead letters before the first scrape, a restart, and more of them
+    interval: 1m
+    input_series:
+      - {series: 'fleetverdict_dead_letters_total{instance="w1"}', values: 3x39 0x19 3x19}
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: FleetverdictDeadLetters
+        exp_alerts: &dead_letters
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: Records are being refused
+              description: "Dead letters in the last 15 minutes: about 3. Verdicts do not count them."
+              runbook_url: docs/runbook.md#fleetverdictdeadletters
+      - {eval_time: 20m, alertname: FleetverdictDeadLetters}
+      - {eval_time: 45m, alertname: FleetverdictDeadLetters}
+      - {eval_time: 65m, alertname: FleetverdictDeadLetters, exp_alerts: *dead_letters}
+      - {eval_time: 79m, alertname: FleetverdictDeadLetters}
+
+  - name: a burst of lag, and lasting lag
+    interval: 1m
+    input_series:
+      - {series: 'fleetverdict_consumer_lag_records{instance="w1"}', values: 90000x5 0x3 6000x15}
+      - {series: 'fleetverdict_consumer_lag_records{instance="w2"}', values: 6000x25}
+    alert_rule_test:
+      - {eval_time: 15m, alertname: FleetverdictConsumerLag}
+      - eval_time: 21m
+        alertname: FleetverdictConsumerLag
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The workers are behind
+              description: 12000 records are waiting, so verdicts are late.
+              runbook_url: docs/runbook.md#fleetverdictconsumerlag
+
+  - name: one worker goes down, the other sticks and then goes too
+    interval: 1m
+    input_series:
+      - {series: 'up{job="fleetverdict", instance="w1"}', values: 1 0x30}
+      - {series: 'up{job="fleetverdict", instance="w2"}', values: 1x20 0x10}
+      - {series: 'up{job="other", instance="x"}', values: 0x30}
+      - {series: 'fleetverdict_healthy{instance="w2"}', values: 1x20 stale}
+      - {series: 'fleetverdict_ready{instance="w2"}', values: 1x4 0x15 stale}
+    alert_rule_test:
+      - {eval_time: 2m, alertname: FleetverdictWorkerDown}
+      - eval_time: 3m
+        alertname: FleetverdictWorkerDown
+        exp_alerts:
+          - exp_labels: {severity: warning, job: fleetverdict, instance: w1}
+            exp_annotations:
+              summary: Worker w1 is down
+              description: Prometheus cannot scrape w1. Other workers, if any, take its batches.
+              runbook_url: docs/runbook.md#fleetverdictworkerdown
+      - {eval_time: 14m, alertname: FleetverdictWorkerStuck}
+      - eval_time: 15m
+        alertname: FleetverdictWorkerStuck
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: w2}
+            exp_annotations:
+              summary: Worker w2 is stuck
+              description: w2 answers, but has not been judging its batches for 10 minutes.
+              runbook_url: docs/runbook.md#fleetverdictworkerstuck
+      - {eval_time: 20m, alertname: FleetverdictMetricsAbsent}
+      - eval_time: 23m
+        alertname: FleetverdictMetricsAbsent
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: No Fleetverdict worker can be scraped
+              description: A rejection would now raise no Prometheus alert.
+              runbook_url: docs/runbook.md#fleetverdictmetricsabsent

@@ -1,0 +1,136 @@
+"""The files under deploy/ against their tools, their schemas, each other and the product."""
+
+import json
+import re
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from stream.config.service import PREFIX, ServiceSettings
+from tests.support.paths import ROOT, program
+from tests.support.stack import SERVICES, mounts
+from tests.support.web import served, two_machines
+
+DEPLOY = ROOT / "deploy"
+DOCKERFILE = (DEPLOY / "Dockerfile").read_text()
+PORT = ServiceSettings().port
+
+
+def load(path):
+    return yaml.safe_load((DEPLOY / path).read_text())
+
+
+def succeeds(*command):
+    result = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
+def test_the_rules_pass_their_cases():
+    succeeds(program("promtool"), "check", "config", "deploy/prometheus/prometheus.yml")
+    succeeds(program("promtool"), "test", "rules", "deploy/prometheus/rules.test.yml")
+
+
+def test_every_alert_has_a_runbook_entry_a_case_that_fires_and_one_that_does_not():
+    rules = [rule for group in load("prometheus/rules.yml")["groups"] for rule in group["rules"]]
+    alerts = {rule["alert"]: rule["annotations"] for rule in rules if "alert" in rule}
+    cases = [case for test in load("prometheus/rules.test.yml")["tests"] for case in test["alert_rule_test"]]
+    assert {(case["alertname"], "exp_alerts" in case) for case in cases} == {
+        (name, fires) for name in alerts for fires in (True, False)
+    }
+    assert re.findall(r"^## (\w+)$", (ROOT / "docs" / "runbook.md").read_text(), re.MULTILINE) == list(alerts)
+    for name, annotations in alerts.items():
+        assert annotations["summary"] and annotations["description"]
+        assert annotations["runbook_url"] == f"docs/runbook.md#{name.lower()}"
+    routed = re.findall(r'alertname="(\w+)"', (DEPLOY / "alertmanager" / "alertmanager.yml").read_text())
+    assert set(routed) <= alerts.keys()
+
+
+def test_the_rules_read_only_metrics_that_are_exported():
+    with served() as server:
+        server.send(two_machines())
+        exported = set(re.findall(r"^\w+", server.get("/metrics").text, re.MULTILINE))
+    assert set(re.findall(r"fleetverdict_\w+", (DEPLOY / "prometheus" / "rules.yml").read_text())) <= exported
+
+
+@pytest.mark.parametrize(
+    ("labels", "receiver"),
+    [
+        ("alertname=FleetverdictBatchRejected severity=critical", "pager"),
+        ("alertname=FleetverdictMetricsAbsent severity=critical", "pager"),
+        ("alertname=FleetverdictBatchRejectedProvisionally severity=warning", "tickets"),
+    ],
+)
+def test_routing(labels, receiver):
+    options = ["--config.file=deploy/alertmanager/alertmanager.yml", f"--verify.receivers={receiver}"]
+    succeeds(program("amtool"), "config", "routes", "test", *options, *labels.split())
+
+
+def test_the_dashboards_are_current_and_have_stock_panels_only(tmp_path):
+    succeeds(sys.executable, "deploy/grafana/generate.py", tmp_path)
+    written = {path.name: json.loads(path.read_text()) for path in tmp_path.iterdir()}
+    assert written == {
+        path.name: json.loads(path.read_text()) for path in DEPLOY.glob("grafana/dashboards/*")
+    }
+    kinds = {panel["type"] for dashboard in written.values() for panel in dashboard["panels"]}
+    assert kinds == {"stat", "table", "timeseries", "trend", "bargauge"}
+
+
+def test_the_compose_file_fits_the_compose_schema():
+    options = ["--builtin-schema", "vendor.compose-spec"]
+    succeeds(sys.executable, "-m", "check_jsonschema", *options, "docker-compose.yml")
+
+
+@pytest.mark.parametrize("name", SERVICES)
+def test_a_service_is_pinned_local_and_finds_its_files(name):
+    service = SERVICES[name]
+    volumes = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["volumes"]
+    images = (
+        [service["image"]] if "image" in service else re.findall(r"^FROM (\S+)", DOCKERFILE, re.MULTILINE)
+    )
+    assert all(re.search(r":v?\d+\.\d+\.\d+", image) for image in images)
+    assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))
+    assert all(source in volumes or (ROOT / source).exists() for source in mounts(name).values())
+    assert "healthcheck" in service or "build" in service
+    assert "demo-feed" not in service.get("depends_on", ())
+
+
+def test_addresses_and_paths_agree():
+    assert (
+        SERVICES["fleetverdict"]["ports"] == [f"127.0.0.1:{PORT}:{PORT}"] and f"EXPOSE {PORT}" in DOCKERFILE
+    )
+    (job,) = load("prometheus/prometheus.yml")["scrape_configs"]
+    assert job["static_configs"] == [{"targets": [f"fleetverdict:{PORT}"]}]
+    (source,) = load("grafana/provisioning/datasources/prometheus.yml")["datasources"]
+    assert source["url"] == "http://prometheus:" + SERVICES["prometheus"]["ports"][0].rpartition(":")[2]
+    (provider,) = load("grafana/provisioning/dashboards/fleetverdict.yml")["providers"]
+    folder, _, home = SERVICES["grafana"]["environment"][
+        "GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"
+    ].rpartition("/")
+    assert provider["options"]["path"] == folder and (ROOT / mounts("grafana")[folder] / home).exists()
+    kafka = SERVICES["kafka"]
+    assert mounts("kafka") == {kafka["environment"]["KAFKA_LOG_DIRS"]: "kafka-data"}
+    assert "://kafka:19092" in kafka["environment"]["KAFKA_ADVERTISED_LISTENERS"]
+    assert f"<version>{kafka['image'].partition(':')[2]}<" in (DEPLOY / "kafka" / "pom.xml").read_text()
+    variables = re.findall(rf"{PREFIX}(\w+)", DOCKERFILE + (ROOT / "docker-compose.yml").read_text())
+    assert {name.lower() for name in variables} <= ServiceSettings.model_fields.keys()
+
+
+def test_the_image_gets_its_files_and_does_not_run_as_root():
+    copied = [
+        name for line in re.findall(r"^COPY ([^-].*)", DOCKERFILE, re.MULTILINE) for name in line.split()[:-1]
+    ]
+    let_in = re.findall(r"^!(.*)", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
+    assert sorted(copied) == sorted(let_in) and all((ROOT / name).exists() for name in copied)
+    assert re.search(r"^USER [1-9]", DOCKERFILE, re.MULTILINE)
+
+
+def test_the_images_health_check_tells_a_sound_service_from_a_stuck_one():
+    _, *arguments = json.loads(re.search(r"^ +CMD (.*)", DOCKERFILE, re.MULTILINE)[1])
+    with served() as server:
+        command = [sys.executable, *(each.replace(str(PORT), str(server.port)) for each in arguments)]
+        sound = server.backend.health()._replace(healthy=True)
+        for health, status in ((sound, 0), (sound._replace(healthy=False), 1)):
+            server.backend.health = lambda health=health: health
+            assert subprocess.run(command).returncode == status

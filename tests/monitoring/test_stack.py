@@ -1,0 +1,168 @@
+"""Kafka, the service, the demo feed, Prometheus, Alertmanager and a webhook, all real."""
+
+import json
+import math
+import time
+from urllib.parse import urlencode
+
+import pytest
+
+from tests.support.paths import CASES, ROOT
+from tests.support.processes import eventually, fetch, fetch_json, run
+from tests.support.stack import PATIENCE, running_stack
+
+DASHBOARDS = {
+    path.stem: json.loads(path.read_text()) for path in ROOT.glob("deploy/grafana/dashboards/*.json")
+}
+BAD, AGEING, GOOD = "skidders-bad", "loaders-ageing", "trucks-good"
+
+
+@pytest.fixture(scope="module")
+def stack(tmp_path_factory):
+    with running_stack(tmp_path_factory.mktemp("stack")) as running:
+        result = run("publish", CASES / "two-machines.jsonl", "--broker", running.broker)
+        assert result.returncode == 0, result.stderr
+        yield running
+
+
+def notified(stack, batch):
+    """The receiver, name and description of every alert of a batch that a webhook call has held."""
+    return [
+        (path, alert["labels"]["alertname"], alert["annotations"].get("description"))
+        for path, body in stack.calls
+        for alert in body["alerts"]
+        if body["groupLabels"] == {"batch": batch}
+    ]
+
+
+def shown(stack, dashboard, title, batch=BAD):
+    """What a panel's first query returns; for a table or a chart, after its transformations, as rows."""
+    (panel,) = [each for each in DASHBOARDS[dashboard]["panels"] if each["title"] == title]
+    series = stack.query(interpolated(panel["targets"][0], batch))
+    steps = {step["id"]: step["options"] for step in panel.get("transformations", ())}
+    if not steps:
+        return series
+    row, column = (steps["groupingToMatrix"][key] for key in ("rowField", "columnField"))
+    key, rows = f"{row}\\{column}", {}
+    for labels, value in series:
+        cells = rows.setdefault(labels[row], {key: labels[row]})
+        assert labels[column] not in cells
+        cells[labels[column]] = value
+    for conversion in steps.get("convertFieldType", {}).get("conversions", ()):
+        for cells in rows.values():
+            cells[conversion["targetField"]] = float(cells[conversion["targetField"]])
+    (order,) = steps["sortBy"]["sort"]
+    styled = {override["matcher"]["options"] for override in panel["fieldConfig"]["overrides"]}
+    renamed = steps["organize"].get("renameByName", {})
+    assert styled <= {renamed.get(name, name) for cells in rows.values() for name in cells}
+    return sorted(rows.values(), key=lambda cells: cells[order["field"]], reverse=order.get("desc", False))
+
+
+def interpolated(target, batch=BAD):
+    return target["expr"].replace("$batch", batch).replace("$__rate_interval", "1m")
+
+
+def test_the_two_machine_case_pages_once_with_its_figures(stack):
+    def pages():
+        return [text for path, _, text in notified(stack, "trial") if path == "/pager"]
+
+    eventually(pages, PATIENCE)
+    # Enough evaluations and group intervals for a repeat to have come.
+    time.sleep(4)
+    assert pages() == [
+        "The sequential test rejected trial at failure 7, after 345 h. MTBF 45.6 h against a norm of 70 h."
+    ]
+
+
+def test_the_demo_pages_for_the_bad_batch_and_warns_of_the_ageing_one(stack):
+    def heard(batch):
+        return {(path, name.removeprefix("Fleetverdict")) for path, name, _ in notified(stack, batch)}
+
+    eventually(lambda: heard(BAD) >= {("/pager", "BatchRejected"), ("/tickets", "BatchAboveNorm")}, PATIENCE)
+    eventually(lambda: ("/tickets", "BatchDrift") in heard(AGEING), PATIENCE)
+    assert ("/pager", "BatchRejected") not in heard(AGEING) | heard(GOOD)
+    groups = fetch_json(f"{stack.prometheus}/api/v1/rules")["data"]["groups"]
+    assert {rule["health"] for group in groups for rule in group["rules"]} == {"ok"}
+
+
+def test_a_confirmed_rejection_inhibits_only_its_own_provisional_one(stack):
+    confirmed, provisional = "FleetverdictBatchRejected", "FleetverdictBatchRejectedProvisionally"
+    alerts = [(confirmed, "one"), (provisional, "one"), (provisional, "two")]
+    body = json.dumps([{"labels": {"alertname": name, "batch": batch}} for name, batch in alerts]).encode()
+    url = f"{stack.alertmanager}/api/v2/alerts"
+    assert fetch(url, body, {"Content-Type": "application/json"})[0] == 200
+    eventually(lambda: notified(stack, "one") and notified(stack, "two"), PATIENCE)
+    states = {
+        (each["labels"]["alertname"], each["labels"].get("batch")): each["status"] for each in fetch_json(url)
+    }
+    assert [states[alert]["state"] for alert in alerts] == ["active", "suppressed", "active"]
+
+
+def test_every_query_of_every_panel_returns_numbers(stack):
+    def answers(target):
+        if target.get("instant"):
+            return [value for _, value in stack.query(interpolated(target))]
+        now = time.time()
+        span = {"query": interpolated(target), "start": now - 60, "end": now, "step": 2}
+        found = fetch_json(f"{stack.prometheus}/api/v1/query_range?{urlencode(span)}")["data"]["result"]
+        return [float(value) for series in found for _, value in series["values"]]
+
+    targets = [
+        each for board in DASHBOARDS.values() for panel in board["panels"] for each in panel["targets"]
+    ]
+    assert len(targets) > 40
+    for target in targets:
+        values = eventually(lambda target=target: answers(target), PATIENCE)
+        assert all(math.isfinite(value) and value >= 0 for value in values), target
+
+
+def test_the_fleet_dashboard_has_the_worst_first(stack):
+    def check():
+        rows = shown(stack, "fleet", "Batches, worst first")
+        names = [row["batch\\column"] for row in rows]
+        assert (set(names[:2]), names[2:]) == ({BAD, "trial"}, [AGEING, GOOD])
+        trial = rows[names.index("trial")]
+        expected = {
+            "Standing": 5,
+            "Test": 2,
+            "Failures": 17,
+            "Operating hours": 776,
+            "Norm": 70,
+            "MTBF": 776 / 17,
+        }
+        assert {name: trial[name] for name in expected} == pytest.approx(expected)
+        titles = ("Rejected", "In alarm", "Undecided", "Accepted")
+        assert [shown(stack, "fleet", title)[0][1] for title in titles] == [2, 1, 0, 1]
+        return True
+
+    eventually(check, PATIENCE)
+
+
+def test_the_batch_dashboard_draws_what_the_report_says(stack):
+    def check():
+        charts = ("Sequential test", "Failures against the norm curve", "Failure flow")
+        test, mcf, flow = (shown(stack, "batch", title, "trial") for title in charts)
+        for rows in (test, mcf, flow, *(shown(stack, "batch", title) for title in charts)):
+            across = [row["x"] for row in rows]
+            assert across == sorted(set(across)) and 20 <= len(rows) <= 40
+        assert [(row["x"], row["batch"]) for row in test if "batch" in row][-1] == (345, 7)
+        report = fetch_json(f"{stack.service}/api/v1/batches/trial")
+        assert (mcf[-1]["mean"], mcf[-1]["norm"]) == pytest.approx(
+            (report["mcf"][-1]["mean"], mcf[-1]["x"] / 70)
+        )
+        assert flow[0]["norm"] == pytest.approx(1000 / 70)
+        assert shown(stack, "batch", "Systems and groups over their own norms")[0][0]["part"] == "engine"
+        verdicts = [shown(stack, "batch", "Acceptance test", batch)[0][1] for batch in (GOOD, BAD)]
+        assert verdicts == [1, 2]
+        return True
+
+    eventually(check, PATIENCE)
+
+
+def test_the_pipeline_dashboard_sees_one_sound_worker(stack):
+    titles = ("Workers ready", "Workers down", "Workers stuck", "Dead letters, 1 h", "Batches owned")
+
+    def values():
+        return [value for title in titles for _, value in shown(stack, "pipeline", title)]
+
+    eventually(lambda: values() == [1, 0, 0, 0, 4], PATIENCE)

@@ -1,0 +1,139 @@
+"""The real web server on the real embedded service, in a thread of this process, on 127.0.0.1."""
+
+import asyncio
+import http.client
+import json
+import tempfile
+import threading
+from concurrent.futures import Future
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from aiohttp import web
+from prometheus_client.parser import text_string_to_metric_families
+
+from stream.config.service import ServiceSettings
+from stream.embedded.service import EmbeddedService
+from stream.embedded.store import open_store
+from stream.web.server import make_runner
+from tests.support.core import TWO_MACHINES, configure
+
+AWKWARD_NAMES = [
+    "<img src=x onerror=document.title='hit'>",
+    "</script></style></title><b>bold",
+    "say \"hi\" & 'bye' \\ back",
+    "north/2026/q1",
+    "Партия №7 «Онега»",
+    "100% a%2Fb ?x=1#y+z",
+    "..",
+    "a/../b",
+    "{{ 7 * 7 }}",
+    "W" * 200,
+]
+
+
+class Answer(NamedTuple):
+    status: int
+    text: str
+    headers: http.client.HTTPMessage
+
+    @property
+    def json(self):
+        assert self.headers.get_content_type() == "application/json"
+        return json.loads(self.text)
+
+
+class Worker(EmbeddedService):
+    """Can be told of other workers' batches, as one on Kafka is."""
+
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self.others, self.owners = {}, {}
+
+    def other_summaries(self):
+        return self.others
+
+    def owner_url(self, batch):
+        return self.owners.get(batch)
+
+
+class Server(NamedTuple):
+    port: int
+    backend: Worker
+
+    @property
+    def url(self):
+        return f"http://127.0.0.1:{self.port}"
+
+    def request(self, method, path, body=None, **headers):
+        """Redirects are not followed. In a header's name, an underscore stands for a hyphen."""
+        connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)
+        try:
+            connection.request(method, path, body, {key.replace("_", "-"): headers[key] for key in headers})
+            response = connection.getresponse()
+            return Answer(response.status, response.read().decode(), response.headers)
+        finally:
+            connection.close()
+
+    def get(self, path, **headers):
+        return self.request("GET", path, **headers)
+
+    def post(self, body, **headers):
+        return self.request("POST", "/api/v1/events", body, **headers)
+
+    def send(self, events, **headers):
+        assert self.post(lines(events), **headers).json == {"accepted": len(events), "refused": []}
+
+    def samples(self, name, **labels):
+        """The samples of `fleetverdict_NAME` that have these labels."""
+        return [
+            sample
+            for family in text_string_to_metric_families(self.get("/metrics").text)
+            for sample in family.samples
+            if sample.name == f"fleetverdict_{name}" and labels.items() <= sample.labels.items()
+        ]
+
+    def value(self, name, **labels):
+        (sample,) = self.samples(name, **labels)
+        return sample.value
+
+
+def lines(events):
+    return "".join(json.dumps(event) + "\n" for event in events).encode()
+
+
+def two_machines(batch="trial", count=None):
+    return [{**event, "batch": batch} for event in TWO_MACHINES[:count]]
+
+
+@contextmanager
+def served(config=None, **settings):
+    """Whatever `host` the settings name, the socket is on 127.0.0.1."""
+    config, started = config or configure(), Future()
+
+    async def serve(store):
+        backend, stop = Worker(config, store), Future()
+        await backend.recover()
+        runner = make_runner(backend, ServiceSettings(**settings), config.limits)
+        await runner.setup()
+        await web.TCPSite(runner, "127.0.0.1", 0).start()
+        started.set_result((Server(runner.addresses[0][1], backend), stop))
+        await asyncio.wrap_future(stop)
+        await runner.cleanup()
+
+    def run():
+        try:
+            with tempfile.TemporaryDirectory() as folder, open_store(Path(folder)) as store:
+                asyncio.run(serve(store))
+        except Exception as error:
+            started.set_exception(error)
+
+    thread = threading.Thread(target=run)
+    thread.start()
+    server, stop = started.result()
+    try:
+        yield server
+    finally:
+        stop.set_result(None)
+        thread.join()

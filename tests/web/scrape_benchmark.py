@@ -1,0 +1,82 @@
+"""How long a scrape of 1,000 batches takes, and what it does to other requests.
+
+Run it with `python -m tests.web.scrape_benchmark`.
+"""
+
+import random
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from statistics import median
+
+from tests.support.core import failure, reading
+from tests.support.processes import FLEETVERDICT, eventually, fetch, free_port, running
+from tests.support.web import lines
+
+BATCHES, MACHINES, ROUNDS = 1_000, 100, 7
+_CHANCE = random.Random(1)
+
+
+def advance(url, day):
+    """Ten more days of every machine, with a failure on one in ten."""
+    events = []
+    for batch in range(BATCHES):
+        for machine in range(MACHINES):
+            events.append(reading(machine, day * 24, day * 8, batch=batch))
+            if day and _CHANCE.random() < 0.1:
+                before = _CHANCE.random() * 10
+                details = {"system": _CHANCE.choice("abcde"), "group": 2, "repair_hours": 2, "batch": batch}
+                events.append(failure(machine, (day - before) * 24, (day - before) * 8, **details))
+    assert fetch(url + "/api/v1/events", lines(events))[0] == 200
+
+
+def timed(url):
+    began = time.perf_counter()
+    status, text = fetch(url)
+    assert status == 200
+    return time.perf_counter() - began, text
+
+
+def scrape(url):
+    """Its seconds and text, and the longest that /healthz took meanwhile."""
+    with ThreadPoolExecutor(1) as pool:
+        scraping, waits = pool.submit(timed, url + "/metrics"), []
+        while not (waits and scraping.done()):
+            waits.append(timed(url + "/healthz")[0])
+            time.sleep(0.02)
+        return *scraping.result(), max(waits)
+
+
+def report(title, scrapes):
+    seconds, texts, waits = zip(*scrapes, strict=True)
+    series = sum(not line.startswith("#") for line in texts[-1].splitlines())
+    print(
+        f"{title}: median {median(seconds):.2f} s, longest {max(seconds):.2f} s, {series:,} series, "
+        f"{len(texts[-1]) / 1e6:.1f} MB; /healthz at worst {max(waits) * 1000:.0f} ms"
+    )
+
+
+def main(folder):
+    config, port = folder / "fleet.toml", free_port()
+    config.write_text('[defaults]\nobserved_from = "new"\nmtbf_norm = 700\nsilence_hours = 1000\n')
+    url = f"http://127.0.0.1:{port}"
+    command = [*FLEETVERDICT, "serve", "--config", config, "--port", port, "--data-dir", folder]
+    with running(command, folder / "log"):
+        eventually(lambda: fetch(url + "/readyz")[0] == 200)
+        advance(url, 0)
+        changed = []
+        for day in range(1, ROUNDS + 1):
+            advance(url, day * 10)
+            changed.append(scrape(url))
+        report("Every batch changed", changed)
+        scrapes, before = 0, None
+        while before != (before := timed(url + "/metrics")[1].partition("fleetverdict_batch_")[2]):
+            scrapes += 1
+        print(f"Further scrapes until every figure and chart was current: {scrapes}")
+        report("Nothing changed", [scrape(url) for _ in range(ROUNDS)])
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as temporary:
+        main(Path(temporary))
