@@ -15,7 +15,8 @@ from stream.errors import InputError
 from stream.sources.assumed_hours import AssumedHours
 from stream.sources.iso15143.reply import Reply
 from stream.sources.json_events import JsonEvents
-from stream.sources.reading import Listener, Located, ReadOptions
+from stream.sources.lookalikes import lookalikes
+from stream.sources.reading import Listener, Located, ReadOptions, some_of
 from stream.sources.tables.grids import WORKBOOK_MARKS, sheet_grids, text_grids
 from stream.sources.tables.reader import TableReader
 from stream.text import find_encoding
@@ -41,6 +42,7 @@ class FileReader:
         self._options, self._traccar, self._listener, self._opener = options, traccar, listener, opener
         self._assumed = AssumedHours(options, listener)
         self._tables = TableReader(options, listener, self._assumed)
+        self._json: list[JsonEvents] = []
         self._others: list[Iterator[Located]] = []
 
     @property
@@ -58,15 +60,27 @@ class FileReader:
                     yield from source if self._options.hours_per_day is None else self._watched(source)
             except OSError as error:
                 raise InputError(f"{error.filename or path}: cannot be read: {error.strerror}") from None
+        self._warn_of_lookalikes()
         if self._options.hours_per_day is not None:
             yield from self._assumed.readings(self._options.hours_per_day)
         elif not self._others and not any(
-            table.units.keys() & {"hours", "stop"} for table in self._tables.tables
+            table.fields.keys() & {"hours", "stop", "success"} for table in self._tables.tables
         ):
             self._listener.note(
                 "Warning: no table has meter values. Add a meter log, name their column with "
                 "--column hours=NAME, or assume some with --hours-per-day."
             )
+
+    def _warn_of_lookalikes(self) -> None:
+        machines = self._tables.names.of("machine").union(*(reader.machines for reader in self._json))
+        batches = self._tables.names.of("batch").union(
+            *(filter(None, reader.batches) for reader in self._json)
+        )
+        for plural, names in (("machines", machines), ("batches", batches)):
+            if groups := [" and ".join(map(repr, group)) for group in lookalikes(names)]:
+                self._listener.note(
+                    f"Warning: these look alike but count as different {plural}: {some_of(groups)}."
+                )
 
     def _watched(self, source: Iterator[Located]) -> Iterator[Located]:
         for event, place in source:
@@ -110,6 +124,7 @@ class FileReader:
         self, label: str, open_text: Callable[[], io.TextIOWrapper], *, by_line: bool
     ) -> Iterator[Located]:
         reader = JsonEvents(label, self._options, self._traccar, self._listener)
+        self._json.append(reader)
         with open_text() as text:
             yield from reader.from_lines(enumerate(text, 1)) if by_line else reader.from_document(text.read())
 

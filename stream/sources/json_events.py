@@ -27,6 +27,8 @@ class JsonEvents:
     def __init__(self, label: str, options: ReadOptions, traccar: TraccarSettings, listener: Listener):
         self._label, self._options, self._traccar, self._listener = label, options, traccar, listener
         self._from_traccar = self._skipped = 0
+        self.machines: set[str] = set()
+        self.batches: set[str | None] = set()
 
     def from_lines(self, lines: Iterable[tuple[int, str]]) -> Iterator[Located]:
         """The events of numbered lines. An identical line is a repeat of one event, as it is on Kafka."""
@@ -40,6 +42,8 @@ class JsonEvents:
             except InvalidEventError as error:
                 yield from self._second_try(line.strip(), Place(within, number), error)
             else:
+                self.machines.add(event.machine)
+                self.batches.add(event.batch)
                 yield self._adjusted(event) if adjusts else event, Place(within, number)
         if "" in self._options.unit and not self._from_traccar:
             self._listener.note(f"Warning: {self._label}: --unit does not apply; its events are in hours.")
@@ -81,6 +85,8 @@ class JsonEvents:
         except InvalidEventError as final:
             self._listener.refuse(place, str(final))
         else:
+            self.machines.update(event.machine for event in events)
+            self.batches.update(event.batch for event in events)
             yield from ((self._adjusted(event), place) for event in events)
 
     def _from_object(self, content: dict[str, Any]) -> list[Event]:

@@ -63,6 +63,12 @@ def test_an_identical_line_stays_a_repeat_and_a_missing_time_is_passed_on(tmp_pa
     assert found.of("failure", "id", "time") == [(None, None)] * 2
 
 
+def test_names_are_kept_as_written_but_near_misses_are_pointed_out(tmp_path):
+    found = read(write(tmp_path, PLAIN + LINES[1].replace("own", "OWN.").replace("José", "josé")))
+    assert found.of("failure", "batch") == ["own", "OWN."]
+    assert "batches: 'OWN.' and 'own'" in found.notes and "machines: 'José' and 'josé'" in found.notes
+
+
 def test_options_fill_in_only_what_an_event_lacks(tmp_path):
     found = read(write(tmp_path, PLAIN), "--batch", "given", "--timezone", "Europe/Moscow")
     assert [(event.batch, event.time) for event in found.events] == [

@@ -1,6 +1,7 @@
 """What each row of a table is. Failures taken for readings would pass a bad batch, so doubt stops the job."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 
 from stream.errors import InputError
@@ -10,9 +11,13 @@ from stream.sources.tables.vocabulary import COLUMNS, KINDS, NO, SECOND_CHOICES,
 
 NO_FAILURE = "no_failure"
 """The kind of a row marked 0. It is a reading, or in a table of ages the end of observation."""
-_FAILURE_NAMES = re.compile(r"fail|fault|breakdown|repair|work.?order|отказ|ремонт|поломк|неисправн")
+_FAILURE_NAMES = re.compile(r"fail|fault|break|broke|repair|work.?order|отказ|ремонт|поломк|неисправн")
 _NO_FAILURE_NAMES = re.compile(r"(no|zero|without|без).?(fail|отказ)|failure.?free|default|meter|reading")
-_CHOICE = "Give --kind failure or --kind reading, or name the column that tells with --column type=NAME"
+_MERE_QUANTITIES = SECOND_CHOICES.keys() - COLUMNS.keys()
+_CHOICE = (
+    "Give --kind failure or --kind reading, or name the column that tells "
+    "with --column type=NAME or --column failure=NAME"
+)
 
 
 class Kinds:
@@ -28,6 +33,8 @@ class Kinds:
         self._marked = bool(layout.fields.keys() & {"type", "failure"})
         self._needs_details: list[str] = []
         self._by_count = False
+        self.descriptions: Counter[str] = Counter()
+        """The texts in a failure column that were taken to describe a failure."""
         self._default = given
         if given is None and not self._marked:
             self._default = self._infer(label, name, layout)
@@ -44,15 +51,10 @@ class Kinds:
                 raise BadCellError(
                     f"{as_text(cells['type'])[:60]!r} is not a known type, such as reading or failure. "
                     "Say what it is with --value TEXT=KIND or --kind KIND, "
-                    "or leave such rows out with --where"
+                    "or ignore the column with --column type="
                 )
-        if "failure" in cells and kind in (None, "reading", NO_FAILURE):
-            word = word_key(as_text(cells["failure"]))
-            if word.lstrip("-").isdecimal() and word not in self._values | self._words:
-                raise BadCellError(
-                    f"{word} could be a count or a code; give --column count=NAME, or --value {word}=failure"
-                )
-            return self._values.get(word) or (kind or NO_FAILURE if word in NO else "failure")
+        if "failure" in cells:
+            return self._with_mark(kind, as_text(cells["failure"]))
         if self._by_count and "hours" in cells and not cells.keys() & {"count", "system", "group", "cause"}:
             return NO_FAILURE
         if self._needs_details and not any(field in cells for field in self._needs_details):
@@ -64,6 +66,35 @@ class Kinds:
             return kind
         raise BadCellError("is empty; --kind KIND says what such rows are")
 
+    def _with_mark(self, kind: str | None, text: str) -> str:
+        """Where a row has both a type and a failure mark, the mark says whether it is a failure."""
+        if kind == "failure":
+            return NO_FAILURE if word_key(text) in NO else kind
+        marked = self._of_mark(text)
+        if marked != "failure":
+            return kind or marked
+        if kind not in (None, NO_FAILURE, "reading", "downtime", "maintenance"):
+            raise BadCellError(f"the row is both a failure and of the type {kind}; give each its own row")
+        return marked
+
+    def _of_mark(self, text: str) -> str:
+        """A failure column holds yes or no, or says what failed."""
+        word = word_key(text)
+        if word in self._values:
+            return self._values[word]
+        if word in YES or word in NO:
+            return "failure" if word in YES else NO_FAILURE
+        if word.isdecimal():
+            raise BadCellError(
+                f"{word} could be a count or a code; give --column count=NAME, or --value {word}=failure"
+            )
+        if word in KINDS:
+            return KINDS[word]
+        if len(word) < 3 or text.startswith("#") or word in ("nan", "unknown", "неизвестно"):
+            raise BadCellError(f"{text!r} is neither yes nor no; say what it is with --value TEXT=KIND")
+        self.descriptions[text[:40]] += 1
+        return "failure"
+
     def _infer(self, label: str, name: str, layout: Layout) -> str:
         fields = {field: column for field, column in layout.fields.items() if column.sample}
         for column in layout.unused:
@@ -73,7 +104,7 @@ class Kinds:
             return "demand"
         if "old_hours" in fields:
             return "meter_change"
-        if "count" in layout.fields and word_key(layout.fields["count"].title) not in SECOND_CHOICES:
+        if "count" in layout.fields and word_key(layout.fields["count"].title) not in _MERE_QUANTITIES:
             self._by_count = True
             return "failure"
         details = [field for field, column in fields.items() if _describes_failure(field, column)]
@@ -84,8 +115,14 @@ class Kinds:
             return "downtime"
         hints = fields.keys() & {"cause", "cost", "group", "system", "count"}
         if "hours" in layout.fields:
-            named_so = _FAILURE_NAMES.search(name.lower()) and not _NO_FAILURE_NAMES.search(name.lower())
-            if "time" in layout.fields and not hints and not named_so:
+            titles = [column.title for column in layout.unused]
+            numbers = fields["id"].words if "id" in fields else set()
+            hinted = (
+                hints
+                or any(map(_speaks_of_failures, [name, *titles]))
+                or any(number.startswith("wo") for number in numbers)
+            )
+            if "time" in layout.fields and not hinted:
                 return "reading"
         elif hints or not any(as_text(column.sample[0])[0].isdigit() for column in layout.unused):
             return "failure"
@@ -93,6 +130,10 @@ class Kinds:
             f"{label}: it is ambiguous whether the rows are failures or meter readings. {_CHOICE}"
             + ("" if "hours" in layout.fields else "; name the meter's column with --column hours=NAME")
         )
+
+
+def _speaks_of_failures(name: str) -> bool:
+    return bool(_FAILURE_NAMES.search(name.lower())) and not _NO_FAILURE_NAMES.search(name.lower())
 
 
 def _describes_failure(field: str, column: Column) -> bool:

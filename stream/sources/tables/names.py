@@ -1,16 +1,13 @@
 """One machine typed in two ways would be two machines, each with the hours of the one."""
 
-import re
 from collections.abc import Iterable, Iterator
 
 from stream.sources.reading import Listener, some_of
 from stream.sources.tables.table import Row
 
-_LOOKALIKES = str.maketrans("авекмнорстух", "abekmhopctyx")
-
 
 class Names:
-    """Gives names that differ only in letter case their first spelling, and warns of other near misses."""
+    """Gives names that differ only in letter case their first spelling."""
 
     def __init__(self, listener: Listener):
         self._listener = listener
@@ -28,20 +25,15 @@ class Names:
                 row.event = row.event.model_copy(update=self._seen[key])
             yield row
 
+    def of(self, field: str) -> set[str]:
+        """Every "machine" or "batch" so far."""
+        return {name for (own_field, _), name in self._spellings.items() if own_field == field}
+
     def warn(self) -> None:
-        """Say what was unified, and what looks as if it should have been."""
+        """Say what was unified, and which machines have rows both with and without a batch."""
         if self._respelled:
             changes = some_of(f"{typed!r} as {first!r}" for typed, first in self._respelled.items())
             self._listener.note(f"Warning: names that differ only in letter case are one name: {changes}.")
-        alike: dict[str, list[str]] = {}
-        for (field, folded), name in self._spellings.items():
-            if field == "machine":
-                skeleton = re.sub(r"(?<!\d)0+(?=\d)|\.0$|[\W_]", "", folded).translate(_LOOKALIKES)
-                alike.setdefault(skeleton, []).append(name)
-        if pairs := [" and ".join(map(repr, names)) for names in alike.values() if len(names) > 1]:
-            self._listener.note(
-                f"Warning: these look alike but are counted as different machines: {some_of(pairs)}."
-            )
         with_batch = {machine for batch, machine in self._seen if batch}
         if split := [machine for batch, machine in self._seen if not batch and machine in with_batch]:
             self._listener.note(

@@ -27,7 +27,7 @@ class TableReader:
     def __init__(self, options: ReadOptions, listener: Listener, assumed: AssumedHours):
         self._options, self._listener, self._assumed = options, listener, assumed
         self._grids: list[tuple[Grid, Path, str]] = []
-        self._names = Names(listener)
+        self.names = Names(listener)
         self._repeats = Repeats(listener, merge=options.merge_repeats)
         self.tables: list[Table] = []
 
@@ -80,12 +80,12 @@ class TableReader:
         ages = Ages(self._options.start, self._listener)
         for table in self.tables:
             if not table.dated:
-                rows = self._names.unify(table.rows(refuse=lambda _place, _reason: None))
+                rows = self.names.unify(table.rows(refuse=lambda _place, _reason: None))
                 ages.survey(rows, zero_retires="type" in table.fields)
         yield from ages.frame()
         for table in self.tables:
             kinds: Counter[str] = Counter()
-            rows = _tallied(self._names.unify(table.rows(self._listener.refuse)), kinds)
+            rows = _tallied(self.names.unify(table.rows(self._listener.refuse)), kinds)
             yield from self._repeats.events(
                 table.label, self._on_the_meter(rows) if table.dated else ages.date(rows)
             )
@@ -95,7 +95,7 @@ class TableReader:
                     f"Warning: {table.label}: some dates are text, and no date cell has a day past the 12th. "
                     "The spreadsheet may have swapped day and month in those cells."
                 )
-        self._names.warn()
+        self.names.warn()
 
     def _on_the_meter(self, rows: Iterable[Row]) -> Iterator[Row]:
         """In a dated log, any row's meter value is a reading, and a stop is not the end of observation."""
@@ -187,6 +187,8 @@ def _summarise(table: Table, kinds: Counter[str]) -> str:
         parts.append("no dates, so the hours are ages")
     elif table.dates.order_used:
         parts.append(f"dates are {_ORDER_WORDS[table.dates.order_used]}")
+    if described := table.kinds.descriptions.most_common():
+        parts.append(f"taken for failures: {some_of(repr(text) for text, _ in described)}")
     if table.conditions:
         parts.append(f"{table.filtered_out:,} left out by --where")
     if table.passed_over:

@@ -65,8 +65,8 @@ class Table:
         self.dated = "time" in fields
         self.names = [str(path), path.name, *([grid.sheet] if grid.sheet else [])]
         self._check_columns()
-        name = grid.sheet or path.stem
-        self._kinds = Kinds(grid.label, name, self.layout, self._given_kind(alone), options.value)
+        name = re.sub(r"(?i)^(sheet|лист) ?\d*$", "", grid.sheet or "") or path.stem
+        self.kinds = Kinds(grid.label, name, self.layout, self._given_kind(alone), options.value)
         unit = self._for_this_table(options.unit) or options.unit.get("")
         self.units = {
             field: (unit if field in METER_FIELDS else None) or fields[field].unit or "hours"
@@ -128,7 +128,7 @@ class Table:
         values: dict[str, Any] = {"machine": self._options.machine, "batch": self._options.batch}
         field = "type" if "type" in self.fields or "failure" not in self.fields else "failure"
         try:
-            kind = self._kinds.of(cells)
+            kind = self.kinds.of(cells)
             for field, cell in cells.items():
                 if field == "time":
                     values[field] = self.dates.read(cell, cells.get("clock"))
