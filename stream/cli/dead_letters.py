@@ -47,7 +47,7 @@ def list_letters(after: int, reason: str, limit: int, as_json: bool, destination
     distinct = (
         (number, letter)
         for number, letter in _letters(destination, after, reason)
-        if seen.is_new(letter.origin.timestamp, letter.reason, letter.record)
+        if seen.is_new(letter.reason, _as_event(letter) or letter.record)
     )
     letters = list(islice(distinct, limit))
     if as_json:

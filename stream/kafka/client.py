@@ -19,6 +19,7 @@ from stream.report.dead_letter import DeadLetter
 
 _IN_FLIGHT = 10_000
 _PATIENCE_SECONDS = 60
+_READING = {"auto_offset_reset": "earliest", "fetch_max_wait_ms": 100, "allow_auto_create_topics": False}
 
 
 class Input(NamedTuple):
@@ -86,8 +87,7 @@ def read_dead_letters(settings: ServiceSettings, after: int = 0) -> Iterator[tup
 def _read(settings: ServiceSettings, topic: str) -> Iterator[Any]:
     """All that the topic holds now."""
     options = connect(settings)
-    reading = {"auto_offset_reset": "earliest", "fetch_max_wait_ms": 100, "allow_auto_create_topics": False}
-    with explained(f"read the topic {topic}"), closing(KafkaConsumer(**options, **reading)) as consumer:
+    with explained(f"read the topic {topic}"), closing(KafkaConsumer(**options, **_READING)) as consumer:
         if topic not in consumer.topics():
             raise FleetverdictError(
                 f"Kafka at {settings.broker} has no topic {topic}: "

@@ -9,6 +9,7 @@ import asyncio
 import time
 from collections import Counter
 from collections.abc import Awaitable, Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -210,6 +211,11 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             rebalance_timeout_ms=session + 20_000,
             request_timeout_ms=session + 30_000,
         )
+
+    async def on_thread_stop(self) -> None:
+        # aiokafka lets this escape when it is stopped between two attempts to reach a broker.
+        with suppress(asyncio.CancelledError):
+            await super().on_thread_stop()
 
     async def poll(self, lease: Lease) -> dict[TP, list[Fetch]]:
         consumer = self._ensure_consumer()

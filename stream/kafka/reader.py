@@ -1,5 +1,6 @@
 """Reading whole partitions, outside the consumer group."""
 
+import asyncio
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 
@@ -43,4 +44,5 @@ async def reading(
             consumer.assign([TopicPartition(*partition) for partition in partitions])
         yield Reader(consumer)
     finally:
-        await consumer.stop()
+        # In a task of its own: without a broker, `stop` may raise a CancelledError that is not ours.
+        await asyncio.wait([asyncio.create_task(consumer.stop())])

@@ -1,0 +1,175 @@
+"""Each change that stream/kafka/faust_app.py makes to Faust, against a real broker."""
+
+import asyncio
+import threading
+import time
+from contextlib import asynccontextmanager
+from dataclasses import replace
+
+import pytest
+
+from stream.config.service import ServiceSettings
+from stream.errors import FleetverdictError
+from stream.kafka.connection import connect
+from stream.kafka.faust_app import App
+from tests.support.site import PATIENCE
+
+
+class Recorder:
+    """A processor that keeps what it is given."""
+
+    def __init__(self):
+        self.leases, self.fetches = [], []
+        self.flow = True
+        self.error = None
+        self.free = asyncio.Event()
+        self.free.set()
+
+    @property
+    def values(self):
+        """Those of the newest lease."""
+        fetches = [fetch for fetch in self.fetches if fetch.lease is self.leases[-1]]
+        return [record.value for fetch in fetches for record in fetch.records]
+
+    async def on_assigned(self, lease):
+        self.leases.append(lease)
+        lease.flowing = self.flow
+
+    async def on_revoked(self):
+        pass
+
+    async def route(self, fetch):
+        await self.free.wait()
+        if fetch.records and self.error:
+            raise self.error
+        self.fetches.append(fetch)
+
+    async def merge(self, fetch):
+        pass
+
+
+async def until(check):
+    deadline = time.monotonic() + PATIENCE
+    while not check():
+        assert time.monotonic() < deadline
+        await asyncio.sleep(0.02)
+
+
+@pytest.fixture
+def joined(site, monkeypatch):
+    """Runs an application with a recorder, on one partition of input."""
+    monkeypatch.chdir(site.folder)
+    site.create("events", partitions=1)
+    site.create("blocks", partitions=2)
+    settings = ServiceSettings(broker=site.address, topic_prefix=site.prefix)
+    options = connect(settings)
+
+    @asynccontextmanager
+    async def join(recorder):
+        app = App(settings, options)
+        task = asyncio.create_task(app.run(recorder, [site.topic("events")]))
+        try:
+            await until(lambda: recorder.leases or task.done())
+            yield app, task
+        finally:
+            task.cancel()
+            await app.leave()
+
+    return join
+
+
+def numbered(count):
+    return [b"%d" % number for number in range(count)]
+
+
+def test_a_fetch_is_one_event_and_only_the_holder_of_the_lease_commits(site, joined):
+    site.send(numbered(1_000))
+
+    async def scenario():
+        async with joined(recorder := Recorder()) as (app, _):
+            await until(lambda: recorder.values == numbered(1_000))
+            (fetch,) = [each for each in recorder.fetches if each.records]
+            assert (fetch.next_offset, fetch.end_offset) == (1_000, 1_000)
+            await app.consumer.commit()
+            assert site.committed("events") == 0
+            stale = replace(fetch.lease, generation=fetch.lease.generation - 1)
+            assert not await app.commit_offsets(stale, {fetch.partition: 900})
+            assert await app.commit_offsets(fetch.lease, {fetch.partition: 400})
+            assert [each.daemon for each in threading.enumerate() if hasattr(each, "service")] == [True]
+        assert site.committed("events") == 400
+        with site.admin() as admin:
+            assert admin.describe_groups([site.prefix])[site.prefix]["members"] == []
+        async with joined(recorder := Recorder()):
+            await until(lambda: recorder.values == numbered(1_000)[400:])
+
+    asyncio.run(scenario())
+    assert [path.name for path in site.folder.iterdir()] == ["fleet.toml"]
+
+
+def test_what_was_never_committed_comes_again_after_a_rebalance(site, joined):
+    site.send(numbered(10))
+
+    async def scenario():
+        async with joined(recorder := Recorder()):
+            await until(lambda: recorder.values == numbered(10))
+            async with joined(other := Recorder()):
+                await until(lambda: len(recorder.leases) > 1)
+            assert recorder.leases[0].ended
+            assert other.leases[0].generation == recorder.leases[1].generation
+            await until(lambda: len(recorder.leases[-1].partitions) == 3 and recorder.values == numbered(10))
+
+    asyncio.run(scenario())
+
+
+def test_nothing_is_fetched_before_recovery_or_far_ahead_of_a_busy_agent(site, joined):
+    site.send(numbered(40_000))
+
+    async def scenario():
+        recorder = Recorder()
+        recorder.flow = False
+        recorder.free.clear()
+        async with joined(recorder):
+            (lease,) = recorder.leases
+            await asyncio.sleep(0.5)
+            assert not lease._fetched
+            lease.flowing = True
+            await until(lambda: any(at for at, _ in lease._fetched.values()))
+            await asyncio.sleep(1)
+            assert max(at for at, _ in lease._fetched.values()) <= 25_000
+            recorder.free.set()
+            await until(lambda: recorder.values == numbered(40_000))
+
+    asyncio.run(scenario())
+
+
+def test_an_agent_s_error_ends_the_application(site, joined):
+    site.send(numbered(1))
+
+    async def scenario():
+        recorder = Recorder()
+        recorder.error = ZeroDivisionError()
+        async with joined(recorder) as (_, task):
+            with pytest.raises(ZeroDivisionError):
+                await task
+
+    asyncio.run(scenario())
+    assert site.committed("events") == 0
+
+
+def test_a_fetch_that_faust_drops_is_noticed(site, joined):
+    async def scenario():
+        async with joined(recorder := Recorder()) as (app, task):
+            await until(lambda: recorder.fetches)
+            recorder.free.clear()
+            partition, lease = recorder.fetches[0].partition, recorder.fetches[0].lease
+            for count in (1, 2):
+                site.send([b"x"])
+                await until(lambda count=count: lease._fetched[partition][0] == count)
+            await asyncio.sleep(0.5)
+            app.flow_control.clear()
+            recorder.free.set()
+            site.send([b"x"])
+            with pytest.raises(FleetverdictError, match="were dropped"):
+                await asyncio.wait_for(task, PATIENCE)
+
+    asyncio.run(scenario())

@@ -1,0 +1,263 @@
+"""One installation on a broker: its own topics, its workers as real processes, and what they publish."""
+
+import json
+import os
+import signal
+import subprocess
+import uuid
+from contextlib import closing
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.admin import ConfigResource
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.support.processes import FLEETVERDICT, eventually, fetch, fetch_json, free_port, run
+
+PATIENCE = 120
+_LONG_LISTS = ("mcf", "intervals", "flow")
+
+
+class Worker:
+    """A `fleetverdict serve` process, in an empty folder of its own."""
+
+    def __init__(self, site, env, command):
+        port = free_port()
+        self.url = f"http://127.0.0.1:{port}"
+        self.folder = site.folder / f"worker-{len(site.workers)}"
+        self.folder.mkdir()
+        self._log = self.folder.with_suffix(".log")
+        with self._log.open("wb") as output:
+            self.process = subprocess.Popen(
+                [*command, "serve", "--config", site.config, "--port", str(port)],
+                stdout=output,
+                stderr=output,
+                cwd=self.folder,
+                env={**os.environ, **site.env, **env},
+            )
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def status(self, path):
+        if self.process.poll() is not None:
+            raise RuntimeError(f"the worker has ended with status {self.process.returncode}:\n{self.log}")
+        return fetch(self.url + path)[0]
+
+    def wait_until_ready(self):
+        eventually(lambda: self.status("/readyz") == 200, PATIENCE)
+        return self
+
+    def metric(self, name, **labels):
+        """The samples of one metric that have these labels."""
+        families = text_string_to_metric_families(fetch(self.url + "/metrics")[1])
+        samples = [sample for family in families for sample in family.samples]
+        return [each for each in samples if each.name == name and labels.items() <= each.labels.items()]
+
+    def value(self, name, **labels):
+        samples = self.metric(name, **labels)
+        assert len(samples) == 1, (name, labels, samples)
+        return samples[0].value
+
+    def exported_batches(self):
+        return {sample.labels["batch"] for sample in self.metric("fleetverdict_batch_failures")}
+
+    def freeze(self):
+        self.process.send_signal(signal.SIGSTOP)
+
+    def wake(self):
+        self.process.send_signal(signal.SIGCONT)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def stop(self):
+        self.process.terminate()
+        assert self.process.wait(60) == 0, self.log
+        assert "Traceback" not in self.log, self.log
+
+    def error(self):
+        """The one message with which the worker fails."""
+        assert self.process.wait(PATIENCE) != 0, self.log
+        assert "Traceback" not in self.log, self.log
+        (message,) = [line for line in self.log.splitlines() if line.startswith("Error: ")]
+        return message
+
+
+class Site:
+    def __init__(self, address, folder):
+        self.address = address
+        self.folder = folder
+        self.prefix = f"test-{uuid.uuid4().hex[:12]}"
+        self.config = folder / "fleet.toml"
+        self.workers = []
+        self.env = {
+            "FLEETVERDICT_BROKER": address,
+            "FLEETVERDICT_TOPIC_PREFIX": self.prefix,
+            "FLEETVERDICT_PARTITIONS": "4",
+            "FLEETVERDICT_SESSION_TIMEOUT_SECONDS": "3",
+            "OPENBLAS_NUM_THREADS": "1",
+        }
+        self.configure('[defaults]\nobserved_from = "new"\nmtbf_norm = 70\n')
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, _kind, error, _trace):
+        for worker in self.workers:
+            worker.kill()
+        if error:
+            error.add_note(self.logs)
+
+    @property
+    def logs(self):
+        return "\n".join(f"--- {worker.folder.name}\n{worker.log[-3000:]}" for worker in self.workers[-6:])
+
+    def configure(self, text):
+        self.config.write_text(text)
+
+    def topic(self, name):
+        return f"{self.prefix}.{name}"
+
+    def start(self, command=FLEETVERDICT, **settings):
+        worker = Worker(self, _variables(settings), command)
+        self.workers.append(worker)
+        return worker
+
+    def run(self, *arguments, **settings):
+        return run(*arguments, env={**self.env, **_variables(settings)})
+
+    def output(self, *arguments, **settings):
+        result = self.run(*arguments, **settings)
+        assert result.returncode == 0, result.stderr
+        return result.stdout
+
+    def admin(self):
+        return closing(KafkaAdminClient(bootstrap_servers=self.address))
+
+    def producer(self, **options):
+        return closing(KafkaProducer(bootstrap_servers=self.address, linger_ms=10, **options))
+
+    def create(self, name, partitions=3, **configs):
+        """In the names of `configs`, an underscore stands for a dot."""
+        configs = {key.replace("_", "."): str(value) for key, value in configs.items()}
+        with self.admin() as admin:
+            if self.topic(name) not in admin.list_topics():
+                admin.create_topics({self.topic(name): {"num_partitions": partitions, "configs": configs}})
+            eventually(lambda: self.topic(name) in admin.list_topics())
+
+    def alter(self, name, **configs):
+        configs = {key.replace("_", "."): str(value) for key, value in configs.items()}
+        with self.admin() as admin:
+            admin.alter_configs([ConfigResource("TOPIC", self.topic(name), configs)], raise_on_unknown=False)
+
+    def compact_quickly(self):
+        eager = {"min_compaction_lag_ms": 0, "min_cleanable_dirty_ratio": 0, "delete_retention_ms": 100}
+        self.alter("state", segment_ms=500, **eager)
+
+    def state_was_compacted(self):
+        """True once every partition that has records has lost some."""
+        offsets = {}
+        for record in self.records("state"):
+            offsets.setdefault(record.partition, []).append(record.offset)
+        return offsets and all(len(kept) <= kept[-1] for kept in offsets.values())
+
+    def delete_records(self, name):
+        with self.admin() as admin:
+            (topic,) = admin.describe_topics([self.topic(name)])
+            numbers = range(len(topic["partitions"]))
+            admin.delete_records({TopicPartition(self.topic(name), number): -1 for number in numbers})
+        assert self.records(name) == []
+
+    def send(self, values, name="events", **record):
+        """Each value is an event's fields, or a record's bytes."""
+        with self.producer(max_request_size=2**23) as producer:
+            encoded = [json.dumps(each).encode() if isinstance(each, dict) else each for each in values]
+            for receipt in [producer.send(self.topic(name), value, **record) for value in encoded]:
+                receipt.get(PATIENCE)
+
+    def records(self, name):
+        """All that a topic holds now, read without the product's code."""
+        options = {"auto_offset_reset": "earliest", "fetch_max_wait_ms": 20, "enable_auto_commit": False}
+        with closing(KafkaConsumer(bootstrap_servers=self.address, **options)) as consumer:
+            numbers = consumer.partitions_for_topic(self.topic(name)) or ()
+            partitions = [TopicPartition(self.topic(name), number) for number in numbers]
+            assert partitions, f"there is no topic {name} yet"
+            consumer.assign(partitions)
+            ends, found = consumer.end_offsets(partitions), []
+            while any(consumer.position(each) < end for each, end in ends.items()):
+                found += [record for records in consumer.poll(200).values() for record in records]
+            return found
+
+    def committed(self, name):
+        with self.admin() as admin:
+            offsets = admin.list_group_offsets(self.prefix)[self.prefix]
+        return sum(at.offset for partition, at in offsets.items() if partition.topic == self.topic(name))
+
+    def verdicts(self):
+        newest = {record.key.decode(): record.value for record in self.records("verdicts")}
+        return {batch: json.loads(value) for batch, value in newest.items() if value}
+
+    def alerts(self):
+        return [json.loads(record.value) for record in self.records("alerts")]
+
+    def dead_letters(self):
+        return [json.loads(record.value) for record in self.records("dead-letter")]
+
+    def evaluate(self, events):
+        path = self.folder / "events.jsonl"
+        path.write_text("".join(json.dumps(event) + "\n" for event in events))
+        return json.loads(self.output("evaluate", path, "--config", self.config, "--json"))["batches"]
+
+    def check_verdicts(self, expected):
+        verdicts = self.verdicts()
+        assert verdicts.keys() == expected.keys()
+        for batch, report in expected.items():
+            assert _is_part_of(verdicts[batch], report), (verdicts[batch], report)
+            assert not verdicts[batch].keys() & _LONG_LISTS
+
+    def wait_for_reports(self, expected, *workers):
+        """Until these workers serve the expected reports, and the topics have their verdicts and alerts."""
+
+        def check():
+            for worker in workers:
+                assert worker.status("/readyz") == 200
+                assert worker.value("fleetverdict_consumer_lag_records") == 0, worker.log
+                for batch, report in expected.items():
+                    assert fetch_json(f"{worker.url}/api/v1/batches/{batch}") == report
+            self.check_verdicts(expected)
+            _check_alerts(self.alerts(), expected)
+            return True
+
+        eventually(check, PATIENCE)
+
+
+def _variables(settings):
+    return {f"FLEETVERDICT_{name.upper()}": str(value) for name, value in settings.items()}
+
+
+def _is_part_of(part, whole):
+    if isinstance(part, dict):
+        return all(_is_part_of(value, whole[key]) for key, value in part.items())
+    return part == whole
+
+
+def _check_alerts(alerts, reports):
+    """What a receiver that drops repeated ids has last heard agrees with each report."""
+    meanings, last = {}, {}
+    for alert in alerts:
+        batch, rule, status = (alert["data"][key] for key in ("batch", "rule", "status"))
+        if alert["id"] not in meanings:
+            assert last.get((batch, rule)) != status, f"a repeat under a new id: {alert}"
+            last[batch, rule] = status
+        assert meanings.setdefault(alert["id"], (batch, rule, status)) == (batch, rule, status)
+    for batch, report in reports.items():
+        test, heard = report["sequential"], last.get((batch, "sequential"), "resolved")
+        if test["verdict"] == "reject":
+            assert heard in (("firing",) if test["confirmed"] else ("provisional", "firing")), (batch, heard)
+        else:
+            assert heard == "resolved", (batch, heard)
+        assert (last.get((batch, "drift")) == "firing") == report["drift"]["alarm"], batch
+        if report["norm_curve"]["verdict"] == "above" and report["norm_curve"]["confirmed"]:
+            assert last.get((batch, "norm_curve")) == "firing", batch
