@@ -50,6 +50,8 @@ class Dates:
         """
         try:
             moment = self._moment(cell)
+            if moment.year in (date.min.year, date.max.year):
+                raise ValueError(moment)  # What databases write for "no date".
             if clock is None:
                 return moment
             return _at_clock(moment.date(), _clock_match(clock), moment.tzinfo)

@@ -163,6 +163,8 @@ def test_spellings_of_dates(expected, cells):
     "cell",
     [
         "2026-02-30",
+        "0001-01-01T00:00:00",
+        "9999-12-31",
         "31.04.2026",
         "March 2026",
         "02.03",
