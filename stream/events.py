@@ -1,5 +1,6 @@
 """The events that meters and work-order systems send, and how one record becomes one event."""
 
+import unicodedata
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
@@ -52,8 +53,13 @@ def _read_group(value: object) -> object:
     return spellings.get(value.strip().upper(), value or None) if isinstance(value, str) else value
 
 
+def _composed(text: str) -> str:
+    """Unicode has two ways to write й or é, and systems differ in which they send."""
+    return unicodedata.normalize("NFC", text)
+
+
 def _blank_is_missing(value: object) -> object:
-    return None if isinstance(value, str) and not value.strip() else value
+    return (_composed(value) if value.strip() else None) if isinstance(value, str) else value
 
 
 Name = Annotated[
@@ -182,7 +188,7 @@ def parse_event(record: bytes | str | None) -> Event:
     if len(record) > MAX_RECORD_BYTES:
         raise InvalidEventError(f"the record has {len(record):,} bytes; the limit is {MAX_RECORD_BYTES:,}")
     try:
-        return _with_hours(_validate_json(record))
+        return _finished(_validate_json(record))
     except ValidationError as error:
         raise InvalidEventError(_explain(error)) from None
 
@@ -190,7 +196,7 @@ def parse_event(record: bytes | str | None) -> Event:
 def make_event(fields: dict[str, Any]) -> Event:
     """Build an event from the contract's fields, with the checks and errors of `parse_event`."""
     try:
-        return _with_hours(EVENT_ADAPTER.validate_python(fields))
+        return _finished(EVENT_ADAPTER.validate_python(fields))
     except ValidationError as error:
         raise InvalidEventError(_explain(error)) from None
 
@@ -201,10 +207,15 @@ def dump_event(event: Event) -> bytes:
     return b'{"type":"' + event.type.encode() + b'",' + rest[1:]
 
 
-def _with_hours(event: Event) -> Event:
-    # Not a model validator: that would slow every reading by a third.
+def _finished(event: Event) -> Event:
+    # Not validators: those would slow every reading by a third.
     if type(event) is Reading and event.hours is None and not event.void:
         raise InvalidEventError("hours: is missing")
+    machine, batch = event.machine, event.batch
+    if not machine.isascii() or (batch and not batch.isascii()):
+        names = {"machine": _composed(machine), "batch": batch and _composed(batch)}
+        if names != {"machine": machine, "batch": batch}:
+            return make_event({**dict(event), **names})
     return event
 
 

@@ -83,3 +83,10 @@ def test_bad_fields_are_named(fields, reason):
 )
 def test_an_event_survives_being_written(fields):
     assert parse_event(dump_event(parsed(**fields))) == parsed(**fields)
+
+
+def test_both_unicode_spellings_of_a_name_are_one_name():
+    names = ("machine", "batch", "id", "system")
+    assert parsed(type="failure", **dict.fromkeys(names, "и\u0306")) == parsed(
+        type="failure", **dict.fromkeys(names, "\u0439")
+    )

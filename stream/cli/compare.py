@@ -1,12 +1,14 @@
 """`fleetverdict compare`: is one batch better than another?"""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import click
 
-from stream.cli.loading import history_options
+from stream.cli.inputs import Inputs
+from stream.cli.loading import DEFAULT_BATCH, ledger_options, load_histories
 from stream.cli.numbers import two_sided_option
 from stream.cli.output import console, json_option, print_json, table
+from stream.config.file import Config
 from stream.errors import InputError
 from stream.ledger.evidence import Evidence
 from stream.report.wording import figure, some_of
@@ -19,19 +21,21 @@ ROWS_FOR_PEOPLE = 10
 
 
 @click.command()
-@history_options
 @click.option("--batches", nargs=2, metavar="FIRST SECOND", help="Needed where the files hold more than two.")
 @two_sided_option
 @json_option
+@ledger_options
 def command(
-    histories: dict[str, Evidence], batches: tuple[str, str] | None, confidence: float, as_json: bool
+    inputs: Inputs, config: Config, batches: tuple[str, str] | None, confidence: float, as_json: bool
 ) -> None:
     """Test whether one batch fails less often than another at the same ages.
 
     \b
-    Example:
+    Examples:
+      fleetverdict compare last-year.csv this-year.csv
       fleetverdict compare history.csv --batches 2025 2026
     """
+    histories = _histories(inputs, config)
     names = _pair(batches, list(histories))
     first, second = (history_of(histories[name]) for name in names)
     result = compare_batches(first, second, confidence)
@@ -78,6 +82,18 @@ def command(
     screen.print(sentence, "", sizes, "", scores, sep="\n")
     if curve:
         screen.print(f"\nFailures per machine, with {confidence * 100:g}% limits at each age alone:", gaps)
+
+
+def _histories(inputs: Inputs, config: Config) -> dict[str, Evidence]:
+    """Two files that name no batch are a batch each."""
+    histories = load_histories(inputs, config)
+    if list(histories) != [DEFAULT_BATCH] or len(inputs.paths) != 2:
+        return histories
+    return {
+        str(path): evidence
+        for path in inputs.paths
+        for evidence in load_histories(replace(inputs, paths=[path]), config).values()
+    }
 
 
 def _pair(asked: tuple[str, str] | None, found: list[str]) -> tuple[str, str]:

@@ -5,7 +5,7 @@ import json
 import urllib.error
 import urllib.request
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from http.client import HTTPException
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,8 +13,9 @@ from urllib.parse import urlsplit
 
 import click
 
-from stream.config.file import load_config
+from stream.config.file import Config, load_config
 from stream.config.service import ServiceSettings, resolve_settings
+from stream.config.traccar import TraccarSettings
 from stream.errors import FleetverdictError, InputError
 from stream.events import Event, dump_event
 from stream.report.batch import Summary
@@ -39,6 +40,8 @@ class Destination:
 
     settings: ServiceSettings
     url: str | None = None
+    traccar: TraccarSettings = field(default_factory=TraccarSettings)
+    """How the service reads Traccar's records, as far as --config tells."""
 
     def send(self, events: Iterable[Event]) -> Sent:
         """Returns once the events are durable."""
@@ -116,10 +119,11 @@ def destination_options(command: Callable[..., Any]) -> Callable[..., Any]:
     )
     @functools.wraps(command)
     def with_destination(broker: str | None, url: str | None, config_path: Path | None, **others: Any) -> Any:
-        settings = resolve_settings(load_config(config_path).service if config_path else None, broker=broker)
+        config = load_config(config_path) if config_path else Config()
+        settings = resolve_settings(config.service, broker=broker)
         if bool(url and broker) or not (url or settings.broker):
             raise InputError("give either --broker HOST:PORT or --url URL")
-        return command(destination=Destination(settings, url and _checked_url(url)), **others)
+        return command(destination=Destination(settings, url and _checked_url(url), config.traccar), **others)
 
     return with_destination
 

@@ -11,12 +11,11 @@ from stream.cli.tables import print_summaries
 from stream.config.batch import BatchPlan
 from stream.config.file import Config
 from stream.errors import InputError
-from stream.report.batch import Report
 from stream.verdicts.assessment import Assessment
+from stream.verdicts.snapshot import Snapshot
 
 
 @click.command("evaluate")
-@ledger_options
 @click.option("--mtbf-norm", type=float, metavar="HOURS", help="The rejectable MTBF, for every batch.")
 @click.option(
     "--norm-curve", metavar="PRESET", help="A preset norm curve, TB-1M or TDT-55A, for every batch."
@@ -24,6 +23,7 @@ from stream.verdicts.assessment import Assessment
 @json_option
 @click.option("--html", type=click.Path(path_type=Path), help="Also write a printable acceptance report.")
 @click.option("--fail-on-reject", is_flag=True, help="Exit with status 1 if any batch is rejected.")
+@ledger_options
 def command(
     inputs: Inputs,
     config: Config,
@@ -56,21 +56,20 @@ def command(
         )
 
     snapshots = [Assessment(ledger, plan(name)).update() for name, ledger in ledgers.items()]
-    reports = [snapshot.report() for snapshot in snapshots] if as_json or html else []
     if html:
-        _write_html(html, reports, inputs)
+        _write_html(html, snapshots, inputs)
     if as_json:
-        print_json({"batches": {report.batch: report.model_dump(mode="json") for report in reports}})
+        print_json({"batches": {each.batch: each.report().model_dump(mode="json") for each in snapshots}})
     elif snapshots:
         print_summaries(snapshot.summary for snapshot in snapshots)
     if fail_on_reject and any(snapshot.test.verdict == "reject" for snapshot in snapshots):
         raise SystemExit(1)
 
 
-def _write_html(path: Path, reports: list[Report], inputs: Inputs) -> None:
+def _write_html(path: Path, snapshots: list[Snapshot], inputs: Inputs) -> None:
     from stream.web.document import acceptance_report
 
     try:
-        path.write_text(acceptance_report(reports, inputs.paths), encoding="utf-8")
+        path.write_text(acceptance_report(snapshots, inputs.paths), encoding="utf-8")
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None

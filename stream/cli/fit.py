@@ -5,12 +5,13 @@ from dataclasses import asdict
 
 import click
 
-from stream.cli.loading import history_options
+from stream.cli.inputs import Inputs
+from stream.cli.loading import ledger_options, load_histories
 from stream.cli.numbers import HOURS, MEAN_FAILURES, two_sided_option
 from stream.cli.output import console, json_option, print_json, table
+from stream.config.file import Config
 from stream.config.norms import NormCurve
 from stream.errors import InputError
-from stream.ledger.evidence import Evidence
 from stream.report.wording import counted, figure, some_of
 from stream.stats.curve import Limits
 from stream.verdicts.fitting import FleetFit, Method, fit_fleet, norm_from
@@ -19,7 +20,6 @@ DEFAULT_CONTROL_HOURS = 3000.0
 
 
 @click.command()
-@history_options
 @click.option("--only", multiple=True, metavar="BATCH", help="Fit this batch; repeat to pool. [default: all]")
 @click.option(
     "--method",
@@ -34,8 +34,10 @@ DEFAULT_CONTROL_HOURS = 3000.0
 @click.option("--interval-hours", type=HOURS, default=300.0, show_default=True, help="For least squares.")
 @two_sided_option
 @json_option
+@ledger_options
 def command(
-    histories: dict[str, Evidence],
+    inputs: Inputs,
+    config: Config,
     only: tuple[str, ...],
     method: Method,
     failures: float | None,
@@ -56,6 +58,7 @@ def command(
     """
     if control_hours and not failures:
         raise InputError("--control-hours needs --failures, the count that is specified by that age")
+    histories = load_histories(inputs, config)
     if missing := [name for name in only if name not in histories]:
         raise InputError(f"the files hold no batch {missing[0]!r}; they hold {some_of(list(histories))}")
     names = sorted(set(only or histories))

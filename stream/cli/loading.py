@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,56 +12,47 @@ from stream.cli.inputs import Inputs, input_options
 from stream.config.batch import BatchKeys, ObservedFrom
 from stream.config.file import Config, load_config
 from stream.errors import InputError, InvalidEventError
-from stream.ledger.evidence import evidence_of
+from stream.ledger.evidence import Evidence, evidence_of
 from stream.ledger.ledger import Ledger
 from stream.ledger.limits import admit
 from stream.ledger.meter import Rules
 from stream.ledger.router import Router
 from stream.ledger.timeline import Timeline
 
+DEFAULT_BATCH = "default"
 _EVENTS_PER_MERGE = 20_000
 
 
 def ledger_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add FILE..., --config and --observed-from. The command receives ``inputs`` and ``config``."""
+    """Add FILE... and the options for reading. The command receives ``inputs`` and ``config``."""
 
-    @input_options
     @click.option("--config", "config_path", type=click.Path(path_type=Path), help="A TOML configuration.")
     @click.option(
         "--observed-from",
         type=click.Choice(["new", "first_reading"]),
         help="Count each machine from 0 h, or from its first meter value. Tables with no dates need neither.",
     )
+    @input_options
     @functools.wraps(command)
     def with_config(
         inputs: Inputs, config_path: Path | None, observed_from: ObservedFrom | None, **others: Any
     ) -> Any:
         config = load_config(config_path) if config_path else Config()
-        return command(
-            inputs=inputs,
-            config=config.overridden(observed_from=observed_from, timezone=inputs.timezone),
-            **others,
-        )
+        config = config.overridden(observed_from=observed_from, timezone=inputs.timezone)
+        return command(inputs=replace(inputs, traccar=config.traccar), config=config, **others)
 
     return with_config
 
 
-def history_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Like `ledger_options`, but the command receives ``histories``: each batch's `Evidence` by name."""
-
-    @ledger_options
-    @functools.wraps(command)
-    def with_histories(inputs: Inputs, config: Config, **others: Any) -> Any:
-        ledgers = load_ledgers(inputs, config, config.keys_for)
-        histories = {}
-        for name, ledger in ledgers.items():
-            keys = config.keys_for(name)
-            timeline = Timeline(ledger, Rules(observed_from(keys, inputs), keys.timezone))
-            timeline.update()
-            histories[name] = evidence_of(timeline.belief())
-        return command(histories=histories, **others)
-
-    return with_histories
+def load_histories(inputs: Inputs, config: Config) -> dict[str, Evidence]:
+    """Each batch's evidence, by name. No norm is needed."""
+    histories = {}
+    for name, ledger in load_ledgers(inputs, config, config.keys_for).items():
+        keys = config.keys_for(name)
+        timeline = Timeline(ledger, Rules(observed_from(keys, inputs), keys.timezone))
+        timeline.update()
+        histories[name] = evidence_of(timeline.belief())
+    return histories
 
 
 def observed_from(keys: BatchKeys, inputs: Inputs) -> ObservedFrom:
@@ -77,7 +69,7 @@ def observed_from(keys: BatchKeys, inputs: Inputs) -> ObservedFrom:
 
 def load_ledgers(inputs: Inputs, config: Config, keys_for: Callable[[str], BatchKeys]) -> dict[str, Ledger]:
     """One ledger per batch, in name order. Events with no batch go to the batch `default`."""
-    router = Router(config, default_batch="default", keys_for=keys_for)
+    router = Router(config, default_batch=DEFAULT_BATCH, keys_for=keys_for)
     ledgers: dict[str, Ledger] = {}
 
     def merge() -> None:

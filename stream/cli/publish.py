@@ -18,8 +18,8 @@ from stream.report.wording import counted
 
 
 @click.command("publish")
-@input_options
 @destination_options
+@input_options
 def command(inputs: Inputs, destination: Destination) -> None:
     """Send files of events to the service, oldest first. Sending a file twice changes nothing.
 
@@ -29,6 +29,7 @@ def command(inputs: Inputs, destination: Destination) -> None:
     Example:
       fleetverdict publish meters.csv --url http://127.0.0.1:8480
     """
+    inputs.traccar = destination.traccar
 
     def rows() -> Iterator[tuple[float, bytes]]:
         for event, place in inputs.events():

@@ -1,6 +1,7 @@
 """The configuration file as a whole."""
 
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
@@ -95,7 +96,7 @@ def make_config(content: dict[str, Any], source: str = "configuration") -> Confi
 def load_config(path: Path) -> Config:
     """Read a TOML file and check each key. `Config.plan_for` checks a batch's keys as a whole."""
     try:
-        text = decode_text(path.read_bytes(), str(path))
+        text = unicodedata.normalize("NFC", decode_text(path.read_bytes(), str(path)))
         content = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None

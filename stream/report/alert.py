@@ -27,6 +27,8 @@ class AlertData(Part):
     mtbf_norm: float | None
     since: datetime | None
     """The event time of the rejection or of the drift alarm."""
+    outliers: tuple[str, ...]
+    """The machines, ten at most, that fail more often than their share beyond doubt."""
 
 
 class Alert(Part):

@@ -36,7 +36,7 @@ class Summary(Analysis, _Totals):
         if self.drift.alarm or (self.norm_curve.verdict == "above" and self.norm_curve.confirmed):
             return 4
         parts = [self.norm_curve, *self.norm_curve.by_system.values(), *self.norm_curve.by_group.values()]
-        if self.outliers or any(part.verdict == "above" for part in parts):
+        if any(each.alarm for each in self.outliers) or any(part.verdict == "above" for part in parts):
             return 2
         return 1 if self.sequential.verdict == "continue" else 0
 

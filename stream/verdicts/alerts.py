@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field, ValidationError
 from stream.ledger.block import StoredFormatError, check_version
 from stream.ledger.units import HOUR, NEVER, to_datetime
 from stream.report.alert import RULES, Alert, AlertData, Rule, Status
+from stream.report.wording import some_of
 from stream.stats.anytime import log_evidence
 from stream.verdicts.norm import MACHINE
 from stream.verdicts.sentences import drift_sentence, norm_sentence, verdict_sentence
@@ -137,6 +138,9 @@ def _describe(rule: Rule, status: Status, before: RuleMemory, snapshot: Snapshot
         elif test.decision is not None:
             failures, hours = test.decision.failures, test.decision.reach.operated / HOUR
             since = to_datetime(test.decision.time)
+    outliers = [each.machine for each in snapshot.summary.outliers if each.alarm]
+    if outliers and status != "resolved":
+        sentence += f" Failing more than their share: {some_of(outliers)}."
     return AlertData(
         batch=snapshot.batch,
         rule=rule,
@@ -149,4 +153,5 @@ def _describe(rule: Rule, status: Status, before: RuleMemory, snapshot: Snapshot
         mtbf=mtbf,
         mtbf_norm=snapshot.plan.mtbf_norm,
         since=since,
+        outliers=tuple(outliers[:10]),
     )

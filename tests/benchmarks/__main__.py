@@ -5,10 +5,10 @@ from pathlib import Path
 
 import click
 
-from tests.benchmarks import growth, scale, throughput
+from tests.benchmarks import growth, scale, scrape, throughput
 from tests.support.kafka import Broker
 
-PARTS = ("throughput", "scale", "growth")
+PARTS = ("throughput", "scale", "scrape", "growth")
 
 
 @click.command()
@@ -24,6 +24,8 @@ def main(parts, peers):
                 throughput.measure(broker, folder, peers)
             if "scale" in parts:
                 scale.measure(broker, folder)
+        if "scrape" in parts:
+            scrape.measure(folder)
         if "growth" in parts:
             growth.measure(folder)
 

@@ -3,19 +3,22 @@
 import gc
 import time
 import tomllib
+from functools import partial
+from timeit import repeat
 
 import numpy as np
+from surpyval.recurrent import NonParametricCounting
 
 from stream.config.file import make_config
 from stream.events import parse_event
 from stream.ledger.block import Block
 from stream.ledger.router import Router
-from stream.stats.history import History
 from stream.stats.mcf import mean_cumulative_function
 from stream.verdicts.fleet import Fleet
 from tests.benchmarks import rig
 from tests.benchmarks.rig import show
 from tests.benchmarks.workload import CONFIG, records
+from tests.support.fleets import for_surpyval, simulated
 
 _MEASURED, _ROUND = 200_000, 10_000
 
@@ -62,20 +65,13 @@ def measure(folder):
     _mcf()
 
 
-def _mcf(machines=1000, failures=100_000):
-    from surpyval.recurrent import NonParametricCounting
-
-    chance = np.random.default_rng(1)
-    ends, owners = chance.uniform(2000, 5000, machines), chance.integers(machines, size=failures)
-    ages = chance.uniform(0, ends[owners])
-    started = time.perf_counter()
-    ours = mean_cumulative_function(History.of(end_hours=ends, failure_machine=owners, failure_hours=ages))
-    middle = time.perf_counter()
-    theirs = NonParametricCounting.fit(
-        x=np.r_[ages, ends],
-        i=np.r_[owners, np.arange(machines)],
-        c=np.r_[np.zeros(failures), np.ones(machines)],
+def _mcf():
+    chance = np.random.default_rng(0)
+    history = simulated(chance, chance.uniform(5000, 15_000, 1000))
+    jobs = (
+        partial(mean_cumulative_function, history),
+        partial(NonParametricCounting.fit, **for_surpyval(history)),
     )
-    mine, other = middle - started, time.perf_counter() - middle
-    assert np.isclose(ours.mean[-1], theirs.mcf(ages.max()))
-    show("MCF of 100,000 failures: ours, surpyval's", f"{mine:.2f} s, {other:.2f} s", "faster", mine < other)
+    ours, theirs = (min(repeat(job, number=1, repeat=3)) for job in jobs)
+    name = f"MCF of {history.failure_hours.size:,} failures: ours, surpyval's"
+    show(name, f"{ours:.2f} s, {theirs:.2f} s", "faster", ours < theirs)

@@ -100,7 +100,7 @@ def following(broker, topic):
 
 
 def catch_up(broker, prefix, process, expected):
-    """The cost until the verdicts topic holds exactly what `evaluate` gives. Offsets are committed by then."""
+    """The cost until the verdicts topic holds exactly what `evaluate` gives, which follows the commit."""
     started, cpu = time.perf_counter(), cpu_seconds(process)
     wanted = {batch.encode(): summary.model_dump_json().encode() for batch, summary in expected.items()}
     missing = set(wanted)

@@ -1,19 +1,11 @@
 """A large fleet on one worker: memory, scrapes and recovery."""
 
 import re
-import threading
-import time
 
 from tests.benchmarks import rig
 from tests.benchmarks.rig import show
+from tests.benchmarks.scrape import scrape
 from tests.benchmarks.workload import records
-from tests.support.processes import fetch
-
-
-def timed(url):
-    started = time.perf_counter()
-    assert fetch(url)[0] == 200
-    return time.perf_counter() - started
 
 
 def measure(broker, folder):
@@ -22,20 +14,13 @@ def measure(broker, folder):
     rig.fill(broker, folder, "large")
     with rig.service(broker, folder, "large") as process:
         replay = rig.catch_up(broker, "large", process, expected).seconds
-        scrapes, pauses = [], []
-        scraper = threading.Thread(
-            target=lambda: scrapes.extend(timed(f"{process.url}/metrics") for _ in range(20))
-        )
-        scraper.start()
-        while scraper.is_alive():
-            pauses.append(timed(f"{process.url}/healthz"))
-            time.sleep(0.02)
+        seconds, _, waits = zip(*(scrape(process.url) for _ in range(20)), strict=True)
         peak = rig.peak_memory(process)
     show(
         "100,000 machines, 1,000 batches, 30 days: peak memory", f"{peak / 1e6:,.0f} MB", "< 1 GB", peak < 1e9
     )
-    show("  Slowest of 20 scrapes", f"{max(scrapes):.2f} s", "< 1 s", max(scrapes) < 1)
-    show("  Longest wait for the event loop meanwhile", f"{max(pauses):.2f} s")
+    show("  Slowest of 20 scrapes", f"{max(seconds):.2f} s", "< 1 s", max(seconds) < 1)
+    show("  Longest wait for the event loop meanwhile", f"{max(waits):.2f} s")
     with rig.service(broker, folder, "large") as process:
         recovery = float(re.search(r"recovery took ([\d.]+) s", process.log.read_text())[1])
     ratio = replay / recovery

@@ -156,7 +156,7 @@ def test_the_acceptance_report_stands_alone_and_prints(open_page, tmp_path):
     name = AWKWARD_NAMES[1]
     snapshots = list(Service().send([*two_machines(), *with_an_outlier(name)]).fleet.snapshots.values())
     path = tmp_path / "report.html"
-    path.write_text(acceptance_report([each.report() for each in snapshots], [], snapshots), encoding="utf-8")
+    path.write_text(acceptance_report(snapshots, []), encoding="utf-8")
     page = open_page(path.as_uri(), color_scheme="dark", viewport={"width": 688, "height": 1000})
     page.emulate_media(media="print")
     assert page.evaluate("getComputedStyle(document.body).color") == "rgb(23, 28, 38)"

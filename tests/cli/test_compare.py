@@ -77,3 +77,14 @@ def test_swapping_any_two_batches_mirrors_the_result(first, second):
         assert back.linear.cautious_p_value == approx(forth.linear.cautious_p_value)
         assert back.curve.lower == approx(-forth.curve.upper)
         assert (forth.curve.lower < forth.curve.upper).all()
+
+
+def test_two_files_with_no_batch_are_a_batch_each(tmp_path):
+    rows = [line.split(",", 1) for line in shared_data("braking-grids.csv").read_text().splitlines()]
+    for batch in "12":
+        (tmp_path / f"{batch}.csv").write_text(
+            "\n".join(rest for name, rest in rows if name in (batch, "batch"))
+        )
+    result = json.loads(compare(tmp_path / "1.csv", tmp_path / "2.csv", "--json").stdout)
+    assert result["first"]["batch"].endswith("1.csv")
+    assert round(result["tests"]["constant"]["chi_squared"], 3) == 2.962

@@ -97,3 +97,10 @@ def test_live_events_alert_at_once_and_old_ones_after_a_pause():
     assert late.send(EARLY).statuses() == []
     late.now += 0.6
     assert late.send().statuses() == ["provisional"]
+
+
+def test_an_alert_names_the_machine_that_causes_it():
+    events = [each for name in "ABCDEF" for each in (reading(name, 0, 0), reading(name, 400, 100))]
+    service = Service().send([*events, *(failure("C", 10 * step) for step in range(1, 30))])
+    assert {alert.data.outliers for alert in service.alerts} == {("C",)}
+    assert service.alerts[0].data.sentence.endswith("Failing more than their share: C.")

@@ -67,12 +67,11 @@ def test_any_batch_is_drawn_within_its_axes(keys, records):
     events = [make(f"{name}{start}", hour, start + hour) for make, name, hour, start in records]
     snapshot = snapshot_of([event("demand", "A", 0, success=True), *events], **keys)
     assert all(np.isfinite(sample.value) for sample in chart_samples(snapshot))
-    for snapshots in ([snapshot], []):
-        page = acceptance_report([snapshot.report()], [], snapshots).partition("<main>")[2]
-        assert not re.search(r"\b(nan|inf|None)\b", page)
-        paths = re.findall(r'<path class="(?:line|area)[^"]*" d="([^"]*)"', page)
-        places = [float(number) for number in re.findall(r"-?[\d.]+", " ".join(paths))]
-        assert min(places) >= 0 and max(places) <= 100
+    page = acceptance_report([snapshot], []).partition("<main>")[2]
+    assert not re.search(r"\b(nan|inf|None)\b", page)
+    paths = re.findall(r'<path class="(?:line|area)[^"]*" d="([^"]*)"', page)
+    places = [float(number) for number in re.findall(r"-?[\d.]+", " ".join(paths))]
+    assert min(places) >= 0 and max(places) <= 100
 
 
 def test_the_acceptance_report_has_the_plan_its_true_risks_and_the_inputs(tmp_path):

@@ -1,15 +1,11 @@
-"""How long a scrape of 1,000 batches takes, and what it does to other requests.
-
-Run it with `python -m tests.web.scrape_benchmark`.
-"""
+"""How long a scrape of 1,000 batches takes on the embedded service, and what it does to other requests."""
 
 import random
-import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from statistics import median
 
+from tests.benchmarks.rig import show
 from tests.support.core import failure, reading
 from tests.support.processes import FLEETVERDICT, eventually, fetch, free_port, running
 from tests.support.web import lines
@@ -51,13 +47,12 @@ def scrape(url):
 def report(title, scrapes):
     seconds, texts, waits = zip(*scrapes, strict=True)
     series = sum(not line.startswith("#") for line in texts[-1].splitlines())
-    print(
-        f"{title}: median {median(seconds):.2f} s, longest {max(seconds):.2f} s, {series:,} series, "
-        f"{len(texts[-1]) / 1e6:.1f} MB; /healthz at worst {max(waits) * 1000:.0f} ms"
-    )
+    figure = f"{median(seconds):.2f} s, {max(seconds):.2f} s"
+    show(f"Scrape of {series:,} series, {title}: median, longest", figure, "< 1 s", max(seconds) < 1)
+    show("  Longest wait for the event loop meanwhile", f"{max(waits):.2f} s")
 
 
-def main(folder):
+def measure(folder):
     config, port = folder / "fleet.toml", free_port()
     config.write_text('[defaults]\nobserved_from = "new"\nmtbf_norm = 700\nsilence_hours = 1000\n')
     url = f"http://127.0.0.1:{port}"
@@ -69,14 +64,9 @@ def main(folder):
         for day in range(1, ROUNDS + 1):
             advance(url, day * 10)
             changed.append(scrape(url))
-        report("Every batch changed", changed)
+        report("all changed", changed)
         scrapes, before = 0, None
         while before != (before := timed(url + "/metrics")[1].partition("fleetverdict_batch_")[2]):
             scrapes += 1
-        print(f"Further scrapes until every figure and chart was current: {scrapes}")
-        report("Nothing changed", [scrape(url) for _ in range(ROUNDS)])
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as temporary:
-        main(Path(temporary))
+        show("  Further scrapes until every figure and chart is current", scrapes)
+        report("none changed", [scrape(url) for _ in range(ROUNDS)])
