@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stream.config.norms import GROUP_NAMES, PRESETS, Curve
-from tests.calibration.findings import Finding, average, interval, share
+from stream.stats.anytime import ratio_verdict
+from tests.calibration.findings import Finding, average, interval, never, share
 from tests.calibration.world import START, Life, World, on_curve, steady
 from tests.support.core import configure
 
@@ -79,9 +80,10 @@ def detection(generator, effort):
     runs = round(300 * effort)
     config = configure(mtbf_norm=None, norm_curve="TB-1M")
     poor = World(7, on_curve(Curve(a=3.8e-6, b=24e-3)))
-    ages = np.array([_age_at_norm_alert(poor, config, generator) for _ in range(runs)])
+    ages, due = np.array([_age_at_norm_alert(poor, config, generator) for _ in range(2 * runs)]).T
     yield share("7 machines a third over TB-1M: norm alert by 1,500 h each", ages <= 1500, at_least=0.95)
     yield Finding("the same: median hours each", f"{np.median(ages):,.0f}")
+    yield never("the same: not on the first day that the evidence was enough", ages != due)
     # From a sum of 0, a doubled rate takes 19. A spell on the norm can only give the sum a head start.
     for factor, most in ((1.3, None), (1.64, None), (2, 19), (3, None)):
         delays = [_drift_delay(factor, generator) for _ in range(runs)]
@@ -125,8 +127,14 @@ def _misses(lower, truth, upper):
 
 
 def _age_at_norm_alert(world, config, generator):
-    life = Life(world, config, generator)
-    return next((life.age for _ in islice(life.looks(), DAYS_IN_RANGE) if life.fired("norm_curve")), np.inf)
+    """The machines' age when the alert fired, and when the true failures and hours called for it."""
+    life, due = Life(world, config, generator), np.inf
+    for _ in islice(life.looks(), DAYS_IN_RANGE):
+        if ratio_verdict(len(life.failure_ages), world.machines * on_curve(CURVE)(life.age), RISK) == "above":
+            due = min(due, life.age)
+        if life.fired("norm_curve"):
+            return life.age, due
+    return np.inf, due
 
 
 def _drift_delay(factor, generator):
