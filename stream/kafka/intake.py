@@ -18,7 +18,7 @@ from stream.web.backend import Counters
 _MAX_LETTER_BYTES = 900_000
 # Even at six bytes of JSON for each, so many fit. They are still too many for an event.
 _KEPT_BYTES = 131_072
-_LAST_TIMESTAMP = 253_402_214_400_000
+_YEAR_9999 = 253_370_764_800_000
 _MOST_ROWS = 200_000
 _MOST_BYTES = 64 * 2**20
 
@@ -56,10 +56,6 @@ class Intake:
             self._counters.events += taken
             self._counters.last_event_at = time.time()
 
-    def refuse(self, value: bytes | None, reason: str, origin: Origin) -> None:
-        self._letters.append(dead_letter(value, reason, origin))
-        self._counters.dead_letters += 1
-
     def take(self) -> tuple[list[Outgoing], list[Outgoing]]:
         """The records for the blocks topic, and those for the dead-letter topic."""
         blocks = [
@@ -77,7 +73,7 @@ class Intake:
                 event = parse_event(record.value)
                 add(event, None if event.time else _timestamp(record))
             except InvalidEventError as error:
-                self._refuse_record(record, error)
+                self._refuse(record, error)
                 refused += 1
         return len(records) - refused
 
@@ -91,17 +87,18 @@ class Intake:
                     self._router.add(event)
                     taken += 1
             except InvalidEventError as error:
-                self._refuse_record(record, error)
+                self._refuse(record, error)
         return taken
 
-    def _refuse_record(self, record: ConsumerRecord, error: InvalidEventError) -> None:
+    def _refuse(self, record: ConsumerRecord, error: InvalidEventError) -> None:
         origin = Origin(
             topic=record.topic, partition=record.partition, offset=record.offset, timestamp=_timestamp(record)
         )
-        self.refuse(record.value, str(error), origin)
+        self._letters.append(dead_letter(record.value, str(error), origin))
+        self._counters.dead_letters += 1
 
 
 def _timestamp(record: ConsumerRecord) -> int | None:
     """A producer may give none, or one in another unit that is no date at all."""
     timestamp: int | None = record.timestamp
-    return timestamp if timestamp is not None and 0 <= timestamp < _LAST_TIMESTAMP else None
+    return timestamp if timestamp is not None and 0 <= timestamp < _YEAR_9999 else None

@@ -6,7 +6,8 @@
 import asyncio
 import logging
 import time
-from contextlib import suppress
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from math import inf
 
 from faust.types import TP
@@ -17,7 +18,7 @@ from stream.kafka import state
 from stream.kafka.board import Board, alert_record
 from stream.kafka.connection import Options
 from stream.kafka.faust_app import App, Fetch, Lease
-from stream.kafka.intake import Intake
+from stream.kafka.intake import Intake, dead_letter
 from stream.kafka.topics import Topics
 from stream.kafka.writer import Writer
 from stream.ledger.block import Block
@@ -27,38 +28,59 @@ from stream.web.backend import Counters
 
 _log = logging.getLogger(__name__)
 
-_CHECKPOINT_SECONDS = 0.2
-_BACKLOG_CHECKPOINT_SECONDS = 2.0
+_PAUSE_SECONDS = 0.1
+"""Between checkpoints, when nothing is waiting."""
+_BACKLOG_PAUSE_SECONDS = 2.0
+_RETURN_SECONDS = 0.5
+_BACKLOG_JUDGING_SHARE = 0.1
+"""Under a backlog, verdicts are soon out of date, so judging gets only this share of the time."""
+_LONGEST_UNJUDGED_SECONDS = 30
 _IDLE_COMMIT_SECONDS = 1.0
 """Committing even when nothing is new shows that the broker and the lease are still there."""
 _SUMMARY_SHARE = 0.05
 """While events flow, summaries get this share of the time. They cost far more than alerts."""
+_SUMMARY_SECONDS = 0.3
 _TURN_SECONDS = 0.02
 _DRAIN_SECONDS = 3.0
 
 
+@asynccontextmanager
+async def _held(lock: asyncio.Lock) -> AsyncIterator[None]:
+    """A failure leaves the lock taken: memory is then ahead of the broker, so nothing may be committed."""
+    await lock.acquire()
+    yield
+    lock.release()
+
+
 class Worker:
-    """The `Processor` of the Faust application. A fetch or a checkpoint has the state to itself."""
+    """The `Processor` of the Faust application."""
 
     def __init__(self, config: Config, topics: Topics, options: Options, app: App, writer: Writer) -> None:
         self.fleet = Fleet(config)
         self.counters = Counters()
         self.board = Board(topics)
         self.committed: dict[TP, int] = {}
+        """Where a restart would go on."""
         self._topics = topics
         self._options = options
         self._app = app
         self._writer = writer
         self._intake = Intake(config, topics, self.counters)
-        self._lock = asyncio.Lock()
+        self._state_lock = asyncio.Lock()
+        self._checkpoint_lock = asyncio.Lock()
         self._lease: Lease | None = None
         self._recovery: asyncio.Task[None] | None = None
         self._generation = 0
         self._restored: set[int] = set()
+        """The partitions whose batches are wholly in memory."""
         self._handled: dict[TP, int] = {}
+        """The offset after the last record that was routed or merged."""
         self._ends: dict[TP, int] = {}
         self._forwarded: dict[int, int] = {}
+        """The offset after the last block that this worker wrote to each partition."""
+        self._planless: list[str] = []
         self._draining = False
+        self._backlog_judging_at = 0.0
         self._checkpoint_at = self._commit_at = self._turn_at = self._progress_at = time.monotonic()
 
     @property
@@ -89,31 +111,29 @@ class Worker:
     async def on_revoked(self) -> None:
         if self._recovery and self._recovery.cancel():
             await asyncio.wait([self._recovery])
-        async with self._lock:
-            await self._checkpoint()
-            self._lease = None
-            self._handled, self._ends, self._forwarded, self.committed = {}, {}, {}, {}
-            self._count_lag()
+        await self._last_checkpoint()
+        self._handled, self._ends, self._forwarded, self.committed = {}, {}, {}, {}
+        self._count_lag()
 
     async def route(self, fetch: Fetch) -> None:
-        async with self._lock:
-            if fetch.lease is self._lease and not self._draining:
+        async with _held(self._state_lock):
+            if not fetch.lease.ended and not self._draining:
                 self._intake.add(fetch.partition.topic, fetch.records)
                 self._mark_handled(fetch)
                 if self._intake.is_full:
                     await self._forward()
 
     async def merge(self, fetch: Fetch) -> None:
-        async with self._lock:
-            if fetch.lease is not self._lease:
+        async with _held(self._state_lock):
+            if fetch.lease.ended or fetch.lease is not self._lease:
                 return
             for record in fetch.records:
                 block = Block.decode(record.value or b"")
                 self._topics.check_place(block.batch, record.topic, record.partition)
-                for event, reason in self.fleet.merge(block, time.time()):
-                    self._intake.refuse(dump_event(event), reason, Origin())
-                if self._intake.is_full:
-                    await self._forward()
+                if refusals := self.fleet.merge(block, time.time()):
+                    letters = [dead_letter(dump_event(event), why, Origin()) for event, why in refusals]
+                    await self._writer.write(self._topics.dead_letter, letters)
+                    self.counters.dead_letters += len(letters)
                 await self._take_turns()
             self._mark_handled(fetch)
 
@@ -123,45 +143,56 @@ class Worker:
             await asyncio.sleep(_TURN_SECONDS)
             if self._recovery and self._recovery.done() and not self._recovery.cancelled():
                 self._recovery.result()
-            pause = _BACKLOG_CHECKPOINT_SECONDS if self._has_backlog() else _CHECKPOINT_SECONDS
+            pause = _BACKLOG_PAUSE_SECONDS if self._is_behind() else _PAUSE_SECONDS
             if time.monotonic() - self._checkpoint_at >= pause:
-                async with self._lock:
+                async with _held(self._checkpoint_lock):
                     await self._checkpoint()
+                self._checkpoint_at = time.monotonic()
 
     async def drain(self) -> None:
         """Take no more input, and see what was taken through to published verdicts."""
         self._draining = True
-        async with self._lock:
-            await self._forward()
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_DRAIN_SECONDS):
-                while self._awaits_own_blocks():
-                    await asyncio.sleep(_TURN_SECONDS)
-        async with self._lock:
-            await self._checkpoint(final=True)
+        await self._last_checkpoint()
+
+    async def _last_checkpoint(self) -> None:
+        async with _held(self._checkpoint_lock):
+            sent = self.counters.alerts
+            await self._checkpoint()
+            if self.counters.alerts > sent:
+                # Store that they were delivered, or the next owner would send them again.
+                await self._checkpoint()
             self._lease = None
 
-    async def _checkpoint(self, *, final: bool = False) -> None:
+    async def _checkpoint(self) -> None:
         """Each step waits for the broker to acknowledge the one before, so a crash only repeats work."""
         lease, fleet, topics, write = self._lease, self.fleet, self._topics, self._writer.write
         if lease is None or not lease.flowing:
             return
-        offsets = dict(self._handled)
 
-        # 1. Routed events go to their batch's owner, and refused ones to the dead letters.
-        await self._forward()
+        # 1. Routed events go to their batch's owner, and refused ones to the dead letters. Those that come
+        #    back to this worker get a moment to do so, which saves their alerts a whole round.
+        async with _held(self._state_lock):
+            offsets, backlog = dict(self._handled), self._is_behind()
+            await self._forward()
+        deadline = time.monotonic() + (_DRAIN_SECONDS if self._draining else _RETURN_SECONDS)
+        while self._awaits_own_blocks() and not lease.ended and time.monotonic() < deadline:
+            await asyncio.sleep(0.005)
 
         # 2. Merged evidence is stored, with the alerts that it raises. Nothing is deleted before its
         #    replacement is safe, so even a worker that has lost its lease unawares does no harm here.
-        await self._judge(backlog=self._has_backlog())
-        changes = fleet.take_writes()
+        async with _held(self._state_lock):
+            offsets |= {each: at for each, at in self._handled.items() if each.topic == topics.blocks}
+            backlog = backlog or self._awaits_own_blocks()
+            if self._draining or not backlog or time.monotonic() > self._backlog_judging_at:
+                await self._judge(backlog=backlog)
+            changes = fleet.take_writes()
         await write(topics.state, state.puts(changes, topics))
         await write(topics.state, state.deletes(changes, topics))
 
         # 3. The offsets are committed. The broker refuses that to a worker without a lease, which must not
         #    publish what may be out of date. The next owner finds the alerts in the stored state.
         alerts = fleet.undelivered()
-        flowing = offsets != self.committed
+        flowing = any(offsets[each] != self.committed[each] for each in offsets)
         must_commit = alerts or flowing or time.monotonic() - self._commit_at > _IDLE_COMMIT_SECONDS
         if must_commit and not await self._commit(lease, offsets):
             return
@@ -172,18 +203,14 @@ class Worker:
         self.counters.alerts += len(alerts)
         for alert in alerts:
             _log.info("Alert, %s, %s: %s", alert.data.batch, alert.data.status, alert.data.sentence)
-        if alerts and (final or lease.ended):
-            # There is no next checkpoint here, and the next owner would send them again.
-            await self._checkpoint()
 
         # 5. Verdicts are published, as many as there is time for. Making them takes a while, so the lease
         #    is checked again.
-        budget = _SUMMARY_SHARE * (time.monotonic() - self._checkpoint_at) if flowing else _CHECKPOINT_SECONDS
-        planless = (batch for batch in fleet.batches() if batch not in fleet.snapshots)
-        due = self.board.due(fleet.summaries(inf if final else min(budget, _CHECKPOINT_SECONDS)), planless)
+        share = _SUMMARY_SHARE * (time.monotonic() - self._checkpoint_at) if flowing else inf
+        summaries = fleet.summaries(inf if self._draining else min(share, _SUMMARY_SECONDS))
+        due = self.board.due(summaries, self._planless)
         if due and await self._commit(lease, offsets):
             await write(topics.verdicts, self.board.post(due))
-        self._checkpoint_at = time.monotonic()
 
     async def _forward(self) -> None:
         blocks, letters = self._intake.take()
@@ -191,16 +218,19 @@ class Worker:
         await self._writer.write(self._topics.dead_letter, letters)
 
     async def _judge(self, *, backlog: bool) -> None:
+        started = time.monotonic()
         for batch in self.fleet.batches():
             self.fleet.judge(time.time(), backlog=backlog, only=[batch])
             await self._take_turns()
+        self._planless = [batch for batch in self.fleet.batches() if batch not in self.fleet.snapshots]
+        rest = (time.monotonic() - started) / _BACKLOG_JUDGING_SHARE
+        self._backlog_judging_at = started + min(rest, _LONGEST_UNJUDGED_SECONDS)
 
     async def _commit(self, lease: Lease, offsets: dict[TP, int]) -> bool:
         # An empty commit never reaches the broker, so it would prove nothing.
         if (lease.partitions and not offsets) or not await self._app.commit_offsets(lease, offsets):
-            self._checkpoint_at = time.monotonic()
             return False
-        self.committed = offsets
+        self.committed |= offsets
         self._commit_at = self._progress_at = time.monotonic()
         self._count_lag()
         return True
@@ -238,8 +268,8 @@ class Worker:
     def _count_lag(self) -> None:
         self.counters.lag = sum(max(end - self.committed[each], 0) for each, end in self._ends.items())
 
-    def _has_backlog(self) -> bool:
-        return self._handled != self._ends
+    def _is_behind(self) -> bool:
+        return self._handled != self._ends or self._awaits_own_blocks()
 
     def _awaits_own_blocks(self) -> bool:
         return any(

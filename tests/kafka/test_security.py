@@ -46,6 +46,7 @@ def secured(tmp_path_factory):
     )
     ports = {name: free_port() for name in ("PLAINTEXT", "CONTROLLER", "SSL", "SASL_SSL", "SASL_PLAINTEXT")}
     modules = "org.apache.kafka.common.security"
+    scram = f"{modules}.scram.ScramLoginModule required;"
     properties = {
         "listeners": ",".join(f"{name}://127.0.0.1:{port}" for name, port in ports.items()),
         "listener.security.protocol.map": ",".join(
@@ -60,11 +61,9 @@ def secured(tmp_path_factory):
         "listener.name.sasl_ssl.plain.sasl.jaas.config": (
             f'{modules}.plain.PlainLoginModule required user_fleet="{SECRET}";'
         ),
-        "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": f"{modules}.scram.ScramLoginModule required;",
+        "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": scram,
         "listener.name.sasl_plaintext.sasl.enabled.mechanisms": "SCRAM-SHA-256",
-        "listener.name.sasl_plaintext.scram-sha-256.sasl.jaas.config": (
-            f"{modules}.scram.ScramLoginModule required;"
-        ),
+        "listener.name.sasl_plaintext.scram-sha-256.sasl.jaas.config": scram,
     }
     env = {"KAFKA_CONTROLLER_PORT": str(ports["CONTROLLER"])}
 
