@@ -35,7 +35,7 @@ class BatchKeys(Section):
     timezone: ZoneInfo = ZoneInfo("UTC")
     mtbf_norm: Hours | None = None
     mtbf_accept: Hours | None = None
-    discrimination_ratio: Annotated[float, Field(strict=True, gt=1, le=100)] = DEFAULT_RATIO
+    discrimination_ratio: Annotated[float, Field(strict=True, ge=1.01, le=100)] = DEFAULT_RATIO
     producer_risk: Risk = 0.2
     consumer_risk: Risk = 0.2
     plan: PlanChoice = "wald"

@@ -20,7 +20,7 @@ VOID = NEVER
 
 _MAGIC = b"FVB"
 _SECTIONS = struct.Struct("<4I")
-_MAX_ROWS = 20_000
+_MAX_ROWS = 10_000
 
 
 class StoredFormatError(FleetverdictError):
@@ -114,15 +114,18 @@ class Block:
         for record in self.records:
             yield record.event.model_copy(update={"batch": self.batch})
 
-    def encode(self) -> list[bytes]:
-        """The block in pieces of at most `MAX_ENCODED_BYTES`, each a block of its own."""
-        if len(self) <= _MAX_ROWS and len(whole := self._encode_whole()) <= MAX_ENCODED_BYTES:
+    def encode(self, *, squeeze: bool = False) -> list[bytes]:
+        """The block in pieces of at most `MAX_ENCODED_BYTES`, each a block of its own.
+
+        Compressing, with ``squeeze``, is worth its time for a block that is kept.
+        """
+        if len(self) <= _MAX_ROWS and len(whole := self._encode_whole(squeeze)) <= MAX_ENCODED_BYTES:
             return [whole]
         half = len(self) // 2
         spill = max(half - len(self.times), 0)
         first = self._slice(slice(half), slice(spill))
         second = self._slice(slice(half, None), slice(spill, None))
-        return first.encode() + second.encode()
+        return first.encode(squeeze=squeeze) + second.encode(squeeze=squeeze)
 
     def _slice(self, rows: slice, records: slice) -> "Block":
         return Block(
@@ -134,7 +137,7 @@ class Block:
             self.records[records],
         )
 
-    def _encode_whole(self) -> bytes:
+    def _encode_whole(self, squeeze: bool) -> bytes:
         sections = (
             self.batch.encode(),
             "\n".join(self.machines).encode(),
@@ -142,7 +145,7 @@ class Block:
             b"\n".join(record.dump() for record in self.records),
         )
         body = _SECTIONS.pack(*map(len, sections)) + b"".join(sections)
-        return _MAGIC + bytes([FORMAT_VERSION]) + zlib.compress(body, 1)
+        return _MAGIC + bytes([FORMAT_VERSION]) + zlib.compress(body, level=int(squeeze))
 
     @classmethod
     def decode(cls, data: bytes) -> "Block":

@@ -82,7 +82,7 @@ class Journal:
 
     def _store(self, block: Block, writes: Writes) -> None:
         self._stored_rows += len(block)
-        for value in block.encode():
+        for value in block.encode(squeeze=True):
             self._remember(writes.add(value), value)
 
     def _remember(self, key: str, value: bytes) -> None:

@@ -18,7 +18,7 @@ from stream.ledger.units import HOUR, NEVER, YEAR
 class MachineLog:
     """One machine's kept readings, in time order, and its other events."""
 
-    __slots__ = ("changed_from", "live", "name", "records", "revisions", "times", "values")
+    __slots__ = ("changed_from", "live", "name", "newest", "records", "revisions", "times", "values")
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -30,6 +30,8 @@ class MachineLog:
         """The winner of each identity, withdrawals included."""
         self.live: list[Record] = []
         """The winners that are no withdrawals, sorted."""
+        self.newest = -NEVER
+        """The last of `times`."""
         self.changed_from = NEVER
 
 
@@ -49,21 +51,27 @@ class Ledger:
     def merge(self, block: Block) -> bool:
         """Add a block's events. True if anything was new."""
         changed = False
-        machines, interval, years = self.machines, self._interval, self.events_by_year
+        machines, interval = self.machines, self._interval
+        appended: list[int] = []
         for name, time, value, revision in block.readings():
             log = machines.get(name) or self._add_machine(name)
-            times = log.times
-            if revision or value == VOID or (times and time // interval <= times[-1] // interval):
+            if revision or value == VOID or time < log.newest + interval:
                 changed |= self._merge_reading(log, time, value, revision)
                 continue
-            # The usual case, spelled out for speed: the first reading of a new interval.
-            times.append(time)
+            # The usual case, spelled out for speed: the newest reading, alone in its interval.
+            log.newest = time
+            log.times.append(time)
             log.values.append(value)
-            years[time // YEAR] += 1
-            self.rows += 1
-            changed = True
+            appended.append(time)
             if time < log.changed_from:
                 self._touch(log, time)
+        if appended:
+            changed, year = True, min(appended) // YEAR
+            self.rows += len(appended)
+            if year == max(appended) // YEAR:
+                self.events_by_year[year] += len(appended)
+            else:
+                self.events_by_year.update([time // YEAR for time in appended])
         for record in block.records:
             changed |= self._merge_record(record)
         return changed
@@ -128,6 +136,7 @@ class Ledger:
             return False
         times.insert(index, time)
         log.values.insert(index, value)
+        log.newest = times[-1]
         if revision:
             log.revisions[time] = revision
         self.events_by_year[time // YEAR] += value != VOID

@@ -93,10 +93,15 @@ def read_meter(log: MachineLog, records: Sequence[Record], rules: Rules) -> Mete
         meter.settled_from = max(meter.settled_from, max(point[0] for point, _ in doubted) + DAY)
     if outran_at is not None:
         meter.settled_from = max(meter.settled_from, outran_at)
-    if rules.observed_from == "new" and meter.ages and meter.ages[0] > 0:
-        meter.times.insert(0, meter.times[0] - meter.ages[0])
-        meter.ages.insert(0, 0)
+    meter.times, meter.ages = with_start(meter.times, meter.ages, rules)
     return meter
+
+
+def with_start(times: list[int], ages: list[int], rules: Rules) -> tuple[list[int], list[int]]:
+    """A machine observed from new is taken to have run without a break up to its first value."""
+    if rules.observed_from == "new" and ages and ages[0] > 0:
+        return [times[0] - ages[0], *times], [0, *ages]
+    return times, ages
 
 
 def _segments(points: list[Point], records: Sequence[Record]) -> list[list[Point]]:

@@ -88,7 +88,7 @@ class Timeline:
             had_records = track.newest_record
             change = track.extend(since, rules)
             if change is None or change[0] < max(had_records, track.newest_record):
-                change = change or track.rebuild(rules)
+                change = change or track.begin(rules) or track.rebuild(rules)
                 all_gone += change[1]
                 all_come += change[2]
                 self._describe(track)

@@ -11,7 +11,7 @@ from stream.ledger.block import VOID, Record
 from stream.ledger.cleaning import COARSE, MAX_BELIEVABLE
 from stream.ledger.ledger import MachineLog
 from stream.ledger.machine import CountedFailure, Findings, read_machine
-from stream.ledger.meter import Rules, age_at, carried_value, meter_values
+from stream.ledger.meter import Rules, age_at, carried_value, meter_values, with_start
 from stream.ledger.units import NEVER
 
 NO_FINDINGS = Findings()
@@ -90,6 +90,24 @@ class Track:
         if not records and self.newest_record <= anchor:
             return anchor, (), ()
         return self._replace_records(anchor, records)
+
+    def begin(self, rules: Rules) -> Change | None:
+        """Read a log for the first time by extending its first reading. None if it is not that simple."""
+        log = self.log
+        if self.times or self.newest_record > -NEVER or self.findings is not NO_FINDINGS or not log.times:
+            return None
+        time, value = log.times[0], log.values[0]
+        if time < rules.era.start or (log.live and log.live[0].time <= time) or value > MAX_BELIEVABLE:
+            return None
+        times, ages = with_start([time], [value], rules)
+        self.times, self.ages = array("q", times), array("q", ages)
+        self._offset, self._settled_from = 0, time
+        change = self.extend(time + 1, rules)
+        if change is None:
+            self.times, self.ages = array("q"), array("q")
+            return None
+        self.start_time, self.start_age = self.times[0], self.ages[0]
+        return self.start_time, change[1], change[2]
 
     def rebuild(self, rules: Rules) -> Change:
         """Read the whole log again."""

@@ -96,8 +96,9 @@ def data_notices(belief: Belief, watermark: Watermark, plan: BatchPlan) -> Itera
         yield Notice(
             code="machine_silent",
             message=f"No believable meter value for over {figure(plan.silence_hours)} h from "
-            f"{some_of(names)}. Verdicts no longer wait for these hours. "
-            "Check the meters, or send a retired event.",
+            f"{some_of(names)}. Verdicts are confirmed without their hours, which leans toward "
+            "rejection. Check the meters, send a retired event, or "
+            "raise silence_hours if they report that rarely.",
         )
     yield from _norm_notices(belief, plan)
 
