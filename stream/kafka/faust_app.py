@@ -23,7 +23,7 @@ from mode.threads import WorkerThread
 
 from stream.config.service import ServiceSettings
 from stream.errors import FleetverdictError
-from stream.kafka.connection import Options, explained
+from stream.kafka.connection import Options, explained, persistently
 from stream.kafka.topics import Topics
 
 _RECORDS_PER_POLL = 5_000
@@ -204,6 +204,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             isolation_level="read_committed",
             fetch_max_wait_ms=100,
             max_poll_records=_RECORDS_PER_POLL,
+            metadata_max_age_ms=30_000,
             # Recovery polls nothing, however long it takes. /healthz tells if a worker is stuck.
             max_poll_interval_ms=2**31 - 1,
             session_timeout_ms=session,
@@ -211,6 +212,12 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             rebalance_timeout_ms=session + 20_000,
             request_timeout_ms=session + 30_000,
         )
+
+    async def on_start(self) -> None:
+        # Faust would crash if the broker went away just now.
+        self.time_started = time.monotonic()
+        self._consumer = self._create_worker_consumer(self.transport)
+        await persistently("join the consumer group", self._consumer.start)
 
     async def on_thread_stop(self) -> None:
         # aiokafka lets this escape when it is stopped between two attempts to reach a broker.

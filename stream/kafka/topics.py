@@ -4,7 +4,6 @@ import time
 import zlib
 from collections.abc import Iterable, Mapping
 from contextlib import closing
-from typing import Any
 
 from kafka import KafkaAdminClient, TopicPartition
 from kafka.admin import ConfigResource
@@ -147,8 +146,8 @@ class Topics:
 
 
 def _check_retention(admin: KafkaAdminClient, topic: str, wanted: Mapping[str, str]) -> None:
-    described: Any = admin.describe_configs([ConfigResource("TOPIC", topic)], config_filter="all")
-    found = described["topic"][topic]
+    described = admin.describe_configs([ConfigResource("TOPIC", topic)], config_filter="all")
+    found = described.get("topic", {}).get(topic, {})
     for key in ("cleanup.policy", "retention.ms", "retention.bytes"):
         if key in wanted and key in found and found[key]["value"] != wanted[key]:
             raise FleetverdictError(

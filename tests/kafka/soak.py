@@ -129,7 +129,8 @@ def soak(count, seed):
         site.delete_records("events")
         site.delete_records("blocks")
         site.wait_for_reports(expected, site.start())
-        assert not any("Traceback" in worker.log for worker in site.workers)
+        for worker in site.workers:
+            assert "Traceback" not in worker.log, worker.log
         assert site.dead_letters() == []
         ids = [alert["id"] for alert in site.alerts()]
     click.echo(

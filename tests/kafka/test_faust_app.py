@@ -1,6 +1,7 @@
 """Each change that stream/kafka/faust_app.py makes to Faust, against a real broker."""
 
 import asyncio
+import socket
 import threading
 import time
 from contextlib import asynccontextmanager
@@ -140,6 +141,29 @@ def test_nothing_is_fetched_before_recovery_or_far_ahead_of_a_busy_agent(site, j
             await until(lambda: recorder.values == numbered(40_000))
 
     asyncio.run(scenario())
+
+
+def test_a_broker_that_is_away_at_the_start_is_waited_for(site, caplog):
+    site.create("events")
+    site.create("blocks")
+    settings = ServiceSettings(broker=site.address, topic_prefix=site.prefix)
+    options = connect(settings)
+
+    async def scenario(servers):
+        app, recorder = App(settings, {**options, "bootstrap_servers": servers}), Recorder()
+        task = asyncio.create_task(app.run(recorder, [site.topic("events")]))
+        try:
+            await until(lambda: "Cannot join the consumer group yet" in caplog.text or task.done())
+            servers[:] = [site.address]
+            await until(lambda: recorder.leases or task.done())
+            assert not task.done()
+        finally:
+            task.cancel()
+            await app.leave()
+
+    with socket.socket() as unlistening:
+        unlistening.bind(("127.0.0.1", 0))
+        asyncio.run(scenario([f"127.0.0.1:{unlistening.getsockname()[1]}"]))
 
 
 def test_an_agent_s_error_ends_the_application(site, joined):
