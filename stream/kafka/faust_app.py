@@ -202,7 +202,9 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             enable_auto_commit=False,
             auto_offset_reset="earliest",
             isolation_level="read_committed",
-            fetch_max_wait_ms=100,
+            # A fetch costs as much as hundreds of events, so wait a moment for one worth having.
+            fetch_min_bytes=256 * 1024,
+            fetch_max_wait_ms=50,
             max_poll_records=_RECORDS_PER_POLL,
             metadata_max_age_ms=30_000,
             # Recovery polls nothing, however long it takes. /healthz tells if a worker is stuck.

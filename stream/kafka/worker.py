@@ -31,15 +31,17 @@ _log = logging.getLogger(__name__)
 _PAUSE_SECONDS = 0.1
 """Between checkpoints, when nothing is waiting."""
 _BACKLOG_PAUSE_SECONDS = 2.0
+_BACKLOG_RECORDS = 50_000
+"""About a second's work. With more waiting, checkpoints give way to catching up."""
 _RETURN_SECONDS = 0.5
 _BACKLOG_JUDGING_SHARE = 0.1
 """Under a backlog, verdicts are soon out of date, so judging gets only this share of the time."""
 _LONGEST_UNJUDGED_SECONDS = 30
 _IDLE_COMMIT_SECONDS = 1.0
 """Committing even when nothing is new shows that the broker and the lease are still there."""
-_SUMMARY_SHARE = 0.05
-"""While events flow, summaries get this share of the time. They cost far more than alerts."""
-_SUMMARY_SECONDS = 0.3
+_SPARE_SHARE = 0.05
+"""While events flow, summaries get this share of the time, and so do batches that are far from an alert."""
+_MOST_SPARE_SECONDS = 0.3
 _TURN_SECONDS = 0.02
 _DRAIN_SECONDS = 3.0
 
@@ -143,7 +145,7 @@ class Worker:
             await asyncio.sleep(_TURN_SECONDS)
             if self._recovery and self._recovery.done() and not self._recovery.cancelled():
                 self._recovery.result()
-            pause = _BACKLOG_PAUSE_SECONDS if self._is_behind() else _PAUSE_SECONDS
+            pause = _BACKLOG_PAUSE_SECONDS if self._is_far_behind() else _PAUSE_SECONDS
             if time.monotonic() - self._checkpoint_at >= pause:
                 async with _held(self._checkpoint_lock):
                     await self._checkpoint()
@@ -183,8 +185,9 @@ class Worker:
         async with _held(self._state_lock):
             offsets |= {each: at for each, at in self._handled.items() if each.topic == topics.blocks}
             backlog = backlog or self._awaits_own_blocks()
-            if self._draining or not backlog or time.monotonic() > self._backlog_judging_at:
-                await self._judge(backlog=backlog)
+            flowing = any(offsets[each] != self.committed[each] for each in offsets)
+            if self._draining or not self._is_far_behind() or time.monotonic() > self._backlog_judging_at:
+                await self._judge(backlog=backlog, calm_seconds=self._spare_seconds(flowing))
             changes = fleet.take_writes()
         await write(topics.state, state.puts(changes, topics))
         await write(topics.state, state.deletes(changes, topics))
@@ -192,7 +195,6 @@ class Worker:
         # 3. The offsets are committed. The broker refuses that to a worker without a lease, which must not
         #    publish what may be out of date. The next owner finds the alerts in the stored state.
         alerts = fleet.undelivered()
-        flowing = any(offsets[each] != self.committed[each] for each in offsets)
         must_commit = alerts or flowing or time.monotonic() - self._commit_at > _IDLE_COMMIT_SECONDS
         if must_commit and not await self._commit(lease, offsets):
             return
@@ -206,22 +208,33 @@ class Worker:
 
         # 5. Verdicts are published, as many as there is time for. Making them takes a while, so the lease
         #    is checked again.
-        share = _SUMMARY_SHARE * (time.monotonic() - self._checkpoint_at) if flowing else inf
-        summaries = fleet.summaries(inf if self._draining else min(share, _SUMMARY_SECONDS))
+        summaries = fleet.summaries(self._spare_seconds(flowing))
         due = self.board.due(summaries, self._planless)
         if due and await self._commit(lease, offsets):
             await write(topics.verdicts, self.board.post(due))
+
+    def _spare_seconds(self, flowing: bool) -> float:
+        """How long this checkpoint may spend on a step that no alert waits for."""
+        if self._draining:
+            return inf
+        share = _SPARE_SHARE * (time.monotonic() - self._checkpoint_at) if flowing else inf
+        return min(share, _MOST_SPARE_SECONDS)
 
     async def _forward(self) -> None:
         blocks, letters = self._intake.take()
         self._forwarded |= await self._writer.write(self._topics.blocks, blocks)
         await self._writer.write(self._topics.dead_letter, letters)
 
-    async def _judge(self, *, backlog: bool) -> None:
+    async def _judge(self, *, backlog: bool, calm_seconds: float = inf) -> None:
+        """Judge every batch that may raise an alert, and the others for about ``calm_seconds``."""
         started = time.monotonic()
-        for batch in self.fleet.batches():
-            self.fleet.judge(time.time(), backlog=backlog, only=[batch])
-            await self._take_turns()
+        for batches, seconds in zip(self.fleet.waiting(), (inf, calm_seconds), strict=True):
+            deadline = time.monotonic() + seconds
+            for batch in batches:
+                self.fleet.judge(time.time(), backlog=backlog, only=[batch])
+                await self._take_turns()
+                if time.monotonic() > deadline:
+                    break
         self._planless = [batch for batch in self.fleet.batches() if batch not in self.fleet.snapshots]
         rest = (time.monotonic() - started) / _BACKLOG_JUDGING_SHARE
         self._backlog_judging_at = started + min(rest, _LONGEST_UNJUDGED_SECONDS)
@@ -270,6 +283,9 @@ class Worker:
 
     def _is_behind(self) -> bool:
         return self._handled != self._ends or self._awaits_own_blocks()
+
+    def _is_far_behind(self) -> bool:
+        return sum(end - self._handled[each] for each, end in self._ends.items()) > _BACKLOG_RECORDS
 
     def _awaits_own_blocks(self) -> bool:
         return any(

@@ -6,13 +6,14 @@ take any away.
 """
 
 import uuid
+import zlib
 from dataclasses import dataclass, field
 
 from stream.ledger.block import Block
 from stream.ledger.ledger import Ledger
 
 _SMALL_BYTES = 2_000
-_MOST_SMALL_BLOCKS = 64
+_SMALL_BLOCKS = 40
 
 
 @dataclass
@@ -40,6 +41,8 @@ class Journal:
         self._stored_rows = 0
         self._large: list[str] = []
         self._small: dict[str, bytes] = {}
+        # Batches that get events in step must not all fold their small blocks in the same checkpoint.
+        self._most_small = _SMALL_BLOCKS + zlib.crc32(ledger.batch.encode()) % _SMALL_BLOCKS
 
     def restore(self, key: str, value: bytes) -> None:
         """Merge a stored block."""
@@ -69,14 +72,15 @@ class Journal:
             self._large, self._small, self._stored_rows = [], {}, 0
             for whole in ledger.blocks():
                 self._store(whole, writes)
-        elif len(self._small) >= _MOST_SMALL_BLOCKS:
+        elif len(self._small) >= self._most_small:
+            some_replaced = self._stored_rows + len(block) > ledger.rows
             for value in self._small.values():
                 small = Block.decode(value)
                 self._stored_rows -= len(small)
                 block.extend(small)
             writes.delete += self._small
             self._small = {}
-            self._store(ledger.still_kept(block), writes)
+            self._store(ledger.still_kept(block) if some_replaced else block, writes)
         else:
             self._store(block, writes)
 

@@ -70,6 +70,7 @@ class Timeline:
         self._others: dict[str, Sequence[Record]] = {}
         self._findings: dict[str, Findings] = {}
         self._window: Window | None = None
+        self._grown: list[Track] = []
 
     def update(self) -> Revision:
         """Take in what the ledger has merged since the last call."""
@@ -96,8 +97,7 @@ class Timeline:
                 end_time[track.row], end_age[track.row] = track.times[-1], track.ages[-1]
             if change[0] < earliest:
                 earliest = change[0]
-            if len(track.times) > 32:
-                track.drop_knots(track.times[-1] - self._recent)
+            self._grown.append(track)
         self._window = None
         self._replace_failures(all_gone, all_come)
         return Revision(earliest, all_gone, all_come)
@@ -116,17 +116,24 @@ class Timeline:
                 if not track.times:
                     continue
                 first = bisect_right(track.times, since) - 1
+                if first < 0 and not track.has_all_knots:
+                    track.rebuild(self._rules)
+                    self._grown.append(track)
+                    first = bisect_right(track.times, since) - 1
                 if first < 0:
-                    track.reach_back(since, self._rules)
-                    first = max(bisect_right(track.times, since) - 1, 0)
+                    first = 0
                 times += track.times[first:]
                 ages += track.ages[first:]
                 counts.append(len(track.times) - first)
                 start_ages.append(track.start_age)
-                if len(track.times) - first > 1000:
-                    track.drop_knots(track.times[-1] - self._recent)
             self._window = Window(since, *(np.array(each) for each in (times, ages, counts, start_ages)))
         return self._window
+
+    def tidy(self) -> None:
+        """Once the windows of an update are used, free the knots that the next is unlikely to need."""
+        for track in self._grown:
+            track.drop_knots(self._recent)
+        self._window, self._grown = None, []
 
     def second_newest(self, machine: str) -> int:
         """The time of a machine's believed event before its newest one, or -NEVER."""

@@ -15,7 +15,7 @@ from stream.ledger.meter import Rules, age_at, carried_value, meter_values, with
 from stream.ledger.units import NEVER
 
 NO_FINDINGS = Findings()
-_SPARE_KNOTS = 16
+SPARE_KNOTS = 48
 
 Change = tuple[int, Sequence[CountedFailure], Sequence[CountedFailure]]
 """The time before which nothing changed, the failures that no longer count as they did, and the new ones."""
@@ -135,15 +135,16 @@ class Track:
         self._offset, self._settled_from = machine.meter.offset, machine.meter.settled_from
         return min([same_until, *(each[0].time for each in (gone, come) if each)]), gone, come
 
-    def reach_back(self, time: int, rules: Rules) -> None:
-        """Make sure that the knots from ``time`` on are at hand."""
-        if self._dropped[0] and time < self.times[0]:
-            self.rebuild(rules)
+    @property
+    def has_all_knots(self) -> bool:
+        return not self._dropped[0]
 
-    def drop_knots(self, before: int) -> None:
-        """Forget the knots that nothing after ``before`` needs."""
-        count = min(bisect_right(self.times, before) - 1, len(self.times) - _SPARE_KNOTS)
-        if count >= _SPARE_KNOTS:
+    def drop_knots(self, recent: int) -> None:
+        """Forget the knots from more than ``recent`` before the newest."""
+        if len(self.times) < 2 * SPARE_KNOTS:
+            return
+        count = min(bisect_right(self.times, self.times[-1] - recent) - 1, len(self.times) - SPARE_KNOTS)
+        if count >= SPARE_KNOTS:
             dropped, times_sum, ages_sum = self._dropped
             self._dropped = (
                 dropped + count,

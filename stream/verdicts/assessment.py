@@ -41,9 +41,9 @@ class Assessment:
         test = self._test.state(spans.start_age, spans.end_age, watermark.time, watermark.newest_event)
         drift = self._drift.update(revision.since, watermark.time)
         now = Tally(self._counts.copy(), norm.moments(spans.start_age, spans.end_age))
-        return Snapshot(
-            self._batch, self._plan, norm, belief, watermark, test, drift, now, self._tally_at(watermark.time)
-        )
+        settled = self._tally_at(watermark.time)
+        timeline.tidy()
+        return Snapshot(self._batch, self._plan, norm, belief, watermark, test, drift, now, settled)
 
     def _tally_at(self, time: int) -> Tally:
         if time == -NEVER:

@@ -65,6 +65,7 @@ class Fleet:
         self._config = config
         self._batches: dict[str, Batch] = {}
         self._summaries: dict[str, Summary] = {}
+        self._judged_at: dict[str, float] = {}
         self._stale: dict[str, None] = {}
 
     def merge(self, block: Block, now: float) -> list[Refusal]:
@@ -89,11 +90,20 @@ class Fleet:
 
     def drop(self, batch: str) -> None:
         """Forget a batch that another process now owns."""
-        for holder in (self._batches, self.snapshots, self._summaries, self._stale):
+        for holder in (self._batches, self.snapshots, self._summaries, self._stale, self._judged_at):
             holder.pop(batch, None)
 
     def batches(self) -> list[str]:
         return list(self._batches)
+
+    def waiting(self) -> tuple[list[str], list[str]]:
+        """The batches to judge: those that may raise an alert, and the others, longest unjudged first."""
+        urgent: list[str] = []
+        calm: list[str] = []
+        for name, batch in self._batches.items():
+            if batch.needs_judging:
+                (urgent if batch.may_alert else calm).append(name)
+        return urgent, sorted(calm, key=self._judged_at.__getitem__)
 
     def judge(self, now: float, *, backlog: bool = False, only: Iterable[str] | None = None) -> list[str]:
         """Bring verdicts and alerts up to date, and name the batches that changed.
@@ -109,7 +119,7 @@ class Fleet:
             batch = self._batches[name]
             if batch.judge(now, backlog) and batch.snapshot is not None:
                 self.snapshots[name] = batch.snapshot
-                self._stale[name] = None
+                self._stale[name], self._judged_at[name] = None, now
                 changed.append(name)
         return changed
 

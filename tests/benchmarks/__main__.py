@@ -19,7 +19,7 @@ def main(parts, peers):
     parts = parts or PARTS
     with tempfile.TemporaryDirectory(prefix="fleetverdict-bench-") as name:
         folder = Path(name)
-        with Broker(folder, env={"KAFKA_JAVA_OPTIONS": "-Xmx1g -XX:+UseSerialGC"}) as broker:
+        with Broker(folder) as broker:
             if "throughput" in parts:
                 throughput.measure(broker, folder, peers)
             if "scale" in parts:

@@ -37,7 +37,18 @@ def kcat(broker, prefix):
     """The command that publishes keyed lines to a new events topic."""
     with closing(KafkaAdminClient(bootstrap_servers=broker.address)) as admin:
         admin.create_topics({f"{prefix}.events": {"num_partitions": 8, "replication_factor": 1}})
-    return [program("kcat"), "-P", "-b", broker.address, "-t", f"{prefix}.events", "-K", "\t"]
+    return [
+        program("kcat"),
+        "-P",
+        "-b",
+        broker.address,
+        "-t",
+        f"{prefix}.events",
+        "-K",
+        "\t",
+        "-X",
+        "linger.ms=50",
+    ]
 
 
 def fill(broker, folder, name):

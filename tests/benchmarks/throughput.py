@@ -84,7 +84,7 @@ def _latency(broker, folder, rate, events):
         rig.service(broker, folder, "latency") as process,
         closing(KafkaProducer(bootstrap_servers=broker.address)) as producer,
     ):
-        jobs = [(load, ()), (listen, ()), (watch, ("/metrics", 5)), (watch, ("/", 2))]
+        jobs = [(load, ()), (listen, ()), (watch, ("/metrics", 15)), (watch, ("/", 2))]
         threads = [threading.Thread(target=job, args=arguments) for job, arguments in jobs]
         for thread in threads:
             thread.start()

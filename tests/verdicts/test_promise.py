@@ -1,6 +1,7 @@
 """A batch's report is a function of its plan and of the set of events received."""
 
 import random
+from unittest.mock import patch
 
 import pytest
 from hypothesis import given, settings
@@ -69,6 +70,8 @@ def messy_fleet(chance):
     return [each for _, each in timed]
 
 
+# With few spare knots, these short histories have theirs dropped and read again as long ones do.
+@patch("stream.ledger.track.SPARE_KNOTS", 4)
 def check_seed(seed, keys):
     chance = random.Random(seed)
     events, config = messy_fleet(chance), configure(**keys)
@@ -93,3 +96,19 @@ def check_seed(seed, keys):
 @given(seed=st.integers(0, 2**32))
 def test_any_order_split_repetition_and_restart_gives_the_report_from_scratch(keys, seed):
     check_seed(seed, keys)
+
+
+@pytest.mark.parametrize("mtbf", [25, 45, 150])
+def test_a_batch_that_is_called_calm_raises_no_alert(mtbf):
+    chance, service, calm = random.Random(mtbf), Service(drift_false_alarm_interval=100), 0
+    for hour in range(0, 8000, 10):
+        rate = 1 / 150 if hour < 3000 else 1 / mtbf
+        events = [reading(name, hour, hour) for name in "ABC"]
+        events += [failure(name, hour + 5) for name in "ABC" if chance.random() < 10 * rate]
+        for each in events:
+            before = len(service.alerts)
+            if service.send([each]).was_calm:
+                calm += 1
+                assert all(alert.data.status == "resolved" for alert in service.alerts[before:])
+    assert calm > 500
+    assert ("firing" in service.statuses("drift")) == (mtbf < 150)
