@@ -1,6 +1,8 @@
 """`fleetverdict serve`."""
 
+import gc
 import logging
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
@@ -49,4 +51,9 @@ def serve(config: Config, settings: ServiceSettings, on_ready: Callable[[str], N
         from stream.kafka.service import run_service
     else:
         from stream.embedded.service import run_service
+    # Events are short-lived and hold no cycles. By default the collector would run for every 700 objects.
+    gc.freeze()
+    gc.set_threshold(100_000, 20, 20)
+    # While another thread renders a scrape, each socket call of a checkpoint waits this long for its turn.
+    sys.setswitchinterval(0.001)
     run_service(config, settings, on_ready)

@@ -1,10 +1,8 @@
 """The service on Kafka: starting and stopping a worker, and what its web server sees."""
 
 import asyncio
-import gc
 import logging
 import signal
-import sys
 from collections.abc import Callable, Mapping, Sequence
 
 from stream.config.file import Config
@@ -102,11 +100,6 @@ def run_service(config: Config, settings: ServiceSettings, on_ready: Callable[[s
             raise InputError(f"[traccar] topics: {name} is one of the service's own; give Traccar another")
     options = connect(settings)
     topics.create_all(options, config.traccar.topics)
-    # Events are short-lived and hold no cycles. By default the collector would run for every 700 objects.
-    gc.freeze()
-    gc.set_threshold(100_000, 20, 20)
-    # While another thread renders a scrape, each socket call of a checkpoint waits this long for its turn.
-    sys.setswitchinterval(0.001)
     # Not asyncio.run, which ends by waiting for every task: without a broker, some of Faust's never finish.
     loop = asyncio.new_event_loop()
     try:

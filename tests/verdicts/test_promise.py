@@ -112,3 +112,33 @@ def test_a_batch_that_is_called_calm_raises_no_alert(mtbf):
                 assert all(alert.data.status == "resolved" for alert in service.alerts[before:])
     assert calm > 500
     assert ("firing" in service.statuses("drift")) == (mtbf < 150)
+
+
+EXTREME_PLANS = [
+    {"mtbf_norm": 0.001, "observed_from": "new", "interval_hours": 0.001},
+    {"mtbf_norm": 1e9, "silence_hours": 1e9, "report_delay_hours": 1e6},
+    {"mtbf_norm": None, "norm_curve": {"a": 1, "b": 0}, "observed_from": "new"},
+    {"mtbf_norm": None, "norm_curve": {"a": -1e-6, "b": 1e-2, "valid_to": 5000}, "test_from": at(24)},
+]
+clocks = st.sampled_from([-1e6, -9000, 0, 1e-6, 1, 24, 9000, 1e5, 1e6, 6e7])
+meters = st.sampled_from([0, 1e-7, 1, 24, 9000, 1e5, 1e6])
+machines = st.sampled_from("ABC")
+extreme_events = st.one_of(
+    st.builds(reading, machines, clocks, meters | st.just(1e12)),
+    st.builds(failure, machines, clocks, meters | st.none(), repair_hours=meters),
+    st.builds(event, st.just("meter_change"), machines, clocks, old_hours=meters, new_hours=meters),
+    st.builds(event, st.just("retired"), machines, clocks, reason=st.just("worn_out"), hours=meters | st.none()),
+    st.builds(event, st.just("demand"), machines, clocks, success=st.booleans()),
+)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("keys", EXTREME_PLANS + PLANS[:1])
+@settings(max_examples=60)
+@given(events=st.lists(extreme_events, min_size=1, max_size=12))
+def test_no_valid_events_can_stop_the_core(keys, events):
+    """They would be stored, and would stop every restart too."""
+    live = Service(**keys)
+    for each in events:
+        live.send([each])
+    assert live.report().model_dump_json() == live.restarted().report().model_dump_json()
