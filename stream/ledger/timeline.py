@@ -13,7 +13,7 @@ from stream.ledger.clock import find_era
 from stream.ledger.ledger import Ledger
 from stream.ledger.machine import CountedFailure, Findings
 from stream.ledger.meter import Rules
-from stream.ledger.track import NO_FINDINGS, Track
+from stream.ledger.track import NO_FINDINGS, SPARE_KNOTS, Track
 from stream.ledger.units import NEVER
 from stream.ledger.window import Integers, Window
 
@@ -86,18 +86,20 @@ class Timeline:
         all_come: list[CountedFailure] = []
         for log, since in changes:
             track = tracks.get(log.name) or self._add_track(log.name)
-            had_records = track.newest_record
-            change = track.extend(since, rules)
-            if change is None or change[0] < max(had_records, track.newest_record):
-                change = change or track.begin(rules) or track.rebuild(rules)
-                all_gone += change[1]
-                all_come += change[2]
+            same_until = track.step(since, era.end)
+            if same_until is None:
+                same_until, gone, come = (
+                    track.extend(since, rules) or track.begin(rules) or track.rebuild(rules)
+                )
+                all_gone += gone
+                all_come += come
                 self._describe(track)
             else:
-                end_time[track.row], end_age[track.row] = track.times[-1], track.ages[-1]
-            if change[0] < earliest:
-                earliest = change[0]
-            self._grown.append(track)
+                end_time[track.row], end_age[track.row] = since, track.ages[-1]
+            if same_until < earliest:
+                earliest = same_until
+            if len(track.times) >= 2 * SPARE_KNOTS:
+                self._grown.append(track)
         self._window = None
         self._replace_failures(all_gone, all_come)
         return Revision(earliest, all_gone, all_come)

@@ -56,6 +56,24 @@ class Track:
         self._settled_from = NEVER
         self._dropped = (0, 0, 0)  # how many knots were dropped, and checksums of their times and ages
 
+    def step(self, since: int, era_end: int) -> int | None:
+        """`extend` for its usual case, one new reading that fits. Returns the time of the knot before it."""
+        log, times = self.log, self.times
+        if since != log.newest or not times or since >= era_end:
+            return None
+        then = times[-1]
+        if not self._settled_from <= then < since or self.newest_record > then:
+            return None
+        if (log.live and log.live[-1].time > then) or len(log.times) < 2 or log.times[-2] > then:
+            return None
+        value = log.values[-1]
+        age = value + self._offset
+        if value > MAX_BELIEVABLE or not 0 <= age - self.ages[-1] <= since - then:
+            return None
+        times.append(since)
+        self.ages.append(age)
+        return then
+
     def extend(self, since: int, rules: Rules) -> Change | None:
         """Redo only the part after ``since``. None if the change may reach further back."""
         log, times, ages = self.log, self.times, self.ages
@@ -141,8 +159,6 @@ class Track:
 
     def drop_knots(self, recent: int) -> None:
         """Forget the knots from more than ``recent`` before the newest."""
-        if len(self.times) < 2 * SPARE_KNOTS:
-            return
         count = min(bisect_right(self.times, self.times[-1] - recent) - 1, len(self.times) - SPARE_KNOTS)
         if count >= SPARE_KNOTS:
             dropped, times_sum, ages_sum = self._dropped

@@ -50,9 +50,9 @@ def measure(folder):
     short, long = (steady_cost(machines=1000, batches=10, days=days) for days in (300, 3000))
     compare("CPU per event, 300 to 3,000 days of history", short[0], long[0], "µs", 1e6)
     compare("Stored bytes per event, the same", short[1], long[1], "B", most=1.1)
-    few, many = (
-        steady_cost(machines=machines, batches=1, days=days) for machines, days in ((1000, 300), (10_000, 30))
-    )
+    shapes = [(1000, 300), (10_000, 30)] * 3
+    costs = [steady_cost(machines=machines, batches=1, days=days) for machines, days in shapes]
+    few, many = min(costs[::2]), min(costs[1::2])
     compare("CPU per event, 1,000 to 10,000 machines in one batch", few[0], many[0], "µs", 1e6)
 
     results = []

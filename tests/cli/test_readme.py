@@ -23,7 +23,9 @@ def test_the_readme_s_commands_give_its_verdict(tmp_path, monkeypatch):
     assert list(commands) == ["evaluate", "plan", "serve", "publish", "status"]
     assert sentence in run(*commands["evaluate"]).stdout
     assert run(*commands["plan"]).returncode == 0
-    with running([*FLEETVERDICT, *commands["serve"], "--port", port, "--data-dir", tmp_path], tmp_path / "log"):
+    with running(
+        [*FLEETVERDICT, *commands["serve"], "--port", port, "--data-dir", tmp_path], tmp_path / "log"
+    ):
         eventually(lambda: run(*commands["publish"]).returncode == 0)
         assert sentence in run(*commands["status"]).stdout
         (alert,) = eventually(lambda: fetch_json(f"http://127.0.0.1:{port}/api/v1/alerts")["alerts"])

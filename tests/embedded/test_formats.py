@@ -20,7 +20,11 @@ def test_format_1_opens_whole(tmp_path):
         ((_, letter),) = store.dead_letters(0, 10)
     service = Service(configure(), stored).send()
     report = service.report()
-    assert (report.failures, report.operating_hours, report.sequential.decided_at.operating_hours) == (17, 775, 345)
+    assert (report.failures, report.operating_hours, report.sequential.decided_at.operating_hours) == (
+        17,
+        775,
+        345,
+    )
     assert [alert.data.status for alert in service.fleet.recent_alerts()] == ["firing"]
     assert service.alerts == []
     assert letter.record == b"garbage"

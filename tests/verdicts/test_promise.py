@@ -72,6 +72,7 @@ def messy_fleet(chance):
 
 # With few spare knots, these short histories have theirs dropped and read again as long ones do.
 @patch("stream.ledger.track.SPARE_KNOTS", 4)
+@patch("stream.ledger.timeline.SPARE_KNOTS", 4)
 def check_seed(seed, keys):
     chance = random.Random(seed)
     events, config = messy_fleet(chance), configure(**keys)
@@ -127,7 +128,9 @@ extreme_events = st.one_of(
     st.builds(reading, machines, clocks, meters | st.just(1e12)),
     st.builds(failure, machines, clocks, meters | st.none(), repair_hours=meters),
     st.builds(event, st.just("meter_change"), machines, clocks, old_hours=meters, new_hours=meters),
-    st.builds(event, st.just("retired"), machines, clocks, reason=st.just("worn_out"), hours=meters | st.none()),
+    st.builds(
+        event, st.just("retired"), machines, clocks, reason=st.just("worn_out"), hours=meters | st.none()
+    ),
     st.builds(event, st.just("demand"), machines, clocks, success=st.booleans()),
 )
 
