@@ -2,7 +2,7 @@
 
 import unicodedata
 from datetime import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NotRequired, Self
 
 from pydantic import (
     BaseModel,
@@ -14,8 +14,10 @@ from pydantic import (
     TypeAdapter,
     ValidationError,
     model_validator,
+    with_config,
 )
 from pydantic_core import ErrorDetails, core_schema
+from typing_extensions import TypedDict
 
 from stream.errors import InvalidEventError
 
@@ -168,10 +170,25 @@ class Demand(_Event):
         return self._require("success")
 
 
+@with_config(ConfigDict(coerce_numbers_to_str=True))
+class PlainReading(TypedDict):
+    """The usual `Reading`: dated, and neither revised nor withdrawn. As a dict it is read twice as fast."""
+
+    type: Literal["reading"]
+    machine: Name
+    time: datetime
+    hours: MeterValue
+    batch: NotRequired[Name | None]
+    id: NotRequired[OptionalName]
+    revision: NotRequired[Annotated[int, Field(ge=0, le=0)]]
+    void: NotRequired[Literal[False]]
+
+
 Event = Reading | Failure | Downtime | MeterChange | Retired | Demand
 EVENT_ADAPTER: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="type")])
 EVENT_TYPES = ("reading", "failure", "downtime", "meter_change", "retired", "demand")
 _validate_json = EVENT_ADAPTER.validator.validate_json
+_validate_plain = TypeAdapter(PlainReading).validator.validate_json
 
 
 def parse_event(record: bytes | str | None) -> Event:
@@ -191,6 +208,18 @@ def parse_event(record: bytes | str | None) -> Event:
         return _finished(_validate_json(record))
     except ValidationError as error:
         raise InvalidEventError(_explain(error)) from None
+
+
+def parse_plain_reading(record: bytes | None) -> PlainReading | None:
+    """A short cut past `parse_event`, which is left with all other records and with every error."""
+    if not record or len(record) > MAX_RECORD_BYTES:
+        return None
+    try:
+        reading: PlainReading = _validate_plain(record)
+    except ValidationError:
+        return None
+    composed = unicodedata.is_normalized("NFC", reading["machine"] + (reading.get("batch") or ""))
+    return reading if composed else None
 
 
 def make_event(fields: dict[str, Any]) -> Event:

@@ -7,7 +7,7 @@ from aiokafka import ConsumerRecord
 
 from stream.config.file import Config
 from stream.errors import InvalidEventError
-from stream.events import parse_event
+from stream.events import parse_event, parse_plain_reading
 from stream.kafka.topics import Topics
 from stream.kafka.writer import Outgoing
 from stream.ledger.router import Router
@@ -67,11 +67,14 @@ class Intake:
         return blocks, letters
 
     def _add_events(self, records: Sequence[ConsumerRecord]) -> int:
-        add, refused = self._router.add, 0
-        for record in records:
+        router, refused = self._router, 0
+        readings = [parse_plain_reading(record.value) for record in records]
+        for record, reading in zip(records, readings, strict=True):
             try:
-                event = parse_event(record.value)
-                add(event, None if event.time else _timestamp(record))
+                if reading:
+                    router.add_plain(reading)
+                else:
+                    router.add(parse_event(record.value), _timestamp(record))
             except InvalidEventError as error:
                 self._refuse(record, error)
                 refused += 1

@@ -3,12 +3,13 @@
 import fnmatch
 import re
 from collections.abc import Callable
+from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from stream.config.batch import BatchKeys
 from stream.config.file import Config
 from stream.errors import InputError, InvalidEventError
-from stream.events import Event, Reading
+from stream.events import Event, PlainReading, Reading
 from stream.ledger.block import VOID, Block, Record
 from stream.ledger.units import HOUR
 
@@ -49,19 +50,8 @@ class Router:
         Raises:
             InvalidEventError: if the event has no batch, no plan or no time.
         """
-        machine, moment = event.machine, event.time
-        batch = event.batch or self._batch_of.get(machine) or self._match(machine)
-        block = self._blocks.get(batch)
-        if block is None:
-            block = self._open(batch)
-        if moment is not None:
-            if moment.tzinfo is None:
-                moment = moment.replace(tzinfo=self._zones[batch])
-            time = round(moment.timestamp() * 1000)
-        elif record_time is not None:
-            time = record_time
-        else:
-            raise InvalidEventError("time: is missing")
+        machine = event.machine
+        block, time = self._place(machine, event.batch, event.time, record_time)
         if type(event) is Reading:
             hours = event.hours
             block.machines.append(machine)
@@ -71,10 +61,35 @@ class Router:
         else:
             block.records.append(Record.of(event, time))
 
+    def add_plain(self, reading: PlainReading) -> None:
+        """`add` for the usual reading."""
+        machine = reading["machine"]
+        block, time = self._place(machine, reading.get("batch"), reading["time"], None)
+        block.machines.append(machine)
+        block.times.append(time)
+        block.values.append(round(reading["hours"] * HOUR))
+        block.revisions.append(0)
+
     def take(self) -> list[Block]:
         """The events added since the last call, one block per batch."""
         blocks, self._blocks = self._blocks, {}
         return [block for block in blocks.values() if block]
+
+    def _place(
+        self, machine: str, batch: str | None, moment: datetime | None, record_time: int | None
+    ) -> tuple[Block, int]:
+        """An event's block, and its time."""
+        batch = batch or self._batch_of.get(machine) or self._match(machine)
+        block = self._blocks.get(batch)
+        if block is None:
+            block = self._open(batch)
+        if moment is not None:
+            if moment.tzinfo is None:
+                moment = moment.replace(tzinfo=self._zones[batch])
+            return block, round(moment.timestamp() * 1000)
+        if record_time is None:
+            raise InvalidEventError("time: is missing")
+        return block, record_time
 
     def _open(self, batch: str) -> Block:
         if batch not in self._zones:

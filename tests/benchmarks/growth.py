@@ -10,13 +10,13 @@ import numpy as np
 from surpyval.recurrent import NonParametricCounting
 
 from stream.config.file import make_config
-from stream.events import parse_event
+from stream.events import parse_event, parse_plain_reading
 from stream.ledger.block import Block
 from stream.ledger.router import Router
 from stream.stats.mcf import mean_cumulative_function
 from stream.verdicts.fleet import Fleet
 from tests.benchmarks import rig
-from tests.benchmarks.rig import show
+from tests.benchmarks.rig import compare, show
 from tests.benchmarks.workload import CONFIG, records
 from tests.support.fleets import for_surpyval, simulated
 
@@ -31,7 +31,10 @@ def steady_cost(**shape):
         if start == len(values) - _MEASURED:
             started, written = time.process_time(), 0
         for value in values[start : start + _ROUND]:
-            router.add(parse_event(value))
+            if reading := parse_plain_reading(value):
+                router.add_plain(reading)
+            else:
+                router.add(parse_event(value))
         for block in router.take():
             for piece in block.encode():
                 fleet.merge(Block.decode(piece), time.time())
@@ -40,20 +43,15 @@ def steady_cost(**shape):
     return (time.process_time() - started) / _MEASURED, written / _MEASURED
 
 
-def compare(name, small, large, unit, scale=1, most=1.5):
-    figure = f"{small * scale:.1f} to {large * scale:.1f} {unit}"
-    show(name, figure, f"<= {most} x", large <= most * small)
-
-
 def measure(folder):
     gc.set_threshold(100_000, 20, 20)
     short, long = (steady_cost(machines=1000, batches=10, days=days) for days in (300, 3000))
-    compare("CPU per event, 300 to 3,000 days of history", short[0], long[0], "µs", 1e6)
+    compare("Core CPU per event, 300 to 3,000 days of history", short[0], long[0], "µs", 1e6)
     compare("Stored bytes per event, the same", short[1], long[1], "B", most=1.1)
     shapes = [(1000, 300), (10_000, 30)] * 3
     costs = [steady_cost(machines=machines, batches=1, days=days) for machines, days in shapes]
     few, many = min(costs[::2]), min(costs[1::2])
-    compare("CPU per event, 1,000 to 10,000 machines in one batch", few[0], many[0], "µs", 1e6)
+    compare("Core CPU per event, 1,000 to 10,000 machines in one batch", few[0], many[0], "µs", 1e6)
 
     results = []
     for days in (10, 100):

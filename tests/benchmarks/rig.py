@@ -51,8 +51,8 @@ def kcat(broker, prefix):
     ]
 
 
-def fill(broker, folder, name):
-    subprocess.run([*kcat(broker, name), "-l", folder / f"{name}.keyed"], check=True)
+def fill(broker, folder, name, prefix=None):
+    subprocess.run([*kcat(broker, prefix or name), "-l", folder / f"{name}.keyed"], check=True)
 
 
 def evaluate(folder, name):
@@ -139,3 +139,8 @@ def peak_memory(process):
 def show(what, figure, target="", met=None):
     verdict = "" if met is None else "met" if met else "MISSED"
     print(f"{what:<62} {figure:>26}  {target:<10} {verdict}".rstrip(), flush=True)
+
+
+def compare(name, small, large, unit, scale=1, most=1.5):
+    figure = f"{small * scale:.1f} to {large * scale:.1f} {unit}"
+    show(name, figure, f"<= {most} x", large <= most * small)

@@ -1,9 +1,10 @@
-"""A large fleet on one worker: memory, scrapes and recovery."""
+"""A large fleet on one worker: memory, scrapes and recovery; and a large batch."""
 
 import re
+from statistics import median
 
 from tests.benchmarks import rig
-from tests.benchmarks.rig import show
+from tests.benchmarks.rig import compare, show
 from tests.benchmarks.scrape import scrape
 from tests.benchmarks.workload import records
 
@@ -25,3 +26,19 @@ def measure(broker, folder):
         recovery = float(re.search(r"recovery took ([\d.]+) s", process.log.read_text())[1])
     ratio = replay / recovery
     show("  Replay / recovery", f"{replay:.1f} s / {recovery:.1f} s = {ratio:.1f}", ">= 5", ratio >= 5)
+    _large_batch(broker, folder)
+
+
+def _large_batch(broker, folder):
+    costs = []
+    for machines in (1000, 10_000):
+        name = f"batch-of-{machines}"
+        events = rig.write_files(folder, name, records(machines, batches=1, days=1_000_000 // machines))
+        expected, _, _ = rig.evaluate(folder, name)
+        turns = []
+        for prefix in (f"{name}-{turn}" for turn in range(3)):
+            rig.fill(broker, folder, name, prefix)
+            with rig.service(broker, folder, prefix) as process:
+                turns.append(rig.catch_up(broker, prefix, process, expected).cpu_seconds / events)
+        costs.append(median(turns))
+    compare("Service CPU per event, 1,000 to 10,000 machines in one batch", *costs, "µs", 1e6)

@@ -5,9 +5,11 @@ import subprocess
 import sys
 import threading
 import time
+from collections import defaultdict
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from statistics import median_low
 
 import numpy as np
 from kafka import KafkaProducer
@@ -19,38 +21,49 @@ from tests.support.paths import ROOT
 from tests.support.processes import fetch
 
 PEERS = Path(__file__).with_name("peers")
+_NAMES = {
+    "a": "The whole service, equal to evaluate",
+    "b": "Stock Faust, totals only",
+    "c": "Quix Streams, totals only",
+    "d": "Fetch and validate only, as the service does",
+    "e": "Fetch and validate only, each record into its model",
+}
+_GOALS = {"b": 10, "c": 2, "d": 0.4}
+_TURNS = 3
 _PROBES = 300
 
 
 def measure(broker, folder, peers=True):
     events = rig.write_files(folder, "main", records())
     expected, _, _ = rig.evaluate(folder, "main")
-    rig.fill(broker, folder, "main")
 
-    def report(name, cost):
-        show(name, f"{events / cost.seconds:,.0f}/s, {cost.cpu_seconds / events * 1e6:.1f} µs CPU")
-        return cost
-
-    def peer(name, script, python=sys.executable):
-        command = [python, PEERS / script, broker.address, "main.events", str(events)]
+    def peer(prefix, script, *options, python=sys.executable):
+        command = [python, PEERS / script, broker.address, f"{prefix}.events", str(events), *options]
         output = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=True, timeout=3000).stdout
-        return report(name, Cost(*json.loads(output.splitlines()[-1])))
+        return Cost(*json.loads(output.splitlines()[-1]))
 
-    ceiling = peer("(d) Fetch and validate only", "ceiling.py")
-    with rig.service(broker, folder, "main") as process:
-        ours = report(
-            "(a) The whole service, equal to evaluate", rig.catch_up(broker, "main", process, expected)
-        )
-    goals = [("(a) / (d)", ceiling, 0.4)]
+    # The speed of a shared machine drifts, so the contestants take turns. Stock Faust is too slow for that.
+    costs = defaultdict(list)
+    for turn in range(_TURNS):
+        prefix = f"main-{turn}"
+        rig.fill(broker, folder, "main", prefix)
+        costs["d"].append(peer(prefix, "ceiling.py"))
+        with rig.service(broker, folder, prefix) as process:
+            costs["a"].append(rig.catch_up(broker, prefix, process, expected))
+        costs["e"].append(peer(prefix, "ceiling.py", "--models"))
+        if peers:
+            costs["c"].append(peer(prefix, "quix.py", python=ROOT / ".venv-quix/bin/python"))
     if peers:
-        goals.append(("(a) / (b)", peer("(b) Stock Faust, totals only", "stock_faust.py"), 10))
-        goals.append(
-            ("(a) / (c)", peer("(c) Quix Streams, totals only", "quix.py", ROOT / ".venv-quix/bin/python"), 2)
-        )
-    for name, other, goal in goals:
-        ratio = other.seconds / ours.seconds
-        show(name, f"{ratio:.2f}", f">= {goal}", ratio >= goal)
-    _latency(broker, folder, events / ours.seconds / 3, events)
+        costs["b"].append(peer(prefix, "stock_faust.py"))
+    middle = {letter: median_low(costs[letter]) for letter in sorted(costs)}
+    for letter, cost in middle.items():
+        figure = f"{events / cost.seconds:,.0f}/s, {cost.cpu_seconds / events * 1e6:.1f} µs CPU"
+        rates = sorted(f"{events / each.seconds:7,.0f}" for each in costs[letter])
+        show(f"({letter}) {_NAMES[letter]}", figure, f"of {' '.join(rates)}")
+    for letter in list(middle)[1:]:
+        ratio, goal = middle[letter].seconds / middle["a"].seconds, _GOALS.get(letter)
+        show(f"(a) / ({letter})", f"{ratio:.2f}", *((f">= {goal}", ratio >= goal) if goal else ()))
+    _latency(broker, folder, events / middle["a"].seconds / 3, events)
 
 
 def _latency(broker, folder, rate, events):

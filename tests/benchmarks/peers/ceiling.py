@@ -2,11 +2,14 @@
 
 import asyncio
 import gc
+import sys
 
 import meter
 from aiokafka import AIOKafkaConsumer
 
-from stream.events import parse_event
+from stream.events import parse_event, parse_plain_reading
+
+SHORT_CUT = "--models" not in sys.argv
 
 
 async def main():
@@ -17,7 +20,8 @@ async def main():
             for records in (await consumer.getmany(timeout_ms=100)).values():
                 meter.start()
                 for record in records:
-                    parse_event(record.value)
+                    if not (SHORT_CUT and parse_plain_reading(record.value)):
+                        parse_event(record.value)
                 meter.done(len(records))
 
 

@@ -1,0 +1,76 @@
+"""The short cut for plain readings gives what the event models give."""
+
+import json
+
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from stream.errors import InvalidEventError
+from stream.events import PlainReading, Reading, parse_event, parse_plain_reading
+from stream.ledger.router import Router
+from tests.support.core import configure
+
+USUAL = {"type": "reading", "machine": "A", "batch": "b", "time": "2026-03-02T16:00:00Z", "hours": 1.5}
+ODD = [None, True, False, 0, 0.0, 1, -1, "0", "", " ", "false", "true", [], {}, "A\nB", "A" * 201]
+NAMES = [14, 1.5, " A ", "Ёлка", "и\u0306", "\u0306", "\u212b"]
+VALUES = {
+    "type": ["failure", "Reading", "retired"],
+    "machine": NAMES,
+    "batch": NAMES,
+    "id": NAMES,
+    "time": [1772467200, 1772467200123, "2026-03-02", "2026-03-02 16:00", "2026-03-02T19:00:00.25+03:00"],
+    "hours": ["12.5", 1e12, 1e13, float("nan"), float("inf")],
+    "revision": [2, 2**63],
+    "void": ["no", "yes"],
+    "note": ["x" * 70_000],
+}
+PAIRS = [(name, value) for name, values in VALUES.items() for value in (*values, *ODD)]
+CONFIG = configure(timezone="Asia/Omsk")
+
+
+def record_of(pairs):
+    """A name may come twice."""
+    return ("{" + ",".join(f'"{name}":{json.dumps(value)}' for name, value in pairs) + "}").encode()
+
+
+def routed(method, event):
+    router = Router(CONFIG, default_batch="b")
+    method(router, event)
+    return router.take()
+
+
+def check(record):
+    if reading := parse_plain_reading(record):
+        assert routed(Router.add_plain, reading) == routed(Router.add, parse_event(record))
+
+
+def test_the_short_cut_knows_every_field_of_a_reading():
+    assert PlainReading.__annotations__.keys() == Reading.model_fields.keys()
+
+
+def test_a_usual_reading_takes_the_short_cut():
+    reading = parse_plain_reading(record_of({**USUAL, "machine": "Ёлка", "colour": "red"}.items()))
+    (block,) = routed(Router.add_plain, reading)
+    assert (block.batch, *block.readings()) == ("b", ("Ёлка", 1_772_467_200_000, 5_400_000, 0))
+
+
+@pytest.mark.parametrize("record", [None, b"", b"[]", b"\xff", record_of(USUAL.items()) * 2])
+def test_what_is_no_event_is_left_to_the_models(record):
+    assert parse_plain_reading(record) is None
+    with pytest.raises(InvalidEventError):
+        parse_event(record)
+
+
+def test_each_odd_value_alone():
+    for name, value in PAIRS:
+        check(record_of({**USUAL, name: value}.items()))
+        check(record_of([*USUAL.items(), (name, value)]))
+        check(record_of([(name, value), *USUAL.items()]))
+
+
+@settings(max_examples=300)
+@given(st.sets(st.sampled_from(sorted(USUAL)), max_size=1), st.lists(st.sampled_from(PAIRS), max_size=3))
+@example({"batch"}, [])
+def test_odd_values_together(missing, pairs):
+    check(record_of([*(each for each in USUAL.items() if each[0] not in missing), *pairs]))
