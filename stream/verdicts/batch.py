@@ -67,9 +67,15 @@ class Batch:
     def may_alert(self) -> bool:
         """False if the new events would raise no alert even as failures with no hours beside them."""
         snapshot = self.snapshot
-        if snapshot is None or snapshot.test.decision is None or not snapshot.test.confirmed:
+        if snapshot is None or snapshot.test.decision is None:
             return True
-        if self._settling.is_waiting or self._earliest_change <= snapshot.test.decision.time:
+        # An acceptance raises no alert, unless it takes the place of a rejection.
+        rejected = self.alerts.rules["sequential"].standing in ("provisional", "firing")
+        if self._settling.holds() - (set() if rejected else {"accepted"}):
+            return True
+        if snapshot.test.verdict == "reject" and not snapshot.test.confirmed:
+            return True
+        if self._earliest_change <= snapshot.test.decision.time:
             return True
         now, settled, drift = snapshot.tally, snapshot.tally_at_watermark, snapshot.drift
         most = now.failures[MACHINE] + self._new_records

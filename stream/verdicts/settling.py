@@ -26,6 +26,10 @@ class Settling:
     def is_waiting(self) -> bool:
         return bool(self._waiting)
 
+    def holds(self) -> set[str]:
+        """The standings that wait to be announced."""
+        return {standing for standing, _ in self._waiting.values()}
+
     def saw_old_events(self, now: float) -> None:
         self._old_events_at = now
 

@@ -6,18 +6,8 @@ import tracemalloc
 
 import pytest
 
-from stream.events import make_event
 from stream.ledger.block import MAX_ENCODED_BYTES, Block, StoredFormatError
-from stream.ledger.router import Router
-from tests.support.core import Service, configure, daily, failure, reading
-
-
-def block_of(events):
-    router = Router(configure())
-    for fields in events:
-        router.add(make_event(fields))
-    (block,) = router.take()
-    return block
+from tests.support.core import Service, block_of, configure, daily, failure, reading
 
 
 def test_a_large_block_is_stored_in_bounded_pieces():

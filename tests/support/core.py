@@ -40,6 +40,14 @@ def configure(top=None, **keys):
     return make_config({"alert_settle_seconds": 0, **(top or {}), "defaults": defaults})
 
 
+def block_of(events):
+    router = Router(configure())
+    for fields in events:
+        router.add(make_event(fields))
+    (block,) = router.take()
+    return block
+
+
 class Service:
     """The steps that `Fleet` asks of a service, with a dict for a store."""
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.core import Service, at, configure, event, failure, reading
+from tests.support.core import Service, at, block_of, configure, daily, event, failure, reading
 
 PLANS = [
     {"mtbf_norm": 70},
@@ -113,6 +113,19 @@ def test_a_batch_that_is_called_calm_raises_no_alert(mtbf):
                 assert all(alert.data.status == "resolved" for alert in service.alerts[before:])
     assert calm > 500
     assert ("firing" in service.statuses("drift")) == (mtbf < 150)
+
+
+@pytest.mark.parametrize("delay", [0, 1000])
+def test_an_acceptance_that_waits_is_calm_and_a_rejection_that_waits_is_not(delay):
+    config = configure({"alert_settle_seconds": 60}, report_delay_hours=delay)
+    good = Service(config).send(daily("A", range(0, 400, 20)))
+    assert (good.report().sequential.verdict, good.report().sequential.confirmed) == ("accept", not delay)
+    good.fleet.merge(block_of([reading("A", 600, 420)]), good.now)
+    assert good.fleet.waiting() == ([], ["b"])
+
+    bad = Service(config).send([*daily("A", [0, 20]), *(failure("A", hour) for hour in range(19, 25))])
+    assert bad.report().sequential.verdict == "reject" and not bad.alerts
+    assert bad.fleet.waiting() == (["b"], [])
 
 
 EXTREME_PLANS = [
