@@ -246,7 +246,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
                 lease._numbers[partition] += 1
                 records = polled.get(partition, [])
                 fetches[partition] = [Fetch(lease, partition, records, *offsets, lease._numbers[partition])]
-        lease.heard_at = min(heard)
+        lease.heard_at = min(heard, default=lease.heard_at)
         return fetches
 
     async def commit_if_member(self, lease: Lease, offsets: Mapping[TP, int]) -> bool:

@@ -240,8 +240,8 @@ class Worker:
         self._backlog_judging_at = started + min(rest, _LONGEST_UNJUDGED_SECONDS)
 
     async def _commit(self, lease: Lease, offsets: dict[TP, int]) -> bool:
-        # An empty commit never reaches the broker, so it would prove nothing.
-        if (lease.partitions and not offsets) or not await self._app.commit_offsets(lease, offsets):
+        # A spare worker has nothing to commit. Any other waits for its first offsets to prove its lease.
+        if lease.partitions and not (offsets and await self._app.commit_offsets(lease, offsets)):
             return False
         self.committed |= offsets
         self._commit_at = self._progress_at = time.monotonic()

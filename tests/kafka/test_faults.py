@@ -69,6 +69,26 @@ def test_a_second_worker_joins_and_leaves(site):
     assert len(ids) == len(set(ids)), "clean rebalances repeat no alert"
 
 
+def test_a_worker_with_no_partition_stands_by_and_takes_over(site):
+    site.env |= {"FLEETVERDICT_PARTITIONS": "1", "FLEETVERDICT_STUCK_SECONDS": "3"}
+    workers = [site.start().wait_until_ready(), site.start(), site.start()]
+
+    def roles():
+        spares = [each for each in workers if "has 0 of 1" in each.log.rpartition("This worker")[2]]
+        assert len(spares) == 2 and all(each.status("/readyz") == 200 for each in workers)
+        return *spares, next(each for each in workers if each not in spares)
+
+    with Load(site) as load:
+        spare, other, owner = eventually(roles, PATIENCE)
+        time.sleep(4)
+        assert spare.status("/healthz") == other.status("/healthz") == 200
+        assert fetch_json(spare.url + "/api/v1/batches")["batches"].keys() == set(BATCHES)
+        other.stop()
+        owner.kill()
+        load.wait_for(500)
+    finish(site, load, spare)
+
+
 def test_a_frozen_worker_wakes_and_then_all_restart_from_the_compacted_state(site):
     with Load(site) as load:
         first, second = site.start(), site.start()
