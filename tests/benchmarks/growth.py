@@ -43,14 +43,18 @@ def steady_cost(**shape):
     return (time.process_time() - started) / _MEASURED, written / _MEASURED
 
 
+def least_costs(small, large):
+    """The best of three turns each."""
+    costs = [steady_cost(**shape) for shape in (small, large) * 3]
+    return min(costs[::2]), min(costs[1::2])
+
+
 def measure(folder):
     gc.set_threshold(100_000, 20, 20)
-    short, long = (steady_cost(machines=1000, batches=10, days=days) for days in (300, 3000))
+    short, long = least_costs(*({"machines": 1000, "batches": 10, "days": days} for days in (300, 3000)))
     compare("Core CPU per event, 300 to 3,000 days of history", short[0], long[0], "µs", 1e6)
     compare("Stored bytes per event, the same", short[1], long[1], "B", most=1.1)
-    shapes = [(1000, 300), (10_000, 30)] * 3
-    costs = [steady_cost(machines=machines, batches=1, days=days) for machines, days in shapes]
-    few, many = min(costs[::2]), min(costs[1::2])
+    few, many = least_costs(*({"machines": n, "batches": 1, "days": 300_000 // n} for n in (1000, 10_000)))
     compare("Core CPU per event, 1,000 to 10,000 machines in one batch", few[0], many[0], "µs", 1e6)
 
     results = []
