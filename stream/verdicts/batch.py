@@ -61,7 +61,7 @@ class Batch:
 
     @property
     def needs_judging(self) -> bool:
-        return self._assessment is not None and (self._changed or self._settling.is_waiting)
+        return self._assessment is not None and (self._changed or bool(self._settling.holds()))
 
     @property
     def may_alert(self) -> bool:

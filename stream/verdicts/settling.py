@@ -22,10 +22,6 @@ class Settling:
         self._waiting: dict[Rule, tuple[str, float]] = {}
         self._announced: list[tuple[Rule, float]] = []
 
-    @property
-    def is_waiting(self) -> bool:
-        return bool(self._waiting)
-
     def holds(self) -> set[str]:
         """The standings that wait to be announced."""
         return {standing for standing, _ in self._waiting.values()}

@@ -1,4 +1,4 @@
-"""`make bench`: every figure of docs/performance.md, from one run. It needs Linux, Java, Maven and kcat."""
+"""`make bench`: the figures of docs/performance.md, from one run. It needs Linux, Java, Maven and kcat."""
 
 import tempfile
 from pathlib import Path
