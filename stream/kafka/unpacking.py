@@ -97,6 +97,8 @@ class Unpacker(PartitionRecords):  # type: ignore[misc]
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
+        # That generator refers back to this object, which would keep the fetch's bytes until a collection.
+        self._records_iterator = None
         self.next_fetch_offset: int
         self._unpacked_to = self.next_fetch_offset
         self._left: list[Any] = []

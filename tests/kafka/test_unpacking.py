@@ -1,7 +1,9 @@
 """From the bytes of a fetch to blocks, the cost in Python does not grow with the number of readings."""
 
+import gc
 import json
 import sys
+import weakref
 from datetime import UTC, datetime
 
 import pytest
@@ -61,3 +63,17 @@ def lines_run(count, write_time):
 )
 def test_no_line_of_python_runs_for_each_reading(write_time):
     assert lines_run(5_000, write_time) - lines_run(500, write_time) < 100
+
+
+def test_a_fetch_is_freed_without_the_cycle_collector():
+    """A worker that catches up would otherwise hold hundreds of megabytes that it has already read."""
+    batches = Batches(fetched(10, int))
+    unpacker = Unpacker(Partition(TOPICS.events, 0), batches, [], 0, None, None, True, READ_COMMITTED)
+    assert len(unpacker.take(10)) == 10
+    held = weakref.ref(batches)
+    gc.disable()
+    try:
+        del batches, unpacker
+        assert held() is None
+    finally:
+        gc.enable()
