@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from stream.errors import FleetverdictError, InvalidEventError
 from stream.events import Event, Reading, parse_event
-from stream.ledger.packing import from_steps, to_steps
 from stream.ledger.records import Record
 from stream.ledger.units import HOUR, NEVER, YEAR, Integers, from_datetime, from_hours, to_datetime
 
@@ -139,7 +138,7 @@ class Block:
     def encode(self) -> list[bytes]:
         """The block in pieces of at most `MAX_ENCODED_BYTES`, each a block of its own."""
         if len(self) <= _MAX_ROWS:
-            body = msgpack.encode((self.batch, self.names, to_steps(self.readings), self.records))
+            body = msgpack.encode((self.batch, self.names, _to_steps(self.readings), self.records))
             body += zlib.crc32(body).to_bytes(4)
             whole = _MAGIC + bytes([FORMAT_VERSION]) + bytes(cramjam.zstd.compress(body, level=1))
             if len(whole) <= MAX_ENCODED_BYTES:
@@ -166,9 +165,22 @@ class Block:
             if zlib.crc32(body[:-4]).to_bytes(4) != body[-4:]:
                 raise ValueError("its checksum is wrong")
             batch, names, steps, records = _decode_body(body[:-4])
-            return cls(batch, names, from_steps(steps, 4), records)
+            return cls(batch, names, _from_steps(steps), records)
         except _DAMAGE as error:
             raise StoredFormatError(f"a stored block of events is damaged: {error}") from None
+
+
+def _to_steps(columns: Integers) -> bytes:
+    """Each value's step from the one before, with like bytes side by side, which compresses well."""
+    steps = columns.astype("<i8", order="C")
+    steps[:, 1:] -= columns[:, :-1]
+    return steps.view(np.uint8).reshape(4, -1, 8).swapaxes(1, 2).tobytes()
+
+
+def _from_steps(data: bytes) -> Integers:
+    planes = np.frombuffer(data, np.uint8).reshape(4, 8, -1)
+    steps = np.ascontiguousarray(planes.swapaxes(1, 2)).view("<i8").reshape(4, -1)
+    return steps.cumsum(axis=1, dtype=np.int64)
 
 
 def _by_machine_and_time(readings: Integers, machines: int) -> NDArray[np.intp]:

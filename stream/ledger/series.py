@@ -8,13 +8,15 @@ from array import array
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from functools import lru_cache
+from itertools import pairwise
 from operator import attrgetter
 from typing import IO
 
+import numpy as np
+from cramjam import lz4
 from msgspec import Struct
 
 from stream.errors import FleetverdictError
-from stream.ledger.packing import pack_pages, unpack_pages
 
 _log = logging.getLogger(__name__)
 
@@ -80,16 +82,17 @@ if hasattr(os, "register_at_fork"):
 
 
 class Page:
-    """Consecutive points that are seldom needed."""
+    """Consecutive points that are seldom needed, as compressed steps from one number to the next."""
 
     __slots__ = ("_place", "_scratch", "_size", "count", "first")
 
-    def __init__(self, first: int, count: int, data: bytes) -> None:
-        self.count = count
-        self.first = first
-        """The time of its first point."""
-        self._scratch, self._size = _scratch, len(data)
-        place = _scratch.write(data)
+    def __init__(self, times: "array[int]", values: "array[int]") -> None:
+        self.count = len(times)
+        self.first = times[0]
+        steps = np.frombuffer(times + values, np.int64)
+        steps[1:] = steps[1:] - steps[:-1]
+        data = bytes(lz4.compress_block(steps.tobytes()))
+        self._scratch, self._size, place = _scratch, len(data), _scratch.write(data)
         self._place = data if place is None else place
 
     def __del__(self) -> None:
@@ -97,9 +100,13 @@ class Page:
         if isinstance(self._place, int):
             self._scratch.free[self._scratch.slots(self._size)].append(self._place)
 
-    def read(self) -> bytes:
+    def read(self) -> Points:
         place = self._place
-        return self._scratch.read(place, self._size) if isinstance(place, int) else place
+        data = self._scratch.read(place, self._size) if isinstance(place, int) else place
+        numbers = array("q", np.add.accumulate(np.frombuffer(lz4.decompress_block(data), np.int64)).tobytes())
+        if numbers[0] != self.first or len(numbers) != 2 * self.count:
+            raise FleetverdictError("the temporary file of old readings is damaged; start again")
+        return numbers[: self.count], numbers[self.count :]
 
 
 _FIRST, _COUNT = attrgetter("first"), attrgetter("count")
@@ -149,32 +156,21 @@ class Series(Struct, frozen=True, gc=False):
             return count, count + 1, (self.times[:], self.values[:])
         first = max(bisect_left(pages, start, key=_FIRST) - 1, 0)
         last = bisect_right(pages, end, key=_FIRST) + 1
-        wanted = pages[first:last]
-        times, values = _unpacked_lately(wanted) if len(wanted) <= 2 else _unpacked(wanted)
+        times, values = array("q"), array("q")
+        for more in map(_read_lately if last - first <= 3 else Page.read, pages[first:last]):
+            times += more[0]
+            values += more[1]
         newest = self if last > count else EMPTY
         return first, last, (times + newest.times, values + newest.values)
 
 
 EMPTY = Series((), array("q"), array("q"))
 
-
-def _unpacked(pages: tuple[Page, ...]) -> Points:
-    times, values = unpack_pages(map(Page.read, pages))
-    if times[0] != pages[0].first or len(times) != sum(map(_COUNT, pages)):
-        raise FleetverdictError("the temporary file of old readings is damaged; start again")
-    return times, values
-
-
 # A judgement from far back asks each machine for the same stretch several times.
-_unpacked_lately = lru_cache(maxsize=256)(_unpacked)
+_read_lately = lru_cache(maxsize=256)(Page.read)
 
 
 def _paged(times: "array[int]", values: "array[int]") -> tuple[Page, ...]:
     """The last page takes the remainder, so that late points do not leave tiny pages behind."""
-    count = max(len(times) // PAGE_POINTS, 1)
-    split = (count - 1) * PAGE_POINTS
-    packed = pack_pages(times[:split], values[:split], count - 1) + pack_pages(
-        times[split:], values[split:], 1
-    )
-    counts = [PAGE_POINTS] * (count - 1) + [len(times) - split]
-    return tuple(map(Page, times[::PAGE_POINTS], counts, packed))
+    starts = range(0, max(len(times) // PAGE_POINTS, 1) * PAGE_POINTS, PAGE_POINTS)
+    return tuple(Page(times[start:end], values[start:end]) for start, end in pairwise([*starts, len(times)]))
