@@ -21,7 +21,7 @@ from stream.kafka.faust_app import Fetch, Lease
 from stream.kafka.gaps import GapMarker, open_loss
 from stream.kafka.intake import dead_letter
 from stream.kafka.lookout import Lookout
-from stream.kafka.pacing import TICK_SECONDS, is_catching_up
+from stream.kafka.pacing import TICK_SECONDS
 from stream.kafka.parts import Parts, Term
 from stream.kafka.records import Unreadable, split_unreadable
 from stream.kafka.recovery import Recovery
@@ -237,8 +237,7 @@ class Worker:
 
     async def _merge(self, term: Term, block: Block, life: int) -> None:
         parts, current = self._parts, term.lives.get(block.batch, 0)
-        lazily = not is_catching_up(term.progress)
-        if life >= current and (refusals := parts.fleet.merge(block, time.time(), current, lazily=lazily)):
+        if life >= current and (refusals := parts.fleet.merge(block, time.time(), current, lazily=True)):
             await self.refuse([dead_letter(dump_event(event), why, Origin()) for event, why in refusals])
             parts.counters.dead_letters += len(refusals)
 

@@ -92,7 +92,7 @@ class Batch:
 
     def merge(self, block: Block, now: float, *, lazily: bool = False) -> list[Refusal]:
         # A repeat that is taken for new must not set off a judgement, or pass for a load of history.
-        lazily = lazily and self._changed and self.snapshot is not None
+        lazily = lazily and self._changed
         lazily = lazily and (self._loading or now * 1000 - block.oldest <= self._old_after)
         block, refusals = admit(block, self._journal.ledger if lazily else self.ledger, self._limits)
         if fresh := self._journal.merge(block, lazily=lazily):
