@@ -87,7 +87,7 @@ def serve(
     gc.freeze()
     gc.set_threshold(100_000, 20, 20)
     # While another thread renders a scrape, each socket call of a checkpoint waits this long for its turn.
-    sys.setswitchinterval(0.001)
+    sys.setswitchinterval(0.00025)
     run_service(config, settings, on_ready, companions, notifier)
 
 

@@ -1,7 +1,7 @@
 """The Faust application, and every use of Faust's private parts.
 
 Faust keeps the worker in its consumer group and runs the two agents. Four things are changed: an agent
-gets a partition's whole fetch as one event, only committed transactions are read, no offset is ever reset
+gets a topic's whole fetch as one event, only committed transactions are read, no offset is ever reset
 unasked, and only `App.commit_positions` commits. tests/kafka/test_faust_app.py holds each against a broker.
 """
 
@@ -34,7 +34,7 @@ from stream.kafka.connection import METADATA_MILLISECONDS, Options, explained, p
 from stream.kafka.control import Position
 from stream.kafka.topics import Partition, Topics
 
-_RECORDS_PER_POLL = 5_000
+_RECORDS_PER_POLL = 10_000
 _POLL_MILLISECONDS = 250
 _LEAVE_SECONDS = 3
 _COMMIT_SECONDS = 10
@@ -191,10 +191,11 @@ class App(faust.App):
                 raise FleetverdictError(f"records of {fetch.partition.topic} were dropped on their way in")
             await handle(fetch)
 
-        async def agent(fetches: Any) -> None:
-            async for fetch in fetches:
-                if not fetch.lease.ended and not self._failure.done():
-                    await self._guard(handle_in_order(fetch))
+        async def agent(events: Any) -> None:
+            async for fetches in events:
+                for fetch in fetches:
+                    if not fetch.lease.ended and not self._failure.done():
+                        await self._guard(handle_in_order(fetch))
 
         self.agent(self.topic(*topics, acks=False), name=name)(agent)
 
@@ -244,7 +245,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             isolation_level="read_committed",
             # A fetch costs as much as hundreds of events, so wait a moment for one worth having.
             fetch_min_bytes=256 * 1024,
-            fetch_max_wait_ms=50,
+            fetch_max_wait_ms=25,
             max_poll_records=_RECORDS_PER_POLL,
             metadata_max_age_ms=METADATA_MILLISECONDS,
             # Recovery polls nothing, however long it takes. /healthz tells if a worker is stuck.
@@ -281,7 +282,8 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             await consumer._client.force_metadata_update()
             consumer._coordinator.request_rejoin()
 
-    async def poll(self, lease: Lease, next_offsets: dict[Partition, int]) -> dict[TP, list[Fetch]]:
+    async def poll(self, lease: Lease, next_offsets: dict[Partition, int]) -> dict[TP, list[list[Fetch]]]:
+        """One event for each topic, since an event costs Faust as much as hundreds of readings do."""
         async with self._polling:
             blocks = Topics(self.app.service_settings).blocks
             wanted = [each for each in lease.partitions if each.topic == blocks or not lease.inputs_paused]
@@ -292,7 +294,8 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             polled = await self._records_from(lease, {each: next_offsets[each] for each in wanted})
             if lease.ended:
                 return {}
-            fetches, heard = {}, []
+            fetches: dict[str, list[Fetch]] = {}
+            heard = []
             for partition in wanted:
                 state = self._state_of(partition)
                 heard.append(lease.heard_at if state.timestamp is None else state.timestamp / 1000)
@@ -304,11 +307,10 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
                     lease._fetched[partition] = offsets
                     lease._numbers[partition] += 1
                     records = polled.get(partition, [])
-                    fetches[TP(*partition)] = [
-                        Fetch(lease, partition, records, *offsets, lease._numbers[partition])
-                    ]
+                    fetch = Fetch(lease, partition, records, *offsets, lease._numbers[partition])
+                    fetches.setdefault(partition.topic, []).append(fetch)
             lease.heard_at = min(heard, default=lease.heard_at)
-            return fetches
+            return {TP(*each[0].partition): [each] for each in fetches.values()}
 
     async def _records_from(self, lease: Lease, offsets: Mapping[Partition, int]) -> Any:
         """The consumer's own positions are not trusted: a poll for an earlier lease may have moved them."""

@@ -21,7 +21,7 @@ from stream.kafka.resending import MARK, original
 from stream.kafka.resending import resent as resent
 from stream.kafka.topics import Topics
 from stream.kafka.writer import Outgoing
-from stream.ledger.router import Router
+from stream.ledger.router import Router, Wanted
 from stream.metrics.counters import Counters
 from stream.report.dead_letter import DeadLetter, Origin
 from stream.sources.mapping.decoding import KafkaRecord, timestamp_of
@@ -141,16 +141,16 @@ class Intake:
             reader.forget()
         self._counters.held_partitions = 0
 
-    def take(self) -> tuple[list[Outgoing], list[Outgoing]]:
-        """The records for the blocks topic, and those for the dead-letter topic."""
-        blocks, letters = self._blocks + self._routed(), self._letters
+    def take(self, wanted: Wanted | None = None) -> tuple[list[Outgoing], list[Outgoing]]:
+        """The records for the blocks topic, and those for the dead-letter topic. See `Router.take`."""
+        blocks, letters = self._blocks + self._routed(wanted), self._letters
         self._blocks, self._letters, self._rows, self._bytes = [], [], 0, 0
         return blocks, letters
 
-    def _routed(self) -> list[Outgoing]:
+    def _routed(self, wanted: Wanted | None = None) -> list[Outgoing]:
         return [
             Outgoing(block.batch.encode(), piece, self._topics.partition_of(block.batch))
-            for block in self._router.take()
+            for block in self._router.take(wanted)
             for piece in block.encode()
         ]
 

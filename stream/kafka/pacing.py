@@ -6,29 +6,21 @@ from math import inf
 
 from stream.kafka.progress import Progress
 
-TICK_SECONDS = 0.02
-_PERIOD_SECONDS = 0.12
-"""From the start of one checkpoint to that of the next, when little is waiting."""
+TICK_SECONDS = 0.015
+"""While events flow, the next one may be an alert's, so nothing else runs for much longer than this."""
+_PAUSE_SECONDS = 0.06
+"""From the end of one checkpoint to the start of the next, when nothing is left over."""
 _BACKLOG_PAUSE_SECONDS = 2.0
 _BACKLOG_RECORDS = 50_000
-"""About a second's work. With more waiting, checkpoints give way to catching up."""
-_BACKLOG_JUDGING_SHARE = 0.03
-"""Under a backlog, verdicts are soon out of date, so judging gets only this share of the time."""
-_FLOWING_JUDGING_SECONDS = 0.05
-"""While events flow, the next one may be an alert's, so a checkpoint judges for no longer than this."""
-_LEAST_JUDGING_SECONDS = 0.015
-"""However long a checkpoint has taken, the batches that wait for their turn get this much."""
-_IDLE_JUDGING_SECONDS = 0.5
+"""With more waiting, checkpoints give way to catching up."""
+_SPARE_SHARE = 0.03
+"""Of a busy worker's time, for summaries, and for verdicts that a backlog will soon outdate."""
+_SPELL_SECONDS = 0.4
+"""An idle worker judges for so long at a stretch, and a busy one makes summaries so often."""
 _DRAIN_SECONDS = 3.0
 _IDLE_COMMIT_SECONDS = 1.0
 """Committing even when nothing is new shows that the broker and the lease are still there."""
 _BOOKMARK_SECONDS = 10
-_SUMMARY_SHARE = 0.05
-_MOST_SUMMARY_SECONDS = 0.3
-
-
-def is_catching_up(progress: Progress) -> bool:
-    return progress.waiting > _BACKLOG_RECORDS
 
 
 class Pace:
@@ -38,7 +30,7 @@ class Pace:
         self.has_unjudged = False
         """The last checkpoint left batches to the next."""
         self._checkpoint_at = self._commit_at = self._turn_at = self._progress_at = time.monotonic()
-        self._began_at = self._bookmark_at = 0.0
+        self._summaries_at = self._bookmark_at = 0.0
 
     @property
     def idle_seconds(self) -> float:
@@ -49,14 +41,10 @@ class Pace:
         self._progress_at = time.monotonic()
 
     def is_checkpoint_due(self, progress: Progress) -> bool:
-        if self.has_unjudged and not progress.is_flowing:
-            return True
-        if is_catching_up(progress):
-            return time.monotonic() - self._checkpoint_at >= _BACKLOG_PAUSE_SECONDS
-        return time.monotonic() - self._began_at >= _PERIOD_SECONDS
-
-    def begin_checkpoint(self) -> None:
-        self._began_at = time.monotonic()
+        paused = time.monotonic() - self._checkpoint_at
+        if _has_backlog(progress):
+            return paused >= _BACKLOG_PAUSE_SECONDS
+        return self.has_unjudged or paused >= _PAUSE_SECONDS
 
     def end_checkpoint(self) -> None:
         self._checkpoint_at = time.monotonic()
@@ -65,21 +53,26 @@ class Pace:
         """Until when to wait for blocks that come back to this worker."""
         return time.monotonic() + (_DRAIN_SECONDS if self.draining else 0)
 
-    def judging_seconds(self, progress: Progress) -> float:
-        """How long this checkpoint may judge. The batches that are left go first in the next."""
-        if self.draining:
-            return inf
-        if is_catching_up(progress):
-            return _BACKLOG_JUDGING_SHARE * (time.monotonic() - self._checkpoint_at)
-        return _FLOWING_JUDGING_SECONDS if progress.is_flowing else _IDLE_JUDGING_SECONDS
-
-    def spare_seconds(self) -> float:
-        """What is left until the next checkpoint, for the batches that gave way."""
-        return max(self._began_at + _PERIOD_SECONDS - time.monotonic(), _LEAST_JUDGING_SECONDS)
-
     def is_hurried(self, progress: Progress) -> bool:
         """Whether events come faster than all batches can be judged, so that only rejections go first."""
-        return self.has_unjudged and progress.is_flowing and not (self.draining or is_catching_up(progress))
+        return self.has_unjudged and progress.is_flowing and not (self.draining or _has_backlog(progress))
+
+    def judging_seconds(self, progress: Progress) -> float:
+        """How long to judge now. The batches that are left go first the next time."""
+        if self.draining:
+            return inf
+        if _has_backlog(progress):
+            return _SPARE_SHARE * _BACKLOG_PAUSE_SECONDS
+        return TICK_SECONDS if progress.is_flowing else _SPELL_SECONDS
+
+    def take_summary_seconds(self, flowing: bool) -> float:
+        """How long this checkpoint may spend on summaries, which no alert waits for."""
+        if self.draining:
+            return inf
+        if (waited := time.monotonic() - self._summaries_at) < _SPELL_SECONDS and self.has_unjudged:
+            return -inf
+        self._summaries_at += waited
+        return min(_SPARE_SHARE * waited, _SPELL_SECONDS) if flowing or self.has_unjudged else _SPELL_SECONDS
 
     def is_commit_due(self) -> bool:
         return time.monotonic() - self._commit_at > _IDLE_COMMIT_SECONDS
@@ -95,16 +88,12 @@ class Pace:
             self._bookmark_at = time.monotonic() + _BOOKMARK_SECONDS
         return due
 
-    def summary_seconds(self, flowing: bool) -> float:
-        """How long this checkpoint may spend on summaries, which no alert waits for."""
-        if self.draining:
-            return inf
-        is_busy = flowing or self.has_unjudged
-        share = _SUMMARY_SHARE * (time.monotonic() - self._checkpoint_at) if is_busy else inf
-        return min(share, _MOST_SUMMARY_SECONDS)
-
     async def take_turns(self) -> None:
         """Let HTTP requests in during long work."""
         if time.monotonic() - self._turn_at > TICK_SECONDS:
             await asyncio.sleep(0)
             self._turn_at = time.monotonic()
+
+
+def _has_backlog(progress: Progress) -> bool:
+    return progress.waiting > _BACKLOG_RECORDS

@@ -17,6 +17,7 @@ from stream.kafka.pacing import Pace
 from stream.kafka.progress import Progress
 from stream.kafka.sieve import Poison, Sieve
 from stream.kafka.topics import Topics
+from stream.kafka.turns import Turns
 from stream.kafka.writer import Writer
 from stream.metrics.counters import Counters
 from stream.verdicts.added import Plans
@@ -36,6 +37,9 @@ class Term:
     """Of the batches that have been forgotten."""
     added: Mapping[str, object]
     """The added plans that were in force when the sieve was last emptied."""
+    turns: Turns = field(default_factory=Turns)
+    backlog: bool = True
+    """More input was waiting at the last checkpoint, or may be."""
     merged_early: set[tuple[bytes, int]] = field(default_factory=set)
     """The blocks that were merged as they were forwarded and have yet to come back, each with its life."""
 

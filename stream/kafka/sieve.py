@@ -16,6 +16,7 @@ from stream.kafka.records import Unreadable
 from stream.kafka.state import life_headers
 from stream.kafka.topics import Partition
 from stream.kafka.writer import Outgoing
+from stream.ledger.router import Wanted
 from stream.report.dead_letter import Origin
 from stream.report.wording import counted
 
@@ -85,11 +86,11 @@ class Sieve:
         ):
             self._add(left_out, partition, list(stretch))
 
-    def take(self) -> tuple[list[Outgoing], list[Outgoing]]:
+    def take(self, wanted: Wanted | None = None) -> tuple[list[Outgoing], list[Outgoing]]:
         """The records for the blocks topic, and those for the dead-letter topic."""
         blocks, letters, self._letters = [], self._letters, []
         for left_out, intake in self._intakes.items():
-            routed, refused = intake.take()
+            routed, refused = intake.take(wanted)
             letters += refused
             for block in routed:
                 if (batch := (block.key or b"").decode()) not in left_out:

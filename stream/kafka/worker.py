@@ -29,6 +29,7 @@ from stream.kafka.sieve import LetterLog, PoisonFound, loss_of
 from stream.kafka.topics import Partition
 from stream.kafka.writer import Outgoing
 from stream.ledger.block import FORMAT_VERSION, Block
+from stream.ledger.router import Wanted
 from stream.report.dead_letter import Origin
 
 _log = logging.getLogger(__name__)
@@ -118,16 +119,15 @@ class Worker:
 
     async def keep_checkpointing(self) -> None:
         """Runs until it is cancelled."""
-        parts = self._parts
+        parts, pace = self._parts, self._parts.pace
         while True:
             await asyncio.sleep(TICK_SECONDS)
             if self._recovering and self._recovering.done() and not self._recovering.cancelled():
                 self._recovering.result()
-            if parts.term and parts.pace.is_checkpoint_due(parts.term.progress):
-                parts.pace.begin_checkpoint()
+            if parts.term and pace.is_checkpoint_due(parts.term.progress):
                 async with _held(self._checkpoint_lock):
                     await self._checkpoint()
-                parts.pace.end_checkpoint()
+                pace.end_checkpoint()
 
     async def drain(self) -> None:
         """Take no more input, and see what was taken through to published verdicts."""
@@ -152,11 +152,15 @@ class Worker:
                 term.sieve.restart()
 
     async def _checkpoint(self) -> None:
-        """Each step waits for the broker to acknowledge the one before, so a crash only repeats work."""
+        """Each step waits for the broker to acknowledge the one before, so a crash only repeats work.
+
+        When it is hurried, the batches that may be rejected go first, and the others take turns.
+        """
         parts, term = self._parts, self._parts.term
         if term is None or not self._lookout.is_fresh:
             return
         fleet, topics, pace, progress = parts.fleet, parts.topics, parts.pace, term.progress
+        hurried = pace.is_hurried(progress)
 
         # 1. Routed events go to their batch's owner, and refused ones to the dead letters. A worker that
         #    is stopping waits for its own blocks to come back, so that it leaves none uncommitted.
@@ -166,9 +170,10 @@ class Worker:
             term.sieve.resume()
             held = term.sieve.held
             term.lease.inputs_paused = bool(held)
-            offsets = progress.handled | {partition: each.offset for partition, each in held.items()}
-            backlog = progress.is_behind or bool(held)
-            await self._forward(term)
+            handled = progress.handled | {partition: each.offset for partition, each in held.items()}
+            wanted, offsets = term.turns.take(handled, fleet.is_urgent if hurried else None)
+            term.backlog = progress.is_behind or bool(held)
+            await self._forward(term, wanted)
         deadline = pace.return_deadline()
         while progress.awaits_own_blocks and not term.lease.ended and time.monotonic() < deadline:
             await asyncio.sleep(0.005)
@@ -179,9 +184,7 @@ class Worker:
             if term is not parts.term:
                 return
             offsets |= {each: at for each, at in progress.handled.items() if each.topic == topics.blocks}
-            self._gaps.mark(fleet.batches(), term.lives)
-            is_hurried = pace.is_hurried(progress)
-            await self._judge(pace.judging_seconds(progress), backlog=backlog, urgent_only=is_hurried)
+            await self._judge(term, pace.judging_seconds(progress), urgent_only=hurried)
             changes = fleet.take_writes()
         for records in (state.puts(changes, topics, term.lives), state.deletes(changes, topics)):
             progress.note_stored(records, await parts.writer.write(topics.state, records))
@@ -203,7 +206,7 @@ class Worker:
 
         # 5. Verdicts are published, as many as there is time for. Making them takes a while, so the lease
         #    is checked again.
-        summaries = fleet.summaries(pace.summary_seconds(flowing))
+        summaries = fleet.summaries(pace.take_summary_seconds(flowing))
         due = parts.board.due(summaries, term.shards, fleet.snapshots)
         if due and await self._commit(term, positions):
             await parts.writer.write(topics.verdicts, parts.board.post(due))
@@ -212,16 +215,15 @@ class Worker:
         if pace.take_bookmark_turn():
             await self._bookmark(term)
 
-        # 7. The batches that had to give way are judged in their turn. The next checkpoint stores the result.
-        if is_hurried:
+        # 7. Some of the batches that had to give way are judged. The next checkpoint stores the result.
+        if hurried:
             async with _held(self._state_lock):
                 if term is parts.term:
-                    self._gaps.mark(fleet.batches(), term.lives)
-                    await self._judge(pace.spare_seconds(), backlog=backlog)
+                    await self._judge(term, pace.judging_seconds(progress))
 
-    async def _forward(self, term: Term) -> None:
+    async def _forward(self, term: Term, wanted: Wanted | None = None) -> None:
         parts = self._parts
-        (blocks, letters), routed_by, term.added = term.sieve.take(), term.added, parts.plans.added
+        (blocks, letters), routed_by, term.added = term.sieve.take(wanted), term.added, parts.plans.added
         # Events may follow at once on a plan that another worker has added. They are then read again.
         if letters and not (await self._lookout.look() and routed_by == parts.notes.added):
             await parts.abandon(term)
@@ -241,11 +243,12 @@ class Worker:
             await self.refuse([dead_letter(dump_event(event), why, Origin()) for event, why in refusals])
             parts.counters.dead_letters += len(refusals)
 
-    async def _judge(self, seconds: float, *, backlog: bool, urgent_only: bool = False) -> None:
+    async def _judge(self, term: Term, seconds: float, *, urgent_only: bool = False) -> None:
         fleet, pace = self._parts.fleet, self._parts.pace
+        self._gaps.mark(fleet.batches(), term.lives)
         waiting, deadline = deque(fleet.waiting(urgent_only=urgent_only)), time.monotonic() + seconds
         while waiting and time.monotonic() <= deadline:
-            fleet.judge(time.time(), backlog=backlog, only=[waiting.popleft()])
+            fleet.judge(time.time(), backlog=term.backlog, only=[waiting.popleft()])
             await pace.take_turns()
         pace.has_unjudged = urgent_only or bool(waiting)
 
@@ -273,9 +276,7 @@ class Worker:
             return
         async with self._state_lock:
             self._gaps = GapMarker(parts.fleet, parts.notes)
-            self._gaps.mark(parts.fleet.batches(), term.lives)
-            # With a backlog, since what is waiting is not known yet.
-            await self._judge(inf, backlog=True)
+            await self._judge(term, inf)
         parts.pace.note_progress()
         parts.pace.want_bookmarks()
         self._lookout.note_look()

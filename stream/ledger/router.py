@@ -24,6 +24,8 @@ _UNKNOWN = -1
 
 Owner = tuple[str | None, str | int]
 """An event's batch, if it names one, and its machine."""
+Wanted = Callable[[str, Sequence[Record]], bool]
+"""It is asked with a batch and those of its events that are not plain readings."""
 
 
 class Router:
@@ -96,11 +98,17 @@ class Router:
         self._columns.append(columns)
         return np.flatnonzero(~good).tolist()
 
-    def take(self) -> list[Block]:
-        """The events added since the last call, one block per batch."""
-        blocks = {batch: Block(batch, records=records) for batch, records in self._records.items()}
+    def take(self, wanted: Wanted | None = None) -> list[Block]:
+        """The events that have not been taken yet, one block per batch. Those not ``wanted`` stay."""
         readings = np.hstack([*self._columns, np.array(self._rows, dtype=np.int64).reshape(-1, 4).T])
-        self._rows, self._columns, self._records = array("q"), [], {}
+        records, self._rows, self._columns, self._records = self._records, array("q"), [], {}
+        if wanted:
+            chosen = [wanted(batch, records.get(batch, ())) for batch, _ in self._batches]
+            rows = np.array(chosen, dtype=bool)[readings[0] >> 32]
+            readings, self._columns = readings.compress(rows, axis=1), [readings.compress(~rows, axis=1)]
+            staying = [batch for batch in records if not chosen[self._batch_numbers[batch]]]
+            self._records = {batch: records.pop(batch) for batch in staying}
+        blocks = {batch: Block(batch, records=own) for batch, own in records.items()}
         if readings.size:
             readings = readings.take(readings[0].argsort(kind="stable"), axis=1)
             numbers = readings[0].copy()
@@ -115,7 +123,7 @@ class Router:
                 block.readings = readings[:, start:end].copy()
                 block.names = names[readings[0, start] : readings[0, end - 1] + 1]
                 block.readings[0] -= readings[0, start]
-        if len(self._numbers) > _MAX_REMEMBERED:
+        if len(self._numbers) > _MAX_REMEMBERED and not wanted:
             self._start_numbering()
         return list(blocks.values())
 

@@ -103,7 +103,8 @@ class Page:
     def read(self) -> Points:
         place = self._place
         data = self._scratch.read(place, self._size) if isinstance(place, int) else place
-        numbers = array("q", np.add.accumulate(np.frombuffer(lz4.decompress_block(data), np.int64)).tobytes())
+        steps = np.frombuffer(bytes(lz4.decompress_block(data)), np.int64)
+        numbers = array("q", np.add.accumulate(steps).tobytes())
         if numbers[0] != self.first or len(numbers) != 2 * self.count:
             raise FleetverdictError("the temporary file of old readings is damaged; start again")
         return numbers[: self.count], numbers[self.count :]

@@ -15,7 +15,7 @@ Item = TypeVar("Item")
 _REST = 20
 _CONTENDED = 1.5
 """Work that takes so many times its processor time has had to share the interpreter."""
-_GIVE_WAY = 2
+_GIVE_WAY = 3
 _MOST_GIVEN_SECONDS = 0.05
 
 

@@ -1,5 +1,7 @@
 """One batch inside a running service: its ledger, verdicts, alerts and stored entries."""
 
+from collections.abc import Sequence
+
 from stream.config.batch import BatchPlan
 from stream.config.file import Config
 from stream.ledger.block import Block
@@ -105,17 +107,19 @@ class Batch:
     def needs_judging(self) -> bool:
         return self._changed or bool(self._settling.holds())
 
-    @property
-    def may_be_rejected(self) -> bool:
+    def may_be_rejected(self, coming: Sequence[Record] = ()) -> bool:
         """It has a rejection that waits to be confirmed, or new failures that may bring one about."""
-        snapshot, unjudged = self.snapshot, self._unjudged
+        snapshot, unjudged = self.snapshot, [*self._unjudged, *coming]
+        first = min((each.time for each in unjudged), default=NEVER)
         if snapshot and (decision := snapshot.test.decision):
-            is_shaken = snapshot.test.verdict == "reject" or any(
-                each.time <= decision.time for each in unjudged
-            )
-            return is_shaken and not snapshot.test.confirmed
-        most = len(unjudged) + (snapshot.failures if snapshot else 0)
-        return bool(unjudged and self._assessment and rejects(self._assessment.design, Reach(), most))
+            return (
+                snapshot.test.verdict == "reject" or first <= decision.time
+            ) and not snapshot.test.confirmed
+        if not unjudged or not self._assessment:
+            return False
+        known, steps = (snapshot.failures, snapshot.test.walk.steps) if snapshot else (0, ())
+        least = next((step.reach for step in reversed(steps) if step.time <= first), Reach())
+        return rejects(self._assessment.design, least, known + len(unjudged))
 
     def judge(self, now: float, backlog: bool) -> bool:
         """Bring the verdicts and alerts up to date. True if there is a new snapshot."""

@@ -14,7 +14,7 @@ A `Fleet` belongs to one thread. The snapshots, summaries and alerts that it han
 
 import logging
 import time
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from math import inf
 
 from stream.config.batch import BatchPlan
@@ -24,6 +24,7 @@ from stream.events import Event, Gap
 from stream.ledger.block import Block
 from stream.ledger.journal import Writes
 from stream.ledger.limits import Refusal
+from stream.ledger.records import Record
 from stream.report.alert import Alert, Rule, Status
 from stream.report.batch import Summary
 from stream.verdicts.batch import Batch
@@ -149,22 +150,22 @@ class Fleet:
     def batches(self) -> list[str]:
         return list(self._batches)
 
+    def is_urgent(self, batch: str, coming: Sequence[Record]) -> bool:
+        """Whether a batch may be rejected with these events. Of another process's, any record may do that."""
+        return self._batches[batch].may_be_rejected(coming) if batch in self._batches else bool(coming)
+
     def waiting(self, *, urgent_only: bool = False) -> list[str]:
         """The batches to judge, the longest unjudged first. Those that may be rejected get a head start.
 
         Among equals, as new batches are, the small ones go first, since they hold the others up least.
         With ``urgent_only``, those that cannot be rejected are left out.
         """
-
-        def turn(name: str) -> tuple[float, bool, int]:
-            batch = self._batches[name]
-            urgent = batch.may_be_rejected
-            return self._judged_at[name] - _HEAD_START_SECONDS * urgent, not urgent, batch.size
-
-        due = (name for name, batch in self._batches.items() if batch.needs_judging)
-        return sorted(
-            (name for name in due if not urgent_only or self._batches[name].may_be_rejected), key=turn
-        )
+        turns = [
+            (self._judged_at[name] - _HEAD_START_SECONDS * urgent, not urgent, batch.size, name)
+            for name, batch in self._batches.items()
+            if batch.needs_judging and ((urgent := batch.may_be_rejected()) or not urgent_only)
+        ]
+        return [name for *_, name in sorted(turns)]
 
     def judge(self, now: float, *, backlog: bool = False, only: Iterable[str] | None = None) -> list[str]:
         """Bring verdicts and alerts up to date, and name the batches that changed.

@@ -48,6 +48,16 @@ def test_kill_9_at_random_moments_with_no_local_state(site):
     finish(site, load, worker)
 
 
+def test_kill_9_of_a_worker_that_forwards_its_batches_in_turns(site):
+    with Load(site, hours_per_second=50) as load:
+        for _ in range(2):
+            # With no time to judge, a worker is hurried for as long as events flow.
+            worker = site.start(constants={"pacing.TICK_SECONDS": 0}).wait_until_ready()
+            load.wait_for(3_000)
+            worker.kill()
+    finish(site, load, site.start())
+
+
 def test_a_second_worker_joins_and_leaves(site):
     with Load(site) as load:
         first = site.start()

@@ -58,6 +58,22 @@ def test_an_unconfirmed_acceptance_goes_first_only_for_a_failure_that_comes_befo
     assert fleet.waiting() == order
 
 
+@pytest.mark.parametrize(("hours", "urgent"), [([30], False), ([30, 31, 32], True), ([131, 132], False)])
+def test_failures_are_urgent_only_where_the_hours_before_them_leave_room_for_a_rejection(hours, urgent):
+    fleet = Fleet(configure())
+    merge(fleet, "b", *daily("A", range(0, 140, 20)), failure("A", 130, 100))
+    fleet.judge(0)
+    test = fleet.snapshots["b"].test
+    assert test.verdict == "continue" and 15 < test.design.reject_hours[3] < 100
+    coming = block_of([failure("A", hour) for hour in hours])
+    assert fleet.is_urgent("b", coming.records) == urgent
+    assert fleet.is_urgent("another worker's", coming.records) and not fleet.is_urgent("another worker's", [])
+    fleet.merge(coming, 0)
+    assert fleet.waiting(urgent_only=True) == ["b"] * urgent
+    fleet.judge(0)
+    assert (fleet.snapshots["b"].test.verdict == "reject") == urgent
+
+
 def busy_service(**top):
     """Its batch has been judged, and has had a reading since."""
     return Service(configure(top)).send(daily("A", [0, 10])).send([reading("A", 66, 20)], busy=True)

@@ -42,7 +42,7 @@ class Faults:
     def join(self):
         if len(self.workers) == _MOST_WORKERS:
             self.leave()
-        self.workers.append(self._site.start())
+        self.workers.append(self._operator.start())
 
     def freeze(self):
         """Past the session timeout, so that it wakes without its partitions."""

@@ -17,12 +17,16 @@ class Operator:
         self.input_is_whole = True
         site.env["FLEETVERDICT_SESSION_TIMEOUT_SECONDS"] = str(SESSION_SECONDS)
         site.env["FLEETVERDICT_CONNECT_TIMEOUT_SECONDS"] = "60"
-        self.workers = [site.start().wait_until_ready(), site.start()]
+        self.workers = [self.start().wait_until_ready(), self.start()]
         site.compact_quickly()
+
+    def start(self):
+        """Every third worker has no time to judge while events flow, so it forwards its batches in turns."""
+        return self.site.start({"pacing.TICK_SECONDS": 0} if len(self.site.workers) % 3 == 1 else {})
 
     def refill(self):
         if not self.workers:
-            self.workers.append(self.site.start())
+            self.workers.append(self.start())
 
     def check(self, after_loss=False):
         """The workers, the verdicts, the alerts and the stored state all agree with `evaluate`."""
@@ -64,7 +68,7 @@ class Operator:
             if "fleetverdict gaps rebuild" not in worker.error():
                 raise RuntimeError(f"a worker has ended for another reason:\n{worker.log}")
             self.tally["rebuilds allowed"] += "Opened" in self.site.call("gaps", "rebuild")
-            self.workers[self.workers.index(worker)] = self.site.start()
+            self.workers[self.workers.index(worker)] = self.start()
 
     def _close_gaps(self):
         if gaps := self.site.gaps():
