@@ -34,14 +34,16 @@ class Incident(Struct, frozen=True, gc=False):
     age: int
     loose: bool
     """No later meter value is in, so the hours that went with it may be missing."""
-    period: Span | None
-    """The period to whose count it belongs."""
     kind: Kind
     record: Record
 
     @property
     def machine(self) -> str:
         return self.record.machine
+
+    def is_settled(self, valid_to: int) -> bool:
+        """Whether it can raise a norm or drift alert, by a norm that holds up to this age."""
+        return not self.loose and self.age <= valid_to
 
 
 IN_CLOCK_ORDER = attrgetter("stand", "record.machine", "age", "time", "loose")
@@ -110,7 +112,7 @@ def count_failures(
         stand = max(stand, rules.test_from) if time >= rules.test_from else min(stand, rules.test_from - 1)
         loose = time > seen.closed_until and not (meter.ages and age < meter.ages[-1] and period is None)
         # Equal numbers share one object, since a batch may have millions of these.
-        incident = Incident(time if stand == time else stand, time, age, loose, period, kind, record)
+        incident = Incident(time if stand == time else stand, time, age, loose, kind, record)
         last = incident if kind == "counted" else last
         yield incident
 

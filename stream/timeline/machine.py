@@ -16,7 +16,7 @@ from stream.timeline.counting import Incident, Observation, Span, count_failures
 from stream.timeline.meter import Doubts, Meter, carried_value, clean_meter, follow_meter, interpolate
 from stream.timeline.rules import Rules
 
-_TIME = attrgetter("time")
+_TIME, _END = attrgetter("time"), attrgetter("end")
 _ROUTINE = frozenset(["failure", "downtime", "demand"])
 _OFTEN_READ = 2 * DAY
 
@@ -96,6 +96,12 @@ class Machine(Struct, frozen=True, gc=False):
     @property
     def has_findings(self) -> bool:
         return self.life.findings is not _NO_FINDINGS
+
+    def period_of(self, failure: Incident) -> Span | None:
+        """The period to whose count one of its failures belongs."""
+        periods, time = self.life.periods, failure.record.time
+        index = bisect_left(periods, time, key=_END)
+        return periods[index] if index < len(periods) and periods[index].end == time else None
 
     def is_known_at(self, time: int) -> bool:
         """Whether its age at a time needs no guess: it was read then, stood still, or was not observed."""

@@ -1,7 +1,7 @@
 """What is believed about a whole batch, kept up to date as its ledger changes."""
 
 from array import array
-from bisect import bisect_left, insort
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -14,7 +14,8 @@ from stream.ledger.units import DAY, NEVER, Integers
 from stream.timeline.beginnings import Beginnings
 from stream.timeline.belief import Belief, Roster
 from stream.timeline.clock import find_era
-from stream.timeline.counting import IN_CLOCK_ORDER, Incident
+from stream.timeline.counting import Incident
+from stream.timeline.failures import Failures
 from stream.timeline.horizon import Horizon, Watermark
 from stream.timeline.machine import Machine, read_machine
 from stream.timeline.pool import Pool, Ramp, Scale, Stretches
@@ -59,7 +60,7 @@ class Timeline:
             changes = [(log, -NEVER) for log in ledger.machines.values()]
         stretches = None if anew else Stretches()
         same_until, gone, come = self._read(changes, stretches)
-        self._replace_failures(gone, come)
+        self.failures.replace(gone, come)
         same_until = min(
             same_until, self._fill_pools(stretches), *(each.stand - 1 for each in (*gone, *come))
         )
@@ -100,8 +101,7 @@ class Timeline:
     def _start_over(self, rules: Rules) -> None:
         self.rules = rules
         self.machines = Roster()
-        self.failures: list[Incident] = []
-        """Those that count, in the order of the running clock."""
+        self.failures = Failures(self._scale.valid_to)
         self.horizon = Horizon(rules)
         self.watermark = Watermark()
         self.operated = 0
@@ -158,19 +158,6 @@ class Timeline:
         )
         linear, squared = self.normed_ages
         self.normed_ages = linear + sign * (end - start), squared + sign * (end * end - start * start)
-
-    def _replace_failures(self, gone: Sequence[Incident], come: Sequence[Incident]) -> None:
-        failures = self.failures
-        for each in gone:
-            del failures[
-                failures.index(each, bisect_left(failures, IN_CLOCK_ORDER(each), key=IN_CLOCK_ORDER))
-            ]
-        if 20 * len(come) > len(failures):
-            failures += come
-            failures.sort(key=IN_CLOCK_ORDER)
-        else:
-            for each in come:
-                insort(failures, each, key=IN_CLOCK_ORDER)
 
     def _fill_pools(self, stretches: Stretches | None) -> int:
         """Returns a time up to which no pool has changed."""

@@ -63,7 +63,7 @@ class Assessment:
             drift,
             tally,
             settled,
-            len(timeline.failures),
+            len(timeline.failures.all),
             timeline.operated,
         )
 

@@ -31,7 +31,9 @@ def unmetered_failures(belief: Belief) -> int:
 def coverage_notices(belief: Belief, keys: BatchKeys) -> Iterator[Notice]:
     """A warning if the hours before the first failure, or after the last, are too many to be chance."""
     failures = belief.failures
-    if len(failures) < _FEWEST_FAILURES or not belief.dated or failures[0].period or failures[-1].period:
+    if len(failures) < _FEWEST_FAILURES or not belief.dated:
+        return
+    if any(belief.machine(each.machine).period_of(each) for each in (failures[0], failures[-1])):
         return
     first, last = failures[0].time, failures[-1].time
     if last - first < _SHORTEST_LOG:

@@ -5,8 +5,7 @@ month every day. If only a few machines hold the watermark back, as parked ones 
 those had worked without a break. That can hide an alarm, and cannot make one up.
 """
 
-from bisect import bisect_left
-from operator import attrgetter
+import numpy as np
 
 from stream.config.batch import BatchPlan
 from stream.ledger.units import DAY, NEVER, to_datetime
@@ -19,7 +18,6 @@ from stream.verdicts.norm import Moments, Norm, Settled
 
 _PUNCTUAL = 2 * DAY
 _FEW = 1 / 3
-_STAND = attrgetter("stand")
 
 
 class DriftWatch:
@@ -39,7 +37,7 @@ class DriftWatch:
         times = self._looks()
         if same_until < self._marked_until:
             self._marked_until = same_until
-            self._sum.cut(self._count_until(same_until))
+            self._sum.cut(self._timeline.failures.until(same_until))
         if self._state is None or times != self._times or same_until < times[-1]:
             self._times, self._state = times, self._judge(times, dated)
         return self._state
@@ -60,7 +58,7 @@ class DriftWatch:
             return Drift(alarm=False, since=None, statistic=0, threshold=self._threshold), Settled()
         self._mark_until(times[-1])
         totals = timeline.normed.at(times, remember=True) + timeline.credit(timeline.normed, times)
-        marks = [self._sum.after(self._count_until(time)) for time in times]
+        marks = [self._sum.after(timeline.failures.until(time)) for time in times]
         settled = [
             Settled(time, self._sum.taken(mark), Moments.of(*column))
             for time, mark, column in zip(times, marks, totals.T.tolist(), strict=True)
@@ -71,19 +69,16 @@ class DriftWatch:
         )
         if not state.alarm and marks[-1].raised_by > raised_by:
             state, raised_by = CusumState(self._threshold, True), marks[-1].raised_by
-        since = to_datetime(timeline.failures[raised_by].stand) if state.alarm and dated else None
+        since = to_datetime(timeline.failures.stands[raised_by]) if state.alarm and dated else None
         drift = Drift(alarm=state.alarm, since=since, statistic=state.statistic, threshold=self._threshold)
         return drift, next(
             (each for each in settled if norm.is_above(each.failures, each.moments)), settled[0]
         )
 
-    def _count_until(self, time: int) -> int:
-        return bisect_left(self._timeline.failures, time + 1, key=_STAND)
-
     def _mark_until(self, time: int) -> None:
         timeline, curve = self._timeline, self._norm.curve
         self._marked_until = max(self._marked_until, time)
-        if pending := timeline.failures[len(self._sum) : self._count_until(time)]:
-            stands = list(map(_STAND, pending))
+        pending = slice(len(self._sum), timeline.failures.until(time))
+        if stands := timeline.failures.stands[pending]:
             totals = timeline.normed.at(stands) + timeline.credit(timeline.normed, stands)
-            self._sum.extend(expected(totals, curve.a, curve.b), self._norm.are_settled(pending))
+            self._sum.extend(expected(totals, curve.a, curve.b), np.array(timeline.failures.settled[pending]))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from stream.stats.cusum import CusumState, cusum_step, drift_allowance
 
-_CHUNK = 1024
+_CHUNK = 4096
 _SPACING = 32
 _SURELY = 1e-6
 
@@ -41,13 +41,12 @@ class DriftSum:
         del self._expected[length + 1 :], self._taken[length + 1 :]
         del self._marks[bisect_right(self._marks, length, key=attrgetter("passed")) :]
 
-    def extend(self, expected: NDArray[np.float64], takes: list[bool]) -> None:
+    def extend(self, expected: NDArray[np.float64], takes: NDArray[np.int8]) -> None:
         """Add failures, each with the failures that the norm expects by then."""
-        taken = np.array(takes)
         self._expected.frombytes(
-            np.maximum.accumulate(np.maximum(expected * taken, self._expected[-1])).tobytes()
+            np.maximum.accumulate(np.maximum(expected * takes, self._expected[-1])).tobytes()
         )
-        self._taken.frombytes((taken.cumsum(dtype=np.intc) + self._taken[-1]).tobytes())
+        self._taken.frombytes((takes.cumsum(dtype=np.intc) + self._taken[-1]).tobytes())
 
     def taken(self, mark: Mark) -> int:
         return self._taken[mark.passed]
@@ -55,9 +54,12 @@ class DriftSum:
     def after(self, count: int) -> Mark:
         marks = self._marks
         mark = marks[bisect_right(marks, count, key=attrgetter("passed")) - 1]
+        steps = _SPACING
         while mark.passed < count:
             end = min(mark.passed + _CHUNK, count)
             mark = self._leap(mark, end) if end - mark.passed > _SPACING else mark
+            # A leap stops short of where an alarm may change, and the next one may well get further.
+            end, steps = min(mark.passed + steps, end), 2 * steps
             for index in range(mark.passed, end):
                 state = self.fallen(mark, self._expected[index + 1])
                 failed = self._taken[index + 1] > self._taken[index]

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from itertools import compress
 from math import fsum
 from typing import NamedTuple
 
@@ -76,11 +75,6 @@ class Norm:
         """Whether the sequential test takes it."""
         return self._in_hours or failure.age <= self.valid_to
 
-    def are_settled(self, failures: Iterable[Incident]) -> list[bool]:
-        """Whether each can raise a norm or drift alert."""
-        valid_to = self.valid_to
-        return [not each.loose and each.age <= valid_to for each in failures]
-
     def count(self, failures: Iterable[Incident]) -> Counter[Scope]:
         """Failures within the curve's range, by each scope that has a norm."""
         counts: Counter[Scope] = Counter()
@@ -98,8 +92,8 @@ class Norm:
     def tally_of(self, settled: Settled, failures: Iterable[Incident]) -> Tally:
         if not self.curve.systems and not self.curve.groups:
             return Tally(Counter({MACHINE: settled.failures}), settled.moments)
-        early = [each for each in failures if each.stand <= settled.time]
-        return Tally(self.count(compress(early, self.are_settled(early))), settled.moments)
+        early = (each for each in failures if each.stand <= settled.time and each.is_settled(self.valid_to))
+        return Tally(self.count(early), settled.moments)
 
     def is_above(self, failures: int, moments: Moments) -> bool:
         expected = moments.expected(self.curve)

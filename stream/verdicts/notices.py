@@ -67,9 +67,8 @@ def _conflicts(machine: Machine) -> str:
 def _seen_failures(machine: Machine) -> list[Incident]:
     """Those that count, have a time of their own, and are no later than the newest meter value."""
     end = machine.end_time
-    return [
-        each for each in machine.failures if each.kind == "counted" and not each.period and each.time <= end
-    ]
+    seen = [each for each in machine.failures if each.kind == "counted" and each.time <= end]
+    return [each for each in seen if not machine.period_of(each)] if machine.life.periods else seen
 
 
 def _stuck(machine: Machine) -> str:

@@ -22,7 +22,7 @@ _LOOKS_AT_ONCE = 64
 
 def walk_by_period(design: PlanReport, norm: Norm, belief: Belief) -> Walk:
     start = belief.rules.test_from
-    failures = [each for each in belief.failures if norm.is_tested(each) and _begins(each) >= start]
+    failures = [each for each in belief.failures if norm.is_tested(each) and _begins(each, belief) >= start]
     steps: list[Position] = []
     for time, reach in _looks(belief, norm, failures):
         count = bisect_right(failures, time, key=lambda each: each.time)
@@ -35,9 +35,10 @@ def walk_by_period(design: PlanReport, norm: Norm, belief: Belief) -> Walk:
     return Walk("continue", tuple(steps))
 
 
-def _begins(failure: Incident) -> int:
+def _begins(failure: Incident, belief: Belief) -> int:
     """A period in which the test begins is left out whole."""
-    return failure.period.start if failure.period else failure.time
+    period = belief.machine(failure.machine).period_of(failure)
+    return period.start if period else failure.time
 
 
 def _looks(belief: Belief, norm: Norm, failures: Sequence[Incident]) -> Iterator[tuple[int, Reach]]:
@@ -49,7 +50,8 @@ def _looks(belief: Belief, norm: Norm, failures: Sequence[Incident]) -> Iterator
     times = {max(each.end_time for each in machines), *(each.time for each in failures[-1:])}
     if not any(each.life.undated and len(each.life.periods) == 1 for each in machines):
         times.update(period.end for each in machines for period in each.life.periods)
-        times.update(each.time - early for each in failures if not each.period for early in (0, 1))
+        timed = (each for each in failures if not belief.machine(each.machine).period_of(each))
+        times.update(each.time - early for each in timed for early in (0, 1))
     elif len(times) > 1:
         times.remove(min(times))
     remaining = iter(sorted(time for time in times if time > start))

@@ -3,7 +3,6 @@
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from itertools import islice
-from operator import attrgetter
 
 from stream.ledger.units import DAY, HOUR, NEVER, from_hours
 from stream.report.plan import PlanReport
@@ -61,16 +60,13 @@ class SequentialTest:
             result = self._place_acceptance(result, belief)
         # A failure's moment depends on the readings at its own time, which may be later.
         failures, last = self._timeline.failures, result.decision.moment if result.decision else -NEVER
-        taken = failures[self._first_from(belief.rules.test_from) : self._first_from(last + 1)]
+        taken = failures.all[failures.until(belief.rules.test_from - 1) : failures.until(last)]
         self._rests_until = max([last, *(each.time for each in taken[: self._design.max_failures])])
         return result
 
-    def _first_from(self, time: int) -> int:
-        return bisect_left(self._timeline.failures, time, key=attrgetter("stand"))
-
     def _positions(self, takes: Callable[[Incident], bool], credited: bool) -> Iterator[Position]:
-        failures = self._timeline.failures
-        start = self._first_from(self._timeline.rules.test_from)
+        failures = self._timeline.failures.all
+        start = self._timeline.failures.until(self._timeline.rules.test_from - 1)
         later = map(failures.__getitem__, range(start, len(failures)))
         remaining = islice(filter(takes, filter(self._norm.is_tested, later)), self._design.max_failures)
         count, moment, exact = 0, -NEVER, False

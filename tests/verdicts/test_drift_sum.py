@@ -16,7 +16,7 @@ def test_leaps_and_cuts_give_the_states_of_the_plain_recursion(rate):
     drift = DriftSum(1.64, path.threshold)
     for count in (len(expected), *chance.integers(10, len(expected), 25)):
         drift.cut(min(len(drift), int(chance.integers(count))))
-        drift.extend(expected[len(drift) : count], takes[len(drift) : count].tolist())
+        drift.extend(expected[len(drift) : count], takes[len(drift) : count])
         mark, last = drift.after(count), takes[:count].sum() - 1
         raised = path.raised_at[path.raised_at <= expected[count - 1]]
         assert mark.state == (pytest.approx(path.statistic[last]), path.alarm[last])

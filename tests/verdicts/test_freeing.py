@@ -78,5 +78,5 @@ def test_a_failure_that_is_read_again_is_not_kept_twice():
     for event in sorted(map(make_event, [*daily("A", range(0, 1200, 20)), *failures]), key=lambda e: e.time):
         ledger.merge(Block.of("b", [event]))
         timeline.update()
-    assert len(timeline.failures) > 50
-    assert {*map(id, timeline.failures)} == {*map(id, timeline.belief().failures)}
+    assert len(timeline.failures.all) > 50
+    assert {*map(id, timeline.failures.all)} == {*map(id, timeline.belief().failures)}
