@@ -86,7 +86,7 @@ def serve(
     # Events are short-lived and hold no cycles. By default the collector would run for every 700 objects.
     gc.freeze()
     gc.set_threshold(100_000, 20, 20)
-    # While another thread renders a scrape, each socket call of a checkpoint waits this long for its turn.
+    # While another thread renders a scrape, a checkpoint waits this long after each socket or numpy call.
     sys.setswitchinterval(0.00025)
     run_service(config, settings, on_ready, companions, notifier)
 

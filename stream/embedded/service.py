@@ -167,7 +167,7 @@ class EmbeddedService:
     async def checkpoint(self, backlog: bool = False) -> None:
         """Judge, and store all that has been merged. Requests that wait here together share one write."""
         async with self._store_lock:
-            names = self.fleet.batches()
+            names = self.fleet.waiting()
             for start in range(0, len(names), 50):
                 self.fleet.judge(time.time(), backlog=backlog, only=names[start : start + 50])
                 await self._yield()

@@ -34,7 +34,7 @@ from stream.kafka.connection import METADATA_MILLISECONDS, Options, explained, p
 from stream.kafka.control import Position
 from stream.kafka.topics import Partition, Topics
 
-_RECORDS_PER_POLL = 10_000
+_RECORDS_PER_POLL = 5_000
 _POLL_MILLISECONDS = 250
 _LEAVE_SECONDS = 3
 _COMMIT_SECONDS = 10

@@ -113,12 +113,11 @@ class Intake:
         if held := self.held.get((topic, records[0].partition)):
             held.records += records
             return
-        values = values_of(records)
-        self._bytes += sum(map(len, filter(None, values)))
         events = self._counters.events
         is_own = topic == self._topics.events
-        others = self._add_readings(records, values) if is_own else self._add_mapped_readings(topic, records)
+        others = self._add_readings(records) if is_own else self._add_mapped_readings(topic, records)
         for index, record in enumerate(others):
+            self._bytes += len(record.value or b"")
             try:
                 self._add_record(record)
             except (SchemaWantedError, EarlierWantedError) as wanted:
@@ -154,9 +153,9 @@ class Intake:
             for piece in block.encode()
         ]
 
-    def _add_readings(self, records: Sequence[KafkaRecord], values: list[bytes | None]) -> list[KafkaRecord]:
+    def _add_readings(self, records: Sequence[KafkaRecord]) -> list[KafkaRecord]:
         """Take the usual readings of the events topic, and return all its other records."""
-        others = [records[index] for index in self._router.add_json(values)]
+        others = [records[index] for index in self._router.add_json(values_of(records))]
         self._counters.events += len(records) - len(others)
         return others
 

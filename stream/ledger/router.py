@@ -103,11 +103,12 @@ class Router:
         readings = np.hstack([*self._columns, np.array(self._rows, dtype=np.int64).reshape(-1, 4).T])
         records, self._rows, self._columns, self._records = self._records, array("q"), [], {}
         if wanted:
-            chosen = [wanted(batch, records.get(batch, ())) for batch, _ in self._batches]
-            rows = np.array(chosen, dtype=bool)[readings[0] >> 32]
-            readings, self._columns = readings.compress(rows, axis=1), [readings.compress(~rows, axis=1)]
-            staying = [batch for batch in records if not chosen[self._batch_numbers[batch]]]
-            self._records = {batch: records.pop(batch) for batch in staying}
+            owners = readings[0] >> 32
+            present = {*records, *(self._batches[each][0] for each in np.bincount(owners).nonzero()[0])}
+            staying = {batch for batch in present if not wanted(batch, records.get(batch, ()))}
+            rows = np.isin(owners, [self._batch_numbers[batch] for batch in staying])
+            readings, self._columns = readings.compress(~rows, axis=1), [readings.compress(rows, axis=1)]
+            self._records = {batch: records.pop(batch) for batch in staying & records.keys()}
         blocks = {batch: Block(batch, records=own) for batch, own in records.items()}
         if readings.size:
             readings = readings.take(readings[0].argsort(kind="stable"), axis=1)

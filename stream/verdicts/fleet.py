@@ -68,6 +68,8 @@ class Fleet:
         """Each batch as last judged."""
         self._config = config
         self._batches: dict[str, Batch] = {}
+        self._active: dict[str, Batch] = {}
+        """Those that may have something to judge, store or send. The others cost a round nothing."""
         self._summaries: dict[str, Summary] = {}
         self._judged_at: dict[str, float] = {}
         self._stale: dict[str, None] = {}
@@ -92,7 +94,7 @@ class Fleet:
             return [Refusal(event, reason) for event in block.events()]
         if block.batch not in self._batches:
             self._batch(block.batch).alerts.life = life
-        return self._batches[block.batch].merge(block, now, lazily=lazily)
+        return self._batch(block.batch).merge(block, now, lazily=lazily)
 
     def restore(self, batch: str, key: str, value: bytes) -> None:
         """Take back one stored entry that has not been deleted. The order does not matter.
@@ -108,12 +110,19 @@ class Fleet:
 
     def drop(self, batch: str) -> None:
         """Forget a batch that another process now owns."""
-        for holder in (self._batches, self.snapshots, self._summaries, self._stale, self._judged_at):
-            holder.pop(batch, None)
+        for each in (
+            self._batches,
+            self._active,
+            self.snapshots,
+            self._summaries,
+            self._stale,
+            self._judged_at,
+        ):
+            each.pop(batch, None)
 
     def reconfigure(self, config: Config) -> None:
         """Take up new plans. The batches whose plan changed are judged anew by the next `judge`."""
-        self._config = config
+        self._config, self._active = config, dict(self._batches)
         for name, batch in self._batches.items():
             batch.replan(config, self._plan_for(name))
             if not batch.has_plan:
@@ -130,7 +139,7 @@ class Fleet:
 
     def store_again(self, batch: str) -> None:
         """Have the next `take_writes` store the whole batch anew, as after the store has lost it."""
-        self._batches[batch].store_again()
+        self._batch(batch).store_again()
 
     def blocks(self, batch: str, machines: Collection[str] | None = None) -> Iterator[Block]:
         """All that is kept of a batch, or of some of its machines, at this moment. Any thread may read it."""
@@ -162,7 +171,7 @@ class Fleet:
         """
         turns = [
             (self._judged_at[name] - _HEAD_START_SECONDS * urgent, not urgent, batch.size, name)
-            for name, batch in self._batches.items()
+            for name, batch in self._active.items()
             if batch.needs_judging and ((urgent := batch.may_be_rejected()) or not urgent_only)
         ]
         return [name for *_, name in sorted(turns)]
@@ -177,7 +186,7 @@ class Fleet:
             only: judge just these batches, to split a long round.
         """
         changed = []
-        for name in self._batches if only is None else only:
+        for name in self._active if only is None else only:
             batch, self._judged_at[name] = self._batches[name], now
             if batch.judge(now, backlog) and batch.snapshot is not None:
                 self.snapshots[name] = batch.snapshot
@@ -187,15 +196,20 @@ class Fleet:
 
     def take_writes(self) -> list[Writes]:
         """What must be stored for the state to survive. Each change is handed out once."""
-        every = [*self._deletions, *(batch.take_writes() for batch in self._batches.values())]
+        every = [*self._deletions, *(batch.take_writes() for batch in self._active.values())]
         self._deletions = []
+        self._active = {
+            name: batch
+            for name, batch in self._active.items()
+            if batch.needs_judging or batch.alerts.undelivered
+        }
         return [writes for writes in every if writes.put or writes.delete]
 
     def undelivered(self) -> list[Alert]:
         """The alerts still to be sent, in order for each batch."""
         return self._farewells + [
             alert
-            for batch in self._batches.values()
+            for batch in self._active.values()
             if batch.alerts.undelivered
             for alert in batch.undelivered()
         ]
@@ -205,7 +219,7 @@ class Fleet:
             if alert in self._farewells:
                 self._farewells.remove(alert)
             elif alert.subject in self._batches:
-                self._batches[alert.subject].mark_delivered(alert)
+                self._batch(alert.subject).mark_delivered(alert)
 
     def recent_alerts(self) -> list[Alert]:
         """Each batch's last alerts, all in the order in which they were raised."""
@@ -234,10 +248,11 @@ class Fleet:
         return dict(self._summaries)
 
     def _batch(self, name: str) -> Batch:
+        """For a change to it."""
         if name not in self._batches:
             self._batches[name] = Batch(name, self._config, self._plan_for(name))
             self._judged_at[name] = -inf
-        return self._batches[name]
+        return self._active.setdefault(name, self._batches[name])
 
     def _plan_for(self, name: str) -> BatchPlan | None:
         try:

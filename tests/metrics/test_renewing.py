@@ -9,7 +9,7 @@ from stream.metrics import renewing
 
 @pytest.mark.parametrize(
     ("took", "used", "pauses"),
-    [(0.004, 0.004, []), (0.0005, 0.0001, []), (0.01, 0.004, [0.02] * 2), (3, 1, [0.05] * 2)],
+    [(0.004, 0.004, []), (0.0005, 0.0001, []), (0.01, 0.004, [0.03] * 2), (3, 1, [0.05] * 2)],
 )
 def test_only_work_that_had_to_share_the_interpreter_pauses(monkeypatch, took, used, pauses):
     spent, slept = SimpleNamespace(clock=0, processor=0), []

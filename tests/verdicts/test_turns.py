@@ -3,6 +3,7 @@
 import pytest
 
 from stream.ledger.block import Block
+from stream.verdicts.batch import Batch
 from stream.verdicts.fleet import Fleet
 from tests.support.core import Service, block_of, configure, daily, failure, reading
 
@@ -72,6 +73,19 @@ def test_failures_are_urgent_only_where_the_hours_before_them_leave_room_for_a_r
     assert fleet.waiting(urgent_only=True) == ["b"] * urgent
     fleet.judge(0)
     assert (fleet.snapshots["b"].test.verdict == "reject") == urgent
+
+
+def test_a_round_visits_only_the_batches_that_have_changed(monkeypatch):
+    def noting(real):
+        return lambda batch, *rest: visited.add(batch.ledger.batch) or real(batch, *rest)
+
+    service, visited = Service(), set()
+    service.send([{**reading("A", 0, 0), "batch": f"lot-{number}"} for number in range(50)])
+    for name in ("judge", "take_writes", "may_be_rejected"):
+        monkeypatch.setattr(Batch, name, noting(getattr(Batch, name)))
+    service.send([{**each, "batch": "lot-7"} for each in failures(1)])
+    assert not service.fleet.waiting() and visited == {"lot-7"}
+    assert {alert.subject for alert in service.alerts} == {"lot-7"}
 
 
 def busy_service(**top):
