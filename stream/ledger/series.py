@@ -29,13 +29,17 @@ Points = tuple["array[int]", "array[int]"]
 
 
 class _Scratch:
-    """A file with no name, which ends with the process. It is a cache: the journal is what lasts."""
+    """A file with no name, which ends with the process. It is a cache: the journal is what lasts.
 
-    slot_bytes = 64
+    A place is one number for where data starts and how long it is, since every page keeps its own in memory.
+    """
+
+    _SLOT_BYTES = 64
+    _MOST_BYTES = 2**16
 
     def __init__(self) -> None:
-        self.free: dict[int, list[int]] = defaultdict(list)
-        """The places of discarded pages, by their length in slots."""
+        self._free: dict[int, list[int]] = defaultdict(list)
+        """Where discarded pages started, by their length in slots."""
         self._file: IO[bytes] | None = None
         self._end = 0
         self._lock = threading.Lock()
@@ -43,12 +47,13 @@ class _Scratch:
 
     def write(self, data: bytes) -> int | None:
         """The place of the data, or None if there is no room for it on the disk."""
-        slots = self.slots(len(data))
+        assert len(data) < self._MOST_BYTES
+        slots = self._slots(len(data))
         with self._lock:
             try:
                 self._file = self._file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-                place = self.free[slots].pop() if self.free[slots] else self._end
-                self._file.seek(place)
+                start = self._free[slots].pop() if self._free[slots] else self._end
+                self._file.seek(start)
                 if self._file.write(data) != len(data):
                     raise OSError("the disk is full")
             except OSError as error:
@@ -56,17 +61,23 @@ class _Scratch:
                     _log.warning("Old readings stay in memory, since TMPDIR cannot take them: %s", error)
                 self._warned = True
                 return None
-            self._end = max(self._end, place + slots * self.slot_bytes)
-            return place
+            self._end = max(self._end, start + slots * self._SLOT_BYTES)
+            return start * self._MOST_BYTES + len(data)
 
-    def read(self, place: int, size: int) -> bytes:
+    def read(self, place: int) -> bytes:
         assert self._file is not None
+        start, size = divmod(place, self._MOST_BYTES)
         with self._lock:
-            self._file.seek(place)
+            self._file.seek(start)
             return self._file.read(size)
 
-    def slots(self, size: int) -> int:
-        return -(-size // self.slot_bytes)
+    def discard(self, place: int) -> None:
+        """It takes no lock, since a page may be collected in the middle of a write."""
+        start, size = divmod(place, self._MOST_BYTES)
+        self._free[self._slots(size)].append(start)
+
+    def _slots(self, size: int) -> int:
+        return -(-size // self._SLOT_BYTES)
 
 
 _scratch = _Scratch()
@@ -84,7 +95,7 @@ if hasattr(os, "register_at_fork"):
 class Page:
     """Consecutive points that are seldom needed, as compressed steps from one number to the next."""
 
-    __slots__ = ("_place", "_scratch", "_size", "count", "first")
+    __slots__ = ("_place", "_scratch", "count", "first")
 
     def __init__(self, times: "array[int]", values: "array[int]") -> None:
         self.count = len(times)
@@ -92,17 +103,17 @@ class Page:
         steps = np.frombuffer(times + values, np.int64)
         steps[1:] = steps[1:] - steps[:-1]
         data = bytes(lz4.compress_block(steps.tobytes()))
-        self._scratch, self._size, place = _scratch, len(data), _scratch.write(data)
+        self._scratch, place = _scratch, _scratch.write(data)
         self._place = data if place is None else place
 
     def __del__(self) -> None:
         # At the process's end, this module's names may be gone already.
         if isinstance(self._place, int):
-            self._scratch.free[self._scratch.slots(self._size)].append(self._place)
+            self._scratch.discard(self._place)
 
     def read(self) -> Points:
         place = self._place
-        data = self._scratch.read(place, self._size) if isinstance(place, int) else place
+        data = self._scratch.read(place) if isinstance(place, int) else place
         steps = np.frombuffer(bytes(lz4.decompress_block(data)), np.int64)
         numbers = array("q", np.add.accumulate(steps).tobytes())
         if numbers[0] != self.first or len(numbers) != 2 * self.count:
