@@ -2,6 +2,7 @@
 
 import sys
 from functools import partial
+from typing import Any
 
 import aiokafka.client
 import aiokafka.conn
@@ -19,6 +20,15 @@ class _OAuthAuthenticator(aiokafka.conn.OAuthAuthenticator):  # type: ignore[mis
         return (b"\x01", True) if payload else await super().step(payload)
 
 
+def _set_error(fetcher: Any, partition: aiokafka.TopicPartition, error: Exception) -> None:
+    """aiokafka's stops all fetching if an old and a new leader both answer for a partition.
+
+    Records that the error replaces have not moved the position, so they are fetched again.
+    """
+    backoff = fetcher._prefetch_backoff
+    fetcher._records[partition] = aiokafka.consumer.fetcher.FetchError(error=error, backoff=backoff)
+
+
 def patch_aiokafka() -> None:
     """Call it before any client is made."""
     aiokafka.conn.OAuthAuthenticator = _OAuthAuthenticator
@@ -27,6 +37,7 @@ def patch_aiokafka() -> None:
     aiokafka.consumer.fetcher.MemoryRecords = Batches
     aiokafka.consumer.fetcher.PartitionRecords = Unpacker
     aiokafka.consumer.fetcher.FetchResult = Fetched
+    aiokafka.consumer.fetcher.Fetcher._set_error = _set_error
     for parser in ("aiokafka.record.default_records", "aiokafka.record._crecords.default_records"):
         if parser in sys.modules:
             for codec, inflate in INFLATERS.items():

@@ -8,6 +8,9 @@ from contextlib import asynccontextmanager
 from dataclasses import replace
 
 import pytest
+from aiokafka import TopicPartition
+from aiokafka.consumer.fetcher import Fetcher
+from aiokafka.errors import OffsetOutOfRangeError
 
 from stream.config.service import ServiceSettings
 from stream.errors import FleetverdictError
@@ -179,6 +182,49 @@ def test_an_offset_that_has_gone_ends_the_lease_and_is_never_reset(site, joined)
             assert not [fetch for fetch in recorder.fetches if fetch.records]
             recorder.start = 5
             await until(lambda: recorder.values == numbered(5))
+
+    asyncio.run(scenario())
+
+
+@pytest.mark.parametrize("repeated", ["position", "fetch"])
+def test_an_error_that_two_leaders_give_does_not_end_fetching(site, joined, monkeypatch, caplog, repeated):
+    """After a change of leader, the old one's request may still be open beside the new one's."""
+    plan = Fetcher._get_actions_per_node
+
+    def twice(fetcher, assignment):
+        fetches, positions, *rest = plan(fetcher, assignment)
+        if repeated == "fetch":
+            return 2 * fetches, positions, *rest
+        return fetches, {node: 2 * partitions for node, partitions in positions.items()}, *rest
+
+    monkeypatch.setattr(Fetcher, "_get_actions_per_node", twice)
+    site.send(numbered(5))
+    site.delete_records("events")
+    site.send(numbered(5))
+
+    async def scenario():
+        recorder = Recorder()
+        recorder.flow = False
+        async with joined(recorder) as (app, task):
+            fetcher = app._thread._consumer._fetcher
+            await until(lambda: len(fetcher._records) == 3 or fetcher.error_future.done())
+            # With nobody polling, the first refusal of offset 0 is still there when the second comes.
+            gone = TopicPartition(site.topic("events"), 0)
+            fetcher._loop.call_soon_threadsafe(seek_all, fetcher)
+            await until(lambda: is_out_of_range(fetcher._records.get(gone)) or fetcher.error_future.done())
+            await asyncio.sleep(0.5)
+            assert not fetcher.error_future.done()
+            recorder.start, recorder.flow = 5, True
+            recorder.begin(recorder.leases[-1])
+            await until(lambda: recorder.values == numbered(5) or task.done())
+            assert not task.done() and "Traceback" not in caplog.text
+
+    def seek_all(fetcher):
+        for partition in list(fetcher._records):
+            fetcher.seek_to(partition, 0)
+
+    def is_out_of_range(result):
+        return isinstance(getattr(result, "_error", None), OffsetOutOfRangeError)
 
     asyncio.run(scenario())
 
