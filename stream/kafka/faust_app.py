@@ -139,8 +139,8 @@ class App(faust.App):
                     if self.crash_reason:
                         raise self.crash_reason
                     # aiokafka keeps a refused join for the next poll, and nothing polls without a lease.
-                    if refusal := self._thread.refusal:
-                        raise refusal
+                    if error := self._thread.refusal or self._thread.fetching_error:
+                        raise error
                 self._failure.result()
         finally:
             starting.cancel()
@@ -265,8 +265,9 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         await persistently("join the consumer group", self._consumer.start)
 
     async def on_thread_stop(self) -> None:
-        # aiokafka lets this escape when it is stopped between two attempts to reach a broker.
-        with suppress(asyncio.CancelledError):
+        # aiokafka lets the first escape when it is stopped between two attempts to reach a broker.
+        # The second is `fetching_error` once more.
+        with suppress(asyncio.CancelledError, KafkaError):
             await super().on_thread_stop()
 
     @property
@@ -275,6 +276,13 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         coordinator = self._consumer and self._consumer._coordinator
         error: Exception | None = getattr(coordinator, "_pending_exception", None)
         return None if getattr(error, "retriable", False) else error
+
+    @property
+    def fetching_error(self) -> BaseException | None:
+        """Why aiokafka has stopped fetching for good. Its polls would only come back empty."""
+        fetcher = self._consumer and self._consumer._fetcher
+        task: asyncio.Task[None] | None = getattr(fetcher, "error_future", None)
+        return task.exception() if task and task.done() and not task.cancelled() else None
 
     async def rejoin(self, lease: Lease) -> None:
         if not lease.ended:

@@ -229,6 +229,17 @@ def test_an_error_that_two_leaders_give_does_not_end_fetching(site, joined, monk
     asyncio.run(scenario())
 
 
+def test_a_client_that_has_stopped_fetching_ends_the_application(joined, monkeypatch):
+    async def scenario():
+        async with joined(recorder := Recorder()) as (_, task):
+            await until(lambda: recorder.fetches)
+            monkeypatch.setattr(Fetcher, "_get_actions_per_node", lambda *_: 1 / 0)
+            with pytest.raises(FleetverdictError, match=r"cannot consume .* during data retrieval"):
+                await asyncio.wait_for(task, PATIENCE)
+
+    asyncio.run(scenario())
+
+
 def test_a_broker_that_is_away_at_the_start_is_waited_for(site, caplog):
     site.create("events")
     site.create("blocks")
