@@ -50,7 +50,9 @@ class EvaluateKeys(PlanKeys, total=False):
     mtbf_norm: float | None
     observed_from: ObservedFrom | None
     timezone: str | ZoneInfo
+    min_hours_per_machine: float | None
     test_from: date | str | None
+    other_systems: Texts
     confidence: float
     false_alarm_risk: float
     drift_false_alarm_interval: float

@@ -10,7 +10,7 @@ from stream.report.base import Notice
 from stream.report.batch import Report
 from stream.report.coming import MachineRate
 from stream.report.listings import FailureRow, MachineRow
-from stream.report.verdicts import Step
+from stream.report.verdicts import NormComparison, Step, with_norms
 from stream.verdicts.listings import Listing
 
 TableName = Literal[
@@ -30,6 +30,8 @@ TableName = Literal[
 
 # Each column's field in the report, and its type.
 _SUMMARY = {
+    "status": ("status", str),
+    "next_step": ("next_step", str),
     "verdict": ("sequential.verdict", str),
     "confirmed": ("sequential.confirmed", bool),
     "alarming": ("alarming", bool),
@@ -59,7 +61,7 @@ NORM_COLUMNS = {
     "summary": [
         name
         for name, (path, _) in _SUMMARY.items()
-        if path.startswith(("sequential", "alarming", "norm", "drift"))
+        if path.startswith(("status", "next_step", "sequential", "alarming", "norm", "drift"))
     ],
     "machines": ["expected_failures", "ratio", "holds_verdict"],
     "failures": ["why", "test_number", "deciding"],
@@ -74,23 +76,14 @@ def _summary(report: Report) -> Table:
 
 
 def _systems(report: Report) -> Table:
-    """A norm names its system in any letter case."""
-    norms = {name.casefold(): norm for name, norm in report.norm_curve.by_system.items()}
-    counts = dict(report.indicators.failures_by_system)
-    failed = {name.casefold() for name in counts}
-    counts |= {
-        name: norm.failures
-        for name, norm in report.norm_curve.by_system.items()
-        if name.casefold() not in failed
-    }
-
-    def values(name: str) -> Iterable[Any]:
-        norm, coming = norms.get(name.casefold()), report.coming.by_system.get(name)
-        yield from (name, counts[name])
+    def values(name: str, failures: int, norm: NormComparison | None) -> Iterable[Any]:
+        coming = report.coming.by_system.get(name)
+        yield from (name, failures)
         yield from (norm.ratio, norm.verdict) if norm else (None, None)
         yield from (coming.expected, coming.spares) if coming else (None, None)
 
-    return Table(_SYSTEMS, [dict(zip(_SYSTEMS, values(name), strict=True)) for name in counts])
+    rows = with_norms(report.indicators.failures_by_system, report.norm_curve.by_system)
+    return Table(_SYSTEMS, [dict(zip(_SYSTEMS, values(*row), strict=True)) for row in rows])
 
 
 TABLES: dict[str, Callable[[Report, Callable[[], Listing]], Table]] = {

@@ -1,7 +1,7 @@
 """The events that meters and work-order systems send, and how one record becomes one event."""
 
-import json
-import unicodedata
+import hashlib
+import re
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -10,100 +10,38 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    GetPydanticSchema,
-    StringConstraints,
     TypeAdapter,
     ValidationError,
-    ValidatorFunctionWrapHandler,
     WrapValidator,
     model_validator,
 )
-from pydantic_core import ErrorDetails, core_schema
+from pydantic_core import ErrorDetails, from_json
 
 from stream.errors import InvalidEventError
+from stream.fields import (
+    MAX_NAME_LENGTH,
+    MAX_TEXT_LENGTH,
+    AnyText,
+    Duration,
+    Flag,
+    Group,
+    MeterValue,
+    Name,
+    OptionalName,
+    Text,
+    blank_is_missing,
+    composed,
+    ignored_if_foreign,
+    not_denied,
+    null_is,
+)
 
 MAX_RECORD_BYTES = 65_536
-MAX_NAME_LENGTH = 200
-MAX_TEXT_LENGTH = 1_000
-# Far above any real meter: "not available" codes and meters in other units must reach the ledger,
-# which sets them aside and names the machine.
-MAX_METER_VALUE = 1e12
-MAX_DURATION_HOURS = 1e6
 
-
-def _amount(limit: float) -> GetPydanticSchema:
-    """A number from 0 to ``limit``, or its digits in quotes. Plain ``float`` would read true as 1."""
-    bounded = core_schema.float_schema(ge=0, le=limit, allow_inf_nan=False)
-    schema = core_schema.union_schema(
-        [
-            {**bounded, "strict": True},
-            core_schema.chain_schema([core_schema.str_schema(strict=True), bounded]),
-        ],
-        mode="left_to_right",
-        custom_error_type="amount",
-        custom_error_message=f"should be a finite number from 0 to {limit:,.0f}",
-    )
-    return GetPydanticSchema(
-        lambda _source, _handler: schema,
-        lambda _schema, _handler: {"type": "number", "minimum": 0, "maximum": limit},
-    )
-
-
-def _read_group(value: object) -> object:
-    spellings = {"1": 1, "2": 2, "3": 3, "I": 1, "II": 2, "III": 3}
-    if isinstance(value, bool):
-        return str(value)
-    return spellings.get(value.strip().upper(), value or None) if isinstance(value, str) else value
-
-
-def _composed(text: str) -> str:
-    """Unicode has two ways to write й or é, and systems differ in which they send."""
-    return unicodedata.normalize("NFC", text)
-
-
-def _blank_is_missing(value: object) -> object:
-    return (_composed(value) if value.strip() else None) if isinstance(value, str) else value
-
-
-def _as_text(value: object) -> str | None:
-    """Senders have their own uses for such names as `code` and `note`, so no value is refused."""
-    if value is None or isinstance(value, bool) or value == [] or value == {}:
-        return None
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    text = json.dumps(value, sort_keys=True, default=str) if isinstance(value, dict | list) else str(value)
-    return _composed(text).strip()[:MAX_TEXT_LENGTH].strip() or None
-
-
-def _not_denied(value: object) -> bool:
-    """Only a plain no takes a failure out of the verdicts."""
-    return str(value).strip().casefold() not in ("false", "f", "no", "n", "off", "0", "0.0")
-
-
-def _ignored_if_foreign(value: object, validate: ValidatorFunctionWrapHandler) -> object:
-    try:
-        return validate(value)
-    except ValidationError:
-        return None
-
-
-def _null_is(default: object) -> BeforeValidator:
-    return BeforeValidator(lambda value: default if value is None else value)
-
-
-Name = Annotated[
-    str,
-    StringConstraints(
-        strip_whitespace=True, min_length=1, max_length=MAX_NAME_LENGTH, pattern=r"^[^\x00-\x1f\x7f]*$"
-    ),
-]
-Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=MAX_TEXT_LENGTH)]
-OptionalName = Annotated[Name | None, BeforeValidator(_blank_is_missing)]
-MeterValue = Annotated[float, _amount(MAX_METER_VALUE)]
-Duration = Annotated[float, _amount(MAX_DURATION_HOURS)]
-Group = Annotated[Literal[1, 2, 3] | None, BeforeValidator(_read_group)]
-AnyText = Annotated[str | None, BeforeValidator(_as_text)]
-Flag = Annotated[bool, _null_is(False)]
+Detail = Literal["id", "hours", "system", "group", "cause", "repair_hours", "labour_hours", "cost"]
+DETAILS: tuple[Detail, ...] = get_args(Detail)
+"""The optional fields of a failure that can be wrong. The failure counts all the same."""
+_QUOTED_CHARACTERS = 60
 
 
 class Edit(BaseModel):
@@ -116,6 +54,10 @@ class Edit(BaseModel):
     why: AnyText = None
     was: dict[str, Any] | None = None
     """The fields of the version that it replaced, so that it can be undone."""
+    events: Annotated[int | None, WrapValidator(ignored_if_foreign)] = None
+    """How many events the correction changed."""
+    undoes: Annotated[datetime | None, WrapValidator(ignored_if_foreign)] = None
+    """The `at` of the correction that it takes back."""
 
 
 class _Event(BaseModel):
@@ -128,11 +70,11 @@ class _Event(BaseModel):
     """Without it, the batch whose `machines` patterns match."""
     id: OptionalName = None
     """With `machine` and `type`, the identity of any event but a reading."""
-    revision: Annotated[int, Field(ge=0, lt=2**63), _null_is(0)] = 0
+    revision: Annotated[int, Field(ge=0, lt=2**63), null_is(0)] = 0
     """Of two events with one identity, the higher revision wins."""
     void: Flag = False
     """True withdraws the event."""
-    edit: Annotated[Edit | None, WrapValidator(_ignored_if_foreign)] = None
+    edit: Annotated[Edit | None, WrapValidator(ignored_if_foreign)] = None
 
     def _require(self, *names: str) -> Self:
         """A withdrawal by id need not repeat the content; every other event must have it."""
@@ -158,16 +100,18 @@ class Failure(_Event):
     system: OptionalName = None
     group: Group = None
     """Complexity group: 1 to 3, or I to III."""
-    cause: Annotated[Text | None, BeforeValidator(_blank_is_missing)] = None
+    cause: Annotated[Text | None, BeforeValidator(blank_is_missing)] = None
     repair_hours: Duration | None = None
     labour_hours: Duration | None = None
     cost: Annotated[float, Field(allow_inf_nan=False, ge=-1e15, le=1e15)] | None = None
     code: AnyText = None
     """A fault code or alarm. Its reports on one machine are one failure until it has been quiet."""
-    relevant: Annotated[bool, BeforeValidator(_not_denied)] = True
+    relevant: Annotated[bool, BeforeValidator(not_denied)] = True
     """False keeps the failure on record and out of every verdict, as for an accident or misuse."""
     note: AnyText = None
     """Free text, such as why it was excluded."""
+    flaws: Annotated[dict[Detail, Text] | None, WrapValidator(ignored_if_foreign)] = None
+    """Set by the service: the details that could not be taken as they were sent, each with its value."""
 
 
 class Downtime(_Event):
@@ -233,7 +177,7 @@ class Undated(_Event):
 
 
 class _BatchEvent(_Event):
-    machine: Annotated[str, _null_is("")] = ""
+    machine: Annotated[str, null_is("")] = ""
     """Left out, since the event is about the whole batch."""
     note: AnyText = None
 
@@ -259,7 +203,54 @@ class Gap(_BatchEvent):
     type: Literal["gap"] = "gap"
 
 
-Event = Reading | Failure | Downtime | MeterChange | Retired | Demand | Period | Undated | Complete | Gap
+class Legible(BaseModel):
+    """What could be read of a refused record. It tells whose failure that is, and when it has come again."""
+
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, use_attribute_docstrings=True)
+
+    machine: Name | None = None
+    names: tuple[Name, ...] = ()
+    """Without a `machine`, the values in the record that may name one."""
+    id: Name | None = None
+    revision: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    hours: MeterValue | None = None
+    system: Name | None = None
+    cause: Text | None = None
+    code: AnyText = None
+
+
+class RefusedRecord(_BatchEvent):
+    """A record that may be a failure was refused. It holds an acceptance until it comes again or is voided.
+
+    Its `time` is the record's own, or the start of 1970 if that could not be read. Its `note` is the reason.
+    """
+
+    type: Literal["refused_record"] = "refused_record"
+    legible: Legible = Legible()
+
+
+class RejectionClosed(_BatchEvent):
+    """An engineer has dealt with the rejection that stood at `time`. It stays on record, with no alert."""
+
+    type: Literal["rejection_closed"] = "rejection_closed"
+    since: datetime | None = None
+    """The `test_from` of the test that rejected."""
+
+
+Event = (
+    Reading
+    | Failure
+    | Downtime
+    | MeterChange
+    | Retired
+    | Demand
+    | Period
+    | Undated
+    | Complete
+    | Gap
+    | RefusedRecord
+    | RejectionClosed
+)
 EVENT_ADAPTER: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="type")])
 EVENT_TYPES: tuple[str, ...] = tuple(model.model_fields["type"].default for model in get_args(Event))
 _validate_json = EVENT_ADAPTER.validator.validate_json
@@ -281,7 +272,8 @@ def parse_event(record: bytes | str | None) -> Event:
     try:
         return _finished(_validate_json(record))
     except ValidationError as error:
-        raise InvalidEventError(_explain(error)) from None
+        flawed = _flawed_details(error)
+    return make_event(_mended(from_json(record), flawed))
 
 
 def make_event(fields: dict[str, Any]) -> Event:
@@ -289,7 +281,14 @@ def make_event(fields: dict[str, Any]) -> Event:
     try:
         return _finished(EVENT_ADAPTER.validate_python(fields))
     except ValidationError as error:
-        raise InvalidEventError(_explain(error)) from None
+        flawed = _flawed_details(error)
+    return make_event(_mended(fields, flawed))
+
+
+def as_sent(value: object) -> str:
+    """The start of a flawed value, as `Failure.flaws` keeps it."""
+    text = "".join(each if each.isprintable() else repr(each)[1:-1] for each in str(value)[:MAX_TEXT_LENGTH])
+    return text if len(text) <= _QUOTED_CHARACTERS else f"{text[: _QUOTED_CHARACTERS - 1]}…"
 
 
 def dump_event(event: Event) -> bytes:
@@ -298,23 +297,48 @@ def dump_event(event: Event) -> bytes:
     return b'{"type":"' + event.type.encode() + b'",' + rest[1:]
 
 
+def _flawed_details(error: ValidationError) -> set[str]:
+    """The details of a failure that are wrong. Any other fault raises `InvalidEventError`."""
+    flawed, fatal = set(), []
+    for fault in error.errors(include_url=False):
+        kind, field, *_ = *fault["loc"], None, None
+        if kind == "failure" and field in DETAILS:
+            flawed.add(str(field))
+        else:
+            fatal.append(fault)
+    if fatal:
+        raise InvalidEventError("; ".join(map(_explain, fatal[:3]))) from None
+    return flawed
+
+
+def _mended(fields: dict[str, Any], flawed: set[str]) -> dict[str, Any]:
+    """Text is kept as far as it fits, an id stays distinct from every other, and the rest is left out."""
+    known = fields.get("flaws")
+    flaws = {name: as_sent(fields[name]) for name in sorted(flawed)}
+    mended = fields | dict.fromkeys(flawed) | {"flaws": (known if isinstance(known, dict) else {}) | flaws}
+    for name, most in (("system", MAX_NAME_LENGTH), ("cause", MAX_TEXT_LENGTH)):
+        if name in flawed and isinstance(fields[name], str):
+            mended[name] = composed(re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]+", " ", fields[name])).strip()[
+                :most
+            ]
+    if "id" in flawed and fields["id"] not in (True, False, [], {}):
+        mended["id"] = hashlib.blake2b(repr(fields["id"]).encode(), digest_size=10).hexdigest()
+    return mended
+
+
 def _finished(event: Event) -> Event:
     # Not validators: those would slow every reading by a third.
     if type(event) is Reading and event.hours is None and not event.void:
         raise InvalidEventError("hours: is missing")
     machine, batch = event.machine, event.batch
     if not machine.isascii() or (batch and not batch.isascii()):
-        names = {"machine": _composed(machine), "batch": batch and _composed(batch)}
+        names = {"machine": composed(machine), "batch": batch and composed(batch)}
         if names != {"machine": machine, "batch": batch}:
             return make_event({**dict(event), **names})
     return event
 
 
-def _explain(error: ValidationError) -> str:
-    return "; ".join(_explain_one(detail) for detail in error.errors(include_url=False)[:3])
-
-
-def _explain_one(detail: ErrorDetails) -> str:
+def _explain(detail: ErrorDetails) -> str:
     field = ".".join(str(part) for part in detail["loc"][1:])
     match detail["type"]:
         case "json_invalid":

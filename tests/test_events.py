@@ -64,8 +64,8 @@ def test_bad_records(record, reason):
         ({"machine": "A" * 201}, "machine: .*at most 200"),
         ({"time": "yesterday"}, "time: "),
         ({"revision": -1}, "revision: "),
-        ({"type": "failure", "group": 4}, "group: "),
-        ({"type": "failure", "group": True}, "group: "),
+        ({"type": "failure", "time": "yesterday", "group": 4}, "^time: [^;]*$"),
+        ({"type": "failure", "void": "perhaps"}, "void: "),
         ({"type": "downtime", "reason": "maintenance"}, "duration_hours: is missing"),
         ({"type": "meter_change", "old_hours": 1}, "new_hours: is missing"),
         ({"type": "retired"}, "reason: is missing"),
@@ -83,6 +83,41 @@ def test_bad_fields_are_named(fields, reason):
 )
 def test_an_event_survives_being_written(fields):
     assert parse_event(dump_event(parsed(**fields))) == parsed(**fields)
+
+
+@pytest.mark.parametrize(
+    ("name", "sent", "kept"),
+    [
+        ("cost", "1 200,50 EUR", None),
+        ("cost", float("inf"), None),
+        ("cause", "x" * 5000, "x" * 1000),
+        ("cause", {"text": "leak"}, None),
+        ("system", "final\tdrive", "final drive"),
+        ("system", "s" * 300, "s" * 200),
+        ("system", "\x00", None),
+        ("group", 4, None),
+        ("group", True, None),
+        ("hours", -1, None),
+        ("hours", "n/a", None),
+        ("repair_hours", "2 h", None),
+        ("labour_hours", [], None),
+        ("id", False, None),
+    ],
+    ids=range(14),
+)
+def test_a_failure_with_a_flawed_detail_is_taken_and_the_detail_noted(name, sent, kept):
+    event = parsed(type="failure", **{name: sent})
+    assert (getattr(event, name), list(event.flaws)) == (kept, [name])
+    assert parse_event(dump_event(event)) == event
+
+
+def test_flawed_ids_stay_apart():
+    first, second = (parsed(type="failure", id="W" * 300 + end) for end in "12")
+    assert first.id != second.id and first.id == parsed(type="failure", id="W" * 300 + "1").id
+
+
+def test_foreign_content_under_the_name_flaws_is_still_accepted():
+    assert parsed(type="failure", flaws=["dent"]).flaws is None
 
 
 def test_both_unicode_spellings_of_a_name_are_one_name():

@@ -7,17 +7,30 @@ import json
 import sys
 from pathlib import Path
 
-from panels import SOURCE, Column, Json, bars, colours, dashboard, history, line, stat, table, trend, words
-
-STANDING = words(
-    ("Accepted", "green"),
-    ("Undecided", "blue"),
-    ("Watch", "yellow"),
-    ("Provisional rejection", "orange"),
-    ("Above norm or drifting", "orange"),
-    ("Rejected", "red"),
-    ("Provisional acceptance", "light-blue"),
+from panels import (
+    SOURCE,
+    Column,
+    Json,
+    bars,
+    colours,
+    dashboard,
+    history,
+    line,
+    stat,
+    table,
+    texts,
+    trend,
+    words,
 )
+
+STATUS = words(
+    ("Meeting its norm", "green"),
+    ("Testing", "blue"),
+    ("No data", "light-blue"),
+    ("Watch", "yellow"),
+    ("Failing", "red"),
+)
+STATUSES = ("meeting", "testing", "no_data", "watch", "failing")
 TEST = words(
     ("Undecided", "blue"),
     ("Accepted", "green"),
@@ -25,15 +38,16 @@ TEST = words(
     ("Provisionally accepted", "light-blue"),
     ("Provisionally rejected", "orange"),
 )
-DESIGN = {**words(("Not shown above", "blue"), ("Above", "orange")), "noValue": "Too few machines"}
+DESIGN = {**words(("Not shown worse", "blue"), ("Worse", "orange")), "noValue": "Too few machines"}
 EVIDENCE = words(("None lost", "green"), ("Some may be lost", "red"))
-NORM = words(("Within", "blue"), ("Below", "green"), ("Above", "orange"))
+NORM = words(("Within", "blue"), ("Better", "green"), ("Worse", "orange"))
 DRIFT = words(("No alarm", "green"), ("Alarm", "orange"))
 WHOLE = {"decimals": 0, "unit": "locale"}
 HOURS = {"decimals": 1, "unit": "suffix: h"}
 SHARE = {"decimals": 1, "unit": "percentunit"}
 ANY_IS_ORANGE = colours("text", (1, "orange"))
 SERVICE = {"name": "service", "label": "Fleetverdict at", "type": "textbox", "query": "http://127.0.0.1:8480"}
+STEPS = "max by (batch, step) (fleetverdict_batch_next_step)"
 DASHED = {"fill": "dash", "dash": [10, 10]}
 
 
@@ -61,10 +75,12 @@ def verdict(rule: str, *verdicts: str) -> str:
     return f"clamp_max({' + '.join(terms)}, {len(verdicts)})"
 
 
-def standing() -> str:
-    """The severity, or 6 for an acceptance that is not confirmed."""
-    severity, confirmed = each("severity"), each("verdict_confirmed", 'rule="sequential"')
-    return f"{severity} + 6 * ({severity} == bool 0) * (1 - {confirmed})"
+def status() -> str:
+    """The place of each batch's status in `STATUSES`."""
+    terms = (
+        f"{number} * " + each("status", f'status="{name}"') for number, name in enumerate(STATUSES) if number
+    )
+    return f"clamp_max({' + '.join(terms)}, {len(STATUSES) - 1})"
 
 
 def fleet() -> Json:
@@ -73,14 +89,14 @@ def fleet() -> Json:
 
     severity, cell = each("severity"), {"custom.cellOptions": {"type": "color-text"}}
     columns = {
-        "Standing": Column(standing(), 180, {**STANDING, "custom.cellOptions": {"type": "color-background"}}),
+        "Status": Column(status(), 150, {**STATUS, "custom.cellOptions": {"type": "color-background"}}),
         "Operating hours": Column(each("operating_seconds") + " / 3600", 125, WHOLE),
         "Failures": Column(each("failures"), 75, WHOLE),
         "MTBF": Column(each("mtbf_seconds") + " / 3600", 85, HOURS),
         "Norm": Column(each("mtbf_norm_seconds") + " / 3600", 85, HOURS),
         "Over norm": Column(each("norm_ratio"), 90, {"decimals": 2}),
         "Test": Column(verdict("sequential", "accept", "reject"), 90, {**TEST, **cell}),
-        "Norm curve": Column(verdict("norm_curve", "below", "above"), 95, {**NORM, **cell}),
+        "Against norm": Column(verdict("norm_curve", "below", "above"), 110, {**NORM, **cell}),
         "Drift": Column(verdict("drift", "alarm"), 80, {**DRIFT, **cell}),
         "Machines": Column(each("machines"), 85, WHOLE),
         "Outliers": Column(each("outlier_machines"), 70, WHOLE),
@@ -91,15 +107,27 @@ def fleet() -> Json:
         "Open its page": f"${{service:raw}}/batches/{name}",
     }
     panels = [
-        count("Rejected", f"{severity} == bool 5", "red"),
-        count("In alarm", f"({severity} >= bool 3) * ({severity} <= bool 4)", "orange"),
-        count("To watch", f"{severity} == bool 2", "yellow"),
-        count("Undecided", f"{severity} == bool 1", "blue"),
-        count("Accepted", f"{severity} == bool 0", "green"),
+        count("Failing", each("status", 'status="failing"'), "red"),
+        count("To watch", each("status", 'status="watch"'), "yellow"),
+        count("No data", each("status", 'status="no_data"'), "light-blue"),
+        count("Testing", each("status", 'status="testing"'), "blue"),
+        count("Meeting their norm", each("status", 'status="meeting"'), "green"),
         count("Verdicts waiting", each("verdict_waiting"), "light-blue"),
         count("Evidence lost", each("evidence_lost"), "red"),
         count("Silent machines", each("silent_machines"), "orange"),
-        table("Batches, worst first", columns, [severity, f"{each('norm_ratio')} or 0 * {severity}"], links),
+        texts(
+            "Next steps for the ten worst batches that fail or are watched",
+            f"{STEPS} and on (batch) topk(10, {severity} and {status()} >= {STATUSES.index('watch')})",
+            "{{batch}}: {{step}}",
+            (24, 6),
+            noValue="No batch fails or is watched",
+        ),
+        table(
+            "Batches, worst first",
+            columns,
+            [status(), severity, f"{each('norm_ratio')} or 0 * {severity}"],
+            links,
+        ),
         history(
             "Failures over norm, the ten highest", {"{{batch}}": f"topk(10, {each('norm_ratio')})"}, min=0
         ),
@@ -119,16 +147,18 @@ def batch() -> Json:
     norm, own = line("text", lineStyle=DASHED), line("blue", lineWidth=3)
     band = line("light-blue", lineWidth=1)
     panels = [
-        stat("Standing", only(standing()), **STANDING),
+        stat("Status", only(status()), 6, **STATUS),
+        texts("Next step", only(STEPS), "{{step}}", (18, 3)),
         stat(
             "Acceptance test",
             only(f"{verdict('sequential', 'accept', 'reject')} + 2 * {each('verdict_waiting')}"),
             **TEST,
         ),
-        stat("Norm curve", only(verdict("norm_curve", "below", "above")), **NORM),
+        stat("Against norm", only(verdict("norm_curve", "below", "above")), **NORM),
         stat("Design", chosen("batch_design_verdict", 'verdict="above"'), **DESIGN),
         stat("Drift", only(verdict("drift", "alarm")), **DRIFT),
         stat("Evidence", chosen("batch_evidence_lost"), **EVIDENCE),
+        stat("Open repairs", chosen("batch_open_repairs"), **ANY_IS_ORANGE),
         stat("Machines", chosen("batch_machines"), **WHOLE),
         stat("Operating hours", chosen("batch_operating_seconds") + " / 3600", **WHOLE),
         stat("Failures", chosen("batch_failures"), **WHOLE),

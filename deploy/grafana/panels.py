@@ -41,6 +41,20 @@ def stat(title: str, query: str, width: int = 4, **field: Any) -> Json:
     return _panel("stat", title, (width, 3), [_instant(query)], options, defaults)
 
 
+def texts(title: str, query: str, legend: str, size: tuple[int, int], **field: Any) -> Json:
+    """A line for each series, made of its labels."""
+    options = {
+        "reduceOptions": {"calcs": ["lastNotNull"], "fields": "", "values": False},
+        "colorMode": "none",
+        "graphMode": "none",
+        "textMode": "name",
+        "orientation": "horizontal",
+        "text": {"titleSize": 16, "valueSize": 16},
+    }
+    target = {**_instant(query), "legendFormat": legend}
+    return _panel("stat", title, size, [target], options, {**colours("text"), "noValue": "–", **field})
+
+
 def bars(title: str, query: str, legend: str, width: int = 8, **field: Any) -> Json:
     """``legend`` names the labels that make up a bar's name, with spaces between them."""
     options = {

@@ -85,7 +85,7 @@ tests:
         exp_alerts:
           - exp_labels: {batch: a, severity: warning}
             exp_annotations:
-              summary: Batch a is above its norm curve
+              summary: Batch a is worse than its norm
               description: "a has had more failures than its norm and chance explain: 152 against 101.1 expected."
               runbook_url: docs/runbook.md#fleetverdictbatchabovenorm
       - {eval_time: 0m, alertname: FleetverdictBatchDrift}
@@ -114,6 +114,22 @@ tests:
               summary: Batch a has hours but no more failures
               description: The failures of a may have stopped arriving, so its figures may be too good.
               runbook_url: docs/runbook.md#fleetverdictfailuresmissing
+
+  - name: refused records that may be failures, and failures that count with a flaw
+    interval: 1m
+    input_series:
+      - {series: 'fleetverdict_batch_warning{batch="a", code="records_refused"}', values: 1x70}
+      - {series: 'fleetverdict_batch_warning{batch="b", code="flawed_detail"}', values: 1x70}
+    alert_rule_test:
+      - {eval_time: 59m, alertname: FleetverdictFailuresRefused}
+      - eval_time: 70m
+        alertname: FleetverdictFailuresRefused
+        exp_alerts:
+          - exp_labels: {batch: a, severity: warning}
+            exp_annotations:
+              summary: Records that may be failures of a were refused
+              description: The figures of a may be too good, and no acceptance is confirmed.
+              runbook_url: docs/runbook.md#fleetverdictfailuresrefused
 
   - name: outlier and silent machines, through a gap
     interval: 1m
@@ -265,7 +281,7 @@ tests:
         exp_alerts:
           - exp_labels: {batch: a, severity: warning}
             exp_annotations:
-              summary: Batch a is above its norm curve
+              summary: Batch a is worse than its norm
               description: a has had more failures than its norm and chance explain.
               runbook_url: docs/runbook.md#fleetverdictbatchabovenorm
       - eval_time: 1m
@@ -273,10 +289,10 @@ tests:
         exp_alerts:
           - exp_labels: {batch: a, severity: warning}
             exp_annotations:
-              summary: Batch a is above its norm curve
+              summary: Batch a is worse than its norm
               description: >-
                 a has had more failures than its norm and chance explain.
-                The design itself is above the norm, and not just these machines.
+                The design itself is worse than the norm, and not just these machines.
               runbook_url: docs/runbook.md#fleetverdictbatchabovenorm
 
   - name: a confirmed acceptance begins to wait again, and nothing fires

@@ -44,7 +44,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: Batch {{ $labels.batch }} is above its norm curve
+          summary: Batch {{ $labels.batch }} is worse than its norm
           description: >-
             {{ $labels.batch }} has had more failures than its norm and chance explain
             {{- range printf "max(fleetverdict_batch_norm_failures{batch=%q})" $labels.batch | query }}:
@@ -52,7 +52,7 @@ groups:
             {{- range printf "max(fleetverdict_batch_norm_expected_failures{batch=%q})" $labels.batch | query }}
             against {{ printf "%.1f" .Value }} expected{{ end }}.
             {{- range printf "max(fleetverdict_batch_design_verdict{batch=%q, verdict='above'}) == 1" $labels.batch | query }}
-            The design itself is above the norm, and not just these machines.{{ end }}
+            The design itself is worse than the norm, and not just these machines.{{ end }}
           runbook_url: docs/runbook.md#fleetverdictbatchabovenorm
 
       - alert: FleetverdictBatchDrift
@@ -75,6 +75,17 @@ groups:
           summary: Batch {{ $labels.batch }} may have lost evidence
           description: The figures of {{ $labels.batch }} may be too good, and no acceptance is confirmed.
           runbook_url: docs/runbook.md#fleetverdictevidencelost
+
+      - alert: FleetverdictFailuresRefused
+        expr: max by (batch) (fleetverdict_batch_warning{code="records_refused"}) == 1
+        for: 1h
+        keep_firing_for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: Records that may be failures of {{ $labels.batch }} were refused
+          description: The figures of {{ $labels.batch }} may be too good, and no acceptance is confirmed.
+          runbook_url: docs/runbook.md#fleetverdictfailuresrefused
 
       - alert: FleetverdictFailuresMissing
         expr: max by (batch) (fleetverdict_batch_warning{code="failures_end_early"}) == 1

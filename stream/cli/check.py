@@ -18,7 +18,7 @@ from stream.notify.receiver import make_receivers
 from stream.report.wording import counted, figure, some_of
 from stream.sources.mapping.proposing import propose
 from stream.sources.mapping.topics import check_inputs
-from stream.sources.reading import Place, ReadOptions
+from stream.sources.reading import UNREADABLE, Place, ReadOptions, Refused
 from stream.verdicts.fleet import check_plans
 from stream.verdicts.plans import design_plan
 
@@ -116,7 +116,7 @@ def _show_files(paths: Sequence[Path], options: ReadOptions, config: Config) -> 
     sample = Sample(_any_batch(config))
 
     class Tolerant(Inputs):
-        def refuse(self, place: Place | str, reason: str) -> None:
+        def refuse(self, place: Place | str, reason: str, row: Refused = UNREADABLE) -> None:
             sample.refusals.append((str(place), reason))
 
     click.echo()

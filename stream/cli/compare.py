@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 import click
 
 from stream.cli.inputs import Inputs
-from stream.cli.loading import DEFAULT_BATCH, ledger_options, load_histories
+from stream.cli.loading import DEFAULT_BATCH, ledger_options, load_histories, usable
 from stream.cli.numbers import two_sided_option
 from stream.cli.output import console, json_option, print_json, table
 from stream.config.file import Config
@@ -15,7 +15,7 @@ from stream.stats.history import evenly_picked
 from stream.stats.two_sample import Comparison, compare_batches
 from stream.timeline.evidence import Evidence
 from stream.verdicts.analysis import rows
-from stream.verdicts.scopes import history_of
+from stream.verdicts.scopes import history_of, shared_machines
 
 ROWS_FOR_PEOPLE = 10
 
@@ -37,7 +37,8 @@ def command(
     """
     histories = _histories(inputs, config)
     names = _pair(batches, list(histories))
-    first, second = (history_of(histories[name]) for name in names)
+    _check_apart(names, *(histories[name] for name in names))
+    first, second = (history_of(usable(name, histories[name])) for name in names)
     result = compare_batches(first, second, confidence)
     totals = [
         {
@@ -112,6 +113,19 @@ def _pair(asked: tuple[str, str] | None, found: list[str]) -> tuple[str, str]:
     if asked[0] == asked[1]:
         raise InputError(f"--batches names {asked[0]!r} twice")
     return asked
+
+
+def _check_apart(names: tuple[str, str], first: Evidence, second: Evidence) -> None:
+    """The test takes the batches to be independent, so no hour may be in both."""
+    if shared := shared_machines(first, second):
+        raise InputError(
+            f"{some_of(shared)} would count the same hours in both {names[0]!r} and {names[1]!r}, "
+            "which makes the "
+            "later batch look better than it is. Give --observed-from first_reading, "
+            "so that each batch has only "
+            "the hours that it recorded, and keep each reading in one batch. If they are different machines, "
+            "give them different names"
+        )
 
 
 def _sentence(result: Comparison, names: tuple[str, str], confidence: float) -> str:

@@ -39,7 +39,7 @@ class Completion:
         """
         time = self._until or event.time
         # One mistyped year must not vouch for all that is still to come.
-        if time and self._is_past(time) and not event.void and not isinstance(event, Complete | Gap):
+        if time and self._is_past(time) and not event.void and event.machine and not isinstance(event, Gap):
             key = event.batch or self._batch(event, time), time.tzinfo is None
             self._newest[key] = max(time, self._newest.get(key, time))
 

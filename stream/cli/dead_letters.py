@@ -1,19 +1,25 @@
 """`fleetverdict dead-letters`."""
 
 import hashlib
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Hashable, Iterable, Iterator
+from datetime import UTC, datetime
+from itertools import groupby, islice
+from operator import attrgetter
 
 import click
 
 from stream.cli.destination import Destination, destination_options
 from stream.cli.output import console, json_option, note, print_json, table
 from stream.config.inputs import topics_of
-from stream.errors import InvalidEventError
-from stream.events import dump_event, parse_event
+from stream.errors import InputError, InvalidEventError
+from stream.events import Event, RefusedRecord, dump_event, make_event, parse_event
+from stream.ledger.block import Block
+from stream.ledger.ledger import Ledger
+from stream.ledger.refused import refusal_in
 from stream.ledger.units import to_datetime
 from stream.report.dead_letter import DeadLetter, Origin
 from stream.report.wording import counted
+from stream.sources.reading import as_instant
 
 _PAGE = 1_000
 _SHOWN_CHARACTERS = 100
@@ -26,7 +32,7 @@ _reason_option = click.option("--reason", default="", help="Only letters whose r
 
 @click.group("dead-letters")
 def command() -> None:
-    """List refused records, or send them again once the configuration is mended."""
+    """List refused records, send them again once the configuration is mended, or dismiss them."""
 
 
 @command.command("list")
@@ -86,21 +92,24 @@ def resend(after: int, reason: str, destination: Destination) -> None:
     is_mapped = events_topic in topics_of(destination.config.inputs)
     # All are read first: those that are refused again would join the end of the list.
     records: dict[bytes, None] = {}
+    notes: dict[bytes, None] = {}
     seen, invalid, last = _Seen(), 0, after
     for number, letter in _letters(destination, after, reason):
         last, topic = number, letter.origin.topic
         event = _as_event(letter)
         if not (event or (topic and (topic != events_topic or is_mapped))):
             invalid += seen.is_new(letter.record)
+            # A letter of a release that made no notes holds nothing until now.
+            notes |= dict.fromkeys(map(dump_event, filter(None, [refusal_in(letter.record, letter.reason)])))
         elif seen.is_new(topic, event or letter.record, letter.key_base64, event or letter.origin.timestamp):
             records[resent(letter) if topic else letter.record] = None
     if destination.url:
-        refused = len(destination.send_lines(records).refused)
+        refused = len(destination.send_lines(notes | records).refused)
     else:
         from stream.kafka.client import Input, send
 
         refused = 0
-        send(destination.settings, (Input(events_topic, record) for record in records))
+        send(destination.settings, (Input(events_topic, record) for record in notes | records))
     click.echo(f"Sent {counted(len(records), 'record')} again.")
     if refused:
         note(f"The service refused {refused:,} of them again.")
@@ -108,6 +117,56 @@ def resend(after: int, reason: str, destination: Destination) -> None:
         note(f"Left out {counted(invalid, 'record')} that no configuration would make valid.")
     if last > after:
         note(f"To pass these letters next time, give --after {last}.")
+
+
+@command.command("dismiss")
+@click.option("--batch", metavar="NAME", help="Only those that hold this batch.  [default: all]")
+@_reason_option
+@click.option("--by", required=True, metavar="NAME", help="Who decides this.")
+@click.option("--why", required=True, metavar="TEXT", help="Why they are no failures, or need not count.")
+@destination_options
+def dismiss(batch: str | None, reason: str, by: str, why: str, destination: Destination) -> None:
+    """Let acceptances go on without the refused records that may be failures.
+
+    This covers the rows that --skip-invalid passed over too. The batch's history keeps the dismissal.
+
+    \b
+    Example:
+      fleetverdict dead-letters dismiss --url http://127.0.0.1:8480 --by "Fleet engineer" --why "Test data"
+    """
+    lines = (line for chunk in destination.export(batch) for line in chunk.splitlines())
+    notes = _open_notes(parse_event(line) for line in lines if not line.startswith(b'{"type":"reading"'))
+    notes = [each for each in notes if reason.casefold() in (each.note or "").casefold()]
+    now = datetime.now(UTC)
+    voids = [
+        make_event(
+            {
+                **dict(each),
+                "void": True,
+                "revision": each.revision + 1,
+                "edit": {"by": by, "at": now, "why": why},
+            }
+        )
+        for each in notes
+    ]
+    if refused := destination.send(voids).refused:
+        raise InputError(f"the service refused the dismissal: {refused[0]}")
+    click.echo(f"Dismissed {counted(len({each.id for each in notes}), 'record')}.")
+
+
+def _open_notes(events: Iterable[Event]) -> list[RefusedRecord]:
+    """Of an export's events, the notes of refused records that have neither come again nor been dismissed."""
+    notes: list[RefusedRecord] = []
+    ended: set[Hashable] = set()
+    for batch, own in groupby(events, key=attrgetter("batch")):
+        ledger = Ledger(batch or "")
+        dated = (each.model_copy(update={"time": as_instant(each.time)}) for each in own if each.time)
+        ledger.merge(Block.of(ledger.batch, dated))
+        # The notes that have no batch come last, and a batch may have had their records meanwhile.
+        found = (each.event(batch) for each in ledger.refused() if ledger.machines or each.id not in ended)
+        notes += [each for each in found if isinstance(each, RefusedRecord)]
+        ended |= ledger.refusals.versions.keys() - {each.id for each in ledger.refused()}
+    return notes
 
 
 class _Seen:

@@ -31,7 +31,8 @@ _NORM_OPTIONS = "give --mtbf-norm HOURS, --norm-curve or --config"
 @click.option(
     "--fail-on-alarm",
     is_flag=True,
-    help="Exit with status 1 if any batch is rejected, above its norm or drifting.",
+    help="Exit with status 1 if any batch has a rejection that stands, "
+    "is worse than its norm or is drifting.",
 )
 @ledger_options
 def command(

@@ -6,7 +6,7 @@ from dataclasses import asdict
 import click
 
 from stream.cli.inputs import Inputs
-from stream.cli.loading import ledger_options, load_histories
+from stream.cli.loading import ledger_options, load_histories, usable
 from stream.cli.numbers import HOURS, MEAN_FAILURES, two_sided_option
 from stream.cli.output import console, json_option, print_json, table
 from stream.config.file import Config
@@ -64,7 +64,7 @@ def command(
     names = sorted(set(only or histories))
     specified = (failures, control_hours or DEFAULT_CONTROL_HOURS) if failures else None
     fit = fit_fleet(
-        (histories[name] for name in names),
+        [usable(name, histories[name]) for name in names],
         confidence=confidence,
         interval_hours=interval_hours,
         valid_to=valid_to,

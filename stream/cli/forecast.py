@@ -20,10 +20,10 @@ from stream.errors import InputError
 from stream.ledger.ledger import Ledger
 from stream.report.backtest import Backtest
 from stream.report.wording import some_of
-from stream.sources.loading import keys_of, load_ledgers, observed
+from stream.sources.loading import keys_of, load_ledgers, observed, usable
 from stream.stats.history import Floats
 from stream.timeline.evidence import Evidence
-from stream.verdicts.assessment import evidence_of
+from stream.verdicts.assessment import evidence_until
 from stream.verdicts.backtest import backtest_by_age, backtest_by_date, score
 from stream.verdicts.coming import Workload, describe, total, workload
 from stream.verdicts.scopes import history_of
@@ -107,7 +107,7 @@ def _load(inputs: Inputs, config: Config, only: tuple[str, ...]) -> dict[str, _B
     batches = {}
     for name in only or ledgers:
         keys = keys_of(name, inputs, config)
-        batches[name] = _Batch(ledgers[name], keys, observed(ledgers[name], keys, inputs))
+        batches[name] = _Batch(ledgers[name], keys, usable(name, observed(ledgers[name], keys, inputs)))
     return batches
 
 
@@ -192,7 +192,7 @@ def _backtest(batches: Mapping[str, _Batch], days: float, planned: dict[str, flo
     tests: dict[str, Backtest] = {}
     for name, batch in batches.items():
         if batch.evidence.dated:
-            earlier = partial(evidence_of, list(batch.ledger.blocks()), batch.keys)
+            earlier = partial(evidence_until, batch.ledger, batch.keys)
             tests[name] = backtest_by_date(batch.evidence, earlier, days)
         else:
             history = history_of(batch.evidence)

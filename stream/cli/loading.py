@@ -11,9 +11,9 @@ import click
 from stream.cli.inputs import Inputs, input_options
 from stream.config.batch import ObservedFrom
 from stream.config.file import Config, load_config
-from stream.sources.loading import DEFAULT_BATCH, load_histories, load_ledgers, observed_from
+from stream.sources.loading import DEFAULT_BATCH, load_histories, load_ledgers, observed_from, usable
 
-__all__ = ["DEFAULT_BATCH", "ledger_options", "load_histories", "load_ledgers", "observed_from"]
+__all__ = ["DEFAULT_BATCH", "ledger_options", "load_histories", "load_ledgers", "observed_from", "usable"]
 
 
 def ledger_options(command: Callable[..., Any]) -> Callable[..., Any]:

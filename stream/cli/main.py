@@ -15,7 +15,7 @@ COMMANDS = {
     "publish": "Send files of events to the service.",
     "poll": "Bridge an ISO 15143-3 telematics feed to the service.",
     "status": "Show the verdicts of all batches, worst first.",
-    "dead-letters": "List refused records, or send them again.",
+    "dead-letters": "List refused records, send them again, or dismiss them.",
     "gaps": "List and close gaps, where Kafka may have lost evidence.",
     "export": "Write the kept events as JSON Lines, to back up or to move them.",
     "forget": "Remove a batch's evidence for good.",

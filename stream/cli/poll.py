@@ -25,7 +25,7 @@ from stream.sources.iso15143.progress import ProgressFile, digest
 from stream.sources.iso15143.series import Series
 from stream.sources.iso15143.signin import SignIn
 from stream.sources.iso15143.transport import FeedError, Transport, shown
-from stream.sources.reading import Place, ReadOptions, as_instant, some_of
+from stream.sources.reading import UNREADABLE, Place, ReadOptions, Refused, as_instant, note_of, some_of
 
 _ERRORS_SHOWN = 10
 
@@ -114,7 +114,7 @@ def command(
         client = FeedClient(
             address, SignIn(credentials, transport, read_credentials, store), transport, extra
         )
-        bridge = _Bridge(destination)
+        bridge = _Bridge(destination, options.batch)
         feed = Feed(client, address, wanted, options, bridge, store)
         if once:
             _poll_once(bridge, feed)
@@ -127,6 +127,7 @@ class _Bridge:
     """Carries a feed's events to the service, and reports what it has to leave behind."""
 
     destination: Destination
+    batch: str | None
     accepted: int = 0
     refused: tuple[str, ...] = ()
 
@@ -142,8 +143,10 @@ class _Bridge:
             note(f"No series for {each.machine} from {each.since:%Y-%m-%dT%H:%M:%SZ}: {each.reason}.")
         return behind
 
-    def refuse(self, place: Place | str, reason: str) -> None:
+    def refuse(self, place: Place | str, reason: str, row: Refused = UNREADABLE) -> None:
         note(f"Left out {place}: {reason}")
+        if (held := note_of(place, reason, row)) and held.legible.machine:
+            self.destination.send([held.model_copy(update={"batch": self.batch})])
 
     def note(self, message: str) -> None:
         note(message)

@@ -14,7 +14,7 @@ from stream.cli.destination import Destination, destination_options
 from stream.cli.inputs import Inputs, input_options
 from stream.cli.output import note
 from stream.errors import InputError
-from stream.events import Complete, Gap, dump_event, parse_event
+from stream.events import Complete, Gap, RefusedRecord, dump_event, parse_event
 from stream.report.wording import counted
 
 
@@ -74,19 +74,23 @@ next(each for each in command.params if each.name == "paths").required = False
 
 
 def _send(inputs: Inputs, destination: Destination, completion: Completion | None) -> None:
+    held: list[RefusedRecord] = []
+
     def rows() -> Iterator[tuple[float, bytes]]:
         for event, place in inputs.events():
             if completion:
                 completion.see(event)
-            if event.time is not None and isinstance(event, Complete | Gap):
+            if event.time is not None and isinstance(event, Complete | Gap | RefusedRecord):
                 # No verdict may be confirmed on a part of a backup that the whole would not confirm.
                 yield inf if isinstance(event, Complete) else -inf, dump_event(event)
             elif event.time is not None:
                 yield event.time.replace(tzinfo=event.time.tzinfo or UTC).timestamp(), dump_event(event)
             elif destination.url:
-                inputs.refuse(place, "time: is missing")
+                inputs.refuse(place, "time: is missing", dict(event))
             else:
                 yield inf, dump_event(event)
+        held.extend(inputs.refused())
+        yield from ((-inf, dump_event(each)) for each in held)
 
     # SQLite sorts in a temporary file, so memory does not grow with the input.
     with closing(sqlite3.connect("")) as sorter:
@@ -94,7 +98,14 @@ def _send(inputs: Inputs, destination: Destination, completion: Completion | Non
         sorter.executemany("INSERT INTO events VALUES (?, ?)", rows())
         lines = sorter.execute("SELECT line FROM events ORDER BY time, rowid")
         sent = destination.send(parse_event(line) for (line,) in lines)
-    click.echo(f"Published {counted(sent.accepted, 'event')}.")
+    click.echo(f"Published {counted(sent.accepted - len(held), 'event')}.")
+    if held:
+        note(
+            f"Of the rows that were left out, {len({each.id for each in held}):,} may be failures. "
+            "They hold their "
+            "batch's acceptance until they are sent again, "
+            "or dismissed with `fleetverdict dead-letters dismiss`."
+        )
     for reason, count in Counter(sent.refused).most_common(10):
         note(f"Refused, {counted(count, 'event')}: {reason}")
     if sent.refused and not inputs.skip_invalid:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from stream.cli.output import console, note, table
 from stream.report.batch import Summary, worst_first
 from stream.report.description import Description
-from stream.report.wording import figure, some_of
+from stream.report.wording import AGAINST_NORM, figure, some_of
 
 _VERDICTS = {"accept": "accepted", "reject": "REJECTED", "continue": "undecided"}
 
@@ -14,14 +14,24 @@ def print_summaries(summaries: Iterable[Summary]) -> None:
     """A row and a sentence per batch, worst first. Warnings go to standard error."""
     ordered = sorted(summaries, key=worst_first)
     rows = table(
-        "Batch", "Test", "Norm curve", "Drift", "Machines", "Hours", "Failures", "MTBF, h", text_columns=4
+        "Batch",
+        "Status",
+        "Test",
+        "Against norm",
+        "Drift",
+        "Machines",
+        "Hours",
+        "Failures",
+        "MTBF, h",
+        text_columns=5,
     )
     for summary in ordered:
         test, norm = summary.sequential, summary.norm_curve
         rows.add_row(
             summary.batch,
+            summary.status.replace("_", " "),
             _VERDICTS[test.verdict] + " (provisional)" * (test.decided_at is not None and not test.confirmed),
-            norm.verdict + ("" if norm.ratio is None else f" (x{norm.ratio:.2f})"),
+            AGAINST_NORM[norm.verdict] + ("" if norm.ratio is None else f" (x{norm.ratio:.2f})"),
             "ALARM" if summary.drift.alarm else "none",
             f"{summary.machines:,}",
             figure(summary.operating_hours),
@@ -33,6 +43,7 @@ def print_summaries(summaries: Iterable[Summary]) -> None:
     output.print()
     for summary in ordered:
         output.print(f"{summary.batch}: {summary.sentence}")
+        output.print(f"  Next step: {summary.next_step}")
     for summary in ordered:
         for warning in summary.warnings:
             note(f"Warning, {summary.batch}: {warning.message}")

@@ -7,10 +7,11 @@ from zoneinfo import ZoneInfo
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from stream.config.norms import PRESETS, NormCurve, Section
+from stream.fields import Name
 
 DEFAULT_RATIO = 1.64
 DEFAULT_SILENCE_HOURS = 35 * 24
-DEFAULT_DELAY_HOURS = 7 * 24
+DEFAULT_DELAY_HOURS = 45 * 24
 
 ObservedFrom = Literal["new", "first_reading"]
 Hours = Annotated[float, Field(strict=True, ge=0.001, le=1e9)]
@@ -44,6 +45,7 @@ class BatchKeys(Section):
     plan: PlanChoice = "wald"
     max_failures: Annotated[int, Field(strict=True, ge=1)] | None = None
     max_hours: Hours | None = None
+    min_hours_per_machine: Hours | None = None
     test_from: datetime | None = None
     confidence: Annotated[float, Field(strict=True, gt=0.5, lt=1)] = 0.9
     false_alarm_risk: Risk = 0.05
@@ -60,6 +62,7 @@ class BatchKeys(Section):
     exclude_causes: tuple[Annotated[str, Field(min_length=1)], ...] = ()
     forecast_days: Annotated[float, Field(strict=True, gt=0, le=3660)] = 90
     norm_curve: NormCurve | None = None
+    other_systems: tuple[Name, ...] = ()
 
     @property
     def silence(self) -> float:
@@ -71,7 +74,7 @@ class BatchKeys(Section):
         """The hours that an acceptance waits for late failures."""
         return DEFAULT_DELAY_HOURS if self.report_delay_hours is None else self.report_delay_hours
 
-    @field_validator("exclude_causes", mode="before")
+    @field_validator("exclude_causes", "other_systems", mode="before")
     @classmethod
     def _one_or_many(cls, value: object) -> object:
         return (value,) if isinstance(value, str) else value
@@ -95,6 +98,14 @@ class BatchPlan(BatchKeys):
     """A batch's keys with the defaults filled in, checked as a whole."""
 
     observed_from: ObservedFrom
+
+    @model_validator(mode="before")
+    @classmethod
+    def _exact_for_stated_risks(cls, keys: object) -> object:
+        """Wald's lines only approximate their risks, so whoever states one gets the plan that holds it."""
+        if isinstance(keys, dict) and keys.keys() & {"producer_risk", "consumer_risk"}:
+            return {"plan": "exact", **keys}
+        return keys
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

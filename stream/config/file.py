@@ -17,7 +17,7 @@ from stream.config.notify import Recipients
 from stream.config.service import ServiceSettings
 from stream.config.traccar import TraccarSettings
 from stream.errors import InputError
-from stream.events import Name
+from stream.fields import Name
 from stream.text import decode_text
 
 
@@ -50,6 +50,11 @@ class Config(Section):
     """These are told as well as those of the setting."""
     service: ServiceSettings = ServiceSettings()
     traccar: TraccarSettings = TraccarSettings()
+
+    @property
+    def reading_interval(self) -> int:
+        """In milliseconds."""
+        return self.reading_interval_minutes * 60_000
 
     def keys_for(self, batch: str) -> BatchKeys:
         """The batch's own keys over `[defaults]`, whether or not they add up to a plan."""

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from pydantic import BeforeValidator, Field, StringConstraints, field_validator, model_validator
 
 from stream.config.norms import Section
-from stream.events import Name
+from stream.fields import Name
 
 _OTHER_SPELLINGS = {"column": "columns", "value": "values", "topics": "topic", "file": "files"}
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from stream.events import Name
+from stream.fields import Name
 
 GroupName = Literal["I", "II", "III"]
 GROUP_NAMES: dict[int, GroupName] = {1: "I", 2: "II", 3: "III"}
@@ -23,11 +23,17 @@ class Curve(Section):
     b: Annotated[float, Field(strict=True, ge=0, le=1000)]
 
 
+class SystemCurve(Curve):
+    """A system's curve, with the other names under which its failures come."""
+
+    names: Annotated[tuple[Name, ...], Field(max_length=100)] = ()
+
+
 class NormCurve(Curve):
     """The whole machine's curve, with those of its systems and complexity groups."""
 
     valid_to: Annotated[float, Field(strict=True, gt=0)] | None = None
-    systems: Annotated[dict[Name, Curve], Field(max_length=50)] = {}
+    systems: Annotated[dict[Name, SystemCurve], Field(max_length=50)] = {}
     groups: dict[GroupName, Curve] = {}
 
     @field_validator("groups", mode="before")
@@ -51,7 +57,21 @@ class NormCurve(Curve):
                 )
         if len({name.casefold() for name in self.systems}) < len(self.systems):
             raise ValueError("two systems differ only in letter case")
+        owners = self.systems_by_name()
+        for system, curve in self.systems.items():
+            if taken := next(
+                (each for each in (system, *curve.names) if owners[each.casefold()] != system), None
+            ):
+                raise ValueError(f"{taken!r} names both {system!r} and {owners[taken.casefold()]!r}")
         return self
+
+    def systems_by_name(self) -> dict[str, str]:
+        """Each system under all of its names, which are case-folded."""
+        return {
+            name.casefold(): system
+            for system, curve in self.systems.items()
+            for name in (system, *curve.names)
+        }
 
 
 PRESETS = {
@@ -61,9 +81,13 @@ PRESETS = {
         valid_to=4500,
         groups={"II": Curve(a=1.5e-6, b=5.88e-3), "III": Curve(a=0.6e-6, b=1.46e-3)},
         systems={
-            "engine": Curve(a=0.2e-6, b=1.52e-3),
-            "transmission": Curve(a=0.4e-6, b=1.12e-3),
-            "equipment": Curve(a=0.4e-6, b=2.54e-3),
+            "engine": SystemCurve(a=0.2e-6, b=1.52e-3, names=("двигатель", "ДВС", "дизель", "мотор")),
+            "transmission": SystemCurve(a=0.4e-6, b=1.12e-3, names=("трансмиссия", "силовая передача")),
+            "equipment": SystemCurve(
+                a=0.4e-6,
+                b=2.54e-3,
+                names=("технологическое оборудование", "техоборудование", "оборудование"),
+            ),
         },
     ),
     "TDT-55A": NormCurve(a=1.28e-6, b=9.2e-3),

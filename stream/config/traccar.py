@@ -3,7 +3,7 @@
 from typing import Literal
 
 from stream.config.norms import Section
-from stream.events import Name
+from stream.fields import Name
 
 
 class TraccarSettings(Section):

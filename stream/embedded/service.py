@@ -13,8 +13,10 @@ from stream.config.file import Config
 from stream.config.service import ServiceSettings
 from stream.embedded.store import Changes, Store, open_store
 from stream.errors import FleetverdictError, InputError, InvalidEventError
-from stream.events import Event, dump_event, parse_event
+from stream.events import Event, RefusedRecord, dump_event, parse_event
+from stream.ledger.refused import refusal_in
 from stream.ledger.router import Router
+from stream.ledger.unplaced import key_of, new_notes
 from stream.metrics.counters import Counters
 from stream.notify.courier import Courier
 from stream.notify.notifier import Notification, Notifier
@@ -51,10 +53,13 @@ class EmbeddedService:
         self._store_lock = asyncio.Lock()
         self._unstored = Changes()
         self._letters: list[DeadLetter] = []
+        self._unplaced_to_store: list[RefusedRecord] = []
         self._store_error: str | None = None
         self._progress_at = time.monotonic()
         self._requests = 0
         self._forgettings = store.forgettings()
+        self._unplaced = store.unplaced()
+        self.fleet.add_unplaced(self._unplaced.values())
         self._notifier = notifier or Notifier()
         self._courier = Courier(self._notifier, self.counters, lambda batch: batch_path(self.url, batch))
         outbox = store.outbox()
@@ -145,6 +150,8 @@ class EmbeddedService:
             # It may have been forgotten while the one before it was sent.
             if name in self.fleet.batches():
                 yield (event for block in self.fleet.blocks(name) for event in block.events())
+        if batch is None:
+            yield iter(list(self._unplaced.values()))
 
     async def recover(self) -> None:
         for batch, key, value in self._store.entries():
@@ -180,7 +187,8 @@ class EmbeddedService:
             self._queue_notifications(alerts)
             self._unstored.entries += self.fleet.take_writes()
             self._unstored.letters += self._letters
-            self._letters = []
+            self._unstored.unplaced += self._unplaced_to_store
+            self._letters, self._unplaced_to_store = [], []
             if self._unstored:
                 try:
                     await asyncio.to_thread(self._store.write, self._unstored)
@@ -224,12 +232,18 @@ class EmbeddedService:
                 self._router.add(parse_event(line))
             except InvalidEventError as error:
                 letters.append(DeadLetter.of(line, str(error), Origin(line=number)))
+                if note := refusal_in(line, str(error)):
+                    self._router.add(note)
         now = self.counters.last_event_at = time.time()
+        unplaced = self._router.take_unplaced()
         for block in self._router.take():
-            letters += [
-                DeadLetter.of(dump_event(event), why, Origin())
-                for event, why in self.fleet.merge(block, now, self._forgettings)
-            ]
+            for refusal in self.fleet.merge(block, now, self._forgettings):
+                letters.append(DeadLetter.of(dump_event(refusal.event), refusal.reason, Origin()))
+                unplaced += filter(None, [refusal.note])
+        unplaced = new_notes(unplaced, self._unplaced)
+        self._unplaced |= {key_of(note): note for note in unplaced}
+        self.fleet.add_unplaced(unplaced)
+        self._unplaced_to_store += unplaced
         self._letters += letters
         self.counters.events += len(lines) - len(letters)
         self.counters.dead_letters += len(letters)

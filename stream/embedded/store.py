@@ -11,8 +11,11 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from stream.errors import FleetverdictError
+from stream.events import RefusedRecord
 from stream.ledger.block import check_version
 from stream.ledger.journal import Writes
+from stream.ledger.refused import refusal_in
+from stream.ledger.unplaced import key_of
 from stream.notify.notifier import Notification
 from stream.report.alert import Alert
 from stream.report.dead_letter import DeadLetter
@@ -32,6 +35,12 @@ _STEPS = (
         number INTEGER PRIMARY KEY, alert TEXT NOT NULL, audience TEXT NOT NULL, owed TEXT NOT NULL
     );
     """,
+    """
+    CREATE TABLE unplaced (key TEXT PRIMARY KEY, note TEXT NOT NULL);
+    INSERT OR IGNORE INTO unplaced
+    SELECT json_extract(note, '$.id') || '/' || coalesce(json_extract(note, '$.batch'), ''), note
+    FROM (SELECT note_of(letter) AS note FROM dead_letters) WHERE note IS NOT NULL;
+    """,
 )
 FORMAT_VERSION = len(_STEPS)
 
@@ -42,6 +51,8 @@ class Changes:
 
     entries: list[Writes] = field(default_factory=list)
     letters: list[DeadLetter] = field(default_factory=list)
+    unplaced: list[RefusedRecord] = field(default_factory=list)
+    """The notes of refused records that have no batch."""
     notifications: dict[int, Notification] = field(default_factory=dict)
     """By number. One that is owed to nobody is deleted."""
     added_batches: dict[str, dict[str, Any] | None] = field(default_factory=dict)
@@ -72,6 +83,12 @@ class Store:
     def added_batches(self) -> dict[str, dict[str, Any]]:
         return {name: json.loads(keys) for name, keys in self._rows("SELECT name, keys FROM added_batches")}
 
+    def unplaced(self) -> dict[str, RefusedRecord]:
+        return {
+            key: RefusedRecord.model_validate_json(note)
+            for key, note in self._rows("SELECT key, note FROM unplaced")
+        }
+
     def forgettings(self) -> int:
         return len(self._rows("SELECT number FROM forgettings"))
 
@@ -97,6 +114,8 @@ class Store:
                 database.executemany("DELETE FROM entries WHERE key = ?", [(key,) for key in writes.delete])
             texts = [(letter.model_dump_json(),) for letter in changes.letters]
             database.executemany("INSERT INTO dead_letters (letter) VALUES (?)", texts)
+            notes = [(key_of(note), note.model_dump_json()) for note in changes.unplaced]
+            database.executemany("INSERT OR REPLACE INTO unplaced VALUES (?, ?)", notes)
             for number, each in changes.notifications.items():
                 database.execute("DELETE FROM outbox WHERE number = ?", (number,))
                 if each.owed:
@@ -133,9 +152,17 @@ def open_store(folder: Path) -> Iterator[Store]:
             check_version(str(path), found, FORMAT_VERSION)
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = FULL")
+            connection.create_function("note_of", 1, _note_of)
             for version, step in enumerate(_STEPS[found:], found + 1):
                 connection.executescript(f"BEGIN; {step} PRAGMA user_version = {version}; COMMIT;")
         yield Store(connection, path)
+
+
+def _note_of(stored: str) -> str | None:
+    """A dead letter from before version 3 may be a failure too."""
+    letter = DeadLetter.model_validate_json(stored)
+    note = refusal_in(letter.record, letter.reason)
+    return note.model_dump_json() if note else None
 
 
 @contextmanager

@@ -8,9 +8,11 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from stream.errors import FleetverdictError
+from stream.events import RefusedRecord
 from stream.kafka.topics import Partition, partition_of
+from stream.ledger.unplaced import is_newer, key_of
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LOST = "lost"
 """In place of a topic's id, so that it matches none."""
 
@@ -126,7 +128,18 @@ class AddedPlan(_Stored):
         return f"plan/{self.batch}"
 
 
-Note = Bookmark | FirstSight | Loss | Forgetting | AddedPlan
+class UnplacedRecord(_Stored):
+    """A refused record that has no batch. Every worker needs it, since any batch may come to claim it."""
+
+    kind: Literal["refused"] = "refused"
+    note: RefusedRecord
+
+    @property
+    def key(self) -> str:
+        return f"refused/{key_of(self.note)}"
+
+
+Note = Bookmark | FirstSight | Loss | Forgetting | AddedPlan | UnplacedRecord
 _NOTES: TypeAdapter[Note] = TypeAdapter(Annotated[Note, Field(discriminator="kind")])
 _MAGIC = b"FVC"
 
@@ -146,6 +159,9 @@ class Control:
         self.forgotten: dict[str, Forgetting] = {}
         self.added: dict[str, dict[str, Any]] = {}
         """It is replaced when it changes, so whoever holds it has the plans of one moment."""
+        self.unplaced: dict[str, RefusedRecord] = {}
+        self.unplaced_arrivals: list[RefusedRecord] = []
+        """Each new version among those, in the order in which it came."""
         self.notes: dict[str, Note] = {}
 
     @property
@@ -179,6 +195,9 @@ class Control:
                 self.losses[note.id] = note
             case Forgetting():
                 self.forgotten[note.batch] = note
+            case UnplacedRecord() if is_newer(note.note, self.unplaced):
+                self.unplaced[key_of(note.note)] = note.note
+                self.unplaced_arrivals.append(note.note)
             case AddedPlan():
                 every = {**self.added, note.batch: note.keys}
                 self.added = {batch: keys for batch, keys in every.items() if keys is not None}

@@ -93,7 +93,10 @@ class Installation:
         try:
             return [Summary.model_validate_json(value) for value in newest.values() if value is not None]
         except ValidationError:
-            raise FleetverdictError(f"{topic} holds a record that is no verdict of this release") from None
+            raise FleetverdictError(
+                f"{topic} holds a record that is no verdict of this release; after an upgrade, "
+                "start the workers first"
+            ) from None
 
     def read(self, topic: str, starts: Mapping[int, int] | None = None) -> Iterator[Any]:
         """All that the topic holds now, or some partitions from the given offsets."""

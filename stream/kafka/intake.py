@@ -13,6 +13,7 @@ from stream.config.file import Config
 from stream.config.inputs import topics_of
 from stream.config.service import ServiceSettings
 from stream.errors import InputError, InvalidEventError
+from stream.events import RefusedRecord
 from stream.kafka.connection import Options
 from stream.kafka.held import Held
 from stream.kafka.lookback import predecessors
@@ -60,11 +61,16 @@ def input_topics(config: Config, topics: Topics) -> list[str]:
 
 
 def dead_letter(
-    value: bytes | None, reason: str, origin: Origin, record: KafkaRecord | None = None
+    value: bytes | None,
+    reason: str,
+    origin: Origin,
+    record: KafkaRecord | None = None,
+    holds: Sequence[RefusedRecord] = (),
 ) -> Outgoing:
     """The record for the dead-letter topic. A value that Kafka would refuse there is cut short."""
     rest = (record.key, record.headers) if record else (None, ())
-    letter = DeadLetter.of(value, reason, origin, *rest).model_dump_json().encode()
+    whole = DeadLetter.of(value, reason, origin, *rest).model_copy(update={"holds": tuple(holds) or None})
+    letter = whole.model_dump_json().encode()
     if len(letter) > _MAX_LETTER_BYTES:
         reason = f"{reason[:10_000]}; only its first {_KEPT_BYTES:,} bytes are kept here"
         letter = DeadLetter.of(value and value[:_KEPT_BYTES], reason, origin).model_dump_json().encode()
@@ -92,6 +98,7 @@ class Intake:
         self._reader = RecordReader(config, topics.events, self._registry)
         self._blocks: list[Outgoing] = []
         self._letters: list[Outgoing] = []
+        self._unplaced: list[RefusedRecord] = []
         self._passed_over: Counter[tuple[str, str]] = Counter()
         self._rows = 0
         self._bytes = 0
@@ -104,6 +111,7 @@ class Intake:
         """Read by this configuration from now on. What has been collected stays."""
         self._reader = RecordReader(config, self._topics.events, self._registry)
         self._blocks += self._routed()
+        self._unplaced += self._router.take_unplaced()
         self._router = Router(config)
 
     def add(self, topic: str, records: Sequence[KafkaRecord]) -> None:
@@ -146,6 +154,11 @@ class Intake:
         self._blocks, self._letters, self._rows, self._bytes = [], [], 0, 0
         return blocks, letters
 
+    def take_unplaced(self) -> list[RefusedRecord]:
+        """The notes of refused records that the configuration puts in no batch."""
+        notes, self._unplaced = self._unplaced + self._router.take_unplaced(), []
+        return notes
+
     def _routed(self, wanted: Wanted | None = None) -> list[Outgoing]:
         return [
             Outgoing(block.batch.encode(), piece, self._topics.partition_of(block.batch))
@@ -160,7 +173,7 @@ class Intake:
         return others
 
     def _add_record(self, arrived: KafkaRecord) -> None:
-        record = self._as_first_sent(arrived)
+        record, earlier_notes = self._as_first_sent(arrived)
         outcome = self._reader.read(record, in_turn=record is arrived)
         taken = 0
         for event in outcome.events:
@@ -169,6 +182,8 @@ class Intake:
                 taken += 1
             except InvalidEventError as error:
                 outcome.refusals.append(str(error))
+                if event.type == "failure" and not event.void:
+                    outcome.may_be_failures.append(dict(event))
         for event in outcome.precautions:
             with suppress(InvalidEventError):
                 self._router.add(event)
@@ -183,8 +198,14 @@ class Intake:
             origin = Origin(
                 topic=topic, partition=record.partition, offset=record.offset, timestamp=timestamp_of(record)
             )
-            self._letters.append(dead_letter(record.value, _in_brief(outcome.refusals), origin, record))
+            reason = _in_brief(outcome.refusals)
+            notes = self._reader.notes_of(record, outcome, reason)
+            self._letters.append(dead_letter(record.value, reason, origin, record, notes))
             counters.dead_letters += 1
+        else:
+            notes = [each.model_copy(update={"void": True}) for each in earlier_notes]
+        for note in notes:
+            self._router.add(note)
 
     def _add_mapped_readings(self, topic: str, records: Sequence[KafkaRecord]) -> Sequence[KafkaRecord]:
         """Take a mapped topic's plain readings as columns, and return all its other records."""
@@ -202,11 +223,11 @@ class Intake:
             self._pass_over(topic, LEFT_OUT, len(bulk.left_out))
         return [records[index] for index in np.flatnonzero(left).tolist()]
 
-    def _as_first_sent(self, record: KafkaRecord) -> KafkaRecord:
+    def _as_first_sent(self, record: KafkaRecord) -> tuple[KafkaRecord, Sequence[RefusedRecord]]:
         if record.topic == self._topics.events and record.value and record.value.startswith(MARK):
             with suppress(InvalidEventError):
                 return original(record.value, record.topic)
-        return record
+        return record, ()
 
     def _pass_over(self, topic: str, reason: str, more: int = 1) -> None:
         """The log tells of the first, the tenth, the hundredth and so on, so that a wrong mapping shows."""
@@ -230,7 +251,7 @@ class Intake:
 
     def _search_for(self, records: Sequence[KafkaRecord]) -> Callable[[Held], Callable[[], None]]:
         """One search finds the predecessors of all the records that share the first one's partition."""
-        first, *others = map(self._as_first_sent, records)
+        first, *others = (self._as_first_sent(each)[0] for each in records)
         reader, in_turn = self._reader.mapped[first.topic], first is records[0]
         alike = [each for each in others if (each.topic, each.partition) == (first.topic, first.partition)]
         wanting = [first, *reader.unsettled(alike, in_turn=in_turn)]

@@ -45,6 +45,7 @@ def export(
                 if batch in (None, name):
                     found = True
                     yield from _with_gaps(name, events_of(site, name, entries), audit.control)
+        yield from audit.control.unplaced.values() if batch is None else ()
         if lost := [each for shard in shards for each in audit.shard_findings(shard)]:
             raise FleetverdictError(
                 f"stored evidence is lost: {sentence(lost)}. A worker will try to rebuild it."

@@ -2,15 +2,17 @@
 
 import asyncio
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import AsyncExitStack
 
+from stream.events import RefusedRecord
 from stream.kafka.cluster import Log
 from stream.kafka.connection import Options, persistently
-from stream.kafka.control import Control, Note, encode
+from stream.kafka.control import Control, Note, UnplacedRecord, encode
 from stream.kafka.reader import Reader, reading
 from stream.kafka.topics import Topics
 from stream.kafka.writer import Outgoing, Writer
+from stream.ledger.unplaced import new_notes
 
 _log = logging.getLogger(__name__)
 
@@ -32,6 +34,10 @@ class Notes(Control):
         await self._writer.write(self._topic, [Outgoing(*encode(note), partition=0) for note in notes])
         for note in notes:
             self.add(note)
+
+    async def keep_unplaced(self, notes: Iterable[RefusedRecord]) -> None:
+        if new := new_notes(notes, self.unplaced):
+            await self.write([UnplacedRecord(note=each) for each in new])
 
     async def catch_up(self, log: Log) -> None:
         """Read to the end. If the topic has lost records since the last time, write them again."""

@@ -62,6 +62,7 @@ class Recovery:
         added = parts.plans.added
         positions = {partition: audit.resumed(partition) for partition in lease.partitions}
         topic_ids = {partition.topic: log.topic_id for partition, log in audit.logs.items()}
+        parts.fleet.origin = f"{parts.topics.state} {topic_ids[parts.topics.state]}"
         sieve, lives = parts.sieve(topic_ids, parts.counters), parts.notes.lives
         lost = {shard: found for shard in owned if (found := list(audit.shard_findings(shard)))}
         replay = parts.sieve(topic_ids, Counters())
@@ -152,6 +153,7 @@ class Recovery:
         entries = await state.read_entries(parts.options, topics, shards, parts.pace.note_progress)
         entries.reverse()
         gone, keys = Fleet(parts.config), []
+        gone.origin = parts.fleet.origin
         while entries:
             entry = entries.pop()
             is_gone = entry.life < self._lives.get(entry.batch, 0)
@@ -264,6 +266,7 @@ class Recovery:
                         parts.pace.note_progress()
                     blocks, letters = sieve.take()
                     refused += len(letters)
+                    await parts.notes.keep_unplaced(sieve.take_unplaced())
                     for each in blocks:
                         if each.partition in shards:
                             block = Block.decode(each.value or b"")

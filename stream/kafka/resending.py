@@ -5,8 +5,10 @@ record twice.
 """
 
 import base64
+from collections.abc import Sequence
 
 from stream.errors import InvalidEventError
+from stream.events import RefusedRecord
 from stream.report.base import Part
 from stream.report.dead_letter import DeadLetter
 from stream.sources.mapping.decoding import Record
@@ -24,8 +26,8 @@ def resent(letter: DeadLetter) -> bytes:
     return _Resent(resent=plain).model_dump_json(exclude_none=True).encode()
 
 
-def original(value: bytes, events_topic: str) -> Record:
-    """The record as it first came.
+def original(value: bytes, events_topic: str) -> tuple[Record, Sequence[RefusedRecord]]:
+    """The record as it first came, and the notes that were made of it then.
 
     Raises:
         InvalidEventError: if `resent` did not make the value.
@@ -41,6 +43,6 @@ def original(value: bytes, events_topic: str) -> Record:
             origin.timestamp,
             origin.partition or 0,
             origin.offset or 0,
-        )
+        ), letter.holds or ()
     except ValueError:
         raise InvalidEventError("it begins like a dead letter that is sent again, but is none") from None

@@ -11,7 +11,7 @@ from typing import Any
 from stream.config.file import Config
 from stream.config.service import ServiceSettings
 from stream.errors import FleetverdictError, InputError, InvalidEventError
-from stream.events import Event, parse_event
+from stream.events import Event, dump_event, parse_event
 from stream.kafka import keeping
 from stream.kafka.board import Board
 from stream.kafka.cluster import Cluster
@@ -28,6 +28,7 @@ from stream.kafka.recovery import Recovery
 from stream.kafka.topics import Topics
 from stream.kafka.worker import Worker
 from stream.kafka.writer import Outgoing, Writer
+from stream.ledger.refused import refusal_in
 from stream.ledger.router import Router
 from stream.metrics.counters import Counters
 from stream.notify.notifier import Notifier
@@ -132,7 +133,7 @@ class KafkaService:
         await parts.take_up()
 
     def _checked(self, lines: Sequence[tuple[int, bytes]]) -> tuple[list[Outgoing], dict[int, str]]:
-        """The records of the good lines, and by their numbers why the others are refused."""
+        """The records to write, with the notes of refused failures, and by line the reasons for refusing."""
         if self._checker[0] is not self.config:
             self._checker = self.config, Router(self.config)
         _, router = self._checker
@@ -144,7 +145,10 @@ class KafkaService:
                 events.append(Outgoing(event.machine.encode(), line))
             except InvalidEventError as error:
                 reasons[number] = str(error)
+                if note := refusal_in(line, str(error)):
+                    events.append(Outgoing(None, dump_event(note)))
         router.take()
+        router.take_unplaced()
         return events, reasons
 
 

@@ -9,6 +9,7 @@ from itertools import groupby
 from aiokafka import ConsumerRecord
 
 from stream.errors import FleetverdictError
+from stream.events import RefusedRecord
 from stream.kafka.control import Forgetting, Loss
 from stream.kafka.held import Held
 from stream.kafka.intake import Intake, dead_letter
@@ -16,6 +17,7 @@ from stream.kafka.records import Unreadable
 from stream.kafka.state import life_headers
 from stream.kafka.topics import Partition
 from stream.kafka.writer import Outgoing
+from stream.ledger.refused import refusal_in
 from stream.ledger.router import Wanted
 from stream.report.dead_letter import Origin
 from stream.report.wording import counted
@@ -54,6 +56,7 @@ class Sieve:
         """By the batches that they leave out."""
         self._ends: dict[Partition, dict[str, int]] = {}
         self._letters: list[Outgoing] = []
+        self._notes: list[RefusedRecord] = []
 
     @property
     def intakes(self) -> list[Intake]:
@@ -98,6 +101,11 @@ class Sieve:
                     blocks.append(block._replace(headers=life_headers(forgetting.life if forgetting else 0)))
         return blocks, letters
 
+    def take_unplaced(self) -> list[RefusedRecord]:
+        """The notes of refused records that the configuration puts in no batch."""
+        notes, self._notes = self._notes, []
+        return notes + [note for intake in self.intakes for note in intake.take_unplaced()]
+
     def resume(self) -> None:
         for intake in self.intakes:
             intake.resume()
@@ -106,7 +114,7 @@ class Sieve:
         """Drop all that is collected or held. It will be read again."""
         for intake in self.intakes:
             intake.release()
-        self._intakes, self._ends, self._letters = {}, {}, []
+        self._intakes, self._ends, self._letters, self._notes = {}, {}, [], []
 
     def _forgotten_ends(self, partition: Partition, offset: int) -> dict[str, int]:
         """The batches whose records at this offset of the partition are forgotten, and up to where."""
@@ -147,7 +155,9 @@ class Sieve:
     def _set_aside(self, partition: Partition, record: ConsumerRecord) -> bool:
         if error := self._poison.get((partition, record.offset)):
             origin = Origin(topic=record.topic, partition=record.partition, offset=record.offset)
-            self._letters.append(dead_letter(record.value, f"the record cannot be routed: {error}", origin))
+            reason = f"the record cannot be routed: {error}"
+            self._letters.append(dead_letter(record.value, reason, origin))
+            self._notes += filter(None, [refusal_in(record.value, reason, record.key)])
         return bool(error)
 
 

@@ -228,6 +228,7 @@ class Worker:
         if letters and not (await self._lookout.look() and routed_by == parts.notes.added):
             await parts.abandon(term)
             return
+        await parts.notes.keep_unplaced(term.sieve.take_unplaced())
         term.progress.note_forwarded(await parts.writer.write(parts.topics.blocks, blocks))
         await self.refuse(letters)
         # Merging is idempotent, so this worker's own blocks need not wait for their way back from the broker.
@@ -241,11 +242,13 @@ class Worker:
         parts, current = self._parts, term.lives.get(block.batch, 0)
         if life >= current and (refusals := parts.fleet.merge(block, time.time(), current, lazily=True)):
             await self.refuse([dead_letter(dump_event(event), why, Origin()) for event, why in refusals])
+            await parts.notes.keep_unplaced(filter(None, (each.note for each in refusals)))
             parts.counters.dead_letters += len(refusals)
 
     async def _judge(self, term: Term, seconds: float, *, urgent_only: bool = False) -> None:
         fleet, pace = self._parts.fleet, self._parts.pace
         self._gaps.mark(fleet.batches(), term.lives)
+        fleet.add_unplaced(self._parts.notes.unplaced_arrivals[fleet.unplaced_count :])
         waiting, deadline = deque(fleet.waiting(urgent_only=urgent_only)), time.monotonic() + seconds
         while waiting and time.monotonic() <= deadline:
             fleet.judge(time.time(), backlog=term.backlog, only=[waiting.popleft()])

@@ -2,7 +2,7 @@
 
 import struct
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, count
 from typing import Any
@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from stream.errors import FleetverdictError, InvalidEventError
 from stream.events import Event, Reading, parse_event
-from stream.ledger.records import Record
+from stream.ledger.records import Record, identity, settle
 from stream.ledger.units import HOUR, NEVER, YEAR, Integers, from_datetime, from_hours, to_datetime
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_ENCODED_BYTES = 500_000
 VOID = NEVER
 """The value of a withdrawn reading. It is above every other, so it wins among equal revisions."""
@@ -97,28 +97,46 @@ class Block:
         used, chosen[0] = np.unique(chosen[0], return_inverse=True)
         return Block(self.batch, [self.names[index] for index in used.tolist()], chosen, records)
 
-    def thinned(self, interval: int) -> "Block":
-        """Sorted by machine and time, with only the last time of each interval and the first of each year."""
+    def split(self, interval: int) -> tuple["Block", Integers]:
+        """Thin the readings to the last time of each interval and the first of each year.
+
+        Returns the block, sorted by machine and time, and each machine's newest time among those left out.
+        """
         if self.readings.shape[1] <= len(self.names):
-            return self
+            return self, _NO_READINGS
         readings = self.readings.take(_by_machine_and_time(self.readings, len(self.names)), axis=1)
         machines, times = readings[:2]
-        intervals = times // interval
+        intervals, spares = times // interval, _NO_READINGS
         same_machine = machines[1:] == machines[:-1]
         crowded = same_machine & (intervals[1:] == intervals[:-1])
         if crowded.any():
             same_time = crowded & (times[1:] == times[:-1])
             starts_year = np.append(True, ~same_machine | (np.diff(times // YEAR) != 0))
             moments = np.append(0, np.cumsum(~same_time))
-            worth_keeping = np.zeros(len(times), dtype=bool)
+            worth_keeping, newest_left = np.zeros((2, len(times)), dtype=bool)
             worth_keeping[moments[starts_year | np.append(~crowded, True)]] = True
+            left = np.flatnonzero(~worth_keeping[moments])
+            newest_left[moments[left[np.diff(machines[left], append=-1) != 0]]] = True
             repeated = np.append(False, (readings[:, 1:] == readings[:, :-1]).all(axis=0))
+            spares = readings[:, newest_left[moments] & ~repeated]
             readings = readings[:, worth_keeping[moments] & ~repeated]
-        return Block(self.batch, self.names, readings, self.records)
+        return Block(self.batch, self.names, readings, self.records), spares
+
+    def thinned(self, interval: int) -> "Block":
+        """Without the readings that a ledger would not keep."""
+        kept, spares = self.split(interval)
+        return Block(self.batch, self.names, np.hstack([kept.readings, spares]), self.records)
 
     def until(self, time: int) -> "Block":
-        """The events dated up to a time. Withdrawals and corrections are kept whatever their date."""
-        records = [each for each in self.records if each.time <= time or (each.id and each.facts.void)]
+        """The events that are dated up to a time once they are corrected, whenever that was done."""
+        versions: dict[Hashable, list[Record]] = {}
+        for record in self.records:
+            versions.setdefault((record.machine, identity(record)), []).append(record)
+        records = []
+        for alike in versions.values():
+            live, _ = settle(alike)
+            early = [each for each in live or alike if each.time <= time]
+            records += alike if early and len(early) >= len(live) else early
         return self.select(self.readings[1] <= time, records)
 
     def events(self) -> Iterator[Event]:

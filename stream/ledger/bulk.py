@@ -15,7 +15,8 @@ import numpy as np
 from msgspec import DecodeError, Meta, Struct, json
 from numpy.typing import NDArray
 
-from stream.events import MAX_METER_VALUE, MAX_RECORD_BYTES
+from stream.events import MAX_RECORD_BYTES
+from stream.fields import MAX_METER_VALUE
 from stream.ledger.units import Integers, exact_milliseconds
 
 _MOST_NESTED = 100

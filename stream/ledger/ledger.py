@@ -1,56 +1,26 @@
 """What a batch has received. Merging is idempotent and order-free, and knows no plan.
 
-Of a machine's readings the ledger keeps the last of each interval (an hour, by default) and the first of
-each year. Both are a maximum or minimum over a fixed bucket, so the order of arrival cannot matter. "First
-of each year" rather than "first" keeps the true first reading beside one that a wrong clock dated 1970.
+Of the readings that a machine's source sends, the ledger keeps the last of each interval (an hour, by
+default), the first of each year, and the newest of the rest as a spare. Each is a maximum or a minimum, so
+the order of arrival cannot matter. "First of each year" rather than "first" keeps the true first reading
+beside one that a wrong clock dated 1970. Readings that were entered or corrected by hand are all kept.
 """
 
 from array import array
 from bisect import bisect_left, bisect_right, insort
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from stream.ledger.block import VOID, Block, meter_value
+from stream.ledger.log import Contest, MachineLog, Spare
 from stream.ledger.records import Conflict, Record, identity, in_order, settle, with_version
-from stream.ledger.series import EMPTY, Points, Series
-from stream.ledger.units import HOUR, NEVER, YEAR
+from stream.ledger.refusals import OpenRefusals
+from stream.ledger.series import Points, Series
+from stream.ledger.units import HOUR, NEVER, YEAR, Integers
 
 _BLOCK_ROWS = 50_000
-
-
-class Contest(NamedTuple):
-    """What more there is to a reading that was revised, withdrawn, or sent with different values."""
-
-    revision: int
-    lowest: int
-
-
-class MachineLog:
-    """One machine's kept readings and its other events."""
-
-    __slots__ = ("changed_from", "conflicts", "contests", "live", "name", "readings", "versions")
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-        self.readings = EMPTY
-        self.contests: dict[int, Contest] = {}
-        """By time."""
-        self.versions: dict[Hashable, Record | tuple[Record, ...]] = {}
-        """By identity, withdrawals included."""
-        self.live: list[Record] = []
-        """The events that those versions stand for, in order."""
-        self.conflicts: dict[Hashable, Conflict] = {}
-        self.changed_from = NEVER
-
-    def versions_of(self, key: Hashable) -> Sequence[Record]:
-        found = self.versions.get(key, ())
-        return (found,) if isinstance(found, Record) else found
-
-    def records(self) -> list[Record]:
-        return [record for key in self.versions for record in self.versions_of(key)]
 
 
 class Ledger:
@@ -61,7 +31,8 @@ class Ledger:
         self.interval = reading_interval
         self.machines: dict[str, MachineLog] = {}
         self.statements = MachineLog("")
-        """The events about the whole batch."""
+        """The events about the whole batch, but for the notes of refused records."""
+        self.refusals = OpenRefusals()
         self.systems: set[str] = set()
         """Every system that a failure has named."""
         self.edited: set[str] = set()
@@ -72,12 +43,30 @@ class Ledger:
 
     def merge(self, block: Block) -> Block:
         """Add a block's events, and return those that were new."""
-        block = block.thinned(self.interval)
+        block, spares = block.split(self.interval)
         known = self._merge_readings(block) if block.names else []
         records = self._merge_records(block.records) if block.records else []
-        if known:
-            return block.select(np.delete(np.arange(block.readings.shape[1]), known), records)
-        return Block(block.batch, block.names, block.readings, records)
+        if not known and not spares.size:
+            return Block(block.batch, block.names, block.readings, records)
+        new = np.hstack([np.delete(block.readings, known, axis=1), self._merge_spares(block.names, spares)])
+        return Block(block.batch, block.names, new).select(slice(None), records)
+
+    @property
+    def has_evidence(self) -> bool:
+        """Refused records alone make no batch, since they may have misspelt its name."""
+        return bool(self.machines or self.statements.versions)
+
+    def refused(self) -> tuple[Record, ...]:
+        """The notes of refused records that have been neither sent again nor dismissed."""
+        return self.refusals.among(self.machines)
+
+    def records_of(self, machine: str) -> list[Record]:
+        """All kept versions of its events but plain readings. The batch's own are under the empty name."""
+        return (
+            self.machines[machine].records()
+            if machine
+            else [*self.statements.records(), *self.refusals.records()]
+        )
 
     def take_changes(self) -> list[tuple[MachineLog, int]]:
         """Each machine that changed since the last call, with the earliest time that changed."""
@@ -89,15 +78,13 @@ class Ledger:
 
     def blocks(self, machines: Collection[str] | None = None) -> Iterator[Block]:
         """All that is kept now, in blocks of a bounded size. Later merges do not change it."""
-        everyone = (
-            {"": self.statements, **self.machines} if machines is None or "" in machines else self.machines
-        )
-        logs = (
-            everyone.values()
-            if machines is None
-            else [everyone[each] for each in machines if each in everyone]
-        )
-        kept = [(log.name, log.readings, log.contests.copy(), log.records()) for log in logs]
+        names = self.machines if machines is None else [each for each in machines if each in self.machines]
+        kept = [
+            (log.name, log.readings, log.contests.copy(), log.spare, log.records())
+            for log in map(self.machines.__getitem__, names)
+        ]
+        if machines is None or "" in machines:
+            kept.insert(0, ("", self.statements.readings, {}, None, self.records_of("")))
         return _in_blocks(self.batch, kept)
 
     def _log(self, name: str) -> MachineLog:
@@ -162,8 +149,27 @@ class Ledger:
         if any(new):
             inside = slice(bisect_left(times, start), bisect_right(times, end))
             log.readings = log.readings.replaced(start, end, times[inside], values[inside])
-        kept = set(times)
+        kept = {*times, log.spare and log.spare.time}
         return [index for index, row in enumerate(rows) if not new[index] or row[0] not in kept]
+
+    def _merge_spares(self, names: list[str], spares: Integers) -> Integers:
+        """Returns those that were needed."""
+        rows = spares.T.tolist()
+        needed = [
+            self._offer(self.machines[names[at]], Spare(time, rank, value)) for at, time, value, rank in rows
+        ]
+        return spares[:, np.array(needed, dtype=bool)]
+
+    def _offer(self, log: MachineLog, spare: Spare) -> bool:
+        """Keep a reading that its interval has no room for, if it is the newest such."""
+        before = log.spare
+        if before and spare <= before:
+            return False
+        log.spare = spare
+        self.rows += before is None
+        if log.contests or log.by_hand:
+            self._touch(log, before.time if before else spare.time)
+        return True
 
     def _insert_one(self, log: MachineLog, points: Points, time: int, value: int, revision: int) -> bool:
         times, values = points
@@ -179,19 +185,22 @@ class Ledger:
                 contest, value = Contest(revision, min(value, before.lowest)), max(value, values[index])
             self._remove(log, points, index)
         elif not self._worth_keeping(times, index - 1, time, index):
-            return False
+            return self._offer(log, Spare(time, revision, value))
         times.insert(index, time)
         values.insert(index, value)
         if contest != (0, value) or value == VOID:
             log.contests[time] = contest
         if contest.lowest < value < VOID:
             pair = " and ".join(f"{each / HOUR:,.12g}" for each in (contest.lowest, value))
-            log.conflicts[time] = Conflict(time, f"readings of one time show {pair} h")
+            log.conflicts[time] = Conflict(
+                time, f"readings of one time show {pair} h", spread=value - contest.lowest
+            )
         self.events_by_year[time // YEAR] += value != VOID
         self.rows += 1
         self._touch(log, time)
         for other in (index + 1, index - 1):
             if 0 <= other < len(times) and not self._worth_keeping(times, other - 1, times[other], other + 1):
+                self._offer(log, Spare(times[other], log.revision_at(times[other]), values[other]))
                 self._remove(log, points, other)
         return True
 
@@ -211,6 +220,9 @@ class Ledger:
         fresh = []
         earlier: dict[tuple[MachineLog, Hashable], Sequence[Record]] = {}
         for sent in records:
+            if sent.facts.type == "refused_record":
+                fresh += self._merge_refusal(sent)
+                continue
             log = self._log(sent.machine)
             record = sent.compact(log.name)
             key, facts = identity(record), record.facts
@@ -221,9 +233,10 @@ class Ledger:
             self.rows += len(versions) - len(before)
             fresh.append(record)
             if facts.type == "reading":
-                self._insert(log, [(record.time, meter_value(record.hours, facts.void), record.revision)])
+                self._read_by_hand(log, versions)
             else:
                 earlier.setdefault((log, key), before)
+                self.refusals.note_change(log.name)
             if facts.edit:
                 self.edited.add(log.name)
             if facts.system:
@@ -231,6 +244,22 @@ class Ledger:
         for (log, key), before in earlier.items():
             self._settle(log, key, settle(before)[0] if before else [])
         return fresh
+
+    def _merge_refusal(self, record: Record) -> list[Record]:
+        before = self.refusals.rows
+        if not self.refusals.merge(record):
+            return []
+        self.rows += self.refusals.rows - before
+        if record.facts.edit:
+            self.edited.add("")
+        return [record]
+
+    def _read_by_hand(self, log: MachineLog, versions: Sequence[Record]) -> None:
+        time, value = versions[0].time, max(meter_value(each.hours, each.facts.void) for each in versions)
+        by_hand = log.by_hand = log.by_hand or {}
+        self.events_by_year[time // YEAR] += (value != VOID) - (by_hand.get(time, (0, VOID))[1] != VOID)
+        by_hand[time] = versions[0].revision, value
+        self._touch(log, min(time, log.spare.time if log.spare else NEVER))
 
     def _settle(self, log: MachineLog, key: Hashable, gone: list[Record]) -> None:
         come, conflict = settle(log.versions_of(key))
@@ -249,11 +278,11 @@ class Ledger:
 
 
 def _in_blocks(
-    batch: str, kept: list[tuple[str, Series, dict[int, Contest], list[Record]]]
+    batch: str, kept: list[tuple[str, Series, dict[int, Contest], Spare | None, list[Record]]]
 ) -> Iterator[Block]:
     parts: list[Block] = []
     rows = 0
-    for name, series, contests, records in kept:
+    for name, series, contests, spare, records in kept:
         times, values = series.around(-NEVER, NEVER)
         readings = np.zeros((4, len(times)), dtype=np.int64)
         readings[1], readings[2] = times, values
@@ -263,11 +292,8 @@ def _in_blocks(
             lowest = readings[:, contested]
             lowest[2] = [contest.lowest for contest in contests.values()]
             readings = np.hstack([readings, lowest[:, lowest[2] != readings[2, contested]]])
-        # A reading that was corrected by hand is among the records.
-        for record in records:
-            if record.facts.type == "reading":
-                row = [[record.time], [meter_value(record.hours, record.facts.void)], [record.revision]]
-                readings = readings[:, (readings[1:] != row).any(axis=0)]
+        if spare:
+            readings = np.hstack([readings, [[0], [spare.time], [spare.value], [spare.revision]]])
         parts.append(Block(batch, [name] if readings.size else [], readings, records))
         rows += len(parts[-1])
         if rows >= _BLOCK_ROWS:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct, msgpack, structs
 
-from stream.events import Edit, Event, make_event
-from stream.ledger.units import from_datetime, to_datetime
+from stream.events import Edit, Event, Gap, Legible, RefusedRecord, RejectionClosed, make_event
+from stream.ledger.units import NEVER, from_datetime, to_datetime
 
 
 class Facts(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -34,7 +34,9 @@ class Facts(Struct, frozen=True, gc=False, omit_defaults=True):
     since: int | None = None
     void: bool = False
     edit: str | None = None
-    """As JSON."""
+    """As JSON, like `legible`."""
+    flaws: tuple[tuple[str, str], ...] | None = None
+    legible: str | None = None
 
 
 class Record(Struct, frozen=True, gc=False, array_like=True):
@@ -56,7 +58,11 @@ class Record(Struct, frozen=True, gc=False, array_like=True):
             facts["since"] = _showable(from_datetime(since.replace(tzinfo=since.tzinfo or zone)))
         if event.edit is not None:
             facts["edit"] = event.edit.model_dump_json()
-        machine = "" if event.type == "gap" else event.machine
+        if "flaws" in facts:
+            facts["flaws"] = tuple(sorted(facts["flaws"].items())) if facts["flaws"] else None
+        if "legible" in facts:
+            facts["legible"] = facts["legible"].model_dump_json(exclude_defaults=True)
+        machine = "" if isinstance(event, Gap | RefusedRecord | RejectionClosed) else event.machine
         own_id = None if event.type == "reading" else event.id
         return cls(machine, _showable(time), own_id, event.revision, fields.get("hours"), Facts(**facts))
 
@@ -71,6 +77,10 @@ class Record(Struct, frozen=True, gc=False, array_like=True):
             fields["since"] = to_datetime(self.facts.since)
         if self.facts.edit is not None:
             fields["edit"] = Edit.model_validate_json(self.facts.edit)
+        if self.facts.flaws is not None:
+            fields["flaws"] = dict(self.facts.flaws)
+        if self.facts.legible is not None:
+            fields["legible"] = Legible.model_validate_json(self.facts.legible)
         return make_event(fields)
 
 
@@ -79,10 +89,15 @@ class Conflict(NamedTuple):
 
     time: int
     what: str
+    hidden_from: int = NEVER
+    """If they may be separate failures, of which only one counts, the time of the first."""
+    spread: int = NEVER
+    """If they are readings of one time, how far apart their values are."""
 
 
 _FACTS = frozenset(Facts.__struct_fields__)
 _BLANK = structs.asdict(Facts(""))
+_OF_THE_VERSION = ("flaws", "revision", "edit")
 _encode = msgpack.Encoder().encode
 
 
@@ -183,6 +198,9 @@ def _fullest(versions: list[Record]) -> tuple[Record, Conflict | None]:
     """Versions that add to each other are joined. If they disagree, the fullest wins, then the latest."""
     if len(versions) == 1:
         return versions[0], None
+    # A version whose flawed details have been put right replaces the one that had them.
+    fewest = min(len(each.facts.flaws or ()) for each in versions)
+    versions = [each for each in versions if len(each.facts.flaws or ()) == fewest]
     given = [_given(record) for record in versions]
     joined = {name: value for fields in given for name, value in fields.items()}
     differing = sorted({name for fields in given for name in fields if fields[name] != joined[name]})
@@ -192,7 +210,18 @@ def _fullest(versions: list[Record]) -> tuple[Record, Conflict | None]:
     winner = max(versions, key=lambda record: (len(_given(record)), in_order(record)))
     name = f"the id {winner.id}" if winner.id else "one identity"
     what = f"{len(versions):,} {winner.facts.type} events with {name} differ in {', '.join(differing)}"
-    return winner, Conflict(winner.time, what)
+    are_apart = winner.facts.type == "failure" and "time" in differing
+    return winner, Conflict(winner.time, what, min(each.time for each in versions) if are_apart else NEVER)
+
+
+def is_sent_again(flawed: Record, other: Record) -> bool:
+    """Whether ``other`` is a failure that has no id, sent again with flawed details put right."""
+    flaws = dict(flawed.facts.flaws or ())
+    if flawed.id or other.time != flawed.time or len(other.facts.flaws or ()) >= len(flaws):
+        return False
+    given = _given(other)
+    sound = _given(flawed).items()
+    return all(given.get(name) == value for name, value in sound if name not in (*flaws, *_OF_THE_VERSION))
 
 
 def _given(record: Record) -> dict[str, Any]:

@@ -13,11 +13,13 @@ from numpy.typing import NDArray
 from stream.config.batch import BatchKeys
 from stream.config.file import Config
 from stream.errors import InputError, InvalidEventError
-from stream.events import MAX_METER_VALUE, Event, Reading, make_event
+from stream.events import Event, Reading, RefusedRecord, make_event
+from stream.fields import MAX_METER_VALUE
 from stream.ledger.block import Block, meter_value
 from stream.ledger.bulk import parse_readings
 from stream.ledger.records import Record
-from stream.ledger.units import HOUR, Integers, from_datetime
+from stream.ledger.refusals import UNKNOWN_TIME
+from stream.ledger.units import HOUR, Integers, from_datetime, to_datetime
 
 _MAX_REMEMBERED = 1_500_000
 _UNKNOWN = -1
@@ -55,6 +57,7 @@ class Router:
         self._rows = array("q")
         self._columns: list[Integers] = []
         self._records: dict[str, list[Record]] = {}
+        self._unplaced: list[RefusedRecord] = []
         self._start_numbering()
 
     def add(self, event: Event, record_time: int | None = None) -> None:
@@ -63,6 +66,12 @@ class Router:
         Raises:
             InvalidEventError: if the event has no batch, no plan or no time.
         """
+        if type(event) is RefusedRecord:
+            event = event.model_copy(update={"time": event.time or to_datetime(UNKNOWN_TIME)})
+            if (home := self.home_of(event)) is None:
+                self._unplaced.append(event)
+                return
+            event = event.model_copy(update={"batch": home})
         number = self._number(event.batch, event.machine)
         batch, zone = self._batches[number >> 32]
         if (moment := event.time) is not None:
@@ -75,6 +84,19 @@ class Router:
             self._rows.extend((number, time, meter_value(event.hours, event.void), event.revision))
         else:
             self._records.setdefault(batch, []).append(Record.of(event, time, zone))
+
+    def home_of(self, note: RefusedRecord) -> str | None:
+        """The batch that a refused record would be in, if the configuration says and has a plan for it."""
+        try:
+            batch = note.batch or (note.legible.machine and self._match(note.legible.machine, None))
+            return batch and self._batches[self._open(batch)][0]
+        except InvalidEventError:
+            return None
+
+    def take_unplaced(self) -> list[RefusedRecord]:
+        """The notes of refused records for which there is no such batch."""
+        notes, self._unplaced = self._unplaced, []
+        return notes
 
     def add_json(self, records: Sequence[bytes | None]) -> list[int]:
         """Take the plain readings among JSON records. Returns the indexes of the rest, for `add`."""
@@ -147,7 +169,7 @@ class Router:
     def _number(self, named: str | None, machine: str) -> int:
         number = self._numbers.get((named, machine))
         if number is None:
-            index = self._open(named or self._match(machine))
+            index = self._open(named or self._match(machine, self._default_batch))
             batch, _ = self._batches[index]
             number = self._numbers.get((batch, machine), index << 32 | len(self._machines))
             if machine:
@@ -164,7 +186,7 @@ class Router:
             self._batch_numbers[batch] = len(self._batches) - 1
         return self._batch_numbers[batch]
 
-    def _match(self, machine: str) -> str:
+    def _match(self, machine: str, default: str | None) -> str:
         """A machine listed by name is in that batch, whatever patterns it matches."""
         found = sorted(self._listed.get(machine, ())) or [
             name for name, pattern in self._patterns.items() if machine and pattern.match(machine)
@@ -174,7 +196,7 @@ class Router:
                 f"machine {machine!r} matches both batch {found[0]!r} and batch {found[1]!r}; "
                 "mend their machines patterns"
             )
-        batch = found[0] if found else self._default_batch
+        batch = found[0] if found else default
         if batch is None:
             raise InvalidEventError(
                 f"machine {machine!r} has no batch: the event names none, and no machines pattern matches"

@@ -123,7 +123,7 @@ class Metrics:
 
 
 class _Figures(NamedTuple):
-    rank: tuple[int, float, str]
+    rank: tuple[int, int, float, str]
     lines: Lines
 
 
@@ -131,7 +131,7 @@ def _figures(snapshot: Snapshot) -> _Figures:
     with _confined_to(snapshot.batch):
         summary = snapshot.summary
         return _Figures(worst_first(summary), _lines(snapshot.batch, summary_samples(summary)))
-    return _Figures((0, 0, snapshot.batch), {})
+    return _Figures((0, 0, 0, snapshot.batch), {})
 
 
 def _charts(snapshot: Snapshot) -> Lines:

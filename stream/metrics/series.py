@@ -6,7 +6,7 @@ from typing import NamedTuple, get_args
 from urllib.parse import quote
 
 from stream.report.alert import RULES, Rule, Status
-from stream.report.batch import Summary
+from stream.report.batch import STATUSES, Summary
 from stream.report.coming import Coming
 from stream.report.design import Design, DesignVerdict
 from stream.report.verdicts import NormVerdict, TestVerdict
@@ -22,7 +22,7 @@ HELP = {
     "batch_failures": "Failures counted.",
     "batch_verdict": "1 for each rule's current verdict and 0 for its others.",
     "batch_verdict_confirmed": "1 if late evidence is no longer expected to change the verdict.",
-    "batch_verdict_waiting": "1 while the sequential test has a verdict that is not confirmed.",
+    "batch_verdict_waiting": "1 while the sequential test has a verdict that is held back.",
     "batch_alert": "1 while the rule's last alert has this status. Steadier than the verdict.",
     "batch_decision_failures": "Failures when the sequential test decided.",
     "batch_decision_operating_seconds": "Operating time when the sequential test decided.",
@@ -31,7 +31,11 @@ HELP = {
     "batch_drift_ratio": "The drift statistic over its threshold. The alarm starts at 1 and clears at 0.",
     "batch_mtbf_norm_seconds": "The rejectable MTBF.",
     "batch_silence_limit_seconds": "How long the batch may have no event: its silence_hours, or else a week.",
-    "batch_severity": "From 0, accepted with nothing to see, to 5, a confirmed rejection.",
+    "batch_status": "1 for the batch's status now, on all its evidence, and 0 for the others.",
+    "batch_next_step": "1. The label step says what to do, in one of a fixed set of sentences.",
+    "batch_hold": "1 for each reason that holds the sequential test's verdict back.",
+    "batch_open_repairs": "Repairs that have no repair time yet, and whose machine has stood since.",
+    "batch_severity": "From 0, accepted with nothing to see, to 5, a confirmed rejection that stands.",
     "batch_machines": "Machines observed.",
     "batch_evidence_lost": "1 while a gap is open, so that no acceptance is confirmed.",
     "batch_running_machines": "Those of them that are not retired.",
@@ -55,7 +59,7 @@ HELP = {
     "batch_norm_ratio": "Failures over those that the norm curve expects.",
     "batch_norm_limit_ratio": "Limits of that ratio that hold at all times at once.",
     "batch_part_norm_ratio": "Failures over those expected, for a system or group with its own norm.",
-    "batch_part_above_norm": "1 if the system or group is above its own norm.",
+    "batch_part_above_norm": "1 if the system or group is worse than its own norm, and 0 if it is not.",
     "batch_system_failures": "Failures of the ten systems that fail most.",
     "batch_group_failures": "Failures by complexity group.",
     "batch_mttr_seconds": "Mean time to repair.",
@@ -119,7 +123,6 @@ def verdict_samples(snapshot: Snapshot) -> Iterator[Sample]:
     curve, risk = snapshot.norm.curve, plan.false_alarm_risk
     failures, expected = snapshot.tally.failures[MACHINE], snapshot.tally.moments.expected(curve)
     norm_verdict = ratio_verdict(failures, expected, risk)
-    settled = ratio_verdict(snapshot.settled.failures, snapshot.settled.moments.expected(curve), risk)
     yield Sample("batch_info", 1, {"key": quote(snapshot.batch, safe="")})
     yield _duration("batch_operating", snapshot.operating_hours)
     yield Sample("batch_failures", snapshot.failures)
@@ -127,8 +130,9 @@ def verdict_samples(snapshot: Snapshot) -> Iterator[Sample]:
     yield from _verdict("norm_curve", norm_verdict)
     yield from _verdict("drift", "alarm" if drift.alarm else "normal")
     yield Sample("batch_verdict_confirmed", test.confirmed, {"rule": "sequential"})
-    yield Sample("batch_verdict_confirmed", norm_verdict == settled, {"rule": "norm_curve"})
-    yield Sample("batch_verdict_waiting", test.wait is not None)
+    yield Sample("batch_verdict_waiting", bool(test.holds))
+    for hold in test.holds:
+        yield Sample("batch_hold", 1, {"reason": hold.code})
     yield Sample("batch_evidence_lost", bool(snapshot.belief.gaps))
     if test.decision is not None:
         step = test.decision.step(dated=False)
@@ -150,7 +154,11 @@ def alert_samples(active: Mapping[Rule, Status]) -> Iterator[Sample]:
 
 def summary_samples(summary: Summary) -> Iterator[Sample]:
     """The rest of the report's scalars."""
+    for status in STATUSES:
+        yield Sample("batch_status", status == summary.status, {"status": status})
+    yield Sample("batch_next_step", 1, {"step": summary.next_step})
     yield Sample("batch_severity", summary.severity)
+    yield Sample("batch_verdict_confirmed", summary.norm_curve.confirmed, {"rule": "norm_curve"})
     yield Sample("batch_machines", summary.machines)
     yield Sample("batch_silent_machines", summary.silent_machines)
     yield Sample("batch_outlier_machines", summary.outlier_count)
@@ -178,8 +186,9 @@ def summary_samples(summary: Summary) -> Iterator[Sample]:
     yield Sample("batch_norm_limit_ratio", norm.upper, {"limit": "upper"})
     for kind, parts in (("system", norm.by_system), ("group", norm.by_group)):
         for name, part in parts.items():
-            yield Sample("batch_part_norm_ratio", part.ratio, {"kind": kind, "part": name})
-            yield Sample("batch_part_above_norm", part.verdict == "above", {"kind": kind, "part": name})
+            if part.verdict is not None:
+                yield Sample("batch_part_norm_ratio", part.ratio, {"kind": kind, "part": name})
+                yield Sample("batch_part_above_norm", part.verdict == "above", {"kind": kind, "part": name})
     yield from _design_samples(norm.design)
     yield from _indicator_samples(summary)
     yield from _coming_samples(summary.coming)
@@ -216,6 +225,7 @@ def _indicator_samples(summary: Summary) -> Iterator[Sample]:
     for group, count in values.failures_by_group.items():
         yield Sample("batch_group_failures", count, {"group": group})
     yield _duration("batch_mttr", values.mttr)
+    yield Sample("batch_open_repairs", values.open_repairs)
     yield Sample("batch_repaired_within_ratio", values.repaired_within)
     yield _duration("batch_mean_labour", values.mean_labour_hours)
     yield Sample("batch_labour_ratio", values.labour_per_operating_hour)

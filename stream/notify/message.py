@@ -40,7 +40,9 @@ def message_for(alert: Alert, link: str) -> Message:
     """The last line lets a reader tell a late or repeated message from a new one."""
     data = alert.data
     name = data.batch if len(data.batch) <= _NAME_IN_TITLE else f"{data.batch[: _NAME_IN_TITLE - 1]}…"
-    if data.status == "resolved":
+    if data.status == "resolved" and data.verdict == "reject":
+        title = f"{name}: the rejection's alert is resolved"
+    elif data.status == "resolved":
         title = f"{name}: {_RESOLVED[data.rule]}"
     else:
         title = f"{name} {_RAISED[data.rule]}{', provisionally' * (data.status == 'provisional')}"

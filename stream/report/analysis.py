@@ -75,6 +75,10 @@ class Indicators(Part):
     mttr: float | None
     timed_repairs: int
     """Failures that gave `repair_hours`. The others are taken to have lasted `mttr`."""
+    open_repairs: int
+    """Those that have no repair time yet, and whose machine has stood since. `mttr` leaves them out."""
+    open_repair_hours: float
+    """Their clock hours so far, which count as downtime."""
     repair_within_hours: float
     repaired_within: float | None
     """The share of timed repairs that took at most `repair_within_hours`."""
@@ -91,6 +95,8 @@ class Indicators(Part):
     gamma_percent_hours: Estimate
     """The hours that `gamma_percent` of machines work with no failure."""
     time_to_first_failure: Estimate
+    life_limit: str
+    """Why a value of the three above may be null although there are failures."""
     gap_variation: float | None
     """The coefficient of variation of the times between failures: 1 under the exponential law."""
     failures_by_system: dict[str, int]

@@ -1,14 +1,23 @@
 """A batch's report, with and without its long lists."""
 
 from datetime import datetime
+from typing import Literal, get_args
 
 from stream.report.analysis import AgeTables, Analysis
 from stream.report.base import Notice, Part
 from stream.report.verdicts import Drift, Mtbf, NormCurveReport, Sequential, SequentialSummary
 
+BatchStatus = Literal["failing", "watch", "no_data", "testing", "meeting"]
+STATUSES: tuple[BatchStatus, ...] = get_args(BatchStatus)
+"""The worst comes first."""
+
 
 class _Totals(Part):
     batch: str
+    status: BatchStatus
+    """The batch as it is now, on all its evidence."""
+    next_step: str
+    """What to do about it."""
     sentence: str
     """The verdict and its reason, for a person."""
     machines: int
@@ -36,20 +45,19 @@ class Summary(Analysis, _Totals):
 
     @property
     def alarming(self) -> bool:
-        """Whether the batch is rejected, is confirmed to be above its norm, or has a drift alarm."""
+        """Whether a rejection stands, or the batch is confirmed worse than its norm, or has a drift alarm."""
         return self.severity >= 3
 
     @property
     def severity(self) -> int:
-        """From 0, accepted with nothing to see, to 5, a confirmed rejection."""
-        if self.sequential.verdict == "reject":
-            return 5 if self.sequential.confirmed else 3
-        if self.drift.alarm or (self.norm_curve.verdict == "above" and self.norm_curve.confirmed):
-            return 4
-        parts = [self.norm_curve, *self.norm_curve.by_system.values(), *self.norm_curve.by_group.values()]
-        if any(each.alarm for each in self.outliers) or any(part.verdict == "above" for part in parts):
-            return 2
-        return 1 if self.sequential.verdict == "continue" else 0
+        """From 0, accepted with nothing to see, to 5, a confirmed rejection that stands."""
+        test = self.sequential
+        is_rejected = test.verdict == "reject" and not test.lifted
+        if self.status == "failing":
+            return 5 if is_rejected and test.confirmed else 4
+        if self.status == "watch":
+            return 3 if is_rejected else 2
+        return 1 if test.verdict == "continue" else 0
 
 
 class Report(AgeTables, Summary):
@@ -58,6 +66,6 @@ class Report(AgeTables, Summary):
     sequential: Sequential
 
 
-def worst_first(summary: Summary) -> tuple[int, float, str]:
+def worst_first(summary: Summary) -> tuple[int, int, float, str]:
     """The sort key that every list of batches uses."""
-    return -summary.severity, -(summary.norm_curve.ratio or 0), summary.batch
+    return STATUSES.index(summary.status), -summary.severity, -(summary.norm_curve.ratio or 0), summary.batch

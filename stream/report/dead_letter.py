@@ -4,6 +4,7 @@ import base64
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
+from stream.events import RefusedRecord
 from stream.report.base import Part
 
 
@@ -31,6 +32,8 @@ class DeadLetter(Part):
     """The Kafka record's key."""
     headers_base64: dict[str, str] | None = None
     """The Kafka record's headers, by name."""
+    holds: tuple[RefusedRecord, ...] | None = None
+    """On Kafka, its notes if it may be a failure. They are voided when it is sent again and taken."""
 
     @classmethod
     def of(

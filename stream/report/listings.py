@@ -77,7 +77,7 @@ class FailureRow(Part):
     id: str | None
     counts: bool
     kind: Literal["counted", "excluded", "repeat", "duplicate", "outside"]
-    """A repeat is of a fault code, a duplicate is within `same_failure_hours`, outside is not observed."""
+    """A repeat is of a fault code, a duplicate is a second report, and outside is not observed."""
     why: str
     """Why it counts or does not, for a person."""
     test_number: int | None
@@ -89,6 +89,8 @@ class FailureRow(Part):
     cost: float | None
     relevant: bool
     note: str | None
+    flaws: str | None
+    """The details that could not be taken as they were sent."""
     edited_by: str | None
     edited_at: datetime | None
     event: SkipJsonSchema[Callable[[], Event]] = Field(exclude=True, repr=False)
@@ -164,7 +166,7 @@ class MendRow(Part):
     why: str | None
     changes: tuple[Change, ...]
     undoable: bool
-    """False once later mends have changed all of its events again."""
+    """False while later mends stand in its way."""
 
 
 class Revision(Part):
@@ -185,4 +187,4 @@ class History(Part):
     revisions: tuple[Revision, ...]
     mends: tuple[MendRow, ...]
     declarations: tuple[EventRow, ...]
-    """The batch's own events: that its evidence is complete, or that some may have been lost."""
+    """The batch's own events: declarations, gaps, refused records that are still missing, and closings."""

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+AGAINST_NORM = {"above": "worse", "within": "within", "below": "better"}
+"""For people, to whom "above the norm" sounds like praise."""
+
 
 def figure(value: float | None) -> str:
     """Three significant digits, but never fewer than the whole number has.
@@ -21,6 +24,15 @@ def counted(count: int, noun: str) -> str:
     ('1 failure', '1,200 machines')
     """
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def delay(hours: float) -> str:
+    """A length of time, in days if it is whole days.
+
+    >>> delay(36), delay(1080)
+    ('36 h', '45 days')
+    """
+    return f"{figure(hours)} h" if hours % 24 else counted(int(hours // 24), "day")
 
 
 def some_of(items: Sequence[str], most: int = 10) -> str:

@@ -36,6 +36,7 @@ from stream.sources.tables.markup import is_markup, markup_grids
 from stream.sources.tables.names import name_key
 from stream.sources.tables.reader import TableReader
 from stream.sources.tables.scope import Part, answers_to, narrowed
+from stream.sources.tables.titles import distance_in
 from stream.sources.tables.workbooks import WORKBOOK_MARKS, sheet_grids, unseen_marks
 from stream.text import find_encoding
 
@@ -129,11 +130,15 @@ class FileReader:
             if own := [each for each in tables if table.describes(each.part.path)]:
                 check_options_apply(options_of(table), own, f"[[inputs]] for {', '.join(table.files)}: ")
 
+    def names(self) -> tuple[set[str], set[str]]:
+        """Once the events are read: the machines and the batches that tables and JSON have named."""
+        names = self.tables.names
+        machines = names.of("machine").union(*(filter(None, reader.machines) for reader in self._json))
+        return machines, names.of("batch").union(*(filter(None, reader.batches) for reader in self._json))
+
     def _finish(self) -> Iterator[Located]:
         self._lists.finish()
-        tables = self.tables
-        machines = tables.names.of("machine").union(*(reader.machines for reader in self._json))
-        batches = tables.names.of("batch").union(*(filter(None, reader.batches) for reader in self._json))
+        tables, (machines, batches) = self.tables, self.names()
         for plural, names in (("machines", machines), ("batches", batches)):
             if groups := [" and ".join(map(repr, group)) for group in lookalikes(names)]:
                 self._listener.note(
@@ -149,8 +154,14 @@ class FileReader:
         elif not self._others and not any(
             table.fields.keys() & {"hours", "stop", "success"} for table in tables.tables
         ):
+            titles = (column.title for table in tables.tables for column in table.layout.unused)
+            others = "".join(
+                f" The column {each!r} counts {unit}, not hours."
+                for each in titles
+                if (unit := distance_in(each))
+            )
             self._listener.note(
-                "Warning: no table has meter values. Add a meter log, name their column with "
+                f"Warning: no table has meter values.{others} Add a meter log, name their column with "
                 "--column hours=NAME, or assume some with --hours-per-day."
             )
 

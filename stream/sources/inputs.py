@@ -8,8 +8,20 @@ from zoneinfo import ZoneInfo
 from stream.config.inputs import InputTable
 from stream.config.traccar import TraccarSettings
 from stream.errors import InputError
+from stream.events import RefusedRecord
+from stream.ledger.refused import MOST_NAMES
 from stream.sources.files import FileReader, Opener
-from stream.sources.reading import Located, Place, ReadOptions, Sink, Source, TableAccount
+from stream.sources.reading import (
+    UNREADABLE,
+    Located,
+    Place,
+    ReadOptions,
+    Refused,
+    Sink,
+    Source,
+    TableAccount,
+    note_of,
+)
 
 
 @dataclass
@@ -32,6 +44,8 @@ class Inputs:
     ages_only: bool = False
     """Every file was a table with no dates."""
     left_out: int = 0
+    _refused: list[RefusedRecord] = field(default_factory=list)
+    _names: tuple[set[str], set[str]] = field(default_factory=lambda: (set(), set()))
 
     @property
     def timezone(self) -> ZoneInfo | None:
@@ -48,7 +62,7 @@ class Inputs:
             DoubtError: with all the questions that the files leave open.
             InputError: if a file cannot be read, or has a bad row and `skip_invalid` is not set.
         """
-        self.notes, self.left_out = [], 0
+        self.notes, self.left_out, self._refused = [], 0, []
         with ExitStack() as stack:
             asks = self.asks_of_codes or not self.skip_invalid
             reader = FileReader(
@@ -58,15 +72,37 @@ class Inputs:
                 yield from reader.events(self.paths, sink)
             finally:
                 self.tables = reader.tables.accounts
-        self.ages_only = reader.ages_only
+        self.ages_only, self._names = reader.ages_only, reader.names()
         if self.left_out:
             self.note(f"Warning: invalid rows left out: {self.left_out:,}.")
 
-    def refuse(self, place: Place | str, reason: str) -> None:
+    def refused(self) -> Iterator[RefusedRecord]:
+        """Once the events are read: the notes of the rows that were left out and may be failures.
+
+        A row that names neither its machine nor its batch may be of any batch in the files.
+        """
+        machines, batches = self._names
+        for note in self._refused:
+            batch, zone = note.batch or self.options.batch, self.options.timezone
+            time = note.time and note.time.replace(tzinfo=note.time.tzinfo or zone)
+            note = note.model_copy(update={"batch": batch, "time": time})
+            if note.legible.machine or note.batch:
+                yield note
+                continue
+            # A note that names nobody is every batch's.
+            few = tuple(sorted(machines)) if len(machines) <= MOST_NAMES else ()
+            note = note.model_copy(update={"legible": note.legible.model_copy(update={"names": few})})
+            if few or not batches:
+                yield note
+            else:
+                yield from (note.model_copy(update={"batch": each}) for each in sorted(batches))
+
+    def refuse(self, place: Place | str, reason: str, row: Refused = UNREADABLE) -> None:
         """Stop at a bad row, or report it and go on under `skip_invalid`."""
         if not self.skip_invalid:
             raise InputError(f"{place}: {reason} (--skip-invalid leaves such rows out)")
         self.left_out += 1
+        self._refused += filter(None, [note_of(place, reason, row)])
         self.note(f"Left out {place}: {reason}")
 
     def note(self, message: str) -> None:

@@ -20,7 +20,7 @@ from stream.sources.mapping.documents import OpenText, has_record_lines, json_re
 from stream.sources.mapping.dumps import dump_events, has_envelopes
 from stream.sources.mapping.own_events import with_time
 from stream.sources.mapping.times import time_field
-from stream.sources.reading import Listener, Located, Place, ReadOptions, Sink
+from stream.sources.reading import Listener, Located, Place, ReadOptions, Sink, unheard
 from stream.sources.traccar import traccar_events
 
 _CHUNK_CHARACTERS = 1 << 19
@@ -139,7 +139,7 @@ class JsonEvents:
                 raise error
             events = self._from_object(content)
         except InvalidEventError as final:
-            self._listener.refuse(place, str(final))
+            self._listener.refuse(place, str(final), line)
         else:
             self.machines.update(event.machine for event in events)
             self.batches.update(event.batch for event in events)
@@ -202,7 +202,7 @@ def _wrapped(content: dict[str, Any]) -> list[Any] | None:
 def _begins_with_an_event(head: str) -> bool:
     """An event may have fields of its sender's that look like an envelope's."""
     with suppress(InputError):
-        for _, record in json_records("", head, lambda _place, _reason: None):
+        for _, record in json_records("", head, unheard):
             return (
                 bool(parse_event(json.dumps(record))) and "__deleted" not in record and "__op" not in record
             )

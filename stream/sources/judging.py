@@ -37,7 +37,7 @@ def judge(inputs: Inputs, config: Config, *, complete: bool = False) -> list[Sna
 def _assess(ledger: Ledger, plan: BatchPlan, complete: bool) -> Snapshot:
     assessment = Assessment(ledger, plan)
     snapshot = assessment.update()
-    if not complete or (newest := snapshot.watermark.newest_event) == -NEVER:
+    if not complete or (newest := snapshot.watermark.last_event) == -NEVER:
         return snapshot
     router = Router(Config(), keys_for=lambda _batch: plan)
     router.add(Complete(batch=ledger.batch, time=to_datetime(newest)))

@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 from stream.config.batch import BatchKeys, ObservedFrom
 from stream.config.file import Config
 from stream.errors import InputError, InvalidEventError
-from stream.events import Event
+from stream.events import Event, RefusedRecord
 from stream.ledger.ledger import Ledger
 from stream.ledger.limits import admit
 from stream.ledger.router import Router
+from stream.ledger.unplaced import Seen, Unplaced
 from stream.sources.inputs import Inputs
 from stream.sources.reading import Place
 from stream.timeline.evidence import Evidence
+from stream.verdicts.notices import used_meters_notice
 from stream.verdicts.observation import observe
 
 DEFAULT_BATCH = "default"
@@ -27,6 +29,17 @@ def load_histories(inputs: Inputs, config: Config) -> dict[str, Evidence]:
     """Each batch's evidence, by name. No norm is needed."""
     ledgers = load_ledgers(inputs, config, config.keys_for)
     return {name: observed(ledger, keys_of(name, inputs, config), inputs) for name, ledger in ledgers.items()}
+
+
+def usable(batch: str, evidence: Evidence) -> Evidence:
+    """The evidence, for a result that has no verdict to hold back.
+
+    Raises:
+        InputError: if it contradicts `observed_from`.
+    """
+    if evidence.used:
+        raise InputError(f"batch {batch!r}: {used_meters_notice(evidence.used).message}")
+    return evidence
 
 
 def keys_of(batch: str, inputs: Inputs, config: Config) -> BatchKeys:
@@ -61,6 +74,7 @@ def load_ledgers(inputs: Inputs, config: Config, keys_for: Callable[[str], Batch
     for event, place in inputs.events(loader):
         loader.add(event, place)
     loader.merge()
+    loader.hold_back()
     return dict(sorted(loader.ledgers.items()))
 
 
@@ -71,15 +85,19 @@ class _Loader:
         self._inputs, self._config = inputs, config
         self._router = Router(config, default_batch=DEFAULT_BATCH, keys_for=keys_for)
         self._waiting = 0
+        self._keys_for, self._notes = keys_for, list[RefusedRecord]()
         self.ledgers: dict[str, Ledger] = {}
         zones = {config.keys_for(name).timezone for name in ("", *config.batches)}
         self.zone = zones.pop() if len(zones) == 1 else None
 
     def add(self, event: Event, place: Place) -> None:
+        if isinstance(event, RefusedRecord):
+            self._notes.append(event)
+            return
         try:
             self._router.add(event)
         except InvalidEventError as error:
-            self._inputs.refuse(place, str(error))
+            self._inputs.refuse(place, str(error), dict(event))
         self._count(_READINGS_PER_EVENT)
 
     def add_readings(
@@ -100,11 +118,18 @@ class _Loader:
                     raise InputError(
                         f"the files hold more than {config.limits.batches:,} batches (limits.batches)"
                     )
-                ledgers[block.batch] = Ledger(block.batch, config.reading_interval_minutes * 60_000)
+                ledgers[block.batch] = Ledger(block.batch, config.reading_interval)
             admitted, refusals = admit(block, ledgers[block.batch], config.limits)
             for event, reason in refusals:
-                self._inputs.refuse(f"machine {event.machine}", reason)
+                self._inputs.refuse(f"machine {event.machine}", reason, dict(event))
             ledgers[block.batch].merge(admitted)
+
+    def hold_back(self) -> None:
+        """Give each batch the notes of the refused records that may be its failures."""
+        notes = [*self._notes, *self._inputs.refused()]
+        unplaced = Unplaced(self._router, notes, DEFAULT_BATCH)
+        for name, ledger in self.ledgers.items() if notes else ():
+            ledger.merge(unplaced.claimed_by(name, ledger.machines, Seen(), self._keys_for(name).timezone)[0])
 
     def _count(self, readings: int) -> None:
         self._waiting += readings

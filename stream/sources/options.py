@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from stream.config.inputs import InputTable
 from stream.errors import InputError
-from stream.events import MAX_NAME_LENGTH
+from stream.fields import MAX_NAME_LENGTH
 from stream.sources.doubts import Setting
 from stream.sources.reading import HOURS_ARE, Condition, ReadOptions
 from stream.sources.tables.cells import tidy, word_key

@@ -11,7 +11,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from stream.events import Event
+from stream.events import Event, RefusedRecord
+from stream.ledger.refused import refusal_in, refusal_of
 
 MILLISECONDS_IN = {
     "milliseconds": 1,
@@ -85,10 +86,34 @@ class TableAccount:
     """The FILE by which an option means this table alone."""
 
 
+Refused = Mapping[str, object] | str
+"""What is known of a bad row: its fields under the names that events have, or the text of an event."""
+UNREADABLE: Refused = {}
+NOT_A_FAILURE: Refused = {"type": "reading"}
+
+
+class Refuse(Protocol):
+    """`Listener.refuse`."""
+
+    def __call__(self, place: Place | str, reason: str, row: Refused = UNREADABLE) -> None: ...
+
+
+def unheard(place: Place | str, reason: str, row: Refused = UNREADABLE) -> None:
+    """For a first pass, whose bad rows a later one reports."""
+
+
+def note_of(place: Place | str, reason: str, row: Refused) -> RefusedRecord | None:
+    """What holds an acceptance back if a bad row is passed over. None if the row is no failure."""
+    if isinstance(row, str):
+        return refusal_in(row.encode(errors="replace"), reason)
+    source = repr(sorted(row.items())) if row else f"{place}: {reason}"
+    return refusal_of(row, reason, source.encode(errors="replace"))
+
+
 class Listener(Protocol):
     """Hears of everything that does not become an event."""
 
-    def refuse(self, place: Place | str, reason: str) -> None:
+    def refuse(self, place: Place | str, reason: str, row: Refused = UNREADABLE) -> None:
         """A row is bad. Reading goes on without it unless this raises."""
 
     def note(self, message: str) -> None:

@@ -83,3 +83,20 @@ def fit_power_law(history: History) -> PowerLaw | None:
     shape = math.exp(root(score, least, most, xtol=1e-10))
     log_scale = math.log(oldest) + math.log(sums(shape)[0] / ages.size) / shape
     return PowerLaw(shape, math.exp(log_scale)) if log_scale < 700 else None
+
+
+def shape_test(history: History) -> float:
+    """The p-value of the likelihood-ratio test that the power law's shape is 1, or 1 if none can be fitted.
+
+    Unlike Laplace's test, it holds where a failure ends its machine's observation.
+
+    >>> engine = History.of(end_hours=[100], failure_machine=[0, 0, 0], failure_hours=[70, 80, 90])
+    >>> round(shape_test(engine), 2)
+    0.04
+    """
+    if (law := fit_power_law(history)) is None:
+        return 1.0
+    ages = history.failure_hours[(history.hours > 0)[history.failure_machine] & (history.failure_hours > 0)]
+    rates = math.log(law.shape / law.scale_hours) + (law.shape - 1) * np.log(ages / law.scale_hours)
+    gain = float(rates.sum()) - ages.size * math.log(ages.size / float(history.hours.sum()))
+    return math.erfc(math.sqrt(max(gain, 0)))

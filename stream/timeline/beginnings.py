@@ -33,7 +33,7 @@ class Beginnings:
 
         The step is the lower quartile of their shortest times between readings, and at least a day.
         """
-        if 3 * len(self._horizon.lagging(mark.present - DAY)[0]) <= self._horizon.live_count():
+        if 3 * len(self._horizon.lagging(mark.second_newest - DAY)[0]) <= self._horizon.live_count():
             return []
         recent = [each for each in self._read_late if mark.live_from <= each[0].life.first_value <= until]
         times = (self._readings(machine)[0] for machine, _ in recent)
@@ -59,7 +59,7 @@ class Beginnings:
         newcomers = [
             each for each in self._machines if each.is_running and each.life.first_value >= mark.live_from
         ]
-        if sum(each.read_at < mark.present - step for each in newcomers) < _BEHIND * len(newcomers):
+        if sum(each.read_at < mark.second_newest - step for each in newcomers) < _BEHIND * len(newcomers):
             return False
         gaps, work = np.hstack([np.diff(self._readings(each)) for each in newcomers])
         use, is_hole = work / gaps, gaps > _HOLE_STEPS * step

@@ -77,12 +77,21 @@ class Belief:
     chunks: Sequence[Sequence[Machine]]
     rules: Rules
     watermark: Watermark
-    gaps: Sequence[Record]
-    """The open notices that evidence may have been lost."""
+    statements: Sequence[Record]
+    """The events about the whole batch."""
+    refused: Sequence[Record]
+    """The notes of refused records that may be its failures, and have not come again."""
+    used: Sequence[str]
+    """The machines whose meters contradict `observed_from = "new"`."""
     dated: bool
     """False if the times were made up from ages."""
     running: int
     """How many machines are not retired."""
+
+    @property
+    def gaps(self) -> list[Record]:
+        """The open notices that evidence may have been lost."""
+        return [each for each in self.statements if each.facts.type == "gap"]
 
     @lazy
     def everyone(self) -> list[Machine]:
@@ -125,6 +134,7 @@ class Belief:
 
     def window(self, start: int, end: int) -> "Window":
         times, ages, counts, start_ages = (array("q") for _ in range(4))
+        names = []
         for machine in chain.from_iterable(self.chunks):
             own_times, own_ages = machine.knots.around(start, end)
             if own_times:
@@ -132,8 +142,10 @@ class Belief:
                 ages += own_ages
                 counts.append(len(own_times))
                 start_ages.append(machine.life.start_age)
+                names.append(machine.name)
         sizes = np.array(counts)
-        return Window(np.array(times), np.array(ages), sizes.cumsum() - sizes, sizes, np.array(start_ages))
+        first = sizes.cumsum() - sizes
+        return Window(np.array(times), np.array(ages), first, sizes, np.array(start_ages), names)
 
 
 class Window(NamedTuple):
@@ -144,21 +156,32 @@ class Window(NamedTuple):
     first: Integers
     counts: Integers
     start_ages: Integers
+    names: list[str]
 
     def ages_at(self, time: int) -> Integers:
         """Each machine's age, if it worked evenly between its knots."""
         times, ages = self.times, self.ages
-        passed = self._passed(times <= time)
-        before = self.first + np.maximum(passed - 1, 0)
-        after = self.first + np.minimum(passed, self.counts - 1)
+        before, after = self._around(time)
         share = (time - times[before]) / np.maximum(times[after] - times[before], 1)
         result: Integers = ages[before] + np.rint((ages[after] - ages[before]) * share).astype(np.int64)
+        return result
+
+    def running_ages_at(self, time: int) -> Integers:
+        """Each machine's age on the running clock, which `stream.timeline.pool` describes."""
+        before, after = self._around(time)
+        ages = self.ages[before] + np.maximum(time - self.times[before], 0)
+        result: Integers = np.minimum(ages, self.ages[after])
         return result
 
     def closed_at(self, time: int) -> int:
         """The end of the last stretch between two knots that spans a time."""
         passed = self._passed(self.times < time)
         return int(self.times[(self.first + passed)[(passed > 0) & (passed < self.counts)]].max(initial=time))
+
+    def _around(self, time: int) -> tuple[Integers, Integers]:
+        """Each machine's knot before a time, and the one after."""
+        passed = self._passed(self.times <= time)
+        return self.first + np.maximum(passed - 1, 0), self.first + np.minimum(passed, self.counts - 1)
 
     def _passed(self, marked: NDArray[np.bool_]) -> Integers:
         return np.add.reduceat(marked, self.first, dtype=np.int64) if len(self.first) else self.first

@@ -1,10 +1,11 @@
 """Which dates to believe."""
 
-from collections.abc import Mapping
-from itertools import pairwise
+from itertools import chain, islice, pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from stream.ledger.ledger import Ledger
+from stream.ledger.log import MachineLog
 from stream.ledger.units import DAY, NEVER, YEAR, to_datetime
 
 # A GPS week rollover moves a clock by 19.6 years, and a reset clock goes back to 2000 or earlier.
@@ -19,14 +20,13 @@ class Era(NamedTuple):
     end: int = NEVER
 
 
-def find_era(events_by_year: Mapping[int, int]) -> Era:
+def find_era(ledger: Ledger) -> Era:
     """Split the years at long gaps, and believe the part with the most events.
 
-    The wall clock plays no part, since a report depends on the events alone.
-
-    >>> find_era({0: 1, 55: 40, 56: 90}).start // YEAR
-    1
+    A part that only one machine has yields to one that several have, however many events it holds. The wall
+    clock plays no part, since a report depends on the events alone.
     """
+    events_by_year = ledger.events_by_year
     years = sorted(year for year, count in events_by_year.items() if count)
     parts = [years[:1]]
     for previous, year in pairwise(years):
@@ -35,13 +35,25 @@ def find_era(events_by_year: Mapping[int, int]) -> Era:
         parts[-1].append(year)
     if len(parts) == 1:
         return Era()
-    best = max(
-        parts, key=lambda part: (sum(map(events_by_year.__getitem__, part)), -abs(part[-1] - _TIE_BREAK_YEAR))
+
+    def is_shared(part: list[int]) -> bool:
+        start, end = part[0] * YEAR, (part[-1] + 1) * YEAR
+        witnesses = (log for log in ledger.machines.values() if _has_event_between(log, start, end))
+        return len(list(islice(witnesses, 2))) == 2
+
+    parts.sort(
+        key=lambda part: (-sum(map(events_by_year.__getitem__, part)), abs(part[-1] - _TIE_BREAK_YEAR))
     )
+    best = next(filter(is_shared, parts), parts[0])
     return Era(
         max(((year + 1) * YEAR for year in years if year < best[0]), default=-NEVER),
         min((year * YEAR for year in years if year > best[-1]), default=NEVER),
     )
+
+
+def _has_event_between(log: MachineLog, start: int, end: int) -> bool:
+    times, _ = log.readings.around(start, start)
+    return any(start <= time < end for time in chain(times, (each.time for each in log.live)))
 
 
 def may_be_date_only(time: int, zone: ZoneInfo) -> bool:

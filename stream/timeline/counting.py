@@ -4,18 +4,19 @@ import zlib
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from operator import attrgetter
 from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
-from stream.ledger.records import Record
+from stream.ledger.records import Record, is_sent_again
 from stream.ledger.units import NEVER
 from stream.timeline.meter import Meter, carried_value, interpolate
 from stream.timeline.rules import Rules
 
 Kind = Literal["counted", "excluded", "repeat", "duplicate", "outside"]
-"""A repeat is of a fault code, a duplicate is within `same_failure_hours`, and outside is not observed."""
+"""A repeat is of a fault code, a duplicate is one breakdown's second report, outside is not observed."""
 
 
 class Span(NamedTuple):
@@ -36,6 +37,9 @@ class Incident(Struct, frozen=True, gc=False):
     """No later meter value is in, so the hours that went with it may be missing."""
     kind: Kind
     record: Record
+    may_repeat: bool = False
+    """It repeats a fault code unless its machine has worked enough since the last meter value."""
+    is_observed: bool = True
 
     @property
     def machine(self) -> str:
@@ -80,10 +84,8 @@ def count_failures(
         return
     meter, periods = seen.meter, {period.end: period for period in seen.periods}
     counts, taken = Counter(each.time for each in failures if each.time in periods), Counter[int]()
-    lately = earlier[
-        bisect_left(earlier, failures[0].time - rules.code_quiet, key=attrgetter("record.time")) :
-    ]
-    reported = {each.record.facts.code: each.record.time for each in lately}
+    reported = _last_reports({each.facts.code for each in failures if each.facts.code}, earlier)
+    replaced = _sent_again(failures)
     last = next((each for each in reversed(earlier) if each.kind == "counted"), None)
     for record in failures:
         facts, period = record.facts, periods.get(record.time)
@@ -94,11 +96,12 @@ def count_failures(
             taken[period.end] += 1
         stand, time, age = place or (record.time, record.time, 0)
         kind: Kind = "counted"
-        if (
-            facts.code
-            and period is None
-            and record.time - reported.get(facts.code, -NEVER) < rules.code_quiet
-        ):
+        least_quiet = most_quiet = NEVER
+        if period is None and (before := reported.get(facts.code)):
+            least_quiet, most_quiet = _quiet(before, record.time, place and age, meter)
+        if replaced and record in replaced:
+            kind = "duplicate"
+        elif most_quiet < rules.code_quiet:
             kind = "repeat"
         elif not facts.relevant or rules.excludes(facts.cause):
             kind = "excluded"
@@ -108,13 +111,63 @@ def count_failures(
             # Past the newest meter value, only the clock says how far apart they can be.
             apart = abs(age - last.age) + max(time - max(last.time, *meter.times[-1:], -NEVER), 0)
             kind = "duplicate" if apart <= rules.same_failure else kind
-        reported[facts.code] = record.time
+        if facts.code and not (replaced and record in replaced):
+            reported[facts.code] = _Report(record.time, place and age)
         stand = max(stand, rules.test_from) if time >= rules.test_from else min(stand, rules.test_from - 1)
         loose = time > seen.closed_until and not (meter.ages and age < meter.ages[-1] and period is None)
+        may_repeat = least_quiet < rules.code_quiet and time > rules.complete
         # Equal numbers share one object, since a batch may have millions of these.
-        incident = Incident(time if stand == time else stand, time, age, loose, kind, record)
+        incident = Incident(
+            time if stand == time else stand,
+            time,
+            age,
+            loose or not meter.times,
+            kind,
+            record,
+            may_repeat,
+            place is not None,
+        )
         last = incident if kind == "counted" else last
         yield incident
+
+
+class _Report(NamedTuple):
+    """Of a fault code. The age is None outside observation."""
+
+    time: int
+    age: int | None
+
+
+def _last_reports(codes: set[str], earlier: Sequence[Incident]) -> dict[str | None, _Report]:
+    found: dict[str | None, _Report] = {}
+    for each in reversed(earlier if codes else ()):
+        if (code := each.record.facts.code) in codes and code not in found:
+            found[code] = _Report(each.record.time, each.age if each.is_observed else None)
+            if len(found) == len(codes):
+                break
+    return found
+
+
+def _quiet(before: _Report, time: int, age: int | None, meter: Meter) -> tuple[int, int]:
+    """The least and the most that a machine can have worked between two reports of a code."""
+    elapsed = time - before.time
+    if age is None or before.age is None or not meter.times:
+        return elapsed, elapsed
+    worked = min(max(age - before.age, 0), elapsed)
+    return worked, min(worked + max(time - max(before.time, meter.times[-1]), 0), elapsed)
+
+
+def _sent_again(failures: Sequence[Record]) -> set[Record]:
+    """The failures with flawed details that have come again without the flaws."""
+    replaced: set[Record] = set()
+    if any(each.facts.flaws for each in failures):
+        for _, group in groupby(failures, key=attrgetter("time")):
+            others = list(group)
+            for flawed in [each for each in others if each.facts.flaws]:
+                if twin := next((each for each in others if is_sent_again(flawed, each)), None):
+                    replaced.add(flawed)
+                    others.remove(twin)
+    return replaced
 
 
 class _Place(NamedTuple):

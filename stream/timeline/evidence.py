@@ -1,7 +1,7 @@
 """What is believed about a batch at one moment, as arrays that the methods can take."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
 from math import nan
@@ -16,6 +16,7 @@ from stream.ledger.units import DAY, HOUR, NEVER, to_datetime
 from stream.timeline.belief import Belief
 from stream.timeline.machine import Machine
 from stream.timeline.meter import interpolate
+from stream.timeline.repairs import open_repairs
 
 _RECENT = 90 * DAY
 _STILL = 35 * DAY
@@ -61,6 +62,14 @@ class Evidence:
     dated: bool
     by_period: bool
     """Some failures are counts for a period, and their ages are not known."""
+    believed: Sequence[Machine] = ()
+    """The machines themselves, in the same order."""
+    used: Sequence[str] = ()
+    """Those whose meters contradict `observed_from = "new"`."""
+    lead_hours: float = 0
+    """How far `now` lies past the batch's present, on the word of one machine."""
+    open_repairs: Mapping[int, float] = field(default_factory=dict)
+    """By its index among the failures, the clock hours so far of each repair that has not ended."""
 
 
 def evidence_of(belief: Belief) -> Evidence:
@@ -75,13 +84,14 @@ def evidence_of(belief: Belief) -> Evidence:
     last_failure[owners] = times = np.array([failure.time for failure in belief.failures], dtype=float)
     ends = spans.end_time.copy()
     ends[retired] = [each.time for each in retirements if each]
+    ends = np.minimum(ends, now)
     metered = spans.start_time > -NEVER
     read_at = np.array([machine.read_at for machine in machines], dtype=float).clip(min=belief.rules.complete)
     return Evidence(
         machines=tuple(index),
         start_hours=spans.start_age / HOUR,
         end_hours=spans.end_age / HOUR,
-        calendar_hours=np.where(metered, ends - spans.start_time, 0) / HOUR,
+        calendar_hours=np.where(metered, ends - spans.start_time, 0).clip(min=0) / HOUR,
         worn_out=np.array(
             [bool(each and each.facts.reason == "worn_out") for each in retirements], dtype=bool
         ),
@@ -92,13 +102,17 @@ def evidence_of(belief: Belief) -> Evidence:
         downtimes=tuple(each for each in others if each.type == "downtime"),
         demands=tuple(each for each in others if each.type == "demand"),
         retired=retired,
-        recent_hours_per_day=partial(_each, _recent_use, float, machines),
+        recent_hours_per_day=partial(_each, partial(_recent_use, now), float, machines),
         hours_since_end=np.where(metered, now - ends, 0) / HOUR,
         meter_values=partial(_each, attrgetter("meter_values"), np.int64, machines),
         open_ended=~retired & (last_failure > read_at),
         now=None if now == -NEVER else to_datetime(now),
         dated=belief.dated,
         by_period=any(machine.life.periods for machine in machines),
+        believed=machines,
+        used=belief.used,
+        lead_hours=(now - belief.watermark.present) / HOUR,
+        open_repairs=open_repairs(belief),
     )
 
 
@@ -106,9 +120,12 @@ def _each(figure: Callable[[Machine], float], kind: type, machines: Iterable[Mac
     return np.fromiter(map(figure, machines), kind)
 
 
-def _recent_use(machine: Machine) -> float:
-    knots, age, first = machine.knots, machine.end_age, machine.life.first_value
+def _recent_use(now: int, machine: Machine) -> float:
+    knots, first = machine.knots, machine.life.first_value
     times, ages = knots.times, knots.values
+    if machine.end_time > now:
+        times, ages = (each[:-1] for each in knots.around(now - _RECENT, now))
+    age = ages[-1] if ages else 0
     if machine.life.retirement:
         return 0
     if not times or (end := times[-1]) <= first:

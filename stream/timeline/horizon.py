@@ -9,12 +9,18 @@ import numpy as np
 
 from stream.ledger.units import DAY, NEVER, Integers
 from stream.timeline.machine import Machine
+from stream.timeline.present import find_present
 from stream.timeline.rules import Rules
 
 _NEWEST, _KNOWN_UNTIL = attrgetter("newest"), attrgetter("known_until")
 _WIDTH = 256
 _DOUBTED_LEAD = 2 * DAY
-_ABSURD_LEAD = 180 * DAY
+
+
+class Doubted(NamedTuple):
+    name: str
+    stopped_at: int
+    """The earliest time at which it can have shown its newest value."""
 
 
 class Watermark(NamedTuple):
@@ -28,13 +34,15 @@ class Watermark(NamedTuple):
     last_event: int = -NEVER
     """The same, even if it is `ahead`."""
     present: int = -NEVER
-    """The time of the second newest event, which no single wrong date can move."""
+    """The time that the batch has reached, which no one machine's wrong dates can move."""
     live_from: int = -NEVER
     """A machine whose hours end before this is silent, and nothing waits for it."""
-    doubted: Machine | None = None
+    doubted: Doubted | None = None
     """The machine whose newest meter value is days ahead of every other event."""
     ahead: str | None = None
-    """A machine whose newest event is so far ahead that it is not shown as the batch's newest."""
+    """A machine whose newest events are so far ahead that they are not shown as the batch's newest."""
+    second_newest: int = -NEVER
+    """The time of the second newest event. One machine can move it, so it may only make a verdict wait."""
 
     def is_silent(self, machine: Machine) -> bool:
         return -NEVER < machine.known_until < self.live_from
@@ -52,20 +60,20 @@ class Horizon:
         self._live_from = -NEVER
         self._leaders: list[Machine] = []
 
-    def update(self, rows: Sequence[int], changed: list[Machine], everyone: Iterable[Machine]) -> Watermark:
-        """Take in the machines that changed, with their places among all."""
+    def update(
+        self, rows: Sequence[int], changed: list[Machine], everyone: Iterable[Machine], running: int
+    ) -> Watermark:
+        """Take in the machines that changed, with their places among all. ``running`` are not retired."""
         if rows:
             self._set(rows, changed)
             self._leaders = self._find_leaders(changed, everyone)
         leaders, rules = self._leaders, self._rules
-        moments = [*map(_NEWEST, leaders), *(each.second_newest for each in leaders[:1]), -NEVER, -NEVER]
-        newest, present = sorted(moments, reverse=True)[:2]
-        if newest == -NEVER:
+        if not leaders:
             return Watermark()
-        present = newest if present == -NEVER else present
-        last, lead, ahead = newest, newest - present, None
-        if lead > _ABSURD_LEAD and (self._known > -NEVER).sum() >= 3:
-            newest, ahead = present, leaders[0].name
+        leader, reached = leaders[0], leaders[1].newest if len(leaders) > 1 else -NEVER
+        present, is_outrun = find_present(leader, reached, running - leader.is_running, rules.silence)
+        last, lead = leader.newest, leader.newest - present
+        newest, ahead = (present, leader.name) if is_outrun else (last, None)
         live_from = (newest if rules.own_silence and lead <= rules.silence else present) - rules.silence
         known = self._least_from(live_from)
         if known == NEVER:
@@ -73,8 +81,11 @@ class Horizon:
             known = max(max(each.known_until, each.end_time, _retired_at(each)) for each in everyone)
         known = min(known, newest)
         time = max(known - (rules.own_delay or 0), min(known, rules.complete))
-        alone = len(leaders) > 1 and leaders[0].known_until > max(present + _DOUBTED_LEAD, rules.complete)
-        return Watermark(time, known, newest, last, present, live_from, leaders[0] if alone else None, ahead)
+        second = present if is_outrun else max(leader.second_newest, present)
+        doubted = None
+        if len(leaders) > 1 and leader.known_until > max(second + _DOUBTED_LEAD, rules.complete):
+            doubted = Doubted(leader.name, min(leader.stopped_at, present if is_outrun else NEVER))
+        return Watermark(time, known, newest, last, present, live_from, doubted, ahead, second)
 
     def lagging(self, time: int) -> tuple[Integers, Integers]:
         """The places of the live machines whose hours end before a time, and where they end."""

@@ -4,14 +4,17 @@ from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from operator import attrgetter
+from typing import NamedTuple
 
 from msgspec import Struct
 
 from stream.ledger.block import VOID
-from stream.ledger.ledger import MachineLog
+from stream.ledger.log import MachineLog
 from stream.ledger.records import Conflict, Record
 from stream.ledger.series import EMPTY, Points, Series
 from stream.ledger.units import DAY, NEVER
+from stream.timeline.cleaning import COARSE
+from stream.timeline.clock import may_be_date_only
 from stream.timeline.counting import Incident, Observation, Span, count_failures, periods_of
 from stream.timeline.meter import Doubts, Meter, carried_value, clean_meter, follow_meter, interpolate
 from stream.timeline.rules import Rules
@@ -19,6 +22,7 @@ from stream.timeline.rules import Rules
 _TIME, _END = attrgetter("time"), attrgetter("end")
 _ROUTINE = frozenset(["failure", "downtime", "demand"])
 _OFTEN_READ = 2 * DAY
+_LONG_UNREAD = 35 * DAY
 
 
 class Findings(Struct, frozen=True):
@@ -32,6 +36,15 @@ class Findings(Struct, frozen=True):
 _NO_FINDINGS = Findings()
 
 
+class Unread(NamedTuple):
+    """The stretch of a machine's life before its first reading, where it is observed from new."""
+
+    until: int
+    age: int
+    failures: int
+    """Those on record in it."""
+
+
 class Life(Struct, frozen=True, gc=False):
     """What only the whole of a machine's log can change."""
 
@@ -43,6 +56,7 @@ class Life(Struct, frozen=True, gc=False):
     undated: bool = False
     periods: tuple[Span, ...] = ()
     findings: Findings = _NO_FINDINGS
+    unread: Unread | None = None
 
 
 class Machine(Struct, frozen=True, gc=False):
@@ -97,6 +111,12 @@ class Machine(Struct, frozen=True, gc=False):
     def has_findings(self) -> bool:
         return self.life.findings is not _NO_FINDINGS
 
+    @property
+    def is_suspect(self) -> bool:
+        """Its hours or its failures may be missing from the batch's totals, or be wrong."""
+        life = self.life
+        return bool(self.conflicts or life.findings.meter.pace or (self.failures and not self.knots.times))
+
     def period_of(self, failure: Incident) -> Span | None:
         """The period to whose count one of its failures belongs."""
         periods, time = self.life.periods, failure.record.time
@@ -136,7 +156,7 @@ def read_machine(log: MachineLog, before: Machine, since: int, rules: Rules) -> 
     read_before, read_at = (-NEVER, read_before, *meter.read_at)[-2:]
     failures, others, newest, second_newest = before.failures, before.others, read_at, read_before
     if live or failures or others:
-        closed_until = _closed_until(life, read_before, read_at, rules)
+        closed_until = _closed_until(life, read_before, read_at, times[-1] if times else -NEVER, rules)
         seen = Observation(
             meter, rules.from_new and not life.undated, life.periods, _retired_at(life), closed_until
         )
@@ -161,7 +181,7 @@ def read_machine(log: MachineLog, before: Machine, since: int, rules: Rules) -> 
         _known_until(life, times, failures, rules),
         failures,
         others,
-        tuple(log.conflicts.values()) if log.conflicts else (),
+        _conflicts(log, rules) if log.conflicts else (),
     )
     return machine, anchor, (times, ages)
 
@@ -172,7 +192,7 @@ def _stretch(
     """The log from its last reading before the change, if nothing there can bear on what came earlier."""
     if since <= before.settled_from:
         return None
-    times, values = log.readings.around(since, NEVER)
+    times, values = log.readings_from(since)
     if not times or not before.settled_from < times[0] < since or times[-1] >= rules.era.end:
         return None
     anchor, records = times[0], []
@@ -191,14 +211,15 @@ def _stretch(
 
 def _read_whole(log: MachineLog, rules: Rules) -> tuple[Meter, Life]:
     """Leave out what is void or wrongly dated, read the meter, and end it at the retirement."""
-    era, (times, values) = rules.era, log.readings.around(-NEVER, NEVER)
-    if log.contests and VOID in values:
+    era, (times, values) = rules.era, log.readings_from(-NEVER)
+    if (log.contests or log.by_hand) and VOID in values:
         kept = [row for row, value in enumerate(values) if value != VOID]
         times, values = array("q", [times[row] for row in kept]), array("q", [values[row] for row in kept])
     early, late = bisect_left(times, era.start), bisect_left(times, era.end)
     records = [each for each in log.live if era.start <= each.time < era.end]
     strays = [each.time for each in log.live if not era.start <= each.time < era.end]
     readings = times[early:late], values[early:late]
+    first_read = readings[0][0] if readings[0] else None
     meter = follow_meter(readings, records) or clean_meter(readings, records, rules.zone)
     first_value = meter.times[0] if meter.times else -NEVER
     undated = any(each.facts.type == "undated" for each in records)
@@ -214,7 +235,24 @@ def _read_whole(log: MachineLog, rules: Rules) -> tuple[Meter, Life]:
     findings = Findings(meter.doubts, tuple(sorted([*strays, *times[:early], *times[late:]])), ran_on)
     start_time, start_age = (meter.times[0], meter.ages[0]) if meter.times else (-NEVER, 0)
     findings = _NO_FINDINGS if findings == _NO_FINDINGS else findings
-    return meter, Life(start_time, start_age, first_value, retirement, undated, periods, findings)
+    unread = _unread(meter, first_read, records) if rules.from_new and not undated else None
+    return meter, Life(start_time, start_age, first_value, retirement, undated, periods, findings, unread)
+
+
+def _unread(meter: Meter, first_read: int | None, records: Sequence[Record]) -> Unread | None:
+    if first_read is None or not meter.times or not (age := meter.age_at(first_read)):
+        return None
+    early = records[: bisect_right(records, first_read, key=_TIME)]
+    return Unread(first_read, age, sum(each.facts.type == "failure" for each in early))
+
+
+def _conflicts(log: MachineLog, rules: Rules) -> tuple[Conflict, ...]:
+    """Readings of one time agree if one may be rounded, or if they have a date and may be of any hour."""
+    return tuple(
+        each
+        for each in log.open_conflicts()
+        if each.spread > COARSE + DAY * may_be_date_only(each.time, rules.zone)
+    )
 
 
 def _end_at(meter: Meter, time: int) -> bool:
@@ -243,12 +281,15 @@ def _record_time(incident: Incident) -> int:
     return incident.record.time
 
 
-def _closed_until(life: Life, read_before: int, read_at: int, rules: Rules) -> int:
-    """A failure soon after the last reading of a meter that is read often lacks next to no hours."""
+def _closed_until(life: Life, read_before: int, read_at: int, end: int, rules: Rules) -> int:
+    """A failure soon after the last reading of a meter that is read often lacks next to no hours.
+
+    One that comes long after the ``end`` of the meter's values lacks them, whatever was declared complete.
+    """
     if life.retirement or life.undated:
         return NEVER
     often = read_before > -NEVER and read_at - read_before <= _OFTEN_READ
-    return max(read_at + often * _OFTEN_READ, rules.complete)
+    return max(read_at + often * _OFTEN_READ, min(rules.complete, end + max(rules.silence, _LONG_UNREAD)))
 
 
 def _two_newest(live: Sequence[Record], read_before: int, read_at: int, rules: Rules) -> list[int]:

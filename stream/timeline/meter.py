@@ -199,13 +199,22 @@ def _segments(points: list[Point], records: Sequence[Record]) -> list[list[Point
 
 
 def _trust_if_near(meter: Meter, point: Point, offset: int, zone: ZoneInfo) -> bool:
-    """A value on a work order may be rounded, or be of a later hour of its date."""
+    """A value on a work order may be rounded, and one that has only a date may be of any hour of it."""
     time, value, source = point
-    if source != CARRIED or not meter.times:
+    if not meter.times:
         return False
     least = meter.age_at(time)
-    most = meter.age_at(time + DAY) if may_be_date_only(time, zone) else least
-    if not least - COARSE <= value + offset <= most + COARSE:
+    is_dated = may_be_date_only(time, zone)
+    most = meter.age_at(time + DAY) if is_dated else least
+    today = meter.times[bisect_right(meter.times, time - DAY) : bisect_right(meter.times, time)]
+    dawn = next((each for each in today if may_be_date_only(each, zone)), None)
+    if source != CARRIED and not is_dated and dawn is None:
         return False
-    meter.carried[time, value] = time, min(max(value + offset, least), most)
+    # A believed value with only this day's date may have been taken after this one.
+    floor = least if dawn is None else meter.ages[max(bisect_left(meter.times, dawn) - 1, 0)]
+    floor = max(floor, least - DAY) if dawn != meter.times[0] else least - DAY
+    if not floor - COARSE <= value + offset <= most + COARSE:
+        return False
+    if source == CARRIED:
+        meter.carried[time, value] = time, min(max(value + offset, least), most)
     return True

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream.ledger.ledger import Ledger, MachineLog
+from stream.ledger.ledger import Ledger
+from stream.ledger.log import MachineLog
 from stream.ledger.series import Points
 from stream.ledger.units import DAY, NEVER, Integers
 from stream.timeline.beginnings import Beginnings
@@ -20,6 +21,7 @@ from stream.timeline.horizon import Horizon, Watermark
 from stream.timeline.machine import Machine, read_machine
 from stream.timeline.pool import Pool, Ramp, Scale, Stretches
 from stream.timeline.rules import Rules
+from stream.timeline.used_meters import UnreadLives
 
 _USUAL_LATENESS = 8 * DAY
 _LONGEST_KEPT = 45 * DAY
@@ -52,9 +54,7 @@ class Timeline:
         ledger, before = self._ledger, self.watermark
         changes = ledger.take_changes()
         declared = [each.time for each in ledger.statements.live if each.facts.type == "complete"]
-        rules = self.rules._replace(
-            era=find_era(ledger.events_by_year), complete=max(declared, default=-NEVER)
-        )
+        rules = self.rules._replace(era=find_era(ledger), complete=max(declared, default=-NEVER))
         if anew := rules != self.rules or not self.machines:
             self._start_over(rules)
             changes = [(log, -NEVER) for log in ledger.machines.values()]
@@ -69,9 +69,18 @@ class Timeline:
         return Revision(-NEVER if anew else max(same_until, 1 - NEVER), gone, come)
 
     def belief(self) -> Belief:
-        gaps = [each for each in self._ledger.statements.live if each.facts.type == "gap"]
+        statements, refused = tuple(self._ledger.statements.live), self._ledger.refused()
         dated = not self._undated or self._undated < len(self.machines)
-        return Belief(self.machines.copy(), self.rules, self.watermark, gaps, dated, self._running)
+        counted = self.failures.all
+        used = self._unread_lives.used(
+            self.named, self.operated, len(counted), counted[0].time if counted else NEVER
+        )
+        return Belief(
+            self.machines.copy(), self.rules, self.watermark, statements, refused, used, dated, self._running
+        )
+
+    def named(self, name: str) -> Machine:
+        return self.machines[self.machines.row_of(name)]
 
     def credit(self, pool: Pool, moments: Sequence[int], doubting: bool = False) -> Integers | int:
         """The most that the live machines can have added to a pool's totals since they were last read.
@@ -109,6 +118,9 @@ class Timeline:
         """How many machines have their failures as counts for periods."""
         self.unread = 0
         """How many running machines have sent no reading."""
+        self.suspects: set[str] = set()
+        """The machines whose hours or failures may be missing or wrong."""
+        self._unread_lives = UnreadLives()
         self._undated = self._running = 0
         self._beginnings = None
         self.normed_ages = (0, 0)
@@ -138,6 +150,12 @@ class Timeline:
                 self._undated += machine.life.undated - before.life.undated
                 if machine.life.periods != before.life.periods or machine.life.undated != before.life.undated:
                     same_until = 1 - NEVER
+                if machine.life.retirement != before.life.retirement:
+                    retirements = filter(None, (machine.life.retirement, before.life.retirement))
+                    same_until = min(same_until, *(each.time - 1 for each in retirements))
+                self._unread_lives.exchange(log.name, before.life.unread, machine.life.unread)
+            if machine.life is not before.life or machine.conflicts is not before.conflicts:
+                (self.suspects.add if machine.is_suspect else self.suspects.discard)(log.name)
             if curved:
                 self._add_ages(before, -1)
                 self._add_ages(machine, 1)
@@ -148,7 +166,7 @@ class Timeline:
             if stretches is not None:
                 same_until = min(same_until, _exchange(before, machine, anchor, knots, stretches))
         machines.put(rows, changed)
-        self.watermark = self.horizon.update(rows, changed, machines)
+        self.watermark = self.horizon.update(rows, changed, machines, self._running)
         return Revision(same_until, gone, come)
 
     def _add_ages(self, machine: Machine, sign: int) -> None:

@@ -4,7 +4,7 @@ import json
 import uuid
 import zlib
 from datetime import UTC, datetime
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, Field, ValidationError
 
@@ -17,15 +17,17 @@ from stream.stats.anytime import log_evidence
 from stream.verdicts.analysis import alarming_machines
 from stream.verdicts.design import design_sentence
 from stream.verdicts.norm import MACHINE
-from stream.verdicts.sentences import drift_sentence, norm_sentence, verdict_sentence
+from stream.verdicts.sentences import drift_sentence, norm_sentence, recovery_sentence, verdict_sentence
 from stream.verdicts.snapshot import Snapshot
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAGIC = b"FVA"
 _RECENT_ALERTS = 20
+_ALERTING = ("provisional", "firing")
 _NAMESPACE = uuid.UUID("6f0c5d0e-5b0a-4f0b-9a56-0d3c1f6f7a11")
 
-Standing = Literal["quiet", "accepted", "provisional", "firing"]
+Standing = Literal["quiet", "accepted", "provisional", "firing", "recovered", "closed"]
+"""The last two are of a rejection that is on record and raises no alert."""
 
 
 class RuleMemory(BaseModel):
@@ -33,7 +35,7 @@ class RuleMemory(BaseModel):
 
     standing: Standing = "quiet"
     episode: int = 0
-    """Counts the resolutions. An alert's id is its batch, rule, episode and status."""
+    """Counts the resolutions. They set apart the ids of a rule's alerts."""
     failures: int = 0
     """The count that the standing rests on."""
     test_from: int = -NEVER
@@ -44,6 +46,14 @@ class RuleMemory(BaseModel):
     """The batch's failures up to then."""
     plan: int | None = None
     """A checksum of the plan."""
+
+
+class Moment(NamedTuple):
+    """When and where an alert is raised."""
+
+    time: float
+    origin: str = ""
+    """Differs between installations, so that one that was restored does not use the ids of another."""
 
 
 class AlertMemory(BaseModel):
@@ -83,6 +93,10 @@ class AlertMemory(BaseModel):
         # A machine that joins late moves the watermark back. That alone takes no decision back.
         if test.verdict == "accept":
             return "accepted" if test.confirmed or memory.standing == "accepted" else "quiet"
+        if memory.standing == "recovered" and _stays_better(memory, snapshot):
+            return "recovered"
+        if lifted := snapshot.lifted:
+            return lifted
         return "firing" if test.confirmed or memory.standing == "firing" else "provisional"
 
     def _drift_stands(self, snapshot: Snapshot) -> bool:
@@ -97,12 +111,11 @@ class AlertMemory(BaseModel):
             and memory.plan in (None, _checksum(snapshot.plan))
         )
 
-    def move(self, rule: Rule, standing: Standing, snapshot: Snapshot, now: float) -> None:
+    def move(self, rule: Rule, standing: Standing, snapshot: Snapshot, now: Moment) -> None:
         """Take up a new standing, and queue the alerts that say so."""
         memory = self.rules[rule]
         before, after = memory.standing, standing
-        withdrawn = before == "firing" or (before != "quiet" and after in ("quiet", "accepted"))
-        if withdrawn:
+        if before == "firing" or (before in ("provisional", "accepted") and after not in _ALERTING):
             self._raise(_describe(rule, "resolved", memory, snapshot), now)
             memory.episode += 1
         if after == "provisional" or after == "firing":
@@ -114,23 +127,26 @@ class AlertMemory(BaseModel):
             memory.until = max([decision.time, *(step.time for step in snapshot.test.walk.steps)])
         memory.counted, memory.plan = _counted(snapshot, memory.until), _checksum(snapshot.plan)
 
-    def end_all(self, batch: str, why: str, now: float) -> bool:
+    def end_all(self, batch: str, why: str, now: Moment) -> bool:
         """Resolve the standing alerts of a batch that is no longer judged. True if anything changed."""
         standing = {rule: memory for rule, memory in self.rules.items() if memory.standing != "quiet"}
         for rule, memory in standing.items():
-            if memory.standing != "accepted":
+            if memory.standing in _ALERTING:
                 self._raise(_ending(batch, rule, memory, why), now)
                 memory.episode += 1
             memory.standing = "quiet"
         return bool(standing)
 
-    def _raise(self, data: AlertData, now: float) -> None:
-        parts = [data.batch, data.rule, self.rules[data.rule].episode, data.status]
-        name = json.dumps([*parts, self.life] if self.life else parts)
+    def _raise(self, data: AlertData, now: Moment) -> None:
+        """Two workers that both take themselves for the batch's owner give one alert the same id."""
+        episode = self.rules[data.rule].episode
+        name = json.dumps(
+            [now.origin, data.batch, self.life, data.rule, episode, data.status, str(data.since)]
+        )
         alert = Alert(
             id=str(uuid.uuid5(_NAMESPACE, name)),
             subject=data.batch,
-            time=datetime.fromtimestamp(now, UTC),
+            time=datetime.fromtimestamp(now.time, UTC),
             data=data,
         )
         self.undelivered.append(alert.id)
@@ -151,8 +167,23 @@ def _norm_fires(memory: RuleMemory, snapshot: Snapshot) -> bool:
     return not corrected and failures > expected > 0 and log_evidence(failures, expected) > 0
 
 
+def _stays_better(memory: RuleMemory, snapshot: Snapshot) -> bool:
+    """A recovery holds until its evidence is gone, so that the rejection's alert cannot flap."""
+    failures, expected = (
+        snapshot.tally.failures[MACHINE],
+        snapshot.tally.moments.expected(snapshot.norm.curve),
+    )
+    return (
+        memory.plan == _checksum(snapshot.plan)
+        and failures < expected
+        and log_evidence(failures, expected) > 0
+    )
+
+
 def _checksum(plan: BatchPlan) -> int:
-    return zlib.crc32(plan.model_dump_json(exclude_defaults=True).encode())
+    """Of what the alerts rest on. The names of systems are no part of that."""
+    names: dict[str, Any] = {"other_systems": True, "norm_curve": {"systems": {"__all__": {"names"}}}}
+    return zlib.crc32(plan.model_dump_json(exclude_defaults=True, exclude=names).encode())
 
 
 def _counted(snapshot: Snapshot, until: int) -> int:
@@ -169,10 +200,17 @@ def _reason(rule: Rule, before: RuleMemory, snapshot: Snapshot) -> str:
     if before.standing == "accepted":
         if lost < 0:
             return f" The time before it has {counted(-lost, 'more failure')} than was known."
-        return " The hours or failures before it have been corrected."
+        return "" if snapshot.test.holds else " The hours or failures before it have been corrected."
     if lost > 0:
         return f" It rested on {counted(lost, 'failure')} that no longer count{'s' * (lost == 1)}."
     return " Newer or corrected hours have come in." if rule == "sequential" else ""
+
+
+def _why_lifted(snapshot: Snapshot) -> str:
+    if snapshot.lifted == "recovered" or snapshot.closing is None:
+        return recovery_sentence(snapshot.norm_curve)
+    why = snapshot.closing.facts.note or "no reason given"
+    return f"An engineer has closed the rejection: {why.rstrip('.')}."
 
 
 def _ending(batch: str, rule: Rule, before: RuleMemory, why: str) -> AlertData:
@@ -206,7 +244,14 @@ def _describe(rule: Rule, status: Status, before: RuleMemory, snapshot: Snapshot
         sentence = norm_sentence(snapshot.norm_curve, resolved=status == "resolved")
     else:
         verdict, sentence = test.verdict, verdict_sentence(test.summary, mtbf)
-        if status == "resolved":
+        if (
+            status == "resolved"
+            and before.standing != "accepted"
+            and before.test_from == test.start
+            and snapshot.lifted
+        ):
+            sentence = f"{_why_lifted(snapshot)} {verdict_sentence(test.summary, mtbf, outdated=True)}"
+        elif status == "resolved":
             decision = "acceptance" if before.standing == "accepted" else "rejection"
             fate = "is withdrawn" if before.test_from == test.start else "gives way to a new test"
             why = _reason(rule, before, snapshot) if before.test_from == test.start else ""

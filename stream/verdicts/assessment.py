@@ -8,16 +8,20 @@ from stream.config.batch import BatchKeys, BatchPlan
 from stream.ledger.block import Block
 from stream.ledger.ledger import Ledger
 from stream.ledger.units import NEVER, from_datetime
+from stream.report.verdicts import Covers
 from stream.timeline import evidence
 from stream.timeline.rules import Rules
 from stream.timeline.timeline import Timeline
-from stream.verdicts.confirmation import wait_for
+from stream.verdicts.confirmation import confirm
+from stream.verdicts.doubts import doubts_about
 from stream.verdicts.drift import DriftWatch
+from stream.verdicts.holds import in_order
 from stream.verdicts.norm import Moments, Norm, Scope, Tally
 from stream.verdicts.plans import design_plan
 from stream.verdicts.sequential import SequentialTest
 from stream.verdicts.snapshot import Snapshot
 from stream.verdicts.standing import TestState
+from stream.verdicts.walk import Walk
 
 
 class Assessment:
@@ -29,9 +33,11 @@ class Assessment:
         self.design = design_plan(plan)
         self._norm = Norm(plan)
         self._timeline = Timeline(ledger, Rules.of(plan), self._norm.scale)
-        self._test = SequentialTest(self.design, self._norm, self._timeline)
+        self._test = SequentialTest(self.design, plan, self._norm, self._timeline)
         self._drift = DriftWatch(plan, self._norm, self._timeline)
         self._counts: Counter[Scope] = Counter()
+        self._walk = Walk()
+        self._covered: list[Covers | None] = []
 
     def update(self) -> Snapshot:
         """The verdicts on all that the ledger holds now."""
@@ -42,15 +48,12 @@ class Assessment:
                 (self._counts if same_until > -NEVER else Counter()) + norm.count(come) - norm.count(gone)
             )
         belief = timeline.belief()
+        doubts = in_order(list(doubts_about(timeline, belief)))
         walk = self._test.update(same_until, belief)
-        test = TestState(
-            self.design,
-            walk,
-            wait_for(walk, timeline, belief, plan, self._test.cautious),
-            belief,
-            plan,
-            norm,
-        )
+        walk, holds = confirm(walk, doubts, timeline, belief, plan, self._test.cautious)
+        if walk is not self._walk:
+            self._walk, self._covered = walk, []
+        test = TestState(self.design, walk, holds, belief, plan, norm, self._covered)
         drift, settled = self._drift.update(same_until, belief.dated)
         linear, squared = timeline.normed_ages if norm.scale.curved else (timeline.operated, 0)
         tally = Tally(self._counts, Moments.of(linear, squared / 60_000**2))
@@ -60,6 +63,7 @@ class Assessment:
             norm,
             belief,
             test,
+            doubts,
             drift,
             tally,
             settled,
@@ -68,14 +72,15 @@ class Assessment:
         )
 
 
-def assess(blocks: Iterable[Block], plan: BatchPlan, batch: str, until: datetime | None = None) -> Snapshot:
-    """The verdicts on these events, or on those that are dated up to a time."""
-    return Assessment(_ledger_of(blocks, batch, until), plan).update()
+def assess(blocks: Iterable[Block], plan: BatchPlan, batch: str, interval: int) -> Snapshot:
+    """The verdicts on these events, in a ledger that keeps a reading for each ``interval``."""
+    return Assessment(_ledger_of(blocks, batch, interval), plan).update()
 
 
-def evidence_of(blocks: Iterable[Block], keys: BatchKeys, until: datetime | None = None) -> evidence.Evidence:
-    """The same for the evidence alone, which needs no norm."""
-    return evidence_in(_ledger_of(blocks, "", until), keys)
+def evidence_until(ledger: Ledger, keys: BatchKeys, until: datetime) -> evidence.Evidence:
+    """The evidence that is dated up to a time. It needs no norm."""
+    early = (block.until(from_datetime(until)) for block in ledger.blocks())
+    return evidence_in(_ledger_of(early, ledger.batch, ledger.interval), keys)
 
 
 def evidence_in(ledger: Ledger, keys: BatchKeys) -> evidence.Evidence:
@@ -84,9 +89,8 @@ def evidence_in(ledger: Ledger, keys: BatchKeys) -> evidence.Evidence:
     return evidence.evidence_of(timeline.belief())
 
 
-def _ledger_of(blocks: Iterable[Block], batch: str, until: datetime | None) -> Ledger:
-    # The blocks come from a ledger that has thinned them at its own interval.
-    ledger = Ledger(batch, reading_interval=1)
+def _ledger_of(blocks: Iterable[Block], batch: str, interval: int) -> Ledger:
+    ledger = Ledger(batch, interval)
     for block in blocks:
-        ledger.merge(block if until is None else block.until(from_datetime(until)))
+        ledger.merge(block)
     return ledger

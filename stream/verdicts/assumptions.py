@@ -10,10 +10,11 @@ from stream.report.wording import figure
 from stream.stats.gaps import burst_factor, gap_test
 from stream.stats.history import History
 from stream.stats.outliers import Heterogeneity
-from stream.stats.trend import laplace_test
+from stream.stats.trend import laplace_test, shape_test
 
 LAW_LEVEL = 0.025
 """For each of the two tests of the exponential law."""
+SHAPE_LEVEL = 0.1
 USUAL_VARIATION = (0.8, 1.2)
 LEAST_FAILURES_FOR_GAPS = 10
 LEAST_BURSTS = 1.1
@@ -48,6 +49,17 @@ def law_warnings(history: History, plan: BatchPlan, *, by_period: bool = False) 
         + " ".join(each.advice for each in findings)
     )
     return [Notice(code="not_exponential", message=message)]
+
+
+def refutes_constant_rate(history: History, *, by_period: bool) -> bool:
+    """Whether the data speak against the exponential law, whatever the batch's norm is.
+
+    Where units leave service when they fail, Laplace's test always fires, and the shape's test decides.
+    """
+    if _trend(history, on_curve=False) or (not by_period and _scatter(history)):
+        return True
+    trend = laplace_test(history)
+    return trend is not None and trend.p_value < LAW_LEVEL and shape_test(history) < SHAPE_LEVEL
 
 
 def machine_warnings(rates: Heterogeneity | None) -> list[Notice]:

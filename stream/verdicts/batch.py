@@ -10,8 +10,9 @@ from stream.ledger.ledger import Ledger
 from stream.ledger.limits import Refusal, admit
 from stream.ledger.records import Record
 from stream.ledger.units import NEVER, from_hours
+from stream.ledger.unplaced import Seen, Unplaced
 from stream.report.alert import RULES, Alert
-from stream.verdicts.alerts import MAGIC, AlertMemory
+from stream.verdicts.alerts import MAGIC, AlertMemory, Moment
 from stream.verdicts.assessment import Assessment
 from stream.verdicts.settling import Settling
 from stream.verdicts.snapshot import Snapshot
@@ -27,7 +28,7 @@ class Batch:
         self.snapshot: Snapshot | None = None
         self.alerts = AlertMemory()
         self._limits = config.limits
-        self._journal = Journal(Ledger(name, config.reading_interval_minutes * 60_000))
+        self._journal = Journal(Ledger(name, config.reading_interval))
         self._assessment = Assessment(self.ledger, plan) if plan else None
         self._plan = plan
         self._settling = Settling(config.alert_settle_seconds)
@@ -37,6 +38,7 @@ class Batch:
         self._loading = False
         self._alerts_changed = False
         self._alert_keys: list[str] = []
+        self._seen = Seen()
 
     @property
     def ledger(self) -> Ledger:
@@ -62,12 +64,12 @@ class Batch:
         )
 
     def replan(self, config: Config, plan: BatchPlan | None) -> None:
-        self._limits = config.limits
+        self._limits, self._seen = config.limits, Seen()
         if plan != self._plan:
             self._assessment = Assessment(self.ledger, plan) if plan else None
             self._plan, self._changed, self.snapshot = plan, True, None
 
-    def end_alerts(self, why: str, now: float) -> list[Alert]:
+    def end_alerts(self, why: str, now: Moment) -> list[Alert]:
         """Resolve every standing alert. Returns all that are still to be sent."""
         self._alerts_changed |= self.alerts.end_all(self.ledger.batch, why, now)
         return self.undelivered()
@@ -103,6 +105,18 @@ class Batch:
             self._loading = self._loading or now * 1000 - fresh.oldest > self._old_after
         return refusals
 
+    def claim(self, unplaced: Unplaced) -> bool:
+        """Take the refused records that may be this batch's failures. True if there is a new one."""
+        if not (self._plan and unplaced.notes):
+            return False
+        ledger = self.ledger
+        block, self._seen = unplaced.claimed_by(
+            ledger.batch, ledger.machines, self._seen, self._plan.timezone
+        )
+        is_new = bool(block) and bool(self._journal.merge(block))
+        self._changed |= is_new
+        return is_new
+
     @property
     def needs_judging(self) -> bool:
         return self._changed or bool(self._settling.holds())
@@ -121,7 +135,7 @@ class Batch:
         least = next((step.reach for step in reversed(steps) if step.time <= first), Reach())
         return rejects(self._assessment.design, least, known + len(unjudged))
 
-    def judge(self, now: float, backlog: bool) -> bool:
+    def judge(self, now: Moment, backlog: bool) -> bool:
         """Bring the verdicts and alerts up to date. True if there is a new snapshot."""
         if not self.needs_judging:
             return False
@@ -131,14 +145,16 @@ class Batch:
             self._settling = Settling(0)
             self.end_alerts("The batch no longer has a plan.", now)
             return False
+        if not self.ledger.has_evidence:
+            return False
         if changed or self.snapshot is None:
             self.snapshot = self._assessment.update()
         if self._loading:
-            self._settling.saw_old_events(now)
+            self._settling.saw_old_events(now.time)
             self._loading = backlog
         for rule in RULES:
             while (standing := self.alerts.wanted(rule, self.snapshot)) != self.alerts.rules[rule].standing:
-                if not self._settling.allows(rule, standing, now):
+                if not self._settling.allows(rule, standing, now.time):
                     break
                 self.alerts.move(rule, standing, self.snapshot, now)
                 self._alerts_changed = True

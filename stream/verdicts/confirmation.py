@@ -1,128 +1,181 @@
-"""Whether the sequential test's verdict can be believed yet, and if not, what it waits for.
+"""Which reasons hold the sequential test's decision back. It is confirmed when there is none.
 
 Late failures cannot undo a rejection, and missing hours have an upper bound. So a rejection is confirmed as
-soon as it survives that bound. An acceptance needs every live machine's hours, and time for late failures.
+soon as it survives that bound, and the loss of every failure whose hours are in doubt. An acceptance needs
+every live machine's hours, time for late failures, and no doubt that may flatter the batch.
 
 The bound covers only the machines that are known. Where many are known by their failures alone, others that
 have not failed are likely to be missing altogether, so a rejection also waits for first readings. Both
 verdicts wait while first readings are seen to arrive out of order.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence, Set
+from functools import cache, partial
 
 from stream.config.batch import BatchPlan
-from stream.ledger.units import NEVER, from_hours
+from stream.ledger.units import NEVER, from_hours, to_datetime
+from stream.report.verdicts import HoldCode
+from stream.report.wording import delay, figure
 from stream.timeline.belief import Belief
 from stream.timeline.counting import Incident
+from stream.timeline.machine import Machine
 from stream.timeline.timeline import Timeline
-from stream.verdicts.walk import Walk
+from stream.verdicts.doubts import blank_at
+from stream.verdicts.holds import Hold, in_order
+from stream.verdicts.least_hours import short_of
+from stream.verdicts.notices import stuck_failures
+from stream.verdicts.walk import Position, Walk
 
 _UNREAD_SHARE = 0.1
 _FEWEST_UNREAD = 2
 """One may be a mistyped name."""
 
-
-class Wait(NamedTuple):
-    """What stands between a verdict and its confirmation."""
-
-    hours_until: int = -NEVER
-    """The hours of the live machines up to this time."""
-    readings_of: frozenset[str] = frozenset()
-    """Another reading of each of these machines."""
-    first_readings_until: int = -NEVER
-    """First readings, of `readings_of` and of the unread, unless the batch's events pass this time first."""
-    events_until: int = -NEVER
-    """Events of the batch that are dated this late."""
-    gap: bool = False
-
-    def machines(self, belief: Belief) -> list[str]:
-        if self.first_readings_until > -NEVER:
-            return [each.name for each in belief.machines if each.is_unread or each.name in self.readings_of]
-        since = belief.watermark.live_from
-        return [
-            each.name
-            for each in belief.machines
-            if since <= each.known_until < self.hours_until or each.name in self.readings_of
-        ]
+Cautious = Callable[[Callable[[Incident], bool]], Walk]
+"""`SequentialTest.cautious`."""
 
 
-def wait_for(
-    walk: Walk, timeline: Timeline, belief: Belief, plan: BatchPlan, cautious: Callable[..., Walk]
-) -> Wait | None:
-    """None if the verdict is confirmed, or if there is no verdict.
+def confirm(
+    walk: Walk,
+    doubts: Sequence[Hold],
+    timeline: Timeline,
+    belief: Belief,
+    plan: BatchPlan,
+    cautious: Cautious,
+) -> tuple[Walk, tuple[Hold, ...]]:
+    """The walk, without a decision that rests on hours which nobody has read, and what holds it back."""
+    decision, holds = walk.decision, []
+    if decision and walk.verdict == "accept":
+        holds = [each for each in doubts if each.since <= decision.time]
+        if belief.used:
+            return Walk(steps=walk.steps), in_order(holds)
+        holds += blank_at(decision.time, timeline, belief, plan)
+        holds += _for_acceptance(decision.time, walk.closed_at, belief, plan)
+        holds += _for_first_readings(decision.time, timeline, belief, unread=0)
+    elif decision:
+        holds = _for_doubtful_hours(walk, timeline, cautious)
+        if not timeline.operated or (holds and not decision.reach.operated):
+            failed = {step.failure.machine for step in walk.steps if step.failure}
+            return Walk(steps=walk.steps), in_order(holds or [Hold("no_hours", partial(sorted, failed))])
+        holds = holds or _for_rejection(walk, decision, timeline, belief, plan, cautious)
+    elif walk.ready_at == NEVER:
+        least = plan.min_hours_per_machine or 0
+        holds = [Hold("min_hours", partial(short_of, belief, least), lambda: f"{figure(least)} h")]
+    return walk, in_order(holds)
 
-    Args:
-        cautious: `SequentialTest.cautious`.
-    """
-    if walk.decision is None:
-        return None
-    if walk.verdict == "accept":
-        wait = _for_acceptance(walk.decision.time, walk.closed_at, belief, plan)
-        if wait == Wait() and belief.dated:
-            wait = _for_first_readings(walk.decision.time, timeline, belief, unread=0) or wait
-    else:
-        wait = _for_rejection(walk, timeline, belief, cautious)
-    return None if wait == Wait() else wait
 
-
-def _for_acceptance(time: int, closed_at: int, belief: Belief, plan: BatchPlan) -> Wait:
+def _for_acceptance(time: int, closed_at: int, belief: Belief, plan: BatchPlan) -> Iterator[Hold]:
     mark, rules = belief.watermark, belief.rules
-    wait = Wait(gap=bool(belief.gaps))
     if time <= rules.complete or not belief.dated:
-        return wait
+        return
     if rules.own_delay is not None:
-        return wait if time <= mark.time else _until(time + rules.own_delay, wait, belief)
-    due = closed_at + from_hours(plan.report_delay)
-    return wait._replace(
-        hours_until=time if time > mark.hours_known else -NEVER,
-        events_until=due if due > mark.present else -NEVER,
-    )
+        if time > mark.time:
+            yield from _until(time + rules.own_delay, belief, plan.report_delay)
+        return
+    if time > mark.hours_known:
+        yield _hours_due(time, belief)
+    if (due := closed_at + from_hours(plan.report_delay)) > mark.present:
+        yield _events_due(due, plan.report_delay)
 
 
-def _for_rejection(walk: Walk, timeline: Timeline, belief: Belief, cautious: Callable[..., Walk]) -> Wait:
-    assert walk.decision is not None
-    mark, rules, machines, moment = (
-        timeline.watermark,
-        timeline.rules,
-        timeline.machines,
-        walk.decision.moment,
-    )
+def _for_doubtful_hours(walk: Walk, timeline: Timeline, cautious: Cautious) -> list[Hold]:
+    """Unless the rejection stands without the failures whose hours are not known."""
+
+    def doubt(failure: Incident) -> HoldCode | None:
+        machine = timeline.named(failure.machine)
+        if not machine.knots.times or (failure.loose and failure.time <= timeline.rules.complete):
+            return "no_hours"
+        if machine.life.findings.meter.pace:
+            return "meter_unit"
+        return (
+            "meter_stuck"
+            if failure.time > timeline.rules.complete and failure in stuck(machine.name)
+            else None
+        )
+
+    stuck = cache(lambda name: set(stuck_failures(timeline.named(name))))
+    machines: dict[HoldCode, set[str]] = {}
+    for failure in filter(None, (step.failure for step in walk.steps)):
+        if code := doubt(failure):
+            machines.setdefault(code, set()).add(failure.machine)
+    if not machines or (
+        not timeline.by_period and cautious(lambda each: not doubt(each)).verdict == "reject"
+    ):
+        return []
+    return [Hold(code, partial(sorted, names)) for code, names in machines.items()]
+
+
+def _for_rejection(
+    walk: Walk, decision: Position, timeline: Timeline, belief: Belief, plan: BatchPlan, cautious: Cautious
+) -> list[Hold]:
+    mark, rules, moment = timeline.watermark, timeline.rules, decision.moment
     if not belief.dated:
-        return Wait()
-    if rules.own_delay is not None and moment > mark.time:
-        return _until(moment + rules.own_delay, Wait(), belief)
-    if moment <= mark.hours_known and (rules.own_silence or timeline.by_period):
-        return Wait()
-    if wait := _for_first_readings(moment, timeline, belief, timeline.unread):
-        return wait
+        return []
+    if rules.own_delay is not None and moment > mark.time and moment > rules.complete:
+        return list(_until(moment + rules.own_delay, belief, plan.report_delay))
+    if moment <= max(mark.hours_known, rules.complete) and (rules.own_silence or timeline.by_period):
+        return []
+    if holds := _for_first_readings(moment, timeline, belief, timeline.unread):
+        return holds
 
     def has_hours(failure: Incident) -> bool:
         """The hours that go with a failure are not coming if its meter is no longer read."""
-        return not failure.loose or machines[machines.row_of(failure.machine)].read_at >= mark.live_from
+        is_read = not failure.loose or timeline.named(failure.machine).read_at >= mark.live_from
+        return is_read and not failure.may_repeat
 
     unread = {step.failure.machine for step in walk.steps if step.failure and not has_hours(step.failure)}
     if mark.doubted and mark.doubted.stopped_at < moment:
         unread.add(mark.doubted.name)
     if moment <= mark.hours_known and not unread:
-        return Wait()
+        return []
     if not timeline.by_period and cautious(has_hours).verdict == "reject":
-        return Wait()
-    return _until(moment, Wait(readings_of=frozenset(unread)), belief)
+        return []
+    return [_hours_due(moment, belief, unread)]
 
 
-def _for_first_readings(moment: int, timeline: Timeline, belief: Belief, unread: int) -> Wait | None:
+def _for_first_readings(moment: int, timeline: Timeline, belief: Belief, unread: int) -> list[Hold]:
     """A half-heard machine counts twice, since it cannot be a mistyped name."""
     rules = belief.rules
-    if rules.own_delay is not None or moment <= max(belief.watermark.live_from, rules.complete):
-        return None
-    half_heard = timeline.half_heard(moment)
+    if (
+        rules.own_delay is not None
+        or moment <= max(belief.watermark.live_from, rules.complete)
+        or not belief.dated
+    ):
+        return []
+    half_heard = set(timeline.half_heard(moment))
     if unread + 2 * len(half_heard) < max(_FEWEST_UNREAD, _UNREAD_SHARE * belief.running):
-        return None
-    return Wait(readings_of=frozenset(half_heard), first_readings_until=moment + rules.silence)
+        return []
+
+    def machines() -> list[str]:
+        return [each.name for each in belief.machines if each.is_unread or each.name in half_heard]
+
+    return [Hold("first_readings_due", machines, partial(_awaited, moment + rules.silence))]
 
 
-def _until(time: int, wait: Wait, belief: Belief) -> Wait:
-    return wait._replace(
-        hours_until=time, events_until=time if time > belief.watermark.newest_event else -NEVER
-    )
+def _until(time: int, belief: Belief, late: float) -> Iterator[Hold]:
+    """The wait for the watermark to pass a time."""
+    yield _hours_due(time, belief)
+    if time > belief.watermark.newest_event:
+        yield _events_due(time, late)
+
+
+def _hours_due(time: int, belief: Belief, unread: Set[str] = frozenset()) -> Hold:
+    """For the live machines' hours up to a time, and for another reading of each that is ``unread``."""
+
+    def lagging() -> list[Machine]:
+        since = belief.watermark.live_from
+        return [each for each in belief.machines if since <= each.known_until < time or each.name in unread]
+
+    def awaited() -> str:
+        known = [] if unread else [each.known_until for each in lagging()]
+        return _awaited(max(known) + belief.rules.silence) if known else ""
+
+    return Hold("hours_due", lambda: [each.name for each in lagging()], awaited)
+
+
+def _events_due(time: int, late: float) -> Hold:
+    why = f", since failures may be reported up to {delay(late)} late" if late else ""
+    return Hold("events_due", detail=partial(str, why), until=time)
+
+
+def _awaited(time: int) -> str:
+    return f" (awaited until {to_datetime(time):%Y-%m-%d})"

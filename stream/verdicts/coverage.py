@@ -4,7 +4,7 @@ They mostly come from two systems. Hours whose failures are not on record flatte
 """
 
 from collections.abc import Iterator
-from math import log
+from math import expm1, log
 
 import numpy as np
 
@@ -28,21 +28,32 @@ def unmetered_failures(belief: Belief) -> int:
     return sum(failure.kind == "outside" for each in unmetered for failure in each.failures)
 
 
-def coverage_notices(belief: Belief, keys: BatchKeys) -> Iterator[Notice]:
-    """A warning if the hours before the first failure, or after the last, are too many to be chance."""
-    failures = belief.failures
-    if len(failures) < _FEWEST_FAILURES or not belief.dated:
-        return
-    if any(belief.machine(each.machine).period_of(each) for each in (failures[0], failures[-1])):
-        return
-    first, last = failures[0].time, failures[-1].time
-    if last - first < _SHORTEST_LOG:
-        return
-    spans, count = belief.spans, len(failures)
-    whole = int((spans.end_age - spans.start_age).sum())
-    least = whole * max(_LEAST_SHARE, -np.expm1(log(_CHANCE) / count))
+def blank_stretches(belief: Belief, keys: BatchKeys, count: int, whole: int, at_most: int) -> tuple[int, int]:
+    """The work before the first failure and after the last, each if it is too much to be chance, or else 0.
+
+    Args:
+        count: the failures.
+        whole: all the work.
+        at_most: a bound on the stretch that is of interest.
+    """
+    if count < _FEWEST_FAILURES or not belief.dated:
+        return 0, 0
+    least = whole * max(_LEAST_SHARE, -expm1(log(_CHANCE) / count))
+    if at_most < least:
+        return 0, 0
+    first, last = belief.failures[0], belief.failures[-1]
+    if last.time - first.time < _SHORTEST_LOG or any(
+        belief.machine(each.machine).period_of(each) for each in (first, last)
+    ):
+        return 0, 0
     due = belief.watermark.present - from_hours(keys.report_delay)
-    early, late = (_worked(belief, *stretch, least) for stretch in ((-NEVER, first), (last, due)))
+    return _worked(belief, -NEVER, first.time, least), _worked(belief, last.time, due, least)
+
+
+def coverage_notices(belief: Belief, keys: BatchKeys) -> Iterator[Notice]:
+    """A warning for each of the `blank_stretches`."""
+    count, whole = len(belief.failures), int((belief.spans.end_age - belief.spans.start_age).sum())
+    early, late = blank_stretches(belief, keys, count, whole, whole)
 
     def lacking(worked: int) -> str:
         rest = whole - early - late
@@ -52,14 +63,16 @@ def coverage_notices(belief: Belief, keys: BatchKeys) -> Iterator[Notice]:
     if early:
         yield Notice(
             code="failures_begin_late",
-            message=f"No failure is on record before {to_datetime(first):%Y-%m-%d}, in {lacking(early)}. "
+            message=f"No failure is on record before {to_datetime(belief.failures[0].time):%Y-%m-%d}, "
+            f"in {lacking(early)}. "
             "If the failure log begins later than the meters, the batch looks better than it is: add the "
             'earlier failures, or leave out the earlier readings and set observed_from = "first_reading".',
         )
     if late:
         yield Notice(
             code="failures_end_early",
-            message=f"No failure is on record after {to_datetime(last):%Y-%m-%d}, in {lacking(late)}. "
+            message=f"No failure is on record after {to_datetime(belief.failures[-1].time):%Y-%m-%d}, "
+            f"in {lacking(late)}. "
             "If the failure log ends there or its feed has stopped, the batch looks better than it is: "
             "send the later failures.",
         )

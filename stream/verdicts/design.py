@@ -32,9 +32,10 @@ def design_sentence(design: Design) -> str:
         return design.reason
     machines = counted(design.machines, "machine")
     if design.verdict == "above":
-        return (
-            f"The design is above the norm: {machines} put it at about {figure(design.ratio)} times the norm."
-        )
+        times = f"{figure(design.ratio)} times the norm's"
+        return f"The design is worse than the norm: {machines} put its failures at about {times}."
     if (design.ratio or 0) > 1:
-        return f"The design is not shown to be above the norm: {machines} could be this far off by chance."
-    return f"The design is not shown to be above the norm by these {machines}."
+        return (
+            f"The design is not shown to be worse than the norm: {machines} could be this far off by chance."
+        )
+    return f"The design is not shown to be worse than the norm by these {machines}."

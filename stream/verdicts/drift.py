@@ -45,6 +45,8 @@ class DriftWatch:
     def _looks(self) -> list[int]:
         """The watermark, and any later time up to which all but a few machines have reported."""
         timeline = self._timeline
+        if not timeline.operated:
+            return [-NEVER]
         mark, ahead = timeline.watermark, timeline.watermark.present - _PUNCTUAL
         if mark.time < ahead and timeline.rules.own_delay is None and not timeline.by_period:
             lagging, _ = timeline.horizon.lagging(ahead)

@@ -14,19 +14,23 @@ A `Fleet` belongs to one thread. The snapshots, summaries and alerts that it han
 
 import logging
 import time
+import uuid
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from math import inf
 
 from stream.config.batch import BatchPlan
 from stream.config.file import Config
 from stream.errors import InputError
-from stream.events import Event, Gap
+from stream.events import Event, Gap, RefusedRecord
 from stream.ledger.block import Block
 from stream.ledger.journal import Writes
 from stream.ledger.limits import Refusal
 from stream.ledger.records import Record
+from stream.ledger.router import Router
+from stream.ledger.unplaced import Unplaced
 from stream.report.alert import Alert, Rule, Status
 from stream.report.batch import Summary
+from stream.verdicts.alerts import Moment
 from stream.verdicts.batch import Batch
 from stream.verdicts.plans import design_plan
 from stream.verdicts.snapshot import Snapshot
@@ -66,7 +70,10 @@ class Fleet:
     def __init__(self, config: Config) -> None:
         self.snapshots: dict[str, Snapshot] = {}
         """Each batch as last judged."""
+        self.origin = uuid.uuid4().hex
+        """Sets its alerts' ids apart from those of other installations. All workers of one share it."""
         self._config = config
+        self._unplaced = Unplaced(Router(config))
         self._batches: dict[str, Batch] = {}
         self._active: dict[str, Batch] = {}
         """Those that may have something to judge, store or send. The others cost a round nothing."""
@@ -96,6 +103,18 @@ class Fleet:
             self._batch(block.batch).alerts.life = life
         return self._batch(block.batch).merge(block, now, lazily=lazily)
 
+    @property
+    def unplaced_count(self) -> int:
+        """How many notes `add_unplaced` has been given."""
+        return len(self._unplaced.notes)
+
+    def add_unplaced(self, notes: Collection[RefusedRecord]) -> None:
+        """Take notes of refused records that have no batch. The service stores them, and gives them again."""
+        self._unplaced.add(notes)
+        for name, batch in self._batches.items() if notes else ():
+            if batch.claim(self._unplaced):
+                self._active[name] = batch
+
     def restore(self, batch: str, key: str, value: bytes) -> None:
         """Take back one stored entry that has not been deleted. The order does not matter.
 
@@ -123,8 +142,10 @@ class Fleet:
     def reconfigure(self, config: Config) -> None:
         """Take up new plans. The batches whose plan changed are judged anew by the next `judge`."""
         self._config, self._active = config, dict(self._batches)
+        self._unplaced = Unplaced(Router(config), self._unplaced.notes)
         for name, batch in self._batches.items():
             batch.replan(config, self._plan_for(name))
+            batch.claim(self._unplaced)
             if not batch.has_plan:
                 for holder in (self.snapshots, self._summaries, self._stale):
                     holder.pop(name, None)
@@ -133,7 +154,7 @@ class Fleet:
         """Resolve a batch's alerts, and have the next `take_writes` delete all that is stored of it."""
         if batch in self._batches:
             gone = self._batches[batch]
-            self._farewells += gone.end_alerts("The batch was forgotten.", time.time())
+            self._farewells += gone.end_alerts("The batch was forgotten.", Moment(time.time(), self.origin))
             self._deletions.append(Writes(batch, delete=gone.stored_keys()))
             self.drop(batch)
 
@@ -145,11 +166,19 @@ class Fleet:
         """All that is kept of a batch, or of some of its machines, at this moment. Any thread may read it."""
         return self._batches[batch].ledger.blocks(machines)
 
+    def reading_interval(self, batch: str) -> int:
+        """By which its readings are thinned. A new configuration does not change it."""
+        return self._batches[batch].ledger.interval
+
     def edited(self, batch: str) -> list[Event]:
         """The kept events that were corrected by hand."""
         ledger = self._batches[batch].ledger
-        logs = [ledger.machines.get(name, ledger.statements) for name in sorted(ledger.edited)]
-        return [record.event(batch) for log in logs for record in log.records() if record.facts.edit]
+        return [
+            record.event(batch)
+            for name in sorted(ledger.edited)
+            for record in ledger.records_of(name)
+            if record.facts.edit
+        ]
 
     def gaps(self, batch: str) -> list[Gap]:
         """The batch's open gaps."""
@@ -188,7 +217,9 @@ class Fleet:
         changed = []
         for name in self._active if only is None else only:
             batch, self._judged_at[name] = self._batches[name], now
-            if batch.judge(now, backlog) and batch.snapshot is not None:
+            if batch.needs_judging:
+                batch.claim(self._unplaced)
+            if batch.judge(Moment(now, self.origin), backlog) and batch.snapshot is not None:
                 self.snapshots[name] = batch.snapshot
                 self._stale[name] = None
                 changed.append(name)

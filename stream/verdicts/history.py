@@ -1,12 +1,14 @@
 """Who changed a batch's evidence, and which verdicts were taken back."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
-from stream.errors import InvalidEventError
-from stream.events import Edit, Event, Failure, MeterChange, Reading, Retired, make_event
+from stream.events import Event, Failure, MeterChange, Reading, RefusedRecord, Retired
+from stream.ledger.refusals import UNKNOWN_TIME
+from stream.ledger.units import from_datetime
 from stream.report.alert import Alert
 from stream.report.listings import Change, Edited, EventRow, MendRow, Revision, event_key
+from stream.verdicts.undoing import Corrections, Made, earlier_version
 
 _NOUNS = {
     "meter_change": "meter change",
@@ -15,6 +17,8 @@ _NOUNS = {
     "undated": "mark that dates are made up",
     "complete": "declaration that the evidence is complete",
     "gap": "notice that evidence may be lost",
+    "refused_record": "note of a refused record",
+    "rejection_closed": "closing of the rejection",
 }
 
 
@@ -29,6 +33,9 @@ def describe(event: Event, dated: bool = True) -> str:
         words += f" ({event.reason.replace('_', ' ')})"
     elif isinstance(event, Failure) and (about := [each for each in (event.id, event.system) if each]):
         words += f" ({', '.join(about)})"
+    elif isinstance(event, RefusedRecord):
+        known = ", ".join(filter(None, (event.legible.machine, event.legible.id)))
+        words, dated = words + f" ({known})" * bool(known), dated and _is_dated(event)
     if event.machine:
         words += f" of {event.machine}" if isinstance(event, Retired | Failure) else f" on {event.machine}"
     if dated:
@@ -38,9 +45,11 @@ def describe(event: Event, dated: bool = True) -> str:
 
 def change_of(event: Event, dated: bool = True) -> Change:
     """What an edited event did to the version before it."""
-    was = _earlier(event)
+    was = earlier_version(event)
     if event.void:
-        words = f"Voided {describe(was or event, dated)}"
+        words = (
+            f"{'Dismissed' if isinstance(event, RefusedRecord) else 'Voided'} {describe(was or event, dated)}"
+        )
     elif was is None or was.void:
         words = f"{'Added' if was is None else 'Restored'} {describe(event, dated)}"
     elif isinstance(event, Failure) and isinstance(was, Failure) and event.relevant != was.relevant:
@@ -54,13 +63,13 @@ def change_of(event: Event, dated: bool = True) -> Change:
 
 
 def event_row(event: Event, dated: bool) -> EventRow:
-    words = describe((event.void and _earlier(event)) or event, dated=False).removeprefix("the ")
+    words = describe((event.void and earlier_version(event)) or event, dated=False).removeprefix("the ")
     words = words.removesuffix(f" on {event.machine}").removesuffix(f" of {event.machine}")
     if note := getattr(event, "note", None):
         words += f": {note}"
     return EventRow(
         key=event_key(event),
-        time=event.time if dated else None,
+        time=event.time if dated and _is_dated(event) else None,
         type=event.type,
         description=words[0].upper() + words[1:],
         void=event.void,
@@ -70,21 +79,16 @@ def event_row(event: Event, dated: bool) -> EventRow:
 
 def mend_rows(edited: Iterable[Event], dated: bool) -> list[MendRow]:
     """Newest first, from the kept events that have an `edit` and from the earlier versions inside them."""
-    groups: dict[tuple[datetime, str | None, str | None], list[tuple[Event, bool]]] = {}
-    for event in edited:
-        for version, edit in _versions(event):
-            if edit.at is not None:
-                at = edit.at.replace(tzinfo=edit.at.tzinfo or UTC)
-                groups.setdefault((at, edit.by, edit.why), []).append((version, version is event))
+    corrections = Corrections(edited)
     rows = [
         MendRow(
             at=at,
-            by=by,
-            why=why,
-            changes=tuple(change_of(version, dated) for version, _ in sorted(versions, key=_in_order)),
-            undoable=any(stands for _, stands in versions),
+            by=made[0].edit.by,
+            why=made[0].edit.why,
+            changes=tuple(change_of(each.version, dated) for each in sorted(made, key=_in_order)),
+            undoable=bool(corrections.undone_by(at)),
         )
-        for (at, by, why), versions in groups.items()
+        for at, made in corrections.made.items()
     ]
     return sorted(rows, key=lambda row: row.at, reverse=True)
 
@@ -102,30 +106,12 @@ def revisions(alerts: Sequence[Alert], mends: Sequence[MendRow]) -> list[Revisio
     return found[::-1]
 
 
-def _versions(event: Event) -> Iterator[tuple[Event, Edit]]:
-    version: Event | None = event
-    while version is not None and version.edit is not None:
-        yield version, version.edit
-        version = _earlier(version)
+def _is_dated(event: Event) -> bool:
+    return not (isinstance(event, RefusedRecord) and event.time and from_datetime(event.time) == UNKNOWN_TIME)
 
 
-def _earlier(event: Event) -> Event | None:
-    """Any sender may fill in `was`, so it need not be an event."""
-    if event.edit is None or not event.edit.was:
-        return None
-    try:
-        was = make_event(
-            {"type": event.type, "machine": event.machine, **event.edit.was, "batch": event.batch or "-"}
-        )
-    except InvalidEventError:
-        return None
-    time = was.time or event.time
-    return was.model_copy(update={"time": time and time.replace(tzinfo=time.tzinfo or UTC)})
-
-
-def _in_order(version: tuple[Event, bool]) -> tuple[bool, str, str]:
-    event, _ = version
-    return not event.void, str(event.time), event.machine
+def _in_order(made: Made) -> tuple[bool, str, str]:
+    return not made.version.void, str(made.version.time), made.version.machine
 
 
 def _hours(hours: float | None) -> str:

@@ -9,6 +9,7 @@ from stream.config.batch import BatchPlan
 from stream.config.norms import GROUP_NAMES
 from stream.ledger.records import Facts
 from stream.report.analysis import Estimate, Indicators, Life, LifeSpan, OneShot, Spread, SpreadRow
+from stream.report.wording import figure
 from stream.stats.availability import time_shares
 from stream.stats.calculators import failure_free_probability, gamma_percent_hours
 from stream.stats.confidence import MtbfLimits, mtbf_limits
@@ -19,11 +20,13 @@ from stream.stats.one_shot import one_shot_reliability
 from stream.stats.outliers import Heterogeneity
 from stream.stats.spread import spread_between
 from stream.timeline.evidence import Evidence
+from stream.verdicts.assumptions import refutes_constant_rate
 from stream.verdicts.scopes import tally
 
 MOST_SYSTEMS = 50
 MOST_CAUSES = 20
 OTHERS = "(others)"
+_NOT_EXPONENTIAL = "No life is stated from the exponential law, since the failures do not follow it."
 
 
 class Amounts:
@@ -53,13 +56,19 @@ def indicators(
 ) -> Indicators:
     """What repairs cost, how much of its time the fleet works, and how long it works with no failure."""
     failures, hours = evidence.failures, float(history.hours.sum())
-    shares = time_shares(hours, repairs.total if failures else 0, *_stops(evidence.downtimes))
+    shares = time_shares(hours, _downtime(evidence, repairs), *_stops(evidence.downtimes))
     mtbf = mtbf_limits(hours, len(failures), plan.confidence)
     timed = repairs.given.size
+    refuted = refutes_constant_rate(history, by_period=evidence.by_period)
+    law, oldest = MtbfLimits(None, None, None) if refuted else mtbf, _ages_seen(history)
+    first = law if refuted else mtbf_limits(*first_failure_totals(history), plan.confidence)
+    gamma_hours = _of_each(law, lambda one: gamma_percent_hours(one, plan.gamma_percent))
     groups: Counter[int] = Counter([failure.group or 0 for failure in failures])
     return Indicators(
         mttr=repairs.mean,
         timed_repairs=timed,
+        open_repairs=len(evidence.open_repairs),
+        open_repair_hours=sum(evidence.open_repairs.values()),
         repair_within_hours=plan.repair_within_hours,
         repaired_within=np.count_nonzero(repairs.given <= plan.repair_within_hours) / timed
         if timed
@@ -71,12 +80,15 @@ def indicators(
         technical_utilisation=shares.technical_utilisation,
         overall_utilisation=shares.overall_utilisation,
         mission_hours=plan.mission_hours,
-        failure_free_probability=_of_each(
-            mtbf, lambda one: failure_free_probability(one, plan.mission_hours)
-        ),
+        failure_free_probability=_of_each(law, lambda one: failure_free_probability(one, plan.mission_hours))
+        if plan.mission_hours <= oldest
+        else Estimate(),
         gamma_percent=plan.gamma_percent,
-        gamma_percent_hours=_of_each(mtbf, lambda one: gamma_percent_hours(one, plan.gamma_percent)),
-        time_to_first_failure=_of_each(mtbf_limits(*first_failure_totals(history), plan.confidence), float),
+        gamma_percent_hours=_within(gamma_hours, oldest),
+        time_to_first_failure=_within(_of_each(first, float), oldest),
+        life_limit=_NOT_EXPONENTIAL
+        if refuted
+        else f"No life is stated beyond the {figure(oldest)} h of age seen.",
         gap_variation=gaps.variation if gaps else None,
         failures_by_system=_commonest([failure.system for failure in failures], MOST_SYSTEMS),
         failures_by_group={name: groups[number] for number, name in GROUP_NAMES.items() if number in groups},
@@ -133,6 +145,23 @@ def one_shot(demands: Sequence[Facts], confidence: float) -> OneShot:
         reliability=Estimate(estimate=result.estimate, lower=result.lower, upper=result.upper),
         after_fixes=result.after_fixes,
     )
+
+
+def _downtime(evidence: Evidence, repairs: Amounts) -> float | None:
+    """The hours of all repairs. An open one has lasted its time so far, and will last at least the mean."""
+    so_far, mean = evidence.open_repairs.values(), repairs.mean
+    if mean is None and len(so_far) < len(evidence.failures):
+        return None
+    return (repairs.total or 0) + sum(max(hours - (mean or 0), 0) for hours in so_far)
+
+
+def _ages_seen(history: History) -> float:
+    worked = history.hours > 0
+    return float(history.end_hours[worked].max() - history.start_hours[worked].min()) if worked.any() else 0
+
+
+def _within(life: Estimate, oldest: float) -> Estimate:
+    return Estimate(**{name: hours for name, hours in life if hours is not None and hours <= oldest})
 
 
 def _stops(downtimes: Sequence[Facts]) -> tuple[float | None, float | None]:

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Literal
 
 from stream.events import Edit, Event, Failure, Reading, Retired
+from stream.ledger.records import is_sent_again
 from stream.ledger.units import HOUR, NEVER, from_datetime, from_hours, to_datetime
 from stream.report.listings import (
     Edited,
@@ -26,7 +27,7 @@ from stream.verdicts.history import event_row
 from stream.verdicts.snapshot import Snapshot
 
 _WHY_NOT = {
-    "repeat": "It repeats a fault code that had not been quiet for {plan.code_quiet_hours:g} h.",
+    "repeat": "It repeats a fault code that was not quiet for {plan.code_quiet_hours:g} operating hours.",
     "duplicate": "It is within {plan.same_failure_hours:g} operating hours of a counted failure, "
     "so it is the same breakdown.",
     "outside": "It came before the machine's first meter value, or after its retirement.",
@@ -104,6 +105,7 @@ def failure_rows(snapshot: Snapshot, failures: Iterable[Incident]) -> list[Failu
             cost=facts.cost,
             relevant=facts.relevant,
             note=facts.note,
+            flaws=(facts.flaws and ", ".join(f"{name} '{value}'" for name, value in facts.flaws)) or None,
             edited_by=edit and edit.by,
             edited_at=edit and edit.at,
             event=partial(record.event, snapshot.batch),
@@ -128,6 +130,11 @@ def _why_it_counts(snapshot: Snapshot, failure: Incident, number: int | None) ->
 
 def _why_not(snapshot: Snapshot, failure: Incident) -> str:
     facts = failure.record.facts
+    if failure.kind == "duplicate" and any(
+        is_sent_again(failure.record, each.record)
+        for each in snapshot.belief.machine(failure.machine).failures
+    ):
+        return "It was sent again with its flawed details put right, and that version counts."
     if failure.kind != "excluded":
         return _WHY_NOT[failure.kind].format(plan=snapshot.plan)
     if facts.relevant:

@@ -1,7 +1,7 @@
 """Failures against those that the norm curves expect, for the machine and for each system and group."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from math import fsum
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from stream.config.batch import BatchPlan
 from stream.config.norms import GROUP_NAMES, Curve
 from stream.ledger.units import HOUR, NEVER, Integers, from_hours
 from stream.report.design import Design
-from stream.report.verdicts import NormComparison, NormCurveReport
+from stream.report.verdicts import NormComparison, NormCurveReport, NormVerdict
 from stream.stats.anytime import ratio_limits, ratio_verdict
 from stream.timeline.counting import Incident
 from stream.timeline.pool import Scale
@@ -19,6 +19,8 @@ from stream.verdicts.walk import Reach
 
 Scope = tuple[str, str]
 MACHINE: Scope = ("machine", "")
+UNASSIGNED = ""
+"""In place of a system or a group, for the failures that may be of any."""
 
 
 class Moments(NamedTuple):
@@ -59,17 +61,22 @@ class Norm:
         self.scale = Scale(bool(curve.a or curve.valid_to or curve.systems or curve.groups), self.valid_to)
         self._in_hours = plan.mtbf_norm is not None
         self._risk = plan.false_alarm_risk
-        self._systems = {name.casefold(): name for name in curve.systems}
+        self._systems = curve.systems_by_name()
+        self._other_systems = {name.casefold() for name in plan.other_systems}
 
     def reach(self, start_ages: Integers, end_ages: Integers) -> Reach:
         """What the sequential test makes of the machines' hours between these ages."""
         operated = int((end_ages - start_ages).sum())
         if self._in_hours:
             return Reach(operated, operated / HOUR)
+        return Reach(operated, self.moments(start_ages, end_ages).expected(self.curve))
+
+    def moments(self, start_ages: Integers, end_ages: Integers) -> Moments:
+        """Of the hours between these ages that lie within the curve's range."""
         start, end = np.minimum(start_ages, self.valid_to), np.minimum(end_ages, self.valid_to)
         # fsum is exact, so the order of the machines does not matter.
         squares = fsum(((end - start) / HOUR * ((end + start) / HOUR)).tolist())
-        return Reach(operated, Moments(int((end - start).sum()) / HOUR, squares).expected(self.curve))
+        return Moments(int((end - start).sum()) / HOUR, squares)
 
     def is_tested(self, failure: Incident) -> bool:
         """Whether the sequential test takes it."""
@@ -83,10 +90,10 @@ class Norm:
                 continue
             counts[MACHINE] += 1
             facts = failure.record.facts
-            if facts.system and (system := self._systems.get(facts.system.casefold())):
-                counts["system", system] += 1
-            if facts.group:
-                counts["group", GROUP_NAMES[facts.group]] += 1
+            named = (facts.system or "").casefold()
+            if named in self._systems or named not in self._other_systems:
+                counts["system", self._systems.get(named, UNASSIGNED)] += 1
+            counts["group", GROUP_NAMES[facts.group] if facts.group else UNASSIGNED] += 1
         return counts
 
     def tally_of(self, settled: Settled, failures: Iterable[Incident]) -> Tally:
@@ -99,22 +106,34 @@ class Norm:
         expected = moments.expected(self.curve)
         return failures > expected and ratio_verdict(failures, expected, self._risk) == "above"
 
-    def report(self, now: Tally, at_watermark: Tally, design: Design) -> NormCurveReport:
-        """Systems and groups share one `false_alarm_risk` between them."""
+    def is_below(self, tally: Tally) -> bool:
+        return self._verdict(tally, MACHINE, self.curve, self._risk) == "below"
+
+    def report(
+        self, now: Tally, at_watermark: Tally, reported: Callable[[], Iterable[Tally]], design: Design
+    ) -> NormCurveReport:
+        """Systems and groups share one `false_alarm_risk` between them.
+
+        Args:
+            reported: gives `Reported.tallies`. Only those can confirm a verdict in the batch's favour.
+        """
 
         def compare(scope: Scope, curve: Curve, risk: float) -> NormComparison:
             failures, expected = now.failures[scope], now.moments.expected(curve)
-            verdict = ratio_verdict(failures, expected, risk)
-            settled = ratio_verdict(at_watermark.failures[scope], at_watermark.moments.expected(curve), risk)
+            verdict, unassigned = self._verdict(now, scope, curve, risk), _unassigned(now, scope)
+            settled = reported() if verdict == "below" else [at_watermark]
+            found = (self._verdict(each, scope, curve, risk) for each in settled)
             lower, upper = ratio_limits(failures, expected, risk)
             return NormComparison(
                 failures=failures,
                 expected_failures=expected,
                 ratio=failures / expected if expected else None,
                 lower=lower,
-                upper=upper,
+                upper=ratio_limits(failures + unassigned, expected, risk).upper if unassigned else upper,
                 verdict=verdict,
-                confirmed=verdict == settled,
+                confirmed=verdict is not None and verdict in found,
+                unassigned=unassigned,
+                names=getattr(curve, "names", ()),
                 a=curve.a,
                 b=curve.b,
             )
@@ -130,3 +149,18 @@ class Norm:
             },
             by_group={name: compare(("group", name), curve, share) for name, curve in whole.groups.items()},
         )
+
+    @staticmethod
+    def _verdict(tally: Tally, scope: Scope, curve: Curve, risk: float) -> NormVerdict | None:
+        """What holds whichever of the unassigned failures are this scope's."""
+        failures, expected = tally.failures[scope], tally.moments.expected(curve)
+        verdict = ratio_verdict(failures, expected, risk)
+        if verdict == "above" or not (unassigned := _unassigned(tally, scope)):
+            return verdict
+        at_worst = ratio_verdict(failures + unassigned, expected, risk)
+        # With none of its own, the name under which its failures come may simply not be known.
+        return None if at_worst == "above" or (at_worst == "within" and not failures) else at_worst
+
+
+def _unassigned(tally: Tally, scope: Scope) -> int:
+    return 0 if scope == MACHINE else tally.failures[scope[0], UNASSIGNED]

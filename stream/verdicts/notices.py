@@ -9,6 +9,7 @@ from typing import NamedTuple
 from scipy.special import gammainc
 
 from stream.config.batch import BatchKeys, BatchPlan
+from stream.ledger.records import Record
 from stream.ledger.units import DAY, HOUR, from_hours, to_datetime
 from stream.report.base import Notice
 from stream.report.wording import counted, figure, some_of
@@ -59,7 +60,7 @@ def _unit(machine: Machine) -> str:
 def _conflicts(machine: Machine) -> str:
     if not machine.conflicts:
         return ""
-    time, what = max(machine.conflicts)
+    time, what, *_ = max(machine.conflicts)
     more = f"{len(machine.conflicts):,} conflicts, the newest: " if len(machine.conflicts) > 1 else ""
     return f"{more}{what}{_at(machine, time)}"
 
@@ -71,16 +72,39 @@ def _seen_failures(machine: Machine) -> list[Incident]:
     return [each for each in seen if not machine.period_of(each)] if machine.life.periods else seen
 
 
-def _stuck(machine: Machine) -> str:
-    """Failures after the newest reading say nothing about the meter, unless they carry its value."""
+def stuck_failures(machine: Machine) -> list[Incident]:
+    """The last run of failures, days apart, between which its meter did not move.
+
+    Failures after the newest reading say nothing about the meter, unless they carry its value.
+    """
     failures = machine.failures
     if len(failures) < 2 or machine.life.undated or len(set(map(_AGE, failures))) == len(failures):
+        return []
+    for _, group in groupby(reversed(_seen_failures(machine)), key=_AGE):
+        same = list(group)[::-1]
+        if any(len(same) >= least and same[-1].time - same[0].time >= length for least, length in _STUCK):
+            return same
+    return []
+
+
+def _stuck(machine: Machine) -> str:
+    same = stuck_failures(machine)
+    return (
+        f"{len(same):,} failures at {figure(same[0].age / HOUR)} h, the newest at {_when(same[-1].time)}"
+        if same
+        else ""
+    )
+
+
+def _flaws(machine: Machine) -> str:
+    flawed = [
+        each.record for each in machine.failures if each.record.facts.flaws and each.kind != "duplicate"
+    ]
+    if not flawed:
         return ""
-    for age, same in groupby(reversed(_seen_failures(machine)), key=_AGE):
-        times = [each.time for each in same]
-        if any(len(times) >= least and times[0] - times[-1] >= length for least, length in _STUCK):
-            return f"{len(times):,} failures at {figure(age / HOUR)} h, the newest at {_when(times[0])}"
-    return ""
+    more = f"{len(flawed):,} failures, the newest with " if len(flawed) > 1 else ""
+    details = " and ".join(f"{name} '{value}'" for name, value in flawed[-1].facts.flaws or ())
+    return f"{more}{details}{_at(machine, flawed[-1].time)}"
 
 
 def _outside(machine: Machine) -> str:
@@ -108,6 +132,12 @@ _KINDS = (
         "Events with one identity disagree, and only one version of each counts",
         "If they are separate events, give each its own id. "
         "If one corrects another, give it a higher revision.",
+    ),
+    _Kind(
+        "flawed_detail",
+        _flaws,
+        "Failures count although some of their details could not be taken as sent, and were cut or left out",
+        "To have those details, send the failures again with them put right.",
     ),
     _Kind(
         "reading_set_aside",
@@ -172,10 +202,14 @@ def data_notices(belief: Belief, plan: BatchKeys) -> Iterator[Notice]:
             "Missing failures flatter a batch, so no acceptance is confirmed. "
             "Send the events again or accept the loss, and then close the gap.",
         )
+    if belief.refused:
+        yield _refusal_notice(belief.refused)
+    if belief.used:
+        yield used_meters_notice(belief.used)
     failed = [each for each in belief.everyone if each.failures]
     doubtful = [each for each in belief.everyone if each.conflicts or each.has_findings]
     for code, detail_of, problem, remedy in _KINDS:
-        machines = failed if detail_of in (_stuck, _outside) else doubtful
+        machines = failed if detail_of in (_stuck, _outside, _flaws) else doubtful
         if found := {each.name: detail for each in machines if (detail := detail_of(each))}:
             details = some_of([f"{name} ({detail})" for name, detail in found.items()])
             if detail_of is _outside and (
@@ -186,8 +220,11 @@ def data_notices(belief: Belief, plan: BatchKeys) -> Iterator[Notice]:
     if ahead := belief.watermark.ahead:
         yield Notice(
             code="clock_ahead",
-            message=f"The newest event of {ahead} is over half a year ahead of every other, "
-            "so it does not move the watermark. If its date is wrong, void it.",
+            message=f"The newest events of {ahead} are dated up to {_when(belief.watermark.last_event)}, "
+            "far ahead of "
+            "every other machine's, so they do not move the batch's clock. If their dates are wrong, "
+            "void them. "
+            "If the other machines have stopped, retire those.",
             machines=(ahead,),
         )
     if belief.silent:
@@ -202,6 +239,28 @@ def data_notices(belief: Belief, plan: BatchKeys) -> Iterator[Notice]:
     yield from _cluster_notice(belief, [each for each in failed if len(each.failures) > 1], plan)
     if isinstance(plan, BatchPlan):
         yield from _norm_notices(belief, plan)
+
+
+def used_meters_notice(machines: Sequence[str]) -> Notice:
+    return Notice(
+        code="used_meters",
+        message=f"The batch is observed from new, but {some_of(machines)} joined with hours on the meter "
+        "whose failures do not seem to be on record, and those hours flatter it. "
+        'Set observed_from = "first_reading" (--observed-from first_reading), '
+        "or send a reading of 0 h for each machine that is on record from new.",
+        machines=tuple(machines),
+    )
+
+
+def _refusal_notice(refused: Sequence[Record]) -> Notice:
+    reasons = list(dict.fromkeys((each.facts.note or "no reason given")[:200] for each in refused))
+    return Notice(
+        code="records_refused",
+        message=f"{counted(len(refused), 'refused record')} may be among this batch's failures "
+        f"({some_of(reasons, most=3)}). Missing failures flatter a batch, so no acceptance is confirmed. "
+        "Send them again once they are mended, or dismiss them in the batch's history or with "
+        "`fleetverdict dead-letters dismiss`.",
+    )
 
 
 def _cluster_notice(belief: Belief, machines: Sequence[Machine], plan: BatchKeys) -> Iterator[Notice]:

@@ -10,8 +10,11 @@ from stream.verdicts.notices import data_notices
 
 
 def observe(ledger: Ledger, keys: BatchKeys) -> tuple[Evidence, list[Notice]]:
-    """That a machine is silent is left out: it concerns only a verdict that waits for it."""
+    """Silence concerns only a verdict that waits, and used meters stop the job, so neither is among them."""
     timeline = Timeline(ledger, Rules.of(keys))
     timeline.update()
     belief = timeline.belief()
-    return evidence_of(belief), [each for each in data_notices(belief, keys) if each.code != "machine_silent"]
+    notices = data_notices(belief, keys)
+    return evidence_of(belief), [
+        each for each in notices if each.code not in ("machine_silent", "used_meters")
+    ]

@@ -9,30 +9,36 @@ from itertools import islice
 
 import numpy as np
 
+from stream.config.batch import BatchPlan
 from stream.ledger.units import NEVER, Integers
 from stream.report.plan import PlanReport
 from stream.timeline.belief import Belief
 from stream.timeline.counting import Incident
 from stream.timeline.machine import Machine
+from stream.verdicts.least_hours import ready_at
 from stream.verdicts.norm import Norm
-from stream.verdicts.walk import Position, Reach, Walk, accepts, rejects
+from stream.verdicts.walk import Position, Reach, Walk, accepts, overturns, rejects
 
 _LOOKS_AT_ONCE = 64
 
 
-def walk_by_period(design: PlanReport, norm: Norm, belief: Belief) -> Walk:
+def walk_by_period(design: PlanReport, norm: Norm, belief: Belief, plan: BatchPlan) -> Walk:
     start = belief.rules.test_from
     failures = [each for each in belief.failures if norm.is_tested(each) and _begins(each, belief) >= start]
     steps: list[Position] = []
+    ready, ends = -NEVER, rejects
     for time, reach in _looks(belief, norm, failures):
         count = bisect_right(failures, time, key=lambda each: each.time)
         numbered = enumerate(failures[len(steps) : count], len(steps) + 1)
         steps += [Position(time, reach, number, time, each) for number, each in numbered]
         if accepts(design, reach, count):
-            return Walk("accept", tuple(steps), Position(time, reach, count, time), time)
-        if count and rejects(design, reach, count):
-            return Walk("reject", tuple(steps), Position(time, reach, count, time))
-    return Walk("continue", tuple(steps))
+            ready = ready if ends is overturns else ready_at(belief, plan, time)
+            if ready <= time:
+                return Walk("accept", tuple(steps), Position(time, reach, count, time), time, ready)
+            ends = overturns
+        elif count and ends(design, reach, count):
+            return Walk("reject", tuple(steps), Position(time, reach, count, time), ready_at=ready)
+    return Walk("continue", tuple(steps), ready_at=ready)
 
 
 def _begins(failure: Incident, belief: Belief) -> int:

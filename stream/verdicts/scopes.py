@@ -8,7 +8,9 @@ import numpy as np
 from stream.config.norms import GROUP_NAMES
 from stream.ledger.records import Facts
 from stream.stats.history import History
+from stream.timeline.cleaning import COARSE
 from stream.timeline.evidence import Evidence
+from stream.timeline.machine import Machine
 
 
 def history_of(evidence: Evidence) -> History:
@@ -50,3 +52,25 @@ def by_system(history: History, failures: Sequence[Facts], most: int) -> dict[st
     systems = np.array([(failure.system or "").casefold() for failure in failures], dtype=object)
     names = list(tally(failure.system for failure in failures))[:most]
     return {name: history.only(systems == name.casefold()) for name in names}
+
+
+def shared_machines(first: Evidence, second: Evidence) -> list[str]:
+    """The machines that two batches both observe at some ages, where their meters show them to be one."""
+    others = {each.name: each for each in second.believed} if first.dated and second.dated else {}
+    return [
+        each.name for each in first.believed if each.name in others and _is_shared(each, others[each.name])
+    ]
+
+
+def _is_shared(one: Machine, other: Machine) -> bool:
+    """The later record goes on where the earlier one ends, or the two agree wherever both are read."""
+    if min(one.end_age, other.end_age) - max(one.life.start_age, other.life.start_age) <= COARSE:
+        return False
+    earlier, later = sorted((one, other), key=lambda each: each.life.first_value)
+    begun, ended = later.life.first_value, min(earlier.end_time, later.end_time)
+    if begun >= ended:
+        return later.age_at(begun) >= earlier.end_age
+    # New machines that work like hours agree too, so a record from 0 h proves nothing.
+    return later.age_at(begun) > 0 and all(
+        abs(earlier.age_at(time) - later.age_at(time)) <= COARSE for time in (begun, ended)
+    )

@@ -1,15 +1,13 @@
 """Verdicts in words."""
 
-from collections.abc import Sequence
-from datetime import datetime
-
-from stream.report.verdicts import Drift, Mtbf, NormCurveReport, SequentialSummary
-from stream.report.wording import counted, figure, some_of
+from stream.report.verdicts import Covers, Drift, Mtbf, NormComparison, NormCurveReport, SequentialSummary
+from stream.report.wording import counted, delay, figure, some_of
 from stream.stats.confidence import mtbf_limits
 from stream.verdicts.design import design_sentence
 
 _NEAR_THE_NORM = 0.75
 _ONE_LOOK = 0.9
+_PLAIN_LOOK = 0.9999
 _SHARES = {75: "three times in four", 80: "four times in five", 90: "nine times in ten"}
 
 
@@ -21,14 +19,18 @@ def batch_sentence(
     Args:
         unmetered: the failures that are not counted because their machines have no meter value.
     """
-    now, rejected = [], test.verdict == "reject"
+    now, rejected = [], test.verdict == "reject" and not test.lifted
     if norm.verdict == "above" and not rejected:
         now.append(norm_sentence(norm))
-    elif norm.verdict == "below" and rejected and norm.confirmed and not drift.alarm:
-        now.append(f"Now below the norm curve: {_against(norm)}.")
     if drift.alarm and not rejected:
         now.append(drift_sentence(drift))
+    if test.lifted == "recovered":
+        now.append(recovery_sentence(norm))
     parts = [*now, verdict_sentence(test, mtbf.estimate, outdated=bool(now))]
+    if test.lifted == "closed":
+        parts.append("An engineer has closed the rejection.")
+    if rejected and norm.verdict != "below" and _sits_at_norm(test):
+        parts.append(_rejected_at_norm(test))
     if unmetered and not rejected:
         parts.append(f"This leaves out {counted(unmetered, 'failure')} of machines that have no meter value.")
     if test.plan.mtbf_norm is None and not now:
@@ -37,15 +39,33 @@ def batch_sentence(
         )
     if norm.design.verdict == "above":
         parts.append(design_sentence(norm.design))
-    scopes = [name for name, part in norm.by_system.items() if part.verdict == "above"]
-    scopes += [f"group {name}" for name, part in norm.by_group.items() if part.verdict == "above"]
-    if scopes:
-        parts.append(f"Failures are above their own norms for {some_of(scopes)}.")
+    worse = worse_parts(norm)
+    if shown := [name for name, part in worse.items() if part.verdict == "above"]:
+        parts.append(f"Failures are worse than their own norms for {some_of(shown)}.")
+    if likely := [
+        f"{name} ({figure(part.ratio)} times)" for name, part in worse.items() if name not in shown
+    ]:
+        parts.append(f"Failures seem worse than their own norms for {some_of(likely)}.")
     return " ".join(parts)
 
 
+def looks_worse(part: NormComparison, confidence: float = _ONE_LOOK) -> bool:
+    """At one look, which is enough to withhold praise and too little for a verdict."""
+    return (mtbf_limits(part.expected_failures, part.failures, confidence).upper or 1) < 1
+
+
+def worse_parts(norm: NormCurveReport) -> dict[str, NormComparison]:
+    """The systems and groups that are worse than their own norms, or plainly look so."""
+    parts = norm.by_system | {f"group {name}": part for name, part in norm.by_group.items()}
+    return {
+        name: part
+        for name, part in parts.items()
+        if part.verdict == "above" or looks_worse(part, _PLAIN_LOOK)
+    }
+
+
 def verdict_sentence(test: SequentialSummary, mtbf: float | None, *, outdated: bool = False) -> str:
-    """Such as "Rejected at failure 7, after 345 h. MTBF 45.6 h against a norm of 70 h."
+    """The test's decision, the machines and ages that it covers, and what holds it back.
 
     Args:
         outdated: it follows a sentence that says otherwise.
@@ -61,19 +81,20 @@ def verdict_sentence(test: SequentialSummary, mtbf: float | None, *, outdated: b
     if test.verdict == "reject":
         parts = [f"{opening[test.verdict]} at failure {failures}, after {hours} h."]
     else:
-        parts = [f"{opening[test.verdict]} after {hours} h and {counted(failures, 'failure')}."]
+        scope = f" for {_covered(test.covers)}," if at and test.covers else ""
+        parts = [f"{opening[test.verdict]}{scope} after {hours} h and {counted(failures, 'failure')}."]
     if test.test_from is not None:
         parts.append(f"The test began on {test.test_from:%Y-%m-%d}.")
         mtbf = test.operating_hours / test.failures if test.failures and test.operating_hours else None
     if mtbf is not None and test.plan.mtbf_norm is not None:
         parts.append(f"MTBF {figure(mtbf)} h against a norm of {figure(test.plan.mtbf_norm)} h.")
+    if test.verdict == "reject" and test.covers:
+        parts.append(f"The rejection is for {_covered(test.covers)}.")
     if test.waiting is not None:
         parts.append(test.waiting.sentence)
     elif test.assumed_delay_hours is not None and not outdated:
-        within = f"within {figure(test.assumed_delay_hours)} h" if test.assumed_delay_hours else "at once"
+        within = f"within {delay(test.assumed_delay_hours)}" if test.assumed_delay_hours else "at once"
         parts.append(f"This assumes that failures are reported {within}.")
-    if test.verdict == "reject" and _sits_at_norm(test):
-        parts.append(_rejected_at_norm(test))
     if test.outlook is not None:
         rejecting = f"{counted(test.outlook.failures_to_reject, 'more failure')} now would reject."
         if test.outlook.hours_to_accept is not None:
@@ -84,38 +105,25 @@ def verdict_sentence(test: SequentialSummary, mtbf: float | None, *, outdated: b
     return " ".join(parts)
 
 
-def waiting_sentence(
-    machines: Sequence[str],
-    silent_at: datetime | None,
-    until: datetime | None,
-    delay: float,
-    gap: bool,
-    *,
-    first: bool = False,
-) -> str:
-    """
-    >>> waiting_sentence(["A"], datetime(2026, 4, 6), None, 0, False)
-    'Provisional until newer hours are in for A (awaited until 2026-04-06).'
-    """
-    parts = []
-    if machines:
-        limit = f" (awaited until {silent_at:%Y-%m-%d})" if silent_at else ""
-        parts.append(
-            f"{'first readings' if first else 'newer hours'} are in for {some_of(machines, most=5)}{limit}"
-        )
-    if until is not None:
-        why = f", since failures may be reported up to {figure(delay)} h late" if delay else ""
-        parts.append(f"the batch's events reach {until:%Y-%m-%d}{why}")
-    if gap:
-        parts.append("the gap in its evidence is closed")
-    return f"Provisional until {', and until '.join(parts or ['the batch has newer events'])}."
+def _covered(covers: Covers) -> str:
+    who = (
+        f"these {covers.machines:,} machines" if covers.machines > 1 else f"the one machine {covers.names[0]}"
+    )
+    if covers.idle_machines:
+        whole = covers.machines + covers.idle_machines
+        who = f"{covers.machines:,} of {whole:,} machines ({some_of(covers.names, 3)})"
+    return f"{who}, at ages {figure(covers.from_hours)} to {figure(covers.to_hours)} h"
 
 
 def norm_sentence(norm: NormCurveReport, *, resolved: bool = False) -> str:
     if resolved:
-        return f"No longer above the norm curve: {_against(norm)}."
-    standing = "Provisionally above" if norm.verdict == "above" and not norm.confirmed else "Above"
-    return f"{standing} the norm curve: {_against(norm)}, or {figure(norm.ratio)} times the norm."
+        return f"No longer worse than the norm: {_against(norm)}."
+    standing = "Provisionally worse" if norm.verdict == "above" and not norm.confirmed else "Worse"
+    return f"{standing} than the norm: {_against(norm)}, or {figure(norm.ratio)} times as many."
+
+
+def recovery_sentence(norm: NormCurveReport) -> str:
+    return f"Now better than the norm: {_against(norm)}."
 
 
 def drift_sentence(drift: Drift) -> str:
@@ -131,10 +139,9 @@ def _against(norm: NormCurveReport) -> str:
 
 def _sits_at_norm(test: SequentialSummary) -> bool:
     expected = test.exposure / (test.plan.mtbf_norm or 1)
-    if not test.failures or expected < _NEAR_THE_NORM * test.failures:
+    if not test.failures or not _NEAR_THE_NORM <= expected / test.failures <= 1 / _NEAR_THE_NORM:
         return False
-    limits = mtbf_limits(expected, test.failures, _ONE_LOOK)
-    return (limits.upper or 1) >= 1 and (limits.lower or 0) < test.plan.discrimination_ratio
+    return (mtbf_limits(expected, test.failures, _ONE_LOOK).upper or 1) >= 1
 
 
 def _rejected_at_norm(test: SequentialSummary) -> str:

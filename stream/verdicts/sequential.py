@@ -4,15 +4,17 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from itertools import islice
 
+from stream.config.batch import BatchPlan
 from stream.ledger.units import DAY, HOUR, NEVER, from_hours
 from stream.report.plan import PlanReport
 from stream.timeline.belief import Belief
 from stream.timeline.counting import Incident
 from stream.timeline.pool import expected
 from stream.timeline.timeline import Timeline
+from stream.verdicts.least_hours import ready_at
 from stream.verdicts.norm import Norm
 from stream.verdicts.periods import walk_by_period
-from stream.verdicts.walk import Position, Reach, Walk, accepts, walk
+from stream.verdicts.walk import Position, Reach, Walk, accept_line, accepts, walk
 
 _STEPS_AT_ONCE = 64
 
@@ -20,7 +22,8 @@ _STEPS_AT_ONCE = 64
 class SequentialTest:
     """Does nothing once no change reaches back to its decision."""
 
-    def __init__(self, design: PlanReport, norm: Norm, timeline: Timeline) -> None:
+    def __init__(self, design: PlanReport, plan: BatchPlan, norm: Norm, timeline: Timeline) -> None:
+        self._plan = plan
         self._design = design
         self._norm = norm
         self._timeline = timeline
@@ -34,41 +37,49 @@ class SequentialTest:
             self._all_read = {time: each for time, each in self._all_read.items() if time <= same_until}
             self._rests_until = -NEVER
             if self._timeline.by_period:
-                self._walk = walk_by_period(self._design, self._norm, belief)
+                self._walk = walk_by_period(self._design, self._norm, belief, self._plan)
             else:
                 self._walk = self._walk_failures(belief)
             decision = self._walk.decision
             self._rests_until = max(self._rests_until, decision.time + 1) if decision else NEVER
+            if decision and self._plan.min_hours_per_machine:
+                # A machine that joins soon after an acceptance must have its hours too.
+                self._rests_until += from_hours(self._plan.report_delay)
         return self._walk
 
     def cautious(self, takes: Callable[[Incident], bool]) -> Walk:
         """The test on some of the failures, if each live machine has worked without a break since."""
-        return walk(self._design, self._positions(takes, credited=True))
+        ready = self._walk.ready_at
+        return walk(self._design, self._positions(takes, credited=True, ready=ready), ready)
 
     def _walk_failures(self, belief: Belief) -> Walk:
-        result = walk(self._design, self._positions(lambda _: True, credited=False))
-        if result.verdict == "continue":
-            (reach,) = self._reaches(
-                [max(belief.watermark.last_event, belief.rules.test_from)], credited=False
-            )
-            result = (
-                result._replace(verdict="accept")
-                if accepts(self._design, reach, len(result.steps))
-                else result
-            )
-        if result.verdict == "accept":
-            result = self._place_acceptance(result, belief)
+        result = self._walk_until_ready(belief, -NEVER)
+        if result.verdict == "accept" and (decision := result.decision):
+            ready = ready_at(belief, self._plan, decision.time)
+            result = self._walk_until_ready(belief, ready) if ready > decision.time else result
         # A failure's moment depends on the readings at its own time, which may be later.
         failures, last = self._timeline.failures, result.decision.moment if result.decision else -NEVER
         taken = failures.all[failures.until(belief.rules.test_from - 1) : failures.until(last)]
-        self._rests_until = max([last, *(each.time for each in taken[: self._design.max_failures])])
+        most = max(self._design.max_failures, len(result.steps))
+        self._rests_until = max([last, *(each.time for each in taken[:most])])
         return result
 
-    def _positions(self, takes: Callable[[Incident], bool], credited: bool) -> Iterator[Position]:
+    def _walk_until_ready(self, belief: Belief, ready: int) -> Walk:
+        result = walk(self._design, self._positions(lambda _: True, credited=False, ready=ready), ready)
+        if result.verdict == "continue" and ready < NEVER:
+            (reach,) = self._reaches(
+                [max(belief.watermark.last_event, belief.rules.test_from)], credited=False
+            )
+            if accepts(self._design, reach, len(result.steps)):
+                result = result._replace(verdict="accept")
+        return self._place_acceptance(result, belief) if result.verdict == "accept" else result
+
+    def _positions(self, takes: Callable[[Incident], bool], credited: bool, ready: int) -> Iterator[Position]:
         failures = self._timeline.failures.all
         start = self._timeline.failures.until(self._timeline.rules.test_from - 1)
         later = map(failures.__getitem__, range(start, len(failures)))
-        remaining = islice(filter(takes, filter(self._norm.is_tested, later)), self._design.max_failures)
+        most = self._design.max_failures if ready == -NEVER else None
+        remaining = islice(filter(takes, filter(self._norm.is_tested, later)), most)
         count, moment, exact = 0, -NEVER, False
         while part := list(islice(remaining, _STEPS_AT_ONCE)):
             moments = []
@@ -90,8 +101,7 @@ class SequentialTest:
             return False
         if time not in self._all_read:
             self._all_read[time] = all(each.is_known_at(time) for each in timeline.machines)
-        machine = timeline.machines[timeline.machines.row_of(failure.machine)]
-        return self._all_read[time] and machine.age_at(time) == failure.age
+        return self._all_read[time] and timeline.named(failure.machine).age_at(time) == failure.age
 
     def _reaches(self, moments: list[int], credited: bool) -> list[Reach]:
         timeline, curve = self._timeline, self._norm.curve
@@ -112,7 +122,7 @@ class SequentialTest:
     def _place_acceptance(self, result: Walk, belief: Belief) -> Walk:
         """Find the date on which the line was met, if the machines worked evenly between their readings."""
         count, start, end = len(result.steps), belief.rules.test_from, belief.watermark.last_event
-        low = max(result.steps[-1].moment if count else belief.first_time, start)
+        low = max(result.steps[-1].moment if count else belief.first_time, start, result.ready_at)
         origin, span = Reach(), DAY
         if start > -NEVER:
             window = belief.window(start, start)
@@ -128,9 +138,8 @@ class SequentialTest:
             low, span = high, 4 * span
         times = range(low, high)
         time = low + bisect_left(times, True, key=lambda time: accepts(self._design, reach_at(time), count))
-        line = self._design.accept_hours[count]
-        operated = from_hours(line) if self._design.unit == "hours" else reach_at(time).operated
+        line = accept_line(self._design, count)
+        reach = Reach(from_hours(line) if self._design.unit == "hours" else reach_at(time).operated, line)
+        reach = reach_at(time) if time == result.ready_at else reach
         closed_at = min(window.closed_at(time), time + belief.rules.silence)
-        return result._replace(
-            decision=Position(time, Reach(operated, line), count, time), closed_at=closed_at
-        )
+        return result._replace(decision=Position(time, reach, count, time), closed_at=closed_at)

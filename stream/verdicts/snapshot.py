@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Literal
 
 from stream.config.batch import BatchPlan
+from stream.ledger.records import Record
 from stream.ledger.units import HOUR, NEVER, to_datetime
 from stream.report.base import Notice
 from stream.report.batch import Report, Summary
-from stream.report.verdicts import Drift, Mtbf, NormCurveReport
+from stream.report.verdicts import Drift, Mtbf, NormCurveReport, Sequential, SequentialSummary
 from stream.stats.anytime import anytime_mtbf_limits
 from stream.stats.confidence import hours_to_accept, limits_verdict, mtbf_limits
 from stream.timeline.belief import Belief
@@ -17,10 +19,13 @@ from stream.timeline.lazy import lazy
 from stream.verdicts.analysis import age_tables, analyse
 from stream.verdicts.coverage import unmetered_failures
 from stream.verdicts.design import judge_design
+from stream.verdicts.holds import Hold
 from stream.verdicts.norm import Norm, Settled, Tally
 from stream.verdicts.notices import data_notices
+from stream.verdicts.reported import Reported
 from stream.verdicts.sentences import batch_sentence
 from stream.verdicts.standing import TestState
+from stream.verdicts.status import status_of
 
 _MOST_NAMED = 100
 
@@ -34,6 +39,8 @@ class Snapshot:
     norm: Norm
     belief: Belief
     test: TestState
+    doubts: tuple[Hold, ...]
+    """What may flatter the batch, whatever its test says."""
     drift: Drift
     tally: Tally
     settled: Settled
@@ -60,19 +67,56 @@ class Snapshot:
     @lazy
     def norm_curve(self) -> NormCurveReport:
         design = judge_design(self.evidence, self.plan)
-        return self.norm.report(self.tally, self.norm.tally_of(self.settled, self.belief.failures), design)
+        settled = self.norm.tally_of(self.settled, self.belief.failures)
+        return self.norm.report(self.tally, settled, tuple if self.doubts else self._reported.tallies, design)
+
+    @lazy
+    def closing(self) -> Record | None:
+        """The event with which an engineer closed the present rejection."""
+        decision, start = self.test.decision, self.test.start
+        if decision is None or self.test.verdict != "reject":
+            return None
+        closings = (each for each in self.belief.statements if each.facts.type == "rejection_closed")
+        own = (
+            each for each in closings if (-NEVER if each.facts.since is None else each.facts.since) == start
+        )
+        return next((each for each in own if each.time >= decision.time), None)
+
+    @lazy
+    def is_better(self) -> bool:
+        """Whether it beats its norm curve and its `mtbf_norm`, once late failures have had their time."""
+        norm, mtbf = self.norm, self.plan.mtbf_norm
+        if not (norm.is_below(self.tally) and any(map(norm.is_below, self._reported.tallies()))):
+            return False
+        return not (mtbf and self.plan.norm_curve) or self._reported.beats(mtbf or 0)
+
+    @property
+    def lifted(self) -> Literal["recovered", "closed"] | None:
+        """Why its rejection no longer calls for an alert."""
+        if self.test.verdict == "reject" and not self.doubts and self.is_better:
+            return "recovered"
+        return "closed" if self.closing else None
+
+    @lazy
+    def sequential(self) -> SequentialSummary:
+        return self.test.summary.model_copy(update={"lifted": self.lifted})
+
+    @lazy
+    def _reported(self) -> Reported:
+        return Reported(self.belief, self.norm, self.plan)
 
     @lazy
     def mtbf(self) -> Mtbf:
         plan, hours, failures = self.plan, self.operating_hours, self.failures
         limits, norm = mtbf_limits(hours, failures, plan.confidence), plan.mtbf_norm
         anytime = anytime_mtbf_limits(hours, failures, plan.false_alarm_risk)
+        verdict = None if norm is None else limits_verdict(limits, norm)
         return Mtbf(
             estimate=limits.estimate,
             lower=limits.lower,
             upper=limits.upper,
             confidence=plan.confidence,
-            verdict=None if norm is None else limits_verdict(limits, norm),
+            verdict="continue" if verdict == "accept" and self.doubts else verdict,
             hours_to_accept=None if norm is None else hours_to_accept(hours, failures, norm, plan.confidence),
             anytime_lower=anytime.lower,
             anytime_upper=anytime.upper,
@@ -81,11 +125,24 @@ class Snapshot:
     @lazy
     def summary(self) -> Summary:
         """The report without its long lists."""
-        belief, sequential = self.belief, self.test.summary
+        belief, sequential = self.belief, self.sequential
         analysis, assumptions = analyse(self.evidence, self.plan)
         notices = (each.model_copy(update={"machines": each.machines[:_MOST_NAMED]}) for each in self.notices)
+        has_outliers = any(each.alarm for each in analysis.outliers)
+        is_better = sequential.verdict == "reject" and self.is_better
+        status, next_step = status_of(
+            sequential,
+            self.norm_curve,
+            self.drift,
+            self.operated,
+            (*self.doubts, *self.test.holds),
+            is_better,
+            has_outliers,
+        )
         return Summary(
             batch=self.batch,
+            status=status,
+            next_step=next_step,
             sentence=batch_sentence(
                 sequential, self.mtbf, self.norm_curve, self.drift, unmetered_failures(belief)
             ),
@@ -109,7 +166,8 @@ class Snapshot:
     def report(self) -> Report:
         """The whole report. It is not kept, since its lists grow with the failures."""
         tables = age_tables(self.evidence, self.plan)
-        return Report(**{**dict(self.summary), "sequential": self.test.report(), **dict(tables)})
+        sequential = Sequential(**dict(self.sequential), path=self.test.path())
+        return Report(**{**dict(self.summary), "sequential": sequential, **dict(tables)})
 
     def date(self, time: int) -> datetime | None:
         """A time as people are shown it: not at all if it was made up from an age."""

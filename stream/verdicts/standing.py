@@ -6,15 +6,14 @@ from math import ceil
 from stream.config.batch import BatchPlan
 from stream.ledger.units import DAY, HOUR, NEVER, YEAR, from_hours, to_datetime
 from stream.report.plan import PlanReport
-from stream.report.verdicts import Outlook, Sequential, SequentialSummary, TestVerdict, Waiting
+from stream.report.verdicts import Covers, Outlook, SequentialSummary, Step, TestVerdict
 from stream.timeline.belief import Belief
 from stream.timeline.lazy import lazy
-from stream.verdicts.confirmation import Wait
+from stream.verdicts.covers import covers_of
+from stream.verdicts.holds import Hold, machines_of, waiting_for
 from stream.verdicts.norm import Norm
-from stream.verdicts.sentences import waiting_sentence
 from stream.verdicts.walk import Position, Reach, Walk
 
-_MOST_NAMED = 100
 _RECENT_USE = 7 * DAY
 
 
@@ -26,10 +25,12 @@ class TestState:
 
     design: PlanReport
     walk: Walk
-    wait: Wait | None
+    holds: tuple[Hold, ...]
     belief: Belief
     plan: BatchPlan
     norm: Norm
+    covered: list[Covers | None]
+    """The first report of a decision fills it for all later ones, since that reads old meter values."""
 
     @property
     def verdict(self) -> TestVerdict:
@@ -41,7 +42,7 @@ class TestState:
 
     @property
     def confirmed(self) -> bool:
-        return self.decision is not None and self.wait is None
+        return self.decision is not None and not self.holds
 
     @property
     def start(self) -> int:
@@ -50,7 +51,7 @@ class TestState:
     @lazy
     def holding(self) -> list[str]:
         """The machines that the verdict waits for."""
-        return self.wait.machines(self.belief) if self.wait else []
+        return machines_of(self.holds)
 
     @lazy
     def now(self) -> Position:
@@ -68,22 +69,23 @@ class TestState:
         return SequentialSummary(
             verdict=self.verdict,
             confirmed=self.confirmed,
-            waiting=self._waiting(self.wait) if self.wait else None,
+            waiting=waiting_for(self.holds, is_given=decision is not None) if self.holds else None,
             assumed_delay_hours=self.plan.report_delay if assumes else None,
             decided_at=decision.step(dated) if decision else None,
+            covers=self._covers(),
             test_from=None if self.start == -NEVER else to_datetime(self.start),
             operating_hours=self.now.reach.operated / HOUR,
             failures=self.now.failures,
             exposure=self.now.reach.exposure,
-            outlook=None if decision else self._outlook(),
+            outlook=None if decision or self.holds or self.walk.ready_at > -NEVER else self._outlook(),
             plan=self.design,
         )
 
-    def report(self) -> Sequential:
+    def path(self) -> tuple[Step, ...]:
         path, last = list(self.walk.steps), self.decision or self.now
         if self.verdict != "reject" and last.reach.exposure > (path[-1].reach.exposure if path else 0):
             path.append(last)
-        return Sequential(**dict(self.summary), path=tuple(each.step(self.belief.dated) for each in path))
+        return tuple(each.step(self.belief.dated) for each in path)
 
     @lazy
     def _origin(self) -> Reach:
@@ -93,23 +95,11 @@ class TestState:
         window = self.belief.window(time, time)
         return self.norm.reach(window.start_ages, window.ages_at(time))
 
-    def _waiting(self, wait: Wait) -> Waiting:
-        names, belief = self.holding, self.belief
-        lagging = [each for name in names if (each := belief.machine(name).known_until) < wait.hours_until]
-        silent_at = None
-        if first := wait.first_readings_until > -NEVER:
-            silent_at = to_datetime(wait.first_readings_until)
-        elif lagging and not wait.readings_of:
-            silent_at = to_datetime(max(lagging) + belief.rules.silence)
-        until = None if wait.events_until == -NEVER else to_datetime(wait.events_until)
-        late_failures = self.plan.report_delay if from_hours(self.plan.report_delay) and until else 0
-        return Waiting(
-            machines=tuple(names[:_MOST_NAMED]),
-            machine_count=len(names),
-            until=until,
-            gap=wait.gap,
-            sentence=waiting_sentence(names, silent_at, until, late_failures, wait.gap, first=first),
-        )
+    def _covers(self) -> Covers | None:
+        if not self.covered:
+            valid_to = NEVER if self.design.unit == "hours" else self.norm.valid_to
+            self.covered.append(covers_of(self.walk, self.belief, valid_to))
+        return self.covered[0]
 
     def _outlook(self) -> Outlook:
         design, now, watermark = self.design, self.now, self.belief.watermark.time

@@ -31,7 +31,7 @@ def hours_per_day(evidence: Evidence) -> Floats:
 
 def _silent(evidence: Evidence) -> NDArray[np.bool_]:
     """The machines whose meter is long overdue, unless a recent failure shows that they still work."""
-    silent = ~evidence.retired & (evidence.hours_since_end > 24 * PARKED_AFTER_DAYS)
+    silent = ~evidence.retired & (evidence.hours_since_end - evidence.lead_hours > 24 * PARKED_AFTER_DAYS)
     if not silent.any():
         return silent
     gap = evidence.calendar_hours / np.maximum(evidence.meter_values() - 1, 1)

@@ -11,6 +11,7 @@ from stream.timeline.counting import Incident
 
 # A boundary such as 4.4 × 100 h is 440.00000000000006 in floats, and 440 h must still meet it.
 _TOLERANCE = 1e-12
+_OVERTURNING = 20
 
 
 class Reach(NamedTuple):
@@ -51,15 +52,32 @@ class Walk(NamedTuple):
     decision: Position | None = None
     closed_at: int = NEVER
     """For an acceptance, the time of the last meter value that it rests on."""
+    ready_at: int = -NEVER
+    """If `min_hours_per_machine` has put an acceptance off, until when. NEVER while that is not known."""
+
+
+def accept_line(design: PlanReport, failures: int) -> float:
+    """Past the plan's end, where only counts and put-off acceptances get, it is Wald's middle line."""
+    if failures < design.max_failures:
+        return design.accept_hours[failures]
+    ratio = design.discrimination_ratio
+    per_failure = (design.mtbf_norm or 1) * ratio * log(ratio) / (ratio - 1)
+    return design.max_hours + (failures - design.max_failures) * per_failure
 
 
 def accepts(design: PlanReport, reach: Reach, failures: int) -> bool:
-    if failures < design.max_failures:
-        return reach.exposure >= design.accept_hours[failures] * (1 - _TOLERANCE)
-    # Only counts for a period get here, past the plan's end. Wald's middle line then decides.
-    ratio = design.discrimination_ratio
-    per_failure = (design.mtbf_norm or 1) * ratio * log(ratio) / (ratio - 1)
-    return reach.exposure >= design.max_hours + (failures - design.max_failures) * per_failure
+    return reach.exposure >= accept_line(design, failures) * (1 - _TOLERANCE)
+
+
+def overturns(design: PlanReport, reach: Reach, failures: int) -> bool:
+    """Whether a batch whose acceptance was put off is rejected after all.
+
+    By Ville's inequality, a good batch is accepted and then reaches these odds with a probability of at most
+    the consumer's risk over the odds. So the producer's risk grows by a twentieth at most.
+    """
+    ratio, expected = design.discrimination_ratio, reach.exposure / (design.mtbf_norm or 1)
+    odds = _OVERTURNING * max(design.true_consumer_risk / max(design.true_producer_risk, _TOLERANCE), 1)
+    return failures * log(ratio) - expected * (1 - 1 / ratio) >= log(odds)
 
 
 def rejects(design: PlanReport, reach: Reach, failures: int) -> bool:
@@ -70,16 +88,20 @@ def rejects(design: PlanReport, reach: Reach, failures: int) -> bool:
     return line is not None and reach.exposure <= line * (1 + _TOLERANCE)
 
 
-def walk(design: PlanReport, failures: Iterable[Position]) -> Walk:
+def walk(design: PlanReport, failures: Iterable[Position], ready_at: int = -NEVER) -> Walk:
     """Take failures in order, up to a rejection or to one that the acceptance came before.
 
-    An acceptance falls between failures, and its place is left for the caller to find.
+    An acceptance falls between failures, and its place is left for the caller to find. One that would come
+    before ``ready_at`` is put off, and the test goes on.
     """
     steps: list[Position] = []
+    ends = rejects
     for position in failures:
         if accepts(design, position.reach, len(steps)):
-            return Walk("accept", tuple(steps))
+            if position.moment > ready_at:
+                return Walk("accept", tuple(steps), ready_at=ready_at)
+            ends = overturns
         steps.append(position)
-        if rejects(design, position.reach, len(steps)):
-            return Walk("reject", tuple(steps), position)
-    return Walk("continue", tuple(steps))
+        if ends(design, position.reach, len(steps)):
+            return Walk("reject", tuple(steps), position, ready_at=ready_at)
+    return Walk("continue", tuple(steps), ready_at=ready_at)

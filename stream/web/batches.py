@@ -3,7 +3,7 @@
 import asyncio
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time
 from math import inf
 from typing import Annotated
@@ -14,6 +14,7 @@ from yarl import URL
 
 from stream.config.batch import BatchPlan
 from stream.ledger.block import Block
+from stream.ledger.units import from_datetime
 from stream.metrics.renewing import Renewing, giving_way
 from stream.report.batch import Summary, worst_first
 from stream.verdicts.assessment import assess
@@ -146,8 +147,23 @@ class Batches:
         async with self._judging:
             if current.batch not in self._backend.fleet.snapshots:
                 raise web.HTTPServiceUnavailable(text=f"batch {current.batch!r} has just left this worker")
-            blocks = [*self._backend.fleet.blocks(current.batch), *added]
-            return await asyncio.to_thread(assess, blocks, plan or current.plan, current.batch, until)
+            fleet, batch = self._backend.fleet, current.batch
+            blocks, interval = [*fleet.blocks(batch), *added], fleet.reading_interval(batch)
+
+            def judge() -> Snapshot:
+                chosen = blocks if until is None else _as_of(blocks, current, from_datetime(until))
+                return assess(chosen, plan or current.plan, batch, interval)
+
+            return await asyncio.to_thread(judge)
+
+
+def _as_of(blocks: Sequence[Block], current: Snapshot, time: int) -> Iterator[Block]:
+    """The events up to a time. A refused record that has come again since is missing from no date."""
+    for block in blocks:
+        early = block.until(time)
+        early.records = [each for each in early.records if each.facts.type != "refused_record"]
+        yield early
+    yield Block(current.batch, records=[each for each in current.belief.refused if each.time <= time])
 
 
 def _until(at: date, snapshot: Snapshot) -> datetime:
@@ -157,6 +173,10 @@ def _until(at: date, snapshot: Snapshot) -> datetime:
 
 def _with_current_verdict(kept: Summary | None, snapshot: Snapshot) -> Summary:
     now = snapshot.test.verdict, snapshot.test.confirmed, snapshot.drift.alarm
-    if kept and (kept.sequential.verdict, kept.sequential.confirmed, kept.drift.alarm) == now:
+    if (
+        kept
+        and (kept.sequential.verdict, kept.sequential.confirmed, kept.drift.alarm) == now
+        and kept.sequential.lifted == snapshot.lifted
+    ):
         return kept
     return snapshot.summary

@@ -3,7 +3,7 @@
 from collections.abc import Set
 
 from stream.report.base import Part
-from stream.report.batch import Summary
+from stream.report.batch import BatchStatus, Summary
 from stream.report.verdicts import TestVerdict
 from stream.report.wording import counted, some_of
 from stream.verdicts.snapshot import Snapshot
@@ -17,6 +17,7 @@ class Brief(Part):
     """As the pages' badge has it."""
     tone: str
     """The badge's colour."""
+    status: BatchStatus
     sentence: str
     verdict: TestVerdict
     confirmed: bool
@@ -31,6 +32,7 @@ class Brief(Part):
         return cls(
             standing=words,
             tone=tone,
+            status=summary.status,
             sentence=summary.sentence,
             verdict=summary.sequential.verdict,
             confirmed=summary.sequential.confirmed,

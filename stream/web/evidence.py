@@ -1,7 +1,7 @@
 """The API of the evidence behind a verdict, and of mending it."""
 
 import asyncio
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import Literal
 from urllib.parse import quote
@@ -9,9 +9,10 @@ from urllib.parse import quote
 from aiohttp import web
 
 from stream.errors import InputError
-from stream.events import Event, dump_event
+from stream.events import Event, Reading, RefusedRecord, dump_event
 from stream.ledger.block import Block
 from stream.ledger.router import Router
+from stream.ledger.units import from_datetime
 from stream.report.base import Part
 from stream.report.listings import Change, FailureRow, History, MachineRecord, MachineRow, event_key
 from stream.verdicts.history import change_of, event_row, mend_rows, revisions
@@ -103,7 +104,9 @@ class Evidence:
 
         def gather() -> History:
             mends = mend_rows(edited, listing.dated)
-            newest_first = sorted(own, key=lambda event: str(event.time), reverse=True)
+            missing = {each.id for each in listing.snapshot.belief.refused}
+            shown = (each for each in own if not isinstance(each, RefusedRecord) or each.id in missing)
+            newest_first = sorted(shown, key=lambda event: str(event.time), reverse=True)
             return History(
                 batch=batch,
                 revisions=tuple(revisions(alerts, mends)),
@@ -114,9 +117,9 @@ class Evidence:
         return await asyncio.to_thread(gather)
 
     async def events_of(self, batch: str, machines: Collection[str]) -> list[Event]:
-        """All that is kept of these machines, withdrawals included."""
+        """All that is kept of these machines, withdrawals included, but for what a mend has replaced."""
         blocks = list(self._backend.fleet.blocks(batch, machines))
-        return await asyncio.to_thread(lambda: [event for block in blocks for event in block.events()])
+        return await asyncio.to_thread(lambda: [event for block in blocks for event in _standing(block)])
 
     async def _list_machines(self, request: web.Request, query: MachineQuery) -> web.Response:
         """A batch's machines, with their hours, their failures and what holds a verdict back."""
@@ -185,7 +188,7 @@ class Evidence:
                 if isinstance(mend, Undo)
                 else await self.events_of(batch, mend.machines())
             )
-            return await asyncio.to_thread(lambda: events_for(mend, batch, Kept(kept, listing.newest), now))
+            return await asyncio.to_thread(lambda: events_for(mend, batch, Kept(kept, listing), now))
         except MissingError as error:
             raise web.HTTPNotFound(text=str(error)) from None
         except InputError as error:
@@ -206,6 +209,20 @@ class Evidence:
             ):
                 return
             await asyncio.sleep(0.1)
+
+
+def _standing(block: Block) -> Iterator[Event]:
+    by_hand = {
+        (each.machine, each.time): each.revision for each in block.records if each.facts.type == "reading"
+    }
+    for event in block.events():
+        time = (
+            from_datetime(event.time)
+            if isinstance(event, Reading) and event.time and not event.edit
+            else None
+        )
+        if time is None or by_hand.get((event.machine, time), -1) < event.revision:
+            yield event
 
 
 def _paged(request: web.Request, query: ListQuery, page: Page[Row]) -> _Paged:

@@ -10,7 +10,8 @@ from aiohttp import web
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from stream.errors import FleetverdictError, InputError
-from stream.events import Event, Name, dump_event
+from stream.events import Event, dump_event
+from stream.fields import Name
 from stream.web.backend import Backend
 
 _log = logging.getLogger(__name__)

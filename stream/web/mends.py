@@ -10,20 +10,22 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StringConstrai
 
 from stream.errors import InputError
 from stream.events import (
-    MAX_DURATION_HOURS,
     MAX_RECORD_BYTES,
-    MAX_TEXT_LENGTH,
     Event,
     Failure,
-    Name,
     Reading,
+    RejectionClosed,
     Retired,
     dump_event,
     make_event,
 )
+from stream.fields import MAX_DURATION_HOURS, MAX_TEXT_LENGTH, Name
+from stream.ledger.units import to_datetime
 from stream.report.listings import event_key, machine_of
 from stream.report.wording import some_of
 from stream.verdicts.history import describe
+from stream.verdicts.listings import Listing
+from stream.verdicts.undoing import Corrections
 
 # Above a source's own revisions, be they counters, log positions or epoch nanoseconds.
 _LEAST_REVISION = 2**62
@@ -45,10 +47,11 @@ class MissingError(InputError):
 class Kept:
     """The kept events that a mend may touch, withdrawals included."""
 
-    def __init__(self, events: Iterable[Event], newest: datetime | None) -> None:
+    def __init__(self, events: Iterable[Event], listing: Listing) -> None:
         self.events = {event_key(event): event for event in events}
-        self.newest = newest
+        self.newest = listing.newest
         """The batch's newest believed event."""
+        self.snapshot = listing.snapshot
 
     def named(self, keys: Iterable[str]) -> Iterator[Event]:
         for key in dict.fromkeys(keys):
@@ -224,6 +227,37 @@ class DeclareComplete(_Mend):
         return [_new(make_event({"type": "complete", "batch": "-", "time": time}), kept)]
 
 
+class Dismiss(_Mend):
+    """Let an acceptance go on without the refused records that may be failures."""
+
+    action: Literal["dismiss"]
+
+    def machines(self) -> set[str]:
+        return {""}
+
+    def versions(self, kept: Kept) -> Iterable[Fields]:
+        if not (refused := kept.snapshot.belief.refused):
+            raise InputError("no refused record holds this batch")
+        return [{**_fields(each.event()), "void": True} for each in refused]
+
+
+class CloseRejection(_Mend):
+    """End the alert of a rejection that has been dealt with. The rejection stays on record."""
+
+    action: Literal["close"]
+
+    def machines(self) -> set[str]:
+        return {""}
+
+    def versions(self, kept: Kept) -> Iterable[Fields]:
+        snapshot, test = kept.snapshot, kept.snapshot.test
+        if test.decision is None or test.verdict != "reject" or snapshot.closing:
+            raise InputError("the batch has no rejection that is open")
+        time = to_datetime(max(test.decision.time, snapshot.watermark.newest_event))
+        closing = RejectionClosed(time=time, since=test.summary.test_from, note=self.why)
+        return [_new(closing, kept)]
+
+
 class Undo(_Mend):
     """Put back what an earlier mend replaced. That is a mend too, and can be undone in turn."""
 
@@ -232,10 +266,12 @@ class Undo(_Mend):
     """The time of the mend, from the history."""
 
     def versions(self, kept: Kept) -> Iterable[Fields]:
-        edited = [(each, each.edit) for each in kept.events.values() if each.edit and each.edit.at == self.at]
-        if not edited:
+        corrections = Corrections(kept.events.values())
+        if not (undone := corrections.undone_by(self.at)):
+            if any(each.stands for each in corrections.made.get(self.at, ())):
+                raise InputError("a later mend has changed what this one put in place; undo that one first")
             raise MissingError("no mend of that time still stands; it may have been undone already")
-        for event, edit in edited:
+        for event, edit, _ in undone:
             if not edit.was:
                 yield {**_fields(event), "void": not event.void}
                 continue
@@ -255,6 +291,8 @@ Mend = Annotated[
     | ChangeMeter
     | Retire
     | DeclareComplete
+    | Dismiss
+    | CloseRejection
     | Undo,
     Field(discriminator="action"),
 ]
@@ -271,13 +309,20 @@ def events_for(mend: Mend, batch: str, kept: Kept, now: datetime) -> list[Event]
     if time is not None and time - timedelta(hours=1) > max(now, kept.newest or now):
         raise InputError(f"{time:%Y-%m-%d %H:%M} is in the future")
     revision = _LEAST_REVISION + (now - _EPOCH) // timedelta(microseconds=1)
-    events = []
-    for fields in mend.versions(kept):
+    events, versions = [], list(mend.versions(kept))
+    about = {
+        "by": mend.by,
+        "at": now,
+        "why": mend.why,
+        "events": len(versions),
+        "undoes": getattr(mend, "at", None),
+    }
+    for fields in versions:
         event = make_event({**fields, "batch": batch})
         old = kept.events.get(event_key(event))
         if old and old.revision == 2**63 - 1:
             raise InputError(f"{describe(old)} has the highest possible revision, so nothing can replace it")
-        edit = {"by": mend.by, "at": now, "why": mend.why, "was": _earlier_versions(old) if old else None}
+        edit = {**about, "was": _earlier_versions(old) if old else None}
         higher = max(revision, old.revision + 1 if old else 0)
         events.append(make_event({**fields, "batch": batch, "revision": higher, "edit": edit}))
     return events

@@ -90,6 +90,8 @@ class MendPageQuery(OfBatch):
         "meter_change",
         "retired",
         "complete",
+        "dismiss",
+        "close",
         "undo",
         "plan",
     ]

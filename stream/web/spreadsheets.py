@@ -10,7 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from stream.config.file import Config
 from stream.errors import InputError, InvalidEventError
-from stream.events import Event, Name
+from stream.events import Event, RefusedRecord
+from stream.fields import Name
 from stream.ledger.block import Block
 from stream.ledger.router import Router
 from stream.report.base import Part
@@ -104,6 +105,8 @@ class Read(NamedTuple):
     account: Account
     blocks: dict[str, Block]
     machines: dict[str, set[str]]
+    notes: list[RefusedRecord]
+    """Of the rows that were left out and may be failures."""
 
 
 def read_files(files: Sequence[Upload], instructions: Instructions, config: Config) -> Read:
@@ -114,14 +117,17 @@ def read_files(files: Sequence[Upload], instructions: Instructions, config: Conf
     router = Router(config, default_batch=instructions.batch or UNPLACED, keys_for=config.keys_for)
     counts: Counter[str] = Counter()
     samples: list[tuple[Event, str]] = []
-    problem, doubts = None, []
+    problem, doubts, notes = None, [], []
     try:
         inputs.options = parse_options(instructions.settings)
         for event, place in inputs.events():
+            if isinstance(event, RefusedRecord):
+                notes.append(event)
+                continue
             try:
                 router.add(event)
             except InvalidEventError as error:
-                inputs.refuse(place, str(error))
+                inputs.refuse(place, str(error), dict(event))
                 continue
             counts[event.type] += 1
             if counts[event.type] <= _SAMPLES_PER_TYPE and event.type not in ("undated", "period"):
@@ -164,7 +170,12 @@ def read_files(files: Sequence[Upload], instructions: Instructions, config: Conf
         ages_only=inputs.ages_only,
     )
     blocks = {block.batch: block for block in router.take() if whole}
-    return Read(account, blocks, {name: _machines_in(block) for name, block in blocks.items()})
+    machines = {name: _machines_in(block) for name, block in blocks.items()}
+    notes += (
+        each.model_copy(update={"batch": router.home_of(each) or instructions.batch})
+        for each in inputs.refused()
+    )
+    return Read(account, blocks, machines, notes)
 
 
 def _machines_in(block: Block) -> set[str]:

@@ -16,8 +16,11 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSche
 
 from stream.config.batch import BatchPlan
 from stream.errors import InputError
-from stream.events import MAX_NAME_LENGTH, dump_event
+from stream.events import dump_event
+from stream.fields import MAX_NAME_LENGTH
 from stream.ledger.block import Block
+from stream.ledger.router import Router
+from stream.ledger.unplaced import Seen, Unplaced
 from stream.report.base import Part
 from stream.report.wording import counted
 from stream.sources.reading import Upload
@@ -126,6 +129,9 @@ class Uploads:
         for name in read.blocks:
             if self._plan(name) is None:
                 await add_batch(self._backend, name, instructions.plans[name])
+        # First, so that no acceptance is confirmed without them.
+        if read.notes:
+            await submit(self._backend, list(enumerate(map(dump_event, read.notes), 1)))
         receipt = await submit(self._backend, await asyncio.to_thread(_oldest_first, read.blocks.values()))
         refused = tuple(RefusedLine(line=None, reason=reason) for _, reason in receipt.refused)
         return await json_answer(
@@ -183,26 +189,28 @@ class Uploads:
         backend, block, plan = self._backend, read.blocks[name], self._plan(name)
         is_new, shown, no_effect = plan is None, None, None
         if plan is None and name in instructions.plans:
-            plan = BatchPlan(
-                **{
-                    **dict(backend.config.keys_for(name)),
-                    **dict(instructions.plans[name]),
-                    "mtbf_accept": None,
-                }
-            )
+            table = instructions.plans[name].model_dump()
+            plan = backend.config.with_batches({name: table}, "the plan").plan_for(name)
+        unplaced = Unplaced(Router(backend.config), read.notes)
+        blocks = [
+            block,
+            unplaced.claimed_by(name, read.machines[name], Seen(), backend.config.keys_for(name).timezone)[0],
+        ]
         if plan is None:
             no_effect = "It has no plan yet."
         elif not previewed:
             no_effect = f"Only the first {_MOST_PREVIEWS} batches are judged beforehand."
         elif before := backend.fleet.snapshots.get(name):
-            after = await self._batches.judge(before, [block])
+            after = await self._batches.judge(before, blocks)
             shown = await asyncio.to_thread(effect, before, after, read.machines[name])
         elif name in backend.other_summaries():
             no_effect = (
                 "Another worker has its evidence. To see the effect first, use Add data on the batch's page."
             )
         else:
-            shown = await asyncio.to_thread(lambda: effect(None, assess([block], plan, name)))
+            shown = await asyncio.to_thread(
+                lambda: effect(None, assess(blocks, plan, name, backend.config.reading_interval))
+            )
         return Destination(
             batch=name,
             events=len(block),

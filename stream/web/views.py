@@ -5,14 +5,15 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
+from itertools import starmap
 from typing import NamedTuple
 
 import jinja2
 from markupsafe import Markup, escape
 
 from stream.report.batch import Summary
-from stream.report.verdicts import NormComparison
-from stream.report.wording import counted, figure
+from stream.report.verdicts import NormComparison, with_norms
+from stream.report.wording import AGAINST_NORM, counted, delay, figure
 from stream.web.charts import flow_chart, mcf_chart, meter_chart, sequential_chart
 from stream.web.links import Links, batch_path
 
@@ -34,31 +35,26 @@ class Share(NamedTuple):
     norm: NormComparison | None
 
 
+STATUS = {
+    "failing": Standing("reject", "Failing"),
+    "watch": Standing("watch", "Watch"),
+    "no_data": Standing("continue", "No data"),
+    "testing": Standing("continue", "Testing"),
+    "meeting": Standing("accept", "Meeting its norm"),
+}
+
+
 def standing(summary: Summary) -> Standing:
-    """The worst that is known of the batch."""
-    if summary.severity == 4:
-        return Standing("alarm", "Drift alarm" if summary.drift.alarm else "Above norm")
-    return {
-        5: Standing("reject", "Rejected"),
-        3: Standing("alarm", "Provisional rejection"),
-        2: Standing("watch", "Watch"),
-        1: Standing("continue", "Undecided"),
-        0: Standing("accept", "Accepted" if summary.sequential.confirmed else "Provisional acceptance"),
-    }[summary.severity]
+    return STATUS[summary.status]
 
 
-def tones(summaries: Iterable[Summary]) -> Counter[str]:
-    return Counter(standing(summary).tone for summary in summaries)
+def statuses(summaries: Iterable[Summary]) -> Counter[str]:
+    return Counter(summary.status for summary in summaries)
 
 
 def shares(counts: Mapping[str, int], norms: Mapping[str, NormComparison]) -> list[Share]:
-    """Everything that has failed or has a norm, most failures first. Letter case does not matter."""
-    unmatched = {name.casefold(): Share(name, norm.failures, norm) for name, norm in norms.items()}
-    rows = []
-    for name, count in counts.items():
-        match = unmatched.pop(name.casefold(), None)
-        rows.append(Share(name, count, match.norm if match else None))
-    return sorted([*rows, *unmatched.values()], key=lambda share: -share.failures)
+    """Everything that has failed or has a norm, most failures first."""
+    return sorted(starmap(Share, with_norms(counts, norms)), key=lambda share: -share.failures)
 
 
 def ratio_place(ratio: float) -> float:
@@ -72,16 +68,6 @@ def ratio_place(ratio: float) -> float:
 
 def hours(value: float | None) -> str:
     return figure(value) + ("" if value is None else " h")
-
-
-def delay(hours: float) -> str:
-    """
-    >>> [delay(hours) for hours in (0, 36, 168)]
-    ['at once', 'within 36 h', 'within 7 days']
-    """
-    if not hours:
-        return "at once"
-    return f"within {figure(hours)} h" if hours % 24 else f"within {counted(int(hours // 24), 'day')}"
 
 
 def precise(value: float) -> str:
@@ -137,8 +123,9 @@ TEMPLATES = jinja2.Environment(
 _FILTERS = (figure, counted, hours, delay, precise, percent, moment, meter, prose)
 _CHARTS = (sequential_chart, mcf_chart, flow_chart, meter_chart)
 TEMPLATES.filters.update({each.__name__: each for each in _FILTERS})
-for _each in (standing, tones, shares, ratio_place, batch_path, Links, *_CHARTS):
+for _each in (standing, statuses, shares, ratio_place, batch_path, Links, *_CHARTS):
     TEMPLATES.globals[_each.__name__] = _each
+TEMPLATES.globals.update(STATUS=STATUS, AGAINST_NORM=AGAINST_NORM)
 
 
 def render(template: str, **values: object) -> str:

@@ -11,6 +11,7 @@ from tools.calibration.studies import run_study
     [
         ("true_risks", 0.04),
         ("confirmed_risks", 0.015),
+        ("late_failures", 0.02),
         ("counted_risks", 0.04),
         ("false_alarms", 0.04),
         ("differing_machines", 0.025),

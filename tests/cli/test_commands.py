@@ -22,7 +22,8 @@ def invoke(*arguments):
 def test_a_verdict_is_a_table_and_a_sentence():
     result = invoke("evaluate", CASE, *NORM)
     assert result.exit_code == 0
-    assert result.stdout.splitlines()[2].split()[:2] == ["trial", "REJECTED"]
+    assert result.stdout.splitlines()[2].split()[:3] == ["trial", "failing", "REJECTED"]
+    assert "Next step: Check the failures that rejected the batch" in result.stdout
     assert "Rejected at failure 7, after 345 h. MTBF 45.6 h against a norm of 70 h." in result.stdout
 
 

@@ -137,5 +137,5 @@ def test_a_taken_folder_a_taken_port_and_a_newer_store_are_refused(serve, tmp_pa
         assert "another fleetverdict process is using the data folder" in refusal(free_port(), "data")
         assert "in use" in refusal(service.url.rpartition(":")[2], "other")
     with closing(sqlite3.connect(tmp_path / "data" / "fleetverdict.sqlite3")) as database:
-        database.execute("PRAGMA user_version = 3")
-    assert "has format version 3" in refusal(free_port(), "data")
+        database.execute("PRAGMA user_version = 4")
+    assert "has format version 4" in refusal(free_port(), "data")

@@ -7,7 +7,7 @@ import tracemalloc
 import pytest
 
 from stream.ledger.block import MAX_ENCODED_BYTES, Block, StoredFormatError
-from tests.support.core import Service, block_of, configure, daily, failure, reading
+from tests.support.core import Service, block_of, configure, daily, failure, reading, warnings_of
 
 
 def test_a_large_block_is_stored_in_bounded_pieces():
@@ -23,8 +23,8 @@ def test_a_large_block_is_stored_in_bounded_pieces():
 
 def test_newer_and_damaged_entries_are_refused():
     (piece,) = block_of(daily("A", [1, 2])).encode()
-    with pytest.raises(StoredFormatError, match="format version 3, and this release reads up to 2"):
-        Block.decode(piece[:3] + b"\x03" + piece[4:])
+    with pytest.raises(StoredFormatError, match="format version 4, and this release reads up to 3"):
+        Block.decode(piece[:3] + b"\x04" + piece[4:])
     with pytest.raises(StoredFormatError, match="damaged"):
         Block.decode(piece[:-3])
     with pytest.raises(StoredFormatError, match="format version 9"):
@@ -38,7 +38,9 @@ def test_a_meter_that_reports_every_ten_seconds_costs_what_an_hourly_one_does():
         frequent.send([reading("A", moment, moment / 2) for moment in moments])
         hourly.send([reading("A", moment, moment / 2) for moment in moments[-1 if hour else 0 :: 359]])
     assert frequent.report() == hourly.report()
-    assert sorted(frequent.stored.values()) == sorted(hourly.stored.values())
+    rows = [sum(map(len, each.restarted().fleet.blocks("b"))) for each in (frequent, hourly)]
+    assert rows == [49 + 1, 49]  # One more is the spare.
+    assert frequent.bytes_written < 1.5 * hourly.bytes_written  # Each write has a spare too.
 
 
 def test_replaced_readings_do_not_pile_up_in_the_store():
@@ -99,8 +101,8 @@ def test_events_past_a_limit_are_refused_and_the_rest_count():
     assert [(each.event.machine, each.reason.split("(")[1]) for each in service.refusals] == [
         ("C", "limits.machines_per_batch)"),
         ("C", "limits.machines_per_batch)"),
-        ("B", "limits.systems_per_batch)"),
         ("A", "limits.batches)"),
     ]
     report = service.restarted().report()
-    assert (report.operating_hours, report.failures) == (12, 2)
+    assert (report.operating_hours, report.failures) == (12, 3)
+    assert "B (system 'brakes (limits.systems_per_batch)'" in warnings_of(report)["flawed_detail"]

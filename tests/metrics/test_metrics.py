@@ -102,12 +102,27 @@ def test_a_verdict_says_what_it_waits_for_until_it_is_confirmed(server):
     assert state() == [0, 0, 0, 1] and server.value("batch_failures") == 0
     server.send([reading("A", hour, hour) for hour in range(24, 289, 24)])
     assert state() == [1, 1, 0, 1]
-    # 264 h are the first reading beyond the boundary at 249 h, and late failures have a week.
-    assert server.value("batch_waiting_until_timestamp_seconds") == at(264 + 168).timestamp()
+    # 264 h are the first reading beyond the boundary at 249 h, and late failures have 45 days.
+    assert server.value("batch_waiting_until_timestamp_seconds") == at(264 + 1080).timestamp()
     gap = {"type": "gap", "batch": "b", "id": "lost", "time": at(100).isoformat()}
-    server.send([gap, *(reading("A", hour, hour) for hour in (480, 500)), reading("B", 300, 0)])
+    server.send(
+        [
+            gap,
+            *(reading("A", hour, hour) for hour in (1400, 1420)),
+            *(reading("B", hour, 0) for hour in (264, 1400)),
+        ]
+    )
     assert state() == [1, 0, 1, 1] and server.value("batch_warning", code="evidence_lost") == 1
+    assert (
+        server.value("batch_hold", reason="evidence_lost")
+        == server.value("batch_status", status="watch")
+        == 1
+    )
+    assert [each.labels["step"][:20] for each in server.samples("batch_next_step")] == [
+        "Send the lost events"
+    ]
     server.send([{**gap, "void": True}])
+    assert server.value("batch_status", status="meeting") == 1 and server.samples("batch_hold") == []
     assert state() == [0, 0, 0, 1] and server.samples("batch_waiting_until_timestamp_seconds") == []
     assert server.value("batch_verdict_confirmed", rule="sequential") == 1
     assert not any(each.value for each in server.samples("batch_alert"))

@@ -66,7 +66,7 @@ def test_real_events_validate():
 def test_the_event_schema_agrees_with_the_parser(content):
     def parses(event):
         try:
-            return bool(make_event(event))
+            return not getattr(make_event(event), "flaws", None)
         except InvalidEventError:
             return False
 

@@ -26,7 +26,10 @@ def test_the_alert_carries_the_figures_of_the_decision():
     (alert,) = Service().send(TWO_MACHINES).alerts
     data = alert.data
     assert (data.batch, data.status, data.failures, data.operating_hours) == ("trial", "firing", 7, 345)
-    assert data.sentence == "Rejected at failure 7, after 345 h. MTBF 45.6 h against a norm of 70 h."
+    assert data.sentence == (
+        "Rejected at failure 7, after 345 h. MTBF 45.6 h against a norm of 70 h. "
+        "The rejection is for these 2 machines, at ages 0 to 176 h."
+    )
 
 
 def test_late_hours_and_voids_resolve_and_a_new_rejection_has_a_new_id():
@@ -48,7 +51,12 @@ def test_a_withdrawn_acceptance_is_announced():
 def test_an_alert_that_a_crash_interrupted_is_sent_again_with_its_id():
     crashed = Service().send(TWO_MACHINES, deliver=False)
     assert crashed.restarted().alerts == crashed.fleet.undelivered() != []
-    assert crashed.restarted().alerts[0].id == Service().send(TWO_MACHINES[::-1]).alerts[0].id
+
+
+def test_two_workers_that_both_own_a_batch_give_its_alert_one_id():
+    one, other = Service(), Service()
+    other.fleet.origin = one.fleet.origin
+    assert one.send(TWO_MACHINES).alerts[0].id == other.send(TWO_MACHINES[::-1]).alerts[0].id
 
 
 def test_a_batch_on_the_norm_boundary_does_not_flap():

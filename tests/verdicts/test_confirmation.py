@@ -34,18 +34,18 @@ def test_a_waiting_rejection_names_the_machines_and_the_date():
     assert "Provisional until newer hours are in for M4, M5 (awaited until 2026-02-09)." in report.sentence
 
 
-def test_an_acceptance_waits_a_week_for_late_failures_and_says_so():
+def test_an_acceptance_waits_45_days_for_late_failures_and_says_so():
     # 248.7 h are reached on day 4.1, which the readings of day 5 show.
-    report = report_of(punctual(11))
+    report = report_of(punctual(49))
     test = report.sequential
-    assert (test.verdict, test.confirmed, test.assumed_delay_hours) == ("accept", False, 168)
-    assert (test.waiting.machines, test.waiting.until) == ((), at(24 * 12))
+    assert (test.verdict, test.confirmed, test.assumed_delay_hours) == ("accept", False, 1080)
+    assert (test.waiting.machines, test.waiting.until) == ((), at(24 * 50))
     assert report.sentence.endswith(
-        "events reach 2026-01-17, since failures may be reported up to 168 h late."
+        "events reach 2026-02-24, since failures may be reported up to 45 days late."
     )
-    report = report_of(punctual(12))
+    report = report_of(punctual(50))
     assert (report.sequential.confirmed, report.sequential.waiting) == (True, None)
-    assert report.sentence.endswith("This assumes that failures are reported within 168 h.")
+    assert report.sentence.endswith("This assumes that failures are reported within 45 days.")
 
 
 @pytest.mark.parametrize(("delay", "days"), [(0, 5), (48, 7), (240, 15)])
@@ -58,11 +58,10 @@ def test_a_parked_machine_holds_an_acceptance_for_35_days():
     parked = punctual(1, ["P"])
     assert report_of([*parked, *punctual(36)]).sequential.waiting.machines == ("P",)
     report = report_of([*parked, *punctual(37)])
-    assert (report.sequential.confirmed, list(warnings_of(report))) == (True, ["machine_silent"])
-    assert standing([*parked, *punctual(12), event("retired", "P", 24, reason="withdrawn")]) == (
-        "accept",
-        True,
-    )
+    assert (report.sequential.waiting.machines, list(warnings_of(report))) == ((), ["machine_silent"])
+    assert standing([*parked, *punctual(50)]) == ("accept", True)
+    retired = [*parked, *punctual(12), event("retired", "P", 24, reason="withdrawn")]
+    assert report_of(retired).sequential.waiting.machines == ()
 
 
 def test_declaring_the_evidence_complete_confirms_up_to_that_time_only():
@@ -84,7 +83,7 @@ def test_no_acceptance_is_confirmed_across_a_gap_and_a_rejection_is():
     report = report_of([*punctual(30), gap, event("complete", None, 1000)])
     assert (report.sequential.confirmed, report.sequential.waiting.gap) == (False, True)
     assert "g1 (Retention deleted 96 records)" in warnings_of(report)["evidence_lost"]
-    assert standing([*punctual(30), gap, {**gap, "void": True}]) == ("accept", True)
+    assert standing([*punctual(50), gap, {**gap, "void": True}]) == ("accept", True)
     assert standing([*punctual(30), gap, *(failure("M0", 1, id=name) for name in NAMES)]) == ("reject", True)
 
 
@@ -196,7 +195,10 @@ def test_a_verdict_waits_while_first_readings_come_out_of_order(start, failures,
     for each in random.Random(1).sample(events, len(events)):
         service.send([each])
     assert service.report() == report
-    assert service.send([reading("M5", 0, 0)]).report().sequential.confirmed
+    waiting = service.send([reading("M5", 0, 0)]).report().sequential.waiting
+    assert (
+        waiting is None if verdict == "reject" else [each.code for each in waiting.reasons] == ["events_due"]
+    )
 
 
 @pytest.mark.parametrize(
@@ -252,9 +254,12 @@ def test_the_sentence_begins_with_what_is_true_now():
     report = report_of(events)
     assert (report.sequential.verdict, report.alarming) == ("accept", True)
     assert report.sentence.startswith(
-        f"Above the norm curve: {report.failures} failures against 50.6 expected"
+        f"Worse than the norm: {report.failures} failures against 50.6 expected"
     )
-    assert "The acceptance test had passed it after 249 h and 0 failures." in report.sentence
+    assert (
+        "had passed it for these 6 machines, at ages 0 to 41.4 h, after 249 h and 0 failures."
+        in report.sentence
+    )
 
 
 def test_a_rejection_at_the_norm_says_how_often_that_happens_and_what_would_pass():

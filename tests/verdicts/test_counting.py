@@ -75,8 +75,9 @@ def test_a_failure_that_gives_way_to_a_revised_retirement_is_reported():
     assert "gave way" in warnings_of(in_any_order(failure("A", 200, id="W"), retired))["id_conflict"]
 
 
-@pytest.mark.parametrize(("quiet", "count"), [(24, 2), (20, 5), (100, 1), (0, 5)])
+@pytest.mark.parametrize(("quiet", "count"), [(10, 2), (8, 5), (24, 1), (0, 5)])
 def test_a_code_is_one_failure_until_it_has_been_quiet(quiet, count):
+    # The machine works 8.3 h in 20 of the clock, and 10 h in 24.
     alarms = [failure("A", hour, code="110-0") for hour in (10, 30, 50, 70, 94)]
     assert report_of([*WORKING, *alarms], code_quiet_hours=quiet).failures == count
 

@@ -38,13 +38,13 @@ def test_a_design_whose_machines_are_all_poor_is_above_and_every_alert_says_so()
     assert (design.verdict, design.machines, design.ratio) == ("above", 7, approx(43 / 20))
     assert design.evidence == approx(design_test(counts, [20] * 7).evidence)
     assert set(alerts) == {"sequential", "norm_curve", "drift"}
-    assert all("The design is above the norm" in each for each in (report.sentence, *alerts.values()))
+    assert all("The design is worse than the norm" in each for each in (report.sentence, *alerts.values()))
 
 
 def test_one_bad_machine_puts_the_batch_above_its_norm_and_not_the_design():
     report, alerts = judged([150, 19, 21, 18, 20, 17, 22])
     assert (report.norm_curve.verdict, report.norm_curve.design.verdict) == ("above", "within")
-    assert "The design is not shown to be above" in alerts["norm_curve"]
+    assert "The design is not shown to be worse" in alerts["norm_curve"]
     assert report.inspect_first[0].machine == "M0"
 
 

@@ -43,7 +43,7 @@ def no_cycles():
 
 
 def judged_afresh(fleet, batch):
-    snapshot = assess(fleet.blocks(batch), fleet.snapshots[batch].plan, batch)
+    snapshot = assess(fleet.blocks(batch), fleet.snapshots[batch].plan, batch, fleet.reading_interval(batch))
     assert snapshot.report().failures > 50 and list(chart_samples(snapshot))
 
 

@@ -17,6 +17,7 @@ PLANS = [
     {"mtbf_norm": None, "norm_curve": {"a": 1e-4, "b": 0.01, "valid_to": 150}, "test_from": at(90)},
     {"mtbf_norm": 30, "same_failure_hours": 5, "code_quiet_hours": 40, "drift_false_alarm_interval": 10},
     {"mtbf_norm": 200, "test_from": at(300), "observed_from": "new", "exclude_causes": "misuse"},
+    {"mtbf_norm": 10, "min_hours_per_machine": 30, "code_quiet_hours": 5, "report_delay_hours": 50},
 ]
 
 
@@ -37,8 +38,21 @@ def messy_machine(name, chance):
                 failure(name, time, value, id=chance.choice([None, str(number)]), system=system, group=2)
             )
             own[-1] |= chance.choice(
-                [{}, {}, {"code": "x"}, {"code": "y"}, {"relevant": False}, {"cause": "misuse"}]
+                [
+                    {},
+                    {},
+                    {"code": "x"},
+                    {"code": "y"},
+                    {"relevant": False},
+                    {"cause": "misuse"},
+                    {"cost": "?"},
+                ]
             )
+            if chance.random() < 0.1:
+                own.append({**own[-1], "cost": 1})
+            if chance.random() < 0.05:
+                legible = {"machine": chance.choice([name, None]), "id": chance.choice([None, str(number)])}
+                own.append(event("refused_record", None, time, id=f"r{number}", legible=legible))
         if by_period and chance.random() < 0.3:
             own.append(event("period", name, clock))
         if chance.random() < 0.003:
@@ -46,7 +60,7 @@ def messy_machine(name, chance):
         if chance.random() < 0.03:
             own.append(event("downtime", name, clock, reason="maintenance", duration_hours=2))
         if chance.random() < mess:
-            victim, kind = chance.choice(own), chance.randrange(9)
+            victim, kind = chance.choice(own), chance.randrange(10)
             if kind < 2:
                 victim["hours"] = chance.choice([0, meter * 10, meter + 5, max(meter - 5, 0), 3e8])
             elif kind == 2:
@@ -62,6 +76,10 @@ def messy_machine(name, chance):
             elif kind == 7:
                 own.append(event("meter_change", name, clock, old_hours=meter, new_hours=0))
                 meter = 0
+            elif kind == 8:
+                edit = {"by": "tester", "at": at(0)}
+                moved = reading(name, clock + chance.choice([0, -0.1, 0.1]), round(meter, 1), edit=edit)
+                own.append(moved | {"revision": chance.randrange(4), "void": chance.random() < 0.5})
             elif chance.random() < 0.3:
                 own.append(
                     event("retired", name, clock, reason="worn_out", hours=chance.choice([None, meter]))

@@ -19,7 +19,7 @@ def failures(first_hour, count=3):
 
 def test_a_failure_in_an_open_test_goes_first_and_nobody_waits_for_ever():
     fleet = Fleet(configure())
-    merge(fleet, "accepted", *daily("A", range(0, 600, 20)))
+    merge(fleet, "accepted", *daily("A", range(0, 1400, 20)))
     for batch in ("quiet", "failing"):
         merge(fleet, batch, *daily("A", [0, 20]))
     for now, batch in enumerate(fleet.batches()):
@@ -38,7 +38,7 @@ def test_a_failure_in_an_open_test_goes_first_and_nobody_waits_for_ever():
 
 def test_among_new_batches_those_with_enough_failures_go_first_and_then_the_small():
     fleet = Fleet(configure())
-    merge(fleet, "large", *daily("A", range(0, 600, 20)))
+    merge(fleet, "large", *daily("A", range(0, 1400, 20)))
     merge(fleet, "failed twice", reading("A", 0, 0), *failures(1, 2))
     merge(fleet, "read", reading("A", 0, 0))
     merge(fleet, "failing", reading("A", 0, 0), *failures(1))
@@ -83,7 +83,7 @@ def test_a_round_visits_only_the_batches_that_have_changed(monkeypatch):
     service.send([{**reading("A", 0, 0), "batch": f"lot-{number}"} for number in range(50)])
     for name in ("judge", "take_writes", "may_be_rejected"):
         monkeypatch.setattr(Batch, name, noting(getattr(Batch, name)))
-    service.send([{**each, "batch": "lot-7"} for each in failures(1)])
+    service.send([{**each, "batch": "lot-7"} for each in [*failures(1), reading("A", 5, 5)]])
     assert not service.fleet.waiting() and visited == {"lot-7"}
     assert {alert.subject for alert in service.alerts} == {"lot-7"}
 

@@ -35,7 +35,10 @@ def test_the_published_example(observed_from):
         "exposure": 345,
     }
     assert [step.operating_hours for step in test.path] == [91, 137, 193, 229, 312, 324, 345]
-    assert report.sentence == "Rejected at failure 7, after 345 h. MTBF 45.6 h against a norm of 70 h."
+    assert report.sentence == (
+        "Rejected at failure 7, after 345 h. MTBF 45.6 h against a norm of 70 h. "
+        "The rejection is for these 2 machines, at ages 0 to 176 h."
+    )
 
 
 def test_acceptance_falls_on_the_line_and_later_failures_do_not_undo_it():
@@ -181,13 +184,6 @@ def test_a_silent_machine_is_named():
     report = report_of([*daily("A", range(10)), *daily("B", [0, 1])], silence_hours=168)
     assert (report.silent_machines, report.watermark) == (1, at(9 * 24 + 18))
     assert "from B." in warnings_of(report)["machine_silent"]
-
-
-def test_failures_with_no_hours_at_all_confirm_nothing():
-    for events in ([], daily("A", [0, 1])):
-        failures = [failure("A", 24 * day) for day in (30, 60, 90, 120)]
-        test = report_of([*events, *failures], observed_from="new").sequential
-        assert (test.verdict, test.confirmed) == ("reject", False)
 
 
 def test_a_running_test_says_what_would_end_it():

@@ -44,10 +44,10 @@ def test_a_post_is_in_the_next_answer_of_every_route(server):
 def test_a_hurried_fleet_page_still_has_every_batch_and_its_verdict(server, monkeypatch):
     monkeypatch.setattr("stream.web.pages._SUMMARY_SECONDS", 0)
     server.send([each for name in "abc" for each in two_machines(name, count=3)])
-    assert "3 batches, none in trouble" in server.get("/").text
+    assert "3 batches, none failing" in server.get("/").text
     server.get("/api/v1/batches")
     server.send([each for name in "abc" for each in two_machines(name)])
-    assert "3 of 3 batches are in trouble" in server.get("/").text
+    assert "3 of 3 batches are failing" in server.get("/").text
 
 
 def test_any_name_can_be_asked_for(server):

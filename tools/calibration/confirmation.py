@@ -35,16 +35,32 @@ COVERED = {
     "first readings 10 days late too": Habits(reading_lag=(10 * DAY, 10 * DAY), announced=False),
     "each reading 1 to 20 days late, the first too, from new": replace(_UNANNOUNCED, from_new=True),
     "each reading 1 to 20 days late, the first too": _UNANNOUNCED,
-    "failures up to 7 days late": Habits(failure_lag=WEEK),
+    "failures up to 7 days late": Habits(failure_lag=(0, WEEK)),
     "a fifth parked": Habits(parked=4),
     "a fifth parked by their first failure": Habits(broken=4),
     "all at once": replace(
-        _SHIFTS, read_every=WEEK, staggered=True, reading_lag=_LATE.reading_lag, failure_lag=WEEK, parked=4
+        _SHIFTS,
+        read_every=WEEK,
+        staggered=True,
+        reading_lag=_LATE.reading_lag,
+        failure_lag=(0, WEEK),
+        parked=4,
     ),
     "a fifth parked at a reading": Habits(parked=4, parked_at_reading=True),
 }
+LATE_FAILURES = {
+    "failures up to 14 days late": Habits(failure_lag=(0, 2 * WEEK)),
+    "failures up to 45 days late": Habits(failure_lag=(0, 45 * DAY)),
+    "failures always 10 days late": Habits(failure_lag=(10 * DAY, 10 * DAY)),
+    "failures always 45 days late": Habits(failure_lag=(45 * DAY, 45 * DAY)),
+    "failures sent at each month's end": Habits(exported_every=MONTH),
+    "a fifth of the failures 30 days late": Habits(failure_lag=(30 * DAY, 30 * DAY), late_share=0.2),
+    "weekly, shifts, failures up to 45 days late": replace(
+        _SHIFTS, read_every=WEEK, failure_lag=(0, 45 * DAY)
+    ),
+}
 BEYOND = {
-    "failures up to 14 days late": Habits(failure_lag=2 * WEEK),
+    "failures up to 90 days late": Habits(failure_lag=(0, 90 * DAY)),
     "each machine 1 to 20 days late, its first reading too": replace(_UNANNOUNCED, lag_by_machine=True),
     "shifts, each reading 1 to 20 days late, the first too": replace(
         _SHIFTS, reading_lag=_LATE.reading_lag, announced=False
@@ -68,6 +84,12 @@ def confirmed_risks(generator, effort):
     for name, habits in COVERED.items():
         # That row lies closest to the margin.
         yield from _risks(name, habits, generator, effort * (4 if name == "a fifth parked" else 1))
+
+
+def late_failures(generator, effort):
+    """Confirmed verdicts with no key set, where failures are reported up to 45 days late"""
+    for name, habits in LATE_FAILURES.items():
+        yield from _risks(name, habits, generator, effort)
 
 
 def watched_risks(generator, effort):

@@ -12,7 +12,7 @@ from stream.verdicts.fleet import Fleet
 from tools.calibration.world import START
 
 SHIFT_START = 8
-DAYS = 100
+DAYS = 150
 _POOLED_FAILURES = 20
 _TEST_HOURS = 3100
 """Every test of a 200 h norm has ended by then."""
@@ -31,7 +31,11 @@ class Habits:
     announced: bool = True
     from_new: bool = False
     """Whether the batch is observed from new, and not from each machine's first reading."""
-    failure_lag: float = 0
+    failure_lag: tuple[float, float] = (0, 0)
+    late_share: float = 1
+    """The share of the failures that have that delay. The others arrive at once."""
+    exported_every: float = 0
+    """Failures arrive together, at the end of each such period."""
     failure_hours: bool = True
     """Whether a failure's report gives the meter's value."""
     parked: int = 0
@@ -50,7 +54,7 @@ def simulate(habits, mtbf, generator):
     Those hours take the machines side by side by age, so they are a Poisson process whatever the habits are.
     """
     longest_test = 24 * _TEST_HOURS / (habits.machines * habits.hours_per_day)
-    machines, life = [], max(24 * DAYS, longest_test + 6 * habits.read_every)
+    machines, life = [], max(24 * DAYS, longest_test + 6 * habits.read_every + 24 * 45)
     for number in range(habits.machines):
         end = generator.uniform(0, 72) if number < habits.parked else life
         if number < habits.parked and habits.parked_at_reading:
@@ -98,7 +102,11 @@ def _machine(name, habits, mtbf, end, breaks, generator):
     for number, (clock, age) in enumerate(failures):
         fields = {"id": str(number), "hours": age if habits.failure_hours and not habits.counted else None}
         if not habits.counted:
-            events.append((clock + generator.uniform(0, habits.failure_lag), "failure", name, clock, fields))
+            arrival = clock + generator.uniform(*habits.failure_lag) * (
+                generator.random() < habits.late_share
+            )
+            arrival += -arrival % habits.exported_every if habits.exported_every else 0
+            events.append((arrival, "failure", name, clock, fields))
         elif (row := clocks.searchsorted(clock)) < len(clocks):
             events.append((arrivals[row], "failure", name, clocks[row], fields))
     return events, [age for _, age in failures], np.interp(scheduled(end), marks, ages)

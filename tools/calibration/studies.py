@@ -11,6 +11,7 @@ STUDIES = {
     for study in (
         acceptance.true_risks,
         confirmation.confirmed_risks,
+        confirmation.late_failures,
         confirmation.watched_risks,
         confirmation.uncovered_risks,
         confirmation.counted_risks,

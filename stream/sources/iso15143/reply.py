@@ -13,7 +13,7 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from stream.errors import InputError, InvalidEventError
 from stream.events import Event, make_event
-from stream.sources.reading import Listener, Located, Place, ReadOptions, as_instant, some_of
+from stream.sources.reading import NOT_A_FAILURE, Listener, Located, Place, ReadOptions, as_instant, some_of
 from stream.sources.tables.cells import BadCellError, is_blank, tidy, word_key
 from stream.sources.tables.dates import Dates
 from stream.sources.tables.numbers import Numbers
@@ -95,15 +95,20 @@ class Reply:
         for number, equipment in enumerate(self.equipment, 1):
             place = Place(f"{self.label}, machine", number)
             name = equipment.name(options.machine_key) or options.machine
+            chosen = [node for node in equipment.faults if _is_failure(node, options.failure_code)]
+            lost = {"machine": name, "faults": repr(chosen)} if chosen else NOT_A_FAILURE
             if name is None:
                 keys = options.machine_key or " or ".join(MACHINE_KEYS)
-                listener.refuse(place, f"it has no {keys}; give --machine-key, or --machine for a series")
+                listener.refuse(
+                    place, f"it has no {keys}; give --machine-key, or --machine for a series", lost
+                )
                 continue
             if _differ(owners.setdefault(name, equipment.header), equipment.header):
-                listener.refuse(place, f"another machine is also called {name!r}; give another --machine-key")
+                listener.refuse(
+                    place, f"another machine is also called {name!r}; give another --machine-key", lost
+                )
                 continue
             measured = [node for node in equipment.hours if _text(node, "hour", "hours", "value")]
-            chosen = [node for node in equipment.faults if _is_failure(node, options.failure_code)]
             faults_passed_over += len(equipment.faults) - len(chosen)
             without_hours += [] if measured or equipment.faults or of_series else [name]
             for kind, nodes in (("reading", measured), ("failure", chosen)):
@@ -111,7 +116,11 @@ class Reply:
                     try:
                         yield _event(kind, node, name, options), place
                     except (InputError, BadCellError) as error:
-                        listener.refuse(f"{place} ({name})", str(error))
+                        listener.refuse(
+                            f"{place} ({name})",
+                            str(error),
+                            {"type": kind, "machine": name, "node": repr(node)},
+                        )
         if without_hours:
             listener.note(f"{self.label}: no hours for {some_of(without_hours)}.")
         if faults_passed_over:

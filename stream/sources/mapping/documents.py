@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 from stream.errors import InputError
 from stream.sources.mapping.times import seems_a_time
-from stream.sources.reading import Place
+from stream.sources.reading import NOT_A_FAILURE, Place, Refuse
 
 OpenText = Callable[[], AbstractContextManager[TextIO]]
 
@@ -18,7 +18,7 @@ _ROWS = ("data", "rows", "values")
 _MOST_DEPTH = 8
 
 
-def json_records(label: str, text: str, refuse: Callable[[Place, str], None]) -> Iterator[tuple[int, Any]]:
+def json_records(label: str, text: str, refuse: Refuse) -> Iterator[tuple[int, Any]]:
     """Each value at the top of a text or in an array there, with its line.
 
     A damaged line among lines of records is refused alone. Any other damage is an `InputError`.
@@ -34,10 +34,10 @@ def json_records(label: str, text: str, refuse: Callable[[Place, str], None]) ->
         except (ValueError, RecursionError) as error:
             if not by_line:
                 raise InputError(f"{label}: not valid JSON: {error}") from None
+            end = text.find("\n", start) % (len(text) + 1)
             refuse(
                 Place(f"{label}, line", line), f"not JSON: {getattr(error, 'msg', 'it is nested too deeply')}"
             )
-            end = text.find("\n", start) % (len(text) + 1)
         else:
             yield line, content
 
@@ -52,7 +52,7 @@ def has_record_lines(text: str) -> bool:
     return not is_document and any(line.startswith("{") and line.endswith("}") for line in lines)
 
 
-def table_records(label: str, text: str, refuse: Callable[[Place, str], None]) -> Iterator[tuple[int, Any]]:
+def table_records(label: str, text: str, refuse: Refuse) -> Iterator[tuple[int, Any]]:
     """As `json_records`, but a table that is written by columns, or as rows of values, gives objects too.
 
     >>> [record for _, record in table_records("", '{"a": [1, 2], "b": {"0": 3, "1": 4}}', print)]
@@ -71,7 +71,7 @@ def table_records(label: str, text: str, refuse: Callable[[Place, str], None]) -
             if isinstance(each, dict):
                 yield line, each
             else:
-                refuse(Place(f"{label}, line", line), "the record should be one JSON object")
+                refuse(Place(f"{label}, line", line), "the record should be one JSON object", NOT_A_FAILURE)
 
 
 def _from_columns(content: Any) -> list[dict[str, Any]] | None:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 from stream.errors import InputError, InvalidEventError
@@ -12,7 +13,7 @@ from stream.sources.mapping.envelopes import Message, Origin, key_text, messages
 from stream.sources.mapping.mapping import Mapping
 from stream.sources.mapping.outcome import Outcome
 from stream.sources.mapping.reader import MessageReader
-from stream.sources.reading import Listener, Located, Place, ReadOptions, some_of
+from stream.sources.reading import NOT_A_FAILURE, Listener, Located, Place, ReadOptions, some_of
 
 _ENVELOPES = (
     (r'"specversion"\s*:',),
@@ -50,8 +51,8 @@ def dump_events(
         reader.add(message, outcome, lambda key=key: rows.get(key) if key else None)  # type: ignore[misc]
         if message.change:
             rows[key] = outcome.standing
-        for reason in outcome.refusals:
-            listener.refuse(place, _in_options(reason))
+        for reason, row in zip_longest(outcome.refusals, outcome.may_be_failures, fillvalue=None):
+            listener.refuse(place, _in_options(reason or ""), NOT_A_FAILURE if row is None else row)
         passed_over.update(outcome.passed_over)
         taken += len(outcome.events)
         yield from ((event, place) for event in outcome.events)

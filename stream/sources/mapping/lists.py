@@ -1,7 +1,7 @@
 """JSON files in a company's own shape, as tables: each list of records is like a workbook's sheet."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from stream.errors import InputError
@@ -9,7 +9,7 @@ from stream.sources.doubts import Choice, Doubt, DoubtError
 from stream.sources.mapping.columns import Columns
 from stream.sources.mapping.documents import OpenText, has_record_lines, table_records
 from stream.sources.mapping.shapes import Shape, is_plain_path, level_of, names_machine, plain
-from stream.sources.reading import Listener, Place, ReadOptions, Rows, some_of
+from stream.sources.reading import Listener, ReadOptions, Refuse, Rows, some_of, unheard
 from stream.sources.tables.cells import word_key
 from stream.sources.tables.grids import Grid, memory_grid
 from stream.sources.tables.titles import counts_hours, names_hours
@@ -44,7 +44,7 @@ class JsonLists:
         named += [("", condition.column) for condition in options.where]
         is_plain = all(is_plain_path(name) for _, name in named)
 
-        def records(refuse: Callable[[Place, str], None]) -> Iterator[tuple[int, Any]]:
+        def records(refuse: Refuse) -> Iterator[tuple[int, Any]]:
             for line, record in table_records(label, text, refuse):
                 yield from ((line, each) for each in (is_plain and _by_machine(record)) or [record])
 
@@ -60,7 +60,7 @@ class JsonLists:
                 (each for each in options.sheet if word_key(each) in spellings), plain(level) or None
             )
             place = f"{label}, list {plain(level)!r}" if level else label
-            rows = columns.rows(records(lambda _place, _reason: None), self._listener)
+            rows = columns.rows(records(unheard), self._listener)
             has_own_lines = has_record_lines(text) and len(set(columns.lines)) == len(rows)
             numbers = [0, *columns.lines] if has_own_lines else range(len(rows) + 1)
             grids.append((memory_grid(Rows(place, columns.titles, rows), sheet, numbers), columns.options))

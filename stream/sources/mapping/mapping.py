@@ -1,5 +1,6 @@
 """One `[[inputs]]` table, compiled: it finds a message's rows, and the tables' `RowReader` reads them."""
 
+import json
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -10,6 +11,7 @@ from typing import Any
 from stream.config.inputs import InputTable
 from stream.errors import InputError, InvalidEventError
 from stream.events import Event, make_event
+from stream.ledger.refused import names_in
 from stream.sources.mapping.envelopes import CLOUD_EVENT, DEBEZIUM, Message, key_text
 from stream.sources.mapping.outcome import LEFT_OUT, Taken
 from stream.sources.mapping.paths import ITEMS, Paths, Row, parse_path
@@ -123,7 +125,7 @@ class Mapping:
         try:
             rows = self.rows(message)
         except InvalidEventError as error:
-            return Taken(refusals=[str(error)])
+            return Taken(refusals=[str(error)], may_be_failures=self.suspect(message))
         for number, row in enumerate(rows, 1):
             try:
                 if self.options.where and not self._keeps(row):
@@ -135,14 +137,33 @@ class Mapping:
             except InputError as error:
                 reason = in_keys(str(error))
                 taken.refusals.append(f"row {number}: {reason}" if len(rows) > 1 else reason)
+                taken.may_be_failures += self.suspect(message, row)
         if not rows:
             taken.passed_over.append("an empty list")
         elif len(taken.events) > 1 and (shared := shared_id(taken.events)):
             advice = "name an id within the list, or choose one item, as in parts[0].name"
             return Taken(
-                refusals=[f"id: several items of a list differ, but share the id {shared}; {advice}"]
+                refusals=[f"id: several items of a list differ, but share the id {shared}; {advice}"],
+                may_be_failures=self.suspect(message, rows[0]),
             )
         return taken
+
+    def suspect(self, message: Message | None = None, row: Row | None = None) -> list[dict[str, Any]]:
+        """What can be read of a refused row, unless it cannot be a failure."""
+        if self.kind not in (None, "failure") and self.columns.keys().isdisjoint(
+            ("type", "failure", "count")
+        ):
+            return []
+        fields: dict[str, Any] = {"machine": self.options.machine, "batch": self.options.batch}
+        if message and row is not None:
+            with suppress(InputError):
+                cells = self._cells(self._values(row, message), message)
+                fields = self._reader(frozenset(cells)).legible(cells)
+        if message and not fields["machine"]:
+            fields["names"] = names_in(
+                json.dumps(message.content, default=str, ensure_ascii=False, skipkeys=True)
+            )
+        return [] if fields.get("type") == "reading" else [fields]
 
     def rows(self, message: Message) -> list[Row]:
         """What the paths find, by (field, path), and by its number for a condition."""
@@ -326,7 +347,8 @@ class Mapping:
                 found = time_cell(value, wall_clock=DEBEZIUM in message.formats)
             elif name in _NUMBERS and self.options.decimal != ",":
                 found = number_cell(value)
-                if type(found) is str and DEBEZIUM in message.formats and _BASE64.fullmatch(found):
+                is_encoded = type(found) is str and DEBEZIUM in message.formats and _BASE64.fullmatch(found)
+                if is_encoded and self.kind != "failure":
                     raise InvalidEventError(
                         f"{name}: {found!r} seems to be a decimal in base64, whose scale is only in the "
                         "schema. Set the connector's decimal.handling.mode to string, "

@@ -1,6 +1,7 @@
 """What became of a record: events, refusals, or nothing for a stated reason."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from stream.events import Event
 
@@ -15,6 +16,8 @@ class Taken:
     refusals: list[str] = field(default_factory=list)
     passed_over: list[str] = field(default_factory=list)
     """Why, for each row that holds nothing of use."""
+    may_be_failures: list[dict[str, Any]] = field(default_factory=list)
+    """What could be read of each refused row that may be a failure."""
 
 
 @dataclass(slots=True)

@@ -32,7 +32,7 @@ class MessageReader:
         try:
             found = messages(value, origin)
         except InvalidEventError as error:
-            return Outcome(refusals=[str(error)])
+            return self.unreadable(str(error))
         for number, message in enumerate(found, 1):
             refused = len(outcome.refusals)
             self.add(message, outcome, earlier if len(found) == 1 else lambda: None)
@@ -41,6 +41,12 @@ class MessageReader:
         if not found:
             outcome.passed_over.append("an empty list")
         return outcome
+
+    def unreadable(self, reason: str) -> Outcome:
+        """A record that cannot be taken apart, and so may be a failure if any mapping gives failures."""
+        return Outcome(
+            refusals=[reason], may_be_failures=[each for one in self.mappings for each in one.suspect()]
+        )
 
     def read_tombstone(self, origin: Origin, earlier: Earlier) -> Outcome:
         """A record with no value deletes the row that has its key."""
@@ -86,6 +92,7 @@ class MessageReader:
         outcome.events += own.events
         outcome.precautions += own.precautions
         outcome.refusals += own.refusals
+        outcome.may_be_failures += own.may_be_failures
         outcome.is_change |= own.is_change or message.change is not None
         if own.events and not own.standing:
             return
@@ -99,6 +106,7 @@ class MessageReader:
             taken = mapping.read(message)
             outcome.events += taken.events
             outcome.refusals += taken.refusals
+            outcome.may_be_failures += taken.may_be_failures
             if taken.events or taken.refusals:
                 outcome.passed_over += taken.passed_over
             else:

@@ -2,7 +2,8 @@
 
 from stream.config.file import Config
 from stream.errors import InvalidEventError
-from stream.events import parse_event
+from stream.events import MAX_RECORD_BYTES, RefusedRecord, parse_event
+from stream.ledger.refused import MOST_NAMES, names_in, refusal_in, refusal_of
 from stream.sources.mapping.decoding import KafkaRecord
 from stream.sources.mapping.outcome import Outcome
 from stream.sources.mapping.own_events import dated, explained
@@ -36,6 +37,33 @@ class RecordReader:
         except InvalidEventError as error:
             return Outcome(refusals=[str(error)])
         return Outcome(events, passed_over=[] if events else ["no hours and no chosen alarm"])
+
+    def notes_of(self, record: KafkaRecord, outcome: Outcome, reason: str) -> list[RefusedRecord]:
+        """What holds acceptances back for a record that was refused.
+
+        A row that names nobody is found by the other values in its record, or by its key.
+        """
+        value, rows = record.value or b"", outcome.may_be_failures
+        if (
+            record.topic == self._events_topic
+            and (note := refusal_in(value, reason, record.key))
+            and not rows
+        ):
+            return [note]
+        if (
+            record.topic in self._traccar.topics
+            and self._traccar.failure_alarms
+            and b'"alarm"' in value
+            and not outcome.events
+        ):
+            rows = [{}]
+        names = names_in(value[:MAX_RECORD_BYTES].decode(errors="replace"), record.key) if rows else ()
+        notes = []
+        for number, row in enumerate(rows):
+            row = {**row, "names": tuple(dict.fromkeys([*row.get("names", ()), *names]))[:MOST_NAMES]}
+            if row.get("machine") or row.get("batch") or row["names"]:
+                notes.append(refusal_of(row, reason, b"%d %b" % (number, value)))
+        return list(filter(None, notes))
 
     def _of_events_topic(self, record: KafkaRecord, in_turn: bool) -> Outcome:
         """Whatever else is sent to it, POST and `publish` write the product's own events here."""

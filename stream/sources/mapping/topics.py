@@ -100,9 +100,9 @@ class TopicReader:
                 return self.messages.read_tombstone(decoded, earlier)
             return self.messages.read(value, decoded, earlier)
         except InvalidEventError as error:
-            return Outcome(refusals=[str(error)])
+            return self.messages.unreadable(str(error))
         except (ArithmeticError, RecursionError, UnicodeError) as error:
-            return Outcome(refusals=[f"the record holds a value that cannot be used: {error!s:.100}"])
+            return self.messages.unreadable(f"the record holds a value that cannot be used: {error!s:.100}")
 
     def _earlier(self, record: KafkaRecord, in_turn: bool) -> Sequence[Event] | None:
         if not record.key:

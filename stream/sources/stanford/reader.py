@@ -46,7 +46,7 @@ class ForestReports:
                 self._listener.refuse(label, f"it has no {key}; give --machine-key or --machine")
             elif (same := self._reports[name]) and not _one_machine(same[0], report):
                 reason = f"{same[0].label} calls another machine {name!r} too; give another --machine-key"
-                self._listener.refuse(label, reason)
+                self._listener.refuse(label, reason, {"machine": name, "file": label})
             else:
                 same.append(report)
 
@@ -63,7 +63,7 @@ class ForestReports:
                 try:
                     yield make_event({**fields, "machine": name, "batch": self._options.batch}), place
                 except InvalidEventError as error:
-                    self._listener.refuse(place, str(error))
+                    self._listener.refuse(place, str(error), {**fields, "machine": name})
             if meters and meters[0].hours > _SLACK_HOURS:
                 before.append(f"{name} ({meters[0].hours:,.0f} h)")
             if hours := _unreported(meters, work):

@@ -70,6 +70,12 @@ def describe_rows(scan: Scan, *, by_period: bool) -> list[str]:
     if scan.passed_over:
         parts.append(f"totals, comments or headings passed over in row {some_of(map(str, scan.passed_over))}")
     warnings = [*table.meaning.warnings, *scan.signs.warnings()]
+    if scan.flawed:
+        places = "; ".join(str(each).removeprefix(f"{table.label}, ") for each in scan.flawed[:3])
+        warnings.append(
+            f"{counted(len(scan.flawed), 'detail')} of failures cannot be taken as written "
+            f"({places}{'; and more' * (len(scan.flawed) > 3)}). Those failures count all the same."
+        )
     if table.grid.sheet and table.dated and table.reader.dates.may_be_swapped():
         warnings.append(
             "some dates are text, and no date cell has a day past the 12th. "

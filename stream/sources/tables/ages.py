@@ -7,10 +7,9 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 
 from stream.events import Period, Reading, Retired, Undated
-from stream.sources.reading import Located, Owner, Place, as_instant, some_of
+from stream.sources.reading import Located, Owner, Place, Refuse, as_instant, some_of
 from stream.sources.tables.codes import NO_FAILURE
 from stream.sources.tables.rows import BOUNDS, MAX_AGE, Row
-from stream.sources.tables.scan import Refuse
 from stream.sources.tables.sums import Held
 
 DEFAULT_START = datetime(2000, 1, 1, tzinfo=UTC)
@@ -117,11 +116,13 @@ class Ages:
                 continue
             if row.hours is None or _fault(row):
                 if not event.void:
-                    self._refuse(row.place, _fault(row))
+                    self._refuse(row.place, _fault(row), row.legible)
                 continue
             stretches = self._stretches[event.batch, event.machine]
             if row.hours < stretches[0].start:
-                self._refuse(row.place, f"{row.hours:g} h is before the start at {stretches[0].start:g} h")
+                self._refuse(
+                    row.place, f"{row.hours:g} h is before the start at {stretches[0].start:g} h", row.legible
+                )
                 continue
             stretch = stretches[max(bisect_left(stretches, row.hours, key=lambda one: one.start) - 1, 0)]
             time = self._time(stretch, row.hours)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream.events import MAX_NAME_LENGTH
+from stream.fields import MAX_NAME_LENGTH
 from stream.sources.doubts import DoubtError
 from stream.sources.reading import Owner, Sink, to_hours
 from stream.sources.tables.cells import BadCellError, Cell, is_blank, tidied

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 from stream.errors import InputError
-from stream.events import MAX_NAME_LENGTH
+from stream.fields import MAX_NAME_LENGTH
 from stream.sources.doubts import Choice
-from stream.sources.reading import ReadOptions, some_of
+from stream.sources.reading import ReadOptions, some_of, unheard
 from stream.sources.tables.behaviour import Steps, check_counts, judge_hours
 from stream.sources.tables.cells import as_text
 from stream.sources.tables.header import columns_named
@@ -78,7 +78,7 @@ def _sample(group: Sequence[Table]) -> Iterator[Row]:
     names = Names()
     watched: set[object] = set()
     for table in group:
-        scan = Scan(table, names, lambda _place, _reason: None, asks=False)
+        scan = Scan(table, names, unheard, asks=False)
         column = table.fields.get("machine") if table.dated else None
         for chunk in table.grid.chunks():
             (machines,) = chunk.columns([column.index]) if column else [[""] * len(chunk.numbers)]
@@ -97,7 +97,7 @@ def batches_in_logs(tables: Iterable[Table]) -> dict[str, str]:
     for table in tables:
         if table.lists_failures or table.own_name or not {"machine", "batch", "hours"} <= table.fields.keys():
             continue
-        scan = Scan(table, Names(), lambda _place, _reason: None, asks=False)
+        scan = Scan(table, Names(), unheard, asks=False)
         telling = [table.fields["machine"], table.fields["batch"], *(each for _, each in table.conditions)]
         for chunk in table.grid.chunks():
             rows = zip(*chunk.columns([column.index for column in telling]), strict=True)

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from stream.sources.doubts import Choice
-from stream.sources.reading import as_instant
+from stream.sources.reading import NOT_A_FAILURE, Refuse, as_instant
 from stream.sources.tables.header import marked_as
 from stream.sources.tables.rows import Row
-from stream.sources.tables.scan import Refuse
 from stream.sources.tables.table import Table
 from stream.sources.tables.vocabulary import NOT_AT_WORK, NOT_MEASURED
 
@@ -54,6 +53,7 @@ def enclosing(rows: Sequence[Row], refuse: Refuse) -> list[Row]:
         refuse(
             row.place,
             f"its period from {row.began:%Y-%m-%d} holds a shorter one, so it would count twice",
+            NOT_A_FAILURE,
         )
     return found
 

@@ -7,7 +7,17 @@ from itertools import chain
 from stream.errors import InputError
 from stream.sources.assumed_hours import AssumedHours
 from stream.sources.doubts import Choice, Doubt, DoubtError
-from stream.sources.reading import Listener, Located, Place, Sink, TableAccount, some_of
+from stream.sources.reading import (
+    UNREADABLE,
+    Listener,
+    Located,
+    Place,
+    Refused,
+    Sink,
+    TableAccount,
+    some_of,
+    unheard,
+)
 from stream.sources.tables.account import account_of, describe_columns, describe_rows
 from stream.sources.tables.ages import Ages
 from stream.sources.tables.bulk import Bulk, Memory
@@ -126,7 +136,7 @@ class TableReader:
 
         ages = Ages(next((table.options.start for table in tables), None), self._refuse)
         for table in tables:
-            quiet = Scan(table, self.names, lambda _place, _reason: None, asks=False)
+            quiet = Scan(table, self.names, unheard, asks=False)
             has_codes = bool(table.fields.keys() & {"type", "censored"})
             ages.survey((each.row for each in rows(table, quiet)), zero_retires=has_codes)
         yield from ages.frame()
@@ -162,7 +172,7 @@ class TableReader:
         elif row.kind in BOUNDS and table.options.hours_per_day is not None:
             self._assumed.see(row.event, row.place, table.options, row.kind, row.began)
         elif row.kind in BOUNDS and row.kind != NO_FAILURE:
-            self._refuse(row.place, f"a {row.kind} row needs hours, or --hours-per-day")
+            self._refuse(row.place, f"a {row.kind} row needs hours, or --hours-per-day", row.legible)
         if row.since is not None and row.hours is not None and row.since < row.hours and row.event.time:
             began = row.event.time - timedelta(hours=row.hours - row.since)
             yield reading_of(row, began, row.since)
@@ -182,7 +192,7 @@ class TableReader:
     def _has_doubts(self) -> bool:
         return bool(self.other_doubts) or any(table.questions.doubts for table in self.tables)
 
-    def _refuse(self, place: Place | str, reason: str) -> None:
+    def _refuse(self, place: Place | str, reason: str, row: Refused = UNREADABLE) -> None:
         """While there are doubts, a row may be bad only by the guess that stands in for their answers."""
         if not self._has_doubts():
-            self._listener.refuse(place, reason)
+            self._listener.refuse(place, reason, row)

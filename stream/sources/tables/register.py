@@ -8,11 +8,11 @@ from datetime import datetime
 from stream.errors import InvalidEventError
 from stream.events import make_event
 from stream.sources.doubts import DoubtError
-from stream.sources.reading import Place
+from stream.sources.reading import NOT_A_FAILURE, Place, Refuse
 from stream.sources.tables.cells import BadCellError, Cell, as_text, word_key
 from stream.sources.tables.names import name_key
 from stream.sources.tables.rows import identifier
-from stream.sources.tables.scan import Refuse, Scan
+from stream.sources.tables.scan import Scan
 from stream.sources.tables.spans import span_of
 from stream.sources.tables.table import Table
 from stream.sources.tables.vocabulary import GONE
@@ -51,12 +51,18 @@ def entries(scan: Scan, refuse: Refuse) -> Iterator[Entry]:
             for field in ("in_service", "out_of_service"):
                 dates.append(_date(table, cells.get(field), str(scan.located(place, field))))
         except (BadCellError, InvalidEventError) as error:
-            refuse(scan.located(place, field), str(error) if "machine" in cells else "is missing")
+            refuse(
+                scan.located(place, field), str(error) if "machine" in cells else "is missing", NOT_A_FAILURE
+            )
             continue
         machine = names.spelled("machine", event.machine)
         batch = event.batch and names.spelled("batch", event.batch)
         if batch and (other := names.batches.setdefault(name_key(machine), batch)) != batch:
-            refuse(place, f"{machine} is in the batch {batch!r} here, and in {other!r} in an earlier row")
+            refuse(
+                place,
+                f"{machine} is in the batch {batch!r} here, and in {other!r} in an earlier row",
+                NOT_A_FAILURE,
+            )
             continue
         scan.kinds["machine"] += 1
         is_gone = word_key(as_text(cells.get("status", ""))) in _NOT_WORKING

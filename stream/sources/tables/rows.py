@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
 from typing import Any
 
-from stream.errors import InvalidEventError
-from stream.events import EVENT_TYPES, MAX_METER_VALUE, MAX_TEXT_LENGTH, Event, Reading, make_event
+from stream.errors import InputError, InvalidEventError
+from stream.events import EVENT_TYPES, Event, Reading, as_sent, make_event
+from stream.fields import MAX_METER_VALUE, MAX_TEXT_LENGTH
 from stream.sources.doubts import DoubtError
 from stream.sources.reading import Place, ReadOptions, as_instant
 from stream.sources.tables.cells import DITTO, BadCellError, Cell, as_text, word_key
@@ -48,6 +50,7 @@ _ONLY_OF_FAILURES = ("group", "relevant")
 # A Russian keyboard has no I, so the groups are also typed with these.
 _ROMAN_LOOKALIKES = str.maketrans({"і": "i", "п": "ii", "ш": "iii"})
 _NAMING = ("machine", "batch", "time", "clock", "id", "revision", "hours", "unit")
+_LEGIBLE = ("machine", "batch", "time", "id", "revision", "hours", "system", "cause", "code")
 _REASONS = {"downtime": ("maintenance", "organisational"), "retired": ("worn_out", "withdrawn")}
 _NOWHERE = Place("record", 0)
 
@@ -69,6 +72,11 @@ class Row:
     """The start of the day or month that the row stands for. Its event is dated at the end."""
     unused: str = ""
     """Why the row only shows that its machine exists."""
+
+    @property
+    def legible(self) -> dict[str, Any]:
+        """For `Listener.refuse`, if it turns out not to fit its table."""
+        return dict(self.event) | {"type": "failure" if self.kind == "failure" else "reading"}
 
     def moved(self, **changes: Any) -> "Row":
         """A copy whose event has these fields changed, where it has them."""
@@ -100,6 +108,10 @@ class RowReader:
         self.dates = Dates(list, options.date_order)
         self.zone: tzinfo | None = options.timezone
         self.required: tuple[str, ...] = ("machine",)
+        self.details = {"hours", "repair_hours", "labour_hours", "cost"}
+        """The amounts without which a failure still counts."""
+        self.asks = False
+        """Whether anyone can answer a doubt about such an amount."""
         self._readers: dict[str, Callable[[Any], Any]] = {
             **dict.fromkeys(("success", "design_fixed", "relevant"), yes_or_no),
             **dict.fromkeys(("machine", "batch", "id"), identifier),
@@ -181,28 +193,48 @@ class RowReader:
         unused = ""
         for field, cell in cells.items():
             try:
-                if field == "time":
-                    moment = self.dates.read(cell, cells.get("clock"))
-                    values[field] = moment if moment.tzinfo else moment.replace(tzinfo=self.zone)
-                elif field in _FILLED_IN_LATER and is_not_known_yet(cell):
+                if field in _FILLED_IN_LATER and is_not_known_yet(cell):
                     continue
-                elif field in HOUR_FIELDS:
-                    unit = self.unit(field, cells)
-                    unused = OTHER_METER if unit is None else unused
-                    values[field] = unit and self._hours(field, cell, unit)
+                if field in HOUR_FIELDS and self.unit(field, cells) is None:
+                    values[field], unused = None, OTHER_METER
                 elif field not in _ONLY_OF_FAILURES or kind == "failure":
-                    values[field] = self._readers.get(field, as_text)(cell)
+                    values[field] = self._value(field, cells)
             except UnknownCodeError:
                 raise
-            except BadCellError as error:
-                raise InvalidEventError(f"{field}: {error}") from None
-            except DoubtError as error:
-                raise DoubtError(replace(doubt, place=field) for doubt in error.doubts) from None
+            except (BadCellError, DoubtError) as error:
+                is_doubt = isinstance(error, DoubtError)
+                if kind == "failure" and field in self.details and not (is_doubt and self.asks):
+                    values.setdefault("flaws", {})[field] = as_sent(as_text(cell))
+                elif isinstance(error, DoubtError):
+                    raise DoubtError(replace(doubt, place=field) for doubt in error.doubts) from None
+                else:
+                    raise InvalidEventError(f"{field}: {error}") from None
         values.setdefault("hours", values.get("stop"))
         for field in self.required:
             if values.get(field) is None:
                 raise InvalidEventError(f"{field}: is missing")
         return values, unused
+
+    def _value(self, field: str, cells: Mapping[str, Cell]) -> Any:
+        if field == "time":
+            moment = self.dates.read(cells[field], cells.get("clock"))
+            return moment if moment.tzinfo else moment.replace(tzinfo=self.zone)
+        if field in HOUR_FIELDS:
+            return (unit := self.unit(field, cells)) and self._hours(field, cells[field], unit)
+        return self._readers.get(field, as_text)(cells[field])
+
+    def legible(self, cells: Mapping[str, Cell]) -> dict[str, Any]:
+        """What can be read of a bad row, under the names that events have."""
+        fields: dict[str, Any] = {"machine": self._options.machine, "batch": self._options.batch}
+        with suppress(BadCellError):
+            may_fail = self.kinds.of(cells) in ("failure", "counted") or "count" in cells
+            fields["type"] = (
+                "failure" if may_fail and not is_called_off(as_text(cells.get("status", ""))) else "reading"
+            )
+        for field in cells.keys() & _LEGIBLE:
+            with suppress(BadCellError, InputError):
+                fields[field] = self._value(field, cells)
+        return fields | {"cells": repr(sorted(cells.items()))}
 
     def unit(self, field: str, cells: Mapping[str, Cell]) -> Unit | None:
         """None if the value is no time at all."""

@@ -2,14 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
+from typing import Any
 
 from stream.errors import InputError, InvalidEventError
 from stream.sources.doubts import DoubtError
-from stream.sources.reading import Place
+from stream.sources.reading import Place, Refuse
 from stream.sources.tables.cells import BadCellError, Cell, as_text, is_blank, word_key
 from stream.sources.tables.codes import UnknownCodeError
 from stream.sources.tables.header import DECORATION, Column, speaks_of_totals
@@ -22,7 +23,6 @@ from stream.sources.tables.spans import bounds, span_of
 from stream.sources.tables.table import Table
 from stream.sources.tables.vocabulary import KINDS, MONTHS, QUANTITIES, SUMMARIES, TOTALS
 
-Refuse = Callable[[Place | str, str], None]
 _NO_DATE = re.compile(r"[-0./ :]*")
 
 
@@ -35,6 +35,8 @@ class Scan:
         self.kinds: Counter[str] = Counter()
         self.unused: Counter[str] = Counter()
         """By reason, the rows that gave nothing."""
+        self.flawed: list[Place | str] = []
+        """The details of failures that could not be read."""
         self.filtered_out = self.hourless = 0
         self.passed_over = table.layout.header_rows[1:]
         """The rows that hold totals, comments or the header once more."""
@@ -57,19 +59,22 @@ class Scan:
             rows = [self._row(each, place) for each in self._copies(cells)]
         except UnknownCodeError as error:
             if not (self._asks and self.screen.ask(error, str(self.located(place, error.field)))):
-                self._refuse(self.located(place, error.field), str(error))
+                self._refuse(self.located(place, error.field), str(error), self._legible(cells))
             return []
         except InvalidEventError as error:
             if self._asks and str(error) == "machine: is missing" and self.screen.ask_of_gaps():
                 return []
             field, _, reason = str(error).partition(": ")
             located = self.located(place, field)
-            self._refuse(located, str(error).removeprefix("type: ") if located is place else reason)
+            reason = str(error).removeprefix("type: ") if located is place else reason
+            self._refuse(located, reason, self._legible(cells))
             return []
         if rows and rows[0].kind == "failure" and not (rows[0].event.void or rows[0].unused):
             self.signs.see(line, rows[0])
         for row in rows:
             row.cells = line
+            for field in getattr(row.event, "flaws", None) or ():
+                self.flawed.append(self.located(place, field))
             self.hourless += row.unused == NOT_READ or (
                 row.hours is None and "count" in cells and not row.unused
             )
@@ -104,7 +109,13 @@ class Scan:
             return None
         if len(line) > self._width and self._overflows(line):
             reason = f"it has {len(line)} cells and the header {self._width}; is a separator not in quotes?"
-            self._refuse(Place(self._within, number), reason)
+            # Its cells may have moved, so only what the row is can be told.
+            known = self._legible(cells)
+            self._refuse(
+                Place(self._within, number),
+                reason,
+                {name: known.get(name) for name in ("type", "id", "cells")},
+            )
             return None
         if table.own_name:
             cells["machine"] = table.name if table.own_name == "#file" else f"{table.name} row {number}"
@@ -117,6 +128,15 @@ class Scan:
         fields = self.table.fields
         column = fields.get(field) or (fields.get("stop") if field == "hours" else None)
         return f"{place}, column {column.title!r}" if column else place
+
+    def _legible(self, cells: dict[str, Cell]) -> dict[str, Any]:
+        fields = self.table.reader.legible(cells)
+        if machine := fields["machine"]:
+            default = self.table.options.batch or (
+                "batch" not in self.table.fields and self.names.adopted(machine)
+            )
+            fields["batch"], fields["machine"] = self.names.owner(fields["batch"], machine, default or None)
+        return fields
 
     def _add_spares(self, cells: dict[str, Cell], line: list[Cell]) -> None:
         for field, columns in self.table.layout.spare.items():

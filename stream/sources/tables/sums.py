@@ -8,12 +8,11 @@ from itertools import groupby, pairwise
 from math import isclose
 
 from stream.events import Period, Reading
-from stream.sources.reading import Owner, as_instant
+from stream.sources.reading import Owner, Refuse, as_instant
 from stream.sources.tables.behaviour import grain_of
 from stream.sources.tables.codes import NO_FAILURE
 from stream.sources.tables.overlaps import enclosing
 from stream.sources.tables.rows import BOUNDS, Row
-from stream.sources.tables.scan import Refuse
 from stream.sources.tables.spans import LAST_MOMENT, bounds
 from stream.sources.tables.table import Table
 from stream.sources.tables.titles import is_year_to_date
@@ -200,7 +199,7 @@ def _differenced(rows: list[Held], refuse: Refuse) -> list[Held]:
             before, year = before if row.event.time.year == year else 0, row.event.time.year
         count = row.count if row.kind == "failure" else before
         if count < before:
-            refuse(row.place, f"the running count of failures falls from {before} to {count}")
+            refuse(row.place, f"the running count of failures falls from {before} to {count}", row.legible)
             continue
         if row.kind == "failure":
             same = replace(row, event=reading_of(row, row.event.time, row.hours or 0).event, kind=NO_FAILURE)

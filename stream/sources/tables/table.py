@@ -184,6 +184,9 @@ class Table:
         reader.dates = Dates(partial(self.cells, *dates), options.date_order or order)
         reader.zone = (fields["time"].zone if self.dated else None) or options.timezone
         reader.required = ("machine", "time" if self.dated else "hours")
+        reader.asks = True
+        # The table's other rows may rest on its meter values, as they do on ages and intervals.
+        reader.details.remove("hours")
         return reader
 
     def _find_machine(self) -> None:

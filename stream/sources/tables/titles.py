@@ -307,3 +307,15 @@ def counts_hours(meter: str) -> bool | None:
     """
     text = phrase(meter)
     return False if _OTHER_METER.search(text) else True if _HOUR_METER.search(text) else None
+
+
+def distance_in(title: str) -> str | None:
+    """In words, what a column counts if that is a distance or another measure that is no time.
+
+    >>> distance_in("odometer km"), distance_in("Meter, cycles"), distance_in("Planner")
+    ('kilometres', 'cycles', None)
+    """
+    if (measure := other_measure(title)) is None:
+        return None
+    words = re.findall(r"\w+", title.casefold())
+    return "kilometres" if {"km", "км"} & set(words) else "miles" if "mi" in words else measure

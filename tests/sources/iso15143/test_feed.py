@@ -27,7 +27,7 @@ class Rig:
         self.server, self.path, self.sent, self.notes, self.waits = server, path, [], [], []
         self.note = self.notes.append
 
-    def refuse(self, place, reason):
+    def refuse(self, place, reason, row=None):
         self.notes.append(reason)
 
     def round(self, number, templates=(FAULTS,), since=None, send=None):
