@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from stream.cli.output import console, note, table
 from stream.report.batch import Summary, worst_first
 from stream.report.description import Description
+from stream.report.verdicts import NormCurveReport
 from stream.report.wording import AGAINST_NORM, figure, some_of
 
 _VERDICTS = {"accept": "accepted", "reject": "REJECTED", "continue": "undecided"}
@@ -26,12 +27,12 @@ def print_summaries(summaries: Iterable[Summary]) -> None:
         text_columns=5,
     )
     for summary in ordered:
-        test, norm = summary.sequential, summary.norm_curve
+        test = summary.sequential
         rows.add_row(
             summary.batch,
             summary.status.replace("_", " "),
             _VERDICTS[test.verdict] + " (provisional)" * (test.decided_at is not None and not test.confirmed),
-            AGAINST_NORM[norm.verdict] + ("" if norm.ratio is None else f" (x{norm.ratio:.2f})"),
+            _against(summary.norm_curve),
             "ALARM" if summary.drift.alarm else "none",
             f"{summary.machines:,}",
             figure(summary.operating_hours),
@@ -70,3 +71,10 @@ def print_descriptions(descriptions: Sequence[Description]) -> None:
     for each in descriptions:
         for warning in each.warnings:
             note(f"Warning, {each.batch}: {warning.message}")
+
+
+def _against(norm: NormCurveReport) -> str:
+    if norm.ratio is None:
+        return figure(None)
+    is_provisional = norm.verdict != "within" and not norm.confirmed
+    return f"{AGAINST_NORM[norm.verdict]} (x{norm.ratio:.2f}{', provisional' * is_provisional})"

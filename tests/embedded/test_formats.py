@@ -5,9 +5,10 @@ import sqlite3
 from contextlib import closing
 
 from stream.embedded.store import FILE_NAME, FORMAT_VERSION, open_store
+from tests.support import second_release
 from tests.support.core import TWO_MACHINES, Service, configure
 from tests.support.paths import CASES
-from tests.support.processes import eventually
+from tests.support.processes import eventually, run
 from tests.support.receivers import Webhook
 
 
@@ -74,3 +75,24 @@ def test_format_1_is_upgraded_whole_and_no_standing_alert_is_raised_again(instal
     with closing(sqlite3.connect(path)) as database:
         assert database.execute("PRAGMA user_version").fetchone() == (FORMAT_VERSION,)
         assert database.execute("SELECT * FROM outbox").fetchall() == []
+
+
+def test_format_2_is_upgraded_whole_and_pages_nobody(installation):
+    """The service of commit 4494efa wrote the dump. `tests/support/second_release.py` says what is in it."""
+    (installation.folder / "data").mkdir()
+    with closing(sqlite3.connect(installation.folder / "data" / FILE_NAME)) as database:
+        database.executescript((CASES / "format-2-fleet.sql").read_text())
+        assert database.execute("PRAGMA user_version").fetchone() == (2,)
+    installation.config.write_text(second_release.CONFIG)
+
+    with Webhook() as webhook:
+        for _ in range(2):
+            with installation.running(notify=webhook.url) as service:
+                second_release.check_reports(service.url)
+                assert service.alerts() == [("bad", "firing")] * 3
+        with installation.running(notify=webhook.url) as service:
+            second_release.carry_on(
+                service.url, lambda: run("dead-letters", "resend", "--url", service.url).stdout
+            )
+            eventually(lambda: webhook.messages)
+    assert webhook.titles() == ["mended is rejected"]

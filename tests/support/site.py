@@ -227,6 +227,9 @@ class Site:
         """Delete a topic, and create it as the documentation says."""
         self.delete(name)
         partitions = int(self.env["FLEETVERDICT_PARTITIONS"]) if name in ("events", "state", "blocks") else 1
+        self.create_as_documented(name, partitions)
+
+    def create_as_documented(self, name, partitions):
         self.create(name, partitions, **_SETTINGS.get(name, {}))
 
     def delete_group(self):
@@ -345,7 +348,7 @@ def _check_alerts(alerts, reports):
         assert meanings.setdefault(alert["id"], (batch, rule, status)) == (batch, rule, status)
     for batch, report in reports.items():
         test, heard = report["sequential"], last.get((batch, "sequential"), "resolved")
-        if test["verdict"] == "reject":
+        if test["verdict"] == "reject" and not test["lifted"]:
             assert heard in (("firing",) if test["confirmed"] else ("provisional", "firing")), (batch, heard)
         else:
             assert heard == "resolved", (batch, heard)

@@ -110,6 +110,20 @@ def counted_risks(generator, effort):
         yield from _risks(name, habits, generator, effort / 4, promised="at most")
 
 
+def least_hours_risks(generator, effort):
+    """Confirmed verdicts where each machine must run `min_hours_per_machine`"""
+    for least in (100, 1000):
+        config = configure(mtbf_norm=NORM, min_hours_per_machine=least)
+        design = design_plan(config.plan_for("b"))
+        for mtbf, kind, wrong, most in (
+            (design.mtbf_accept, "good", "reject", design.true_producer_risk + 0.05),
+            (NORM, "bad", "accept", design.true_consumer_risk),
+        ):
+            fleets = (simulate(Habits(), mtbf, generator)[0] for _ in range(round(500 * effort)))
+            ends = [_first_confirmed(events, config, DAY)[0] == wrong for events in fleets]
+            yield share(f"at least {least} h: {kind} {wrong}ed", ends, at_most=most)
+
+
 def alert_delays(generator, effort):
     """Days to the alerts of a batch that fails twice as often as its norm"""
     config = configure(mtbf_norm=NORM)

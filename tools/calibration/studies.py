@@ -15,6 +15,7 @@ STUDIES = {
         confirmation.watched_risks,
         confirmation.uncovered_risks,
         confirmation.counted_risks,
+        confirmation.least_hours_risks,
         confirmation.alert_delays,
         acceptance.broken_assumptions,
         monitoring.false_alarms,
