@@ -1,6 +1,7 @@
 """Looking into a batch and mending it, in a browser."""
 
 import csv
+import json
 import re
 from datetime import UTC, datetime, timedelta
 
@@ -9,6 +10,7 @@ from playwright.sync_api import expect
 
 from tests.support.browsing import FITS, PHONE, follow, press, type_in
 from tests.support.core import configure, daily, failure, reading
+from tests.support.refusals import accepted, late_failure
 from tests.support.web import AWKWARD_NAMES, served, two_machines
 
 
@@ -33,12 +35,12 @@ def test_a_step_of_the_chart_leads_to_its_failure_and_a_date_to_the_past(server,
     follow(page.get_by_role("link", name="Verdict", exact=True))
     page.get_by_label("As it stood on").fill("2026-01-20")
     follow(page.get_by_role("button", name="Show"))
-    expect(page.locator("h1 .badge")).to_have_text("Undecided")
+    expect(page.locator("h1 .badge")).to_have_text("Testing")
     follow(page.get_by_role("link", name="Failures", exact=True))
     expect(page.locator("tbody tr")).to_have_count(4)
     expect(page.get_by_role("link", name="Exclude")).to_have_count(0)
     follow(page.get_by_role("link", name="Back to the present"))
-    expect(page.locator("h1 .badge")).to_have_text("Rejected")
+    expect(page.locator("h1 .badge")).to_have_text("Failing")
 
 
 def test_a_warning_leads_to_the_value_which_is_corrected_and_put_back(server, open_page):
@@ -114,13 +116,40 @@ def test_what_is_saved_is_what_was_previewed(server, open_page):
 def test_a_waiting_verdict_says_for_what_and_can_be_declared_complete(server, open_page):
     server.send([reading("A", 0, 0), reading("late", 0, 0), reading("A", 260, 260)])
     page = open_page(server.url + "/batches/b", **PHONE)
-    expect(page.locator("h1 .badge")).to_have_text("Provisional acceptance")
-    expect(page.locator(".rules")).to_contain_text("within 7 days")
+    expect(page.locator("h1 .badge")).to_have_text("Testing")
+    expect(page.locator(".rules")).to_contain_text("Provisionally accepted")
+    expect(page.locator(".rules")).to_contain_text("within 45 days")
     expect(page.locator(".waiting")).to_contain_text("late")
     page.get_by_role("link", name="Declare the evidence complete").click()
     assert "would change" in save(page, Reason="The trial is over", Your_name="tester")
     page.get_by_role("link", name="See the verdict").click()
-    expect(page.locator("h1 .badge")).to_have_text("Accepted")
+    expect(page.locator("h1 .badge")).to_have_text("Meeting its norm")
+
+
+def test_a_refused_failure_is_listed_and_dismissed(server, open_page):
+    server.send(accepted("b", "A"))
+    server.post(json.dumps(late_failure("b", "A", time="<b>never")))
+    page = open_page(server.url + "/batches/b", **PHONE)
+    expect(page.locator("h1 .badge")).to_have_text("Watch")
+    page.locator(".waiting").get_by_role("link", name="Open the notices").click()
+    expect(page.locator("#declarations")).to_contain_text("<b>never")
+    assert page.evaluate(FITS)
+    page.get_by_role("link", name="Dismiss the refused records").click()
+    assert "would change" in save(page, Reason="A test record", Your_name="tester")
+    page.get_by_role("link", name="See the verdict").click()
+    expect(page.locator("h1 .badge")).to_have_text("Meeting its norm")
+
+
+def test_a_rejection_is_closed_with_a_reason_and_stays_on_record(server, open_page):
+    server.send([*daily("A", [8 * day for day in range(30)]), *(failure("A", 30 + day) for day in range(4))])
+    page = open_page(server.url + "/batches/b", **PHONE)
+    expect(page.locator("#verdict .next")).to_contain_text("Check the failures")
+    page.get_by_role("link", name="Close the rejection").click()
+    save(page, Reason="The hose is changed", Your_name="tester")
+    page.get_by_role("link", name="See the verdict").click()
+    expect(page.locator("h1 .badge")).to_have_text("Watch")
+    expect(page.locator(".rules")).to_contain_text("Rejection closed")
+    expect(page.locator("#alerts")).to_contain_text("closed the rejection: The hose is changed")
 
 
 def test_chosen_failures_stay_chosen_while_the_list_grows(server, open_page):

@@ -58,7 +58,7 @@ def test_from_a_spreadsheet_to_a_rejection_and_on_to_its_resolved_alert(open_pag
         expect(page.locator("#destinations")).to_contain_text("skidders A new batch")
         press(page.get_by_role("button", name="Send"))
         follow(page.get_by_role("link", name="See skidders"))
-        expect(page.locator("h1 .badge")).to_have_text("Rejected")
+        expect(page.locator("h1 .badge")).to_have_text("Failing")
         eventually(lambda: mailbox.mails)
 
         follow(page.get_by_role("link", name="See its 5 failures"))
@@ -68,17 +68,17 @@ def test_from_a_spreadsheet_to_a_rejection_and_on_to_its_resolved_alert(open_pag
         type_in(page.get_by_label("Reason"), "Storm damage")
         type_in(page.get_by_label("Your name"), "The customer's engineer\n")
         expect(page.locator("#effect h2")).to_have_text("The verdict would change")
-        expect(page.locator("#effect .badge")).to_have_text(["Rejected", "Undecided"])
+        expect(page.locator("#effect .badge")).to_have_text(["Failing", "Testing"])
         press(page.get_by_role("button", name="Save"))
         follow(page.get_by_role("link", name="See the verdict"))
-        expect(page.locator("h1 .badge")).to_have_text("Undecided")
+        expect(page.locator("h1 .badge")).to_have_text("Testing")
         expect(page.locator("#alerts .badge")).to_have_text(["Resolved", "Firing"])
         eventually(lambda: len(mailbox.mails) == 2)
 
         # Next week the same workbook is sent again, and the exclusions stand.
         follow(page.locator("#tools").get_by_role("link", name="Add data"))
         send_workbook(page, workbook)
-        expect(page.locator("#destinations .badge")).to_have_text(["Undecided", "Undecided"])
+        expect(page.locator("#destinations .badge")).to_have_text(["Testing", "Testing"])
         press(page.get_by_role("button", name="Send"))
         tab_to(page.get_by_role("link", name="See skidders"))
 

@@ -27,7 +27,7 @@ def evaluate(*names):
 
 def test_a_report_draws_its_charts_whole_and_leaves_the_notebooks_style_alone(show):
     page = show(evaluate(NAME))
-    expect(page.locator("#output > p")).to_contain_text(f"{NAME}: Rejected at failure 7")
+    expect(page.locator("#output > p")).to_contain_text(f"{NAME} (failing): Rejected at failure 7")
     frame = page.frame_locator("iframe")
     expect(frame.locator("svg.chart")).to_have_count(3)
     expect(frame.get_by_role("rowheader", name=NAME).first).to_be_visible()

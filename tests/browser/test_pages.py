@@ -9,7 +9,10 @@ from tests.support.browsing import FITS, PHONE
 from tests.support.core import Service, configure, failure, reading
 from tests.support.web import AWKWARD_NAMES, lines, served, two_machines
 
-SENTENCE = "Rejected at failure 7, after 345 h. MTBF 45.6 h against a norm of 70 h."
+SENTENCE = (
+    "Rejected at failure 7, after 345 h. MTBF 45.6 h against a norm of 70 h. "
+    "The rejection is for these 2 machines, at ages 0 to 176 h."
+)
 
 
 def with_an_outlier(name):
@@ -31,7 +34,7 @@ def test_the_empty_page_shows_a_post_that_works_and_then_fills_by_itself(open_pa
         page.get_by_label("Find a batch").fill("half typed")
         server.send(two_machines())
         expect(page.locator(".batches h3 a")).to_have_text(["trial", "skidders"])
-        expect(page.locator("h1")).to_have_text("1 of 2 batches is in trouble")
+        expect(page.locator("h1")).to_have_text("1 of 2 batches is failing")
         expect(page.get_by_label("Find a batch")).to_have_value("half typed")
         assert page.evaluate("window.neverReloaded")
     expect(page.locator("#live")).to_contain_text("Offline")
@@ -40,7 +43,7 @@ def test_the_empty_page_shows_a_post_that_works_and_then_fills_by_itself(open_pa
 def test_a_batch_page_turns_to_a_rejection_and_keeps_what_was_unfolded(server, open_page):
     server.send(two_machines(count=3))
     page = open_page(server.url + "/batches/trial")
-    expect(page.locator("h1 .badge")).to_have_text("Undecided")
+    expect(page.locator("h1 .badge")).to_have_text("Testing")
     page.get_by_text("Boundaries by failure count").click()
     server.send(two_machines())
     expect(page.locator(".lead")).to_have_text(SENTENCE)
@@ -66,12 +69,12 @@ def test_a_batch_page_turns_to_a_rejection_and_keeps_what_was_unfolded(server, o
     assert read("y", "text", 2, 10) == pytest.approx(7, abs=0.1)
 
 
-def test_every_verdict_has_its_own_words_and_worst_comes_first(server, open_page):
+def test_every_status_has_its_own_words_and_worst_comes_first(server, open_page):
     late = [reading("B", 0, 0), *(failure("A", 500 + hour, hour) for hour in range(6))]
     server.send([reading("A", 0, 0, batch="new"), *late, *two_machines()])
-    server.send([reading("A", hour, hour, batch="good") for hour in (0, 300, 600, 900)])
+    server.send([reading("A", hour, hour, batch="good") for hour in range(0, 2100, 300)])
     page = open_page(server.url, forced_colors="active")
-    words = ["Rejected", "Provisional rejection", "Undecided", "Accepted"]
+    words = ["Failing", "Watch", "No data", "Meeting its norm"]
     assert page.locator(".batches .badge").all_inner_texts() == words
     assert len({icon.inner_html() for icon in page.locator(".batches .icon").all()}) == 4
 

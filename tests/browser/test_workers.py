@@ -50,5 +50,5 @@ def test_a_spreadsheet_and_a_mend_through_either_worker(broker, open_page, tmp_p
         page.get_by_role("button", name="Show the effect").click()
         page.get_by_role("button", name="Save").click()
         page.get_by_role("link", name="See the verdict").click()
-        expect(page.locator("h1 .badge")).to_have_text("Rejected")
+        expect(page.locator("h1 .badge")).to_have_text("Failing")
         assert site.dead_letters() == [] and "Traceback" not in site.logs

@@ -168,12 +168,18 @@ def test_one_search_serves_the_changes_that_follow():
         (change("d", KEY | {"job": "PM"}), "REPLICA IDENTITY FULL"),
         (None, "REPLICA IDENTITY FULL"),
         (change("t"), "truncated"),
-        (change("c", None, ROW | {"wrench": "A7Y="}), "decimal.handling.mode"),
         (change("c", None, ROW | {"failed_on": None}), "failed_on is missing"),
     ],
 )
 def test_a_change_that_cannot_be_followed_is_refused(value, said):
     assert said in Topic(ORDERS).refusal(value, key=KEY)
+
+
+def test_a_decimal_in_base64_names_the_setting_and_loses_no_failure():
+    reading = change("c", None, {"asset": "A", "read_at": 20_514, "smu": "A7Y="})
+    assert "decimal.handling.mode" in Topic(METERS).refusal(reading, key=KEY)
+    (failure,) = Topic(ORDERS).send(change("c", None, ROW | {"wrench": "A7Y="}), key=KEY).events
+    assert failure.repair_hours is None and "decimal.handling.mode" in failure.flaws["repair_hours"]
 
 
 def test_a_row_is_never_dated_by_its_change():

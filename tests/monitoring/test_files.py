@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 from stream.config.service import PREFIX, ServiceSettings
+from stream.report.batch import STATUSES
 from tests.support.core import reading
 from tests.support.paths import ROOT, program
 from tests.support.stack import SERVICES, mounts
@@ -114,21 +115,26 @@ def test_a_batchs_name_reaches_a_query_only_in_percent_encoding():
     assert info.labels["key"] == "O%27Brien%20%22north%22%20a%2Fb%20%5C%20%281%29%2A%20%E2%84%96~"
 
 
-def test_every_severity_is_in_exactly_one_counter_and_an_empty_chart_has_its_x(tmp_path):
-    counters = [each for each in panels("fleet") if each["type"] == "stat" and "severity" in query_of(each)]
-    total = " + ".join(f"{10**place} * {query_of(each)}" for place, each in enumerate(counters))
-    titles = ["Accepted", "Undecided", "To watch", "In alarm", "In alarm", "Rejected"]
-    places = [[each["title"] for each in counters].index(title) for title in titles]
+def test_every_status_is_in_exactly_one_counter_and_an_empty_chart_has_its_x(tmp_path):
+    titles = ["Failing", "To watch", "No data", "Testing", "Meeting their norm"]
+    queries = {each["title"]: query_of(each) for each in panels("fleet")}
+    total = " + ".join(f"{10**place} * {queries[title]}" for place, title in enumerate(titles))
     cases = [
-        {"expr": total, "eval_time": f"{severity}m", "exp_samples": [{"labels": "{}", "value": 10**place}]}
-        for severity, place in enumerate(places)
+        {"expr": total, "eval_time": f"{place}m", "exp_samples": [{"labels": "{}", "value": 10**place}]}
+        for place in range(len(STATUSES))
     ]
     has_x = 'count by (line) ({}) and on (line) label_replace(vector(1), "line", "x", "", "")'
     one_x = {"eval_time": "0m", "exp_samples": [{"labels": '{line="x"}', "value": 1}]}
     cases += [
         {"expr": has_x.format(query_of(each)), **one_x} for each in panels("batch") if each["type"] == "trend"
     ]
-    series = [{"series": 'fleetverdict_batch_severity{batch="a"}', "values": "0+1x5"}]
+    series = [
+        {
+            "series": f'fleetverdict_batch_status{{batch="a", status="{status}"}}',
+            "values": " ".join(str(int(status == now)) for now in STATUSES),
+        }
+        for status in STATUSES
+    ]
     test = {"interval": "1m", "input_series": series, "promql_expr_test": cases}
     (tmp_path / "panels.yml").write_text(yaml.safe_dump({"tests": [test]}))
     succeeds(program("promtool"), "test", "rules", tmp_path / "panels.yml")

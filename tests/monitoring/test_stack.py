@@ -101,8 +101,10 @@ def test_an_acceptance_that_waits_across_a_gap_makes_tickets_and_no_page(stack):
         return {(path, name.removeprefix("Fleetverdict")) for path, name, _ in notified(stack, WAITING)}
 
     eventually(lambda: heard() == {("/tickets", "EvidenceLost"), ("/tickets", "VerdictWaiting")}, PATIENCE)
-    titles = ("Standing", "Evidence", "Machines that the verdict waits for")
-    assert [shown(stack, "batch", title, WAITING)[0][1] for title in titles] == [6, 1, 1]
+    titles = ("Status", "Evidence", "Machines that the verdict waits for")
+    assert [shown(stack, "batch", title, WAITING)[0][1] for title in titles] == [3, 1, 1]
+    ((labels, _),) = shown(stack, "batch", "Next step", WAITING)
+    assert "close the gap" in labels["step"]
 
 
 def test_a_failing_receiver_and_a_refused_configuration_make_tickets(stack):
@@ -156,12 +158,12 @@ def test_the_fleet_dashboard_has_the_worst_first(stack):
     def check():
         rows = shown(stack, "fleet", "Batches, worst first")
         names = [row["batch\\column"] for row in rows]
-        assert (set(names[:2]), names[2:]) == ({BAD, "trial"}, [AGEING, GOOD, WAITING])
+        assert (set(names[:2]), names[2:]) == ({BAD, "trial"}, [AGEING, WAITING, GOOD])
         names_on_page = list(fetch_json(f"{stack.demo}/api/v1/batches")["batches"])
         assert [name for name in names if name in (BAD, AGEING, GOOD)] == names_on_page
         trial = rows[names.index("trial")]
         expected = {
-            "Standing": 5,
+            "Status": 4,
             "Test": 2,
             "Failures": 17,
             "Operating hours": 776,
@@ -170,15 +172,17 @@ def test_the_fleet_dashboard_has_the_worst_first(stack):
         }
         assert {name: trial[name] for name in expected} == pytest.approx(expected)
         titles = (
-            "Rejected",
-            "In alarm",
+            "Failing",
             "To watch",
-            "Undecided",
-            "Accepted",
+            "No data",
+            "Testing",
+            "Meeting their norm",
             "Verdicts waiting",
             "Evidence lost",
         )
-        assert [shown(stack, "fleet", title)[0][1] for title in titles] == [2, 1, 0, 0, 2, 1, 1]
+        assert [shown(stack, "fleet", title)[0][1] for title in titles] == [3, 1, 0, 0, 1, 1, 1]
+        steps = shown(stack, "fleet", "Next steps for the ten worst batches that fail or are watched")
+        assert {labels["batch"] for labels, _ in steps} == set(names) - {GOOD}
         return True
 
     eventually(check, PATIENCE)

@@ -348,7 +348,9 @@ class Mapping:
             elif name in _NUMBERS and self.options.decimal != ",":
                 found = number_cell(value)
                 is_encoded = type(found) is str and DEBEZIUM in message.formats and _BASE64.fullmatch(found)
-                if is_encoded and self.kind != "failure":
+                if is_encoded and self.kind == "failure":
+                    found = f"{found}, base64: set decimal.handling.mode=string"
+                elif is_encoded:
                     raise InvalidEventError(
                         f"{name}: {found!r} seems to be a decimal in base64, whose scale is only in the "
                         "schema. Set the connector's decimal.handling.mode to string, "

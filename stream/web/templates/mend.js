@@ -49,7 +49,7 @@ form.addEventListener("submit", async (event) => {
   if (!preview || asked !== mend()) return;
   shown = asked;
   const { before, after, changes = [] } = preview;
-  const same = before.standing === after.standing && before.verdict === after.verdict;
+  const same = ["status", "verdict", "confirmed"].every((name) => before[name] === after[name]);
   title.textContent = same ? "The verdict would stay the same" : "The verdict would change";
   const list = changes.slice(0, 20).map((change) => element("li", {}, change.description));
   body.replaceChildren(showEffect(preview), element("ul", { className: "changes", hidden: true }, list));
