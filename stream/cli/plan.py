@@ -34,7 +34,7 @@ _MACHINE_ROWS = 30
     "choice",
     metavar="wald|exact|TABLE",
     help="Wald's classical lines; the shortest plan with exactly these risks; or a table in multiples of "
-    "the norm, by failure count from 0.  [default: wald]",
+    "the norm, by failure count from 0.  [default: exact if a risk is given, else wald]",
 )
 @click.option("--max-failures", type=int, metavar="N", help="End an exact plan by this failure.")
 @click.option("--max-hours", type=float, metavar="HOURS", help="End an exact plan by these pooled hours.")

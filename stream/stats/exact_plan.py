@@ -55,7 +55,9 @@ def exact_plan(
     """
     fewest = least_failures(ratio, producer_risk, consumer_risk)
     if min(producer_risk, consumer_risk) < _SMALLEST_RISK:
-        raise InputError(f"an exact plan needs risks of at least {_SMALLEST_RISK:g}")
+        raise InputError(
+            f"an exact plan needs risks of at least {_SMALLEST_RISK:g}; the wald plan takes less"
+        )
     if max_failures is not None and max_failures < fewest:
         raise InputError(
             f"no plan holds these risks with max_failures = {max_failures}; "
