@@ -88,7 +88,7 @@ def missing_failures(generator, effort):
     lives = [any(warned(whole, DAYS_IN_RANGE)) for _ in range(runs)]
     yield share("a whole log, on TB-1M to 4,500 h: ever warned", lives, at_most=0.01)
     cut = World(7, lambda age: min(age, 24 * 100) / 200)
-    days = [list(warned(cut, 150)).index(True) + 1 - 100 for _ in range(runs // 4)]
+    days = [list(warned(cut, 200)).index(True) + 1 - 100 for _ in range(runs // 4)]
     yield average("MTBF 200 h, the log stops on day 100: days to the warning", days)
 
 
