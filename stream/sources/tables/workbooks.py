@@ -10,7 +10,13 @@ from functools import cache, partial
 from itertools import pairwise
 from pathlib import Path
 
-from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    MergedCellsNotSupported,
+    SheetVisibleEnum,
+)
 
 from stream.errors import InputError
 from stream.sources.tables.cells import Cell
@@ -40,7 +46,7 @@ def sheet_grids(label: str, path: Path) -> list[Grid]:
     @cache
     def rows_of(name: str) -> tuple[list[int], list[list[Cell]]]:
         try:
-            filled = dict(_filled_rows(book.get_sheet_by_name(name)))
+            filled = dict(_filled_rows(book, name))
         except CalamineError as error:
             raise InputError(f"{label}: sheet {name!r} cannot be read: {error}") from None
         return [numbers.get(number, number) for number in filled], list(filled.values())
@@ -74,10 +80,14 @@ def unseen_marks(path: Path) -> list[str]:
     return marks
 
 
-def _filled_rows(sheet: CalamineSheet) -> Iterator[tuple[int, list[Cell]]]:
+def _filled_rows(book: CalamineWorkbook, name: str) -> Iterator[tuple[int, list[Cell]]]:
+    try:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+        merged = _merged_downwards(sheet)
+    except MergedCellsNotSupported:  # An ods file.
+        sheet, merged = book.get_sheet_by_name(name, load_merged_cells=False), {}
     if sheet.start is None:
         return
-    merged = _merged_downwards(sheet)
     margin: list[Cell] = [""] * sheet.start[1]
     above: list[Cell] = []
     for index, cells in enumerate(sheet.iter_rows()):
@@ -93,7 +103,7 @@ def _filled_rows(sheet: CalamineSheet) -> Iterator[tuple[int, list[Cell]]]:
 def _merged_downwards(sheet: CalamineSheet) -> dict[int, list[int]]:
     """By row, the columns whose cell is merged with the one above it."""
     merged: dict[int, list[int]] = {}
-    for (top, left), (bottom, _right) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, _right) in sheet.merged_cell_ranges:
         for index in range(top + 1, min(bottom, sheet.total_height) + 1):
             merged.setdefault(index, []).append(left)
     return merged
