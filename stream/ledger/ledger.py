@@ -7,7 +7,7 @@ beside one that a wrong clock dated 1970. Readings that were entered or correcte
 """
 
 from array import array
-from bisect import bisect_left, bisect_right, insort
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterator, Sequence
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from stream.ledger.block import VOID, Block, meter_value
 from stream.ledger.log import Contest, MachineLog, Spare
-from stream.ledger.records import Conflict, Record, identity, in_order, settle, with_version
+from stream.ledger.records import Conflict, Record, identity, settle, with_version
 from stream.ledger.refusals import OpenRefusals
 from stream.ledger.series import Points, Series
 from stream.ledger.units import HOUR, NEVER, YEAR, Integers
@@ -264,9 +264,9 @@ class Ledger:
     def _settle(self, log: MachineLog, key: Hashable, gone: list[Record]) -> None:
         come, conflict = settle(log.versions_of(key))
         for record in gone:
-            del log.live[bisect_left(log.live, in_order(record), key=in_order)]
+            log.remove(record)
         for record in come:
-            insort(log.live, record, key=in_order)
+            log.insert(record)
         for records, sign in ((gone, -1), (come, 1)):
             for record in records:
                 self.events_by_year[record.time // YEAR] += sign * bool(log.name)

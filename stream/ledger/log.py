@@ -1,13 +1,16 @@
 """One machine's log in a ledger: its kept readings and its other events."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left, bisect_right, insort
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from stream.ledger.block import VOID
-from stream.ledger.records import Conflict, Record
+from stream.ledger.records import Conflict, Record, in_order
 from stream.ledger.series import EMPTY, Points
-from stream.ledger.units import NEVER
+from stream.ledger.units import DAY, NEVER
+
+CROWD = 24
+"""A log in which a fault code has come more often than this within a day is indexed by code."""
 
 
 class Contest(NamedTuple):
@@ -29,6 +32,7 @@ class MachineLog:
     """The ledger changes it, and the timeline reads it."""
 
     __slots__ = (
+        "by_code",
         "by_hand",
         "changed_from",
         "conflicts",
@@ -53,8 +57,29 @@ class MachineLog:
         """By identity, withdrawals included."""
         self.live: list[Record] = []
         """The events that those versions stand for, in order."""
+        self.by_code: dict[tuple[str | None, bool], list[Record]] | None = None
+        """The same, by fault code and by whether they have a meter value."""
         self.conflicts: dict[Hashable, Conflict] = {}
         self.changed_from = NEVER
+
+    def insert(self, record: Record) -> None:
+        """Add one to the events that stand."""
+        live = self.live
+        row = bisect_right(live, in_order(record), key=in_order)
+        live.insert(row, record)
+        if self.by_code is not None:
+            insort(self.by_code.setdefault(_series_of(record), []), record, key=in_order)
+        elif record.facts.code and any(
+            0 <= other < len(live) and abs(live[other].time - record.time) < DAY
+            for other in (row - CROWD // 2, row + CROWD // 2)
+        ):
+            self.by_code = {}
+            for each in live:
+                self.by_code.setdefault(_series_of(each), []).append(each)
+
+    def remove(self, record: Record) -> None:
+        for records in (self.live, *([self.by_code[_series_of(record)]] if self.by_code else [])):
+            del records[bisect_left(records, in_order(record), key=in_order)]
 
     def versions_of(self, key: Hashable) -> Sequence[Record]:
         found = self.versions.get(key, ())
@@ -89,3 +114,8 @@ class MachineLog:
                 times.insert(row, spare.time)
                 values.insert(row, spare.value)
         return times, values
+
+
+def _series_of(record: Record) -> tuple[str | None, bool]:
+    code = record.facts.code or None
+    return code, code is not None and record.hours is not None

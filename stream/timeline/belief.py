@@ -110,7 +110,7 @@ class Belief:
 
     @lazy
     def incidents(self) -> list[Incident]:
-        """All failures on record, in calendar order."""
+        """All failures on record but for the floods of repeats, in calendar order."""
         return sorted(chain.from_iterable(each.failures for each in self.everyone), key=attrgetter("time"))
 
     @lazy

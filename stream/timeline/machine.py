@@ -16,6 +16,7 @@ from stream.ledger.units import DAY, NEVER
 from stream.timeline.cleaning import COARSE
 from stream.timeline.clock import may_be_date_only
 from stream.timeline.counting import Incident, Observation, Span, count_failures, periods_of
+from stream.timeline.floods import Flood, fold, window_start
 from stream.timeline.meter import Doubts, Meter, carried_value, clean_meter, follow_meter, interpolate
 from stream.timeline.rules import Rules
 
@@ -78,10 +79,24 @@ class Machine(Struct, frozen=True, gc=False):
     known_until: int = -NEVER
     """Verdicts may wait for its evidence after this time. -NEVER if they never wait for it."""
     failures: tuple[Incident, ...] = ()
-    """All that are on record, in the order of their records."""
+    """All that are on record but for the floods, in the order of their records."""
     others: tuple[Record, ...] = ()
     """Downtimes and demands."""
     conflicts: tuple[Conflict, ...] = ()
+    floods: tuple[Flood, ...] = ()
+
+    @property
+    def failures_on_record(self) -> int:
+        return len(self.failures) + sum(map(len, self.floods))
+
+    def reports(self) -> list[Incident]:
+        """Its `failures`, and after them the repeats in its floods."""
+        repeats = (
+            Incident(record.time, record.time, self.age_at(record.time), False, "repeat", record)
+            for flood in self.floods
+            for record in flood
+        )
+        return [*self.failures, *repeats]
 
     @property
     def end_time(self) -> int:
@@ -139,10 +154,14 @@ def read_machine(log: MachineLog, before: Machine, since: int, rules: Rules) -> 
     Returns the machine, the time of the reading that it was read from (-NEVER for the whole log), and its
     knots from that reading on.
     """
-    life, live = before.life, log.live
-    anchor, records, meter = _stretch(log, before, since, rules) or (-NEVER, live, None)
+    life, floods = before.life, before.floods
+    live: Sequence[Record] = log.live
+    if log.by_code:
+        live, floods = fold(log, floods, since, rules)
+        since = window_start(since, rules)
+    anchor, records, meter = _stretch(log, live, before, since, rules) or (-NEVER, live, None)
     if meter is None:
-        meter, life = _read_whole(log, rules)
+        meter, life = _read_whole(log, live, rules)
         knots, read_before, settled_from = EMPTY, -NEVER, meter.settled_from
     else:
         knots, read_before, settled_from = before.knots, before.read_before, before.settled_from
@@ -166,7 +185,7 @@ def read_machine(log: MachineLog, before: Machine, since: int, rules: Rules) -> 
         if records:
             failures += _reusing(known, count_failures(records, failures, seen, rules))
             others += tuple(each for each in records if each.facts.type in ("downtime", "demand"))
-        second_newest, newest = _two_newest(live, read_before, read_at, rules)
+        second_newest, newest = _two_newest(log.live, read_before, read_at, rules)
     machine = Machine(
         log.name,
         life,
@@ -182,42 +201,43 @@ def read_machine(log: MachineLog, before: Machine, since: int, rules: Rules) -> 
         failures,
         others,
         _conflicts(log, rules) if log.conflicts else (),
+        floods,
     )
     return machine, anchor, (times, ages)
 
 
 def _stretch(
-    log: MachineLog, before: Machine, since: int, rules: Rules
-) -> tuple[int, list[Record], Meter] | None:
+    log: MachineLog, live: Sequence[Record], before: Machine, since: int, rules: Rules
+) -> tuple[int, Sequence[Record], Meter] | None:
     """The log from its last reading before the change, if nothing there can bear on what came earlier."""
     if since <= before.settled_from:
         return None
     times, values = log.readings_from(since)
     if not times or not before.settled_from < times[0] < since or times[-1] >= rules.era.end:
         return None
-    anchor, records = times[0], []
+    anchor, records = times[0], live[:0]
     if len(times) == 1 and anchor != before.read_at:
         return None
-    if log.live and log.live[-1].time >= anchor:
-        first, after = bisect_left(log.live, anchor, key=_TIME), bisect_right(log.live, anchor, key=_TIME)
-        if any((carried_value(each) or 0) > values[0] for each in log.live[first:after]):
+    if live and live[-1].time >= anchor:
+        first, after = bisect_left(live, anchor, key=_TIME), bisect_right(live, anchor, key=_TIME)
+        if any((carried_value(each) or 0) > values[0] for each in live[first:after]):
             return None
-        records = log.live[after:]
-        if log.live[-1].time >= rules.era.end or any(each.facts.type not in _ROUTINE for each in records):
+        records = live[after:]
+        if live[-1].time >= rules.era.end or any(each.facts.type not in _ROUTINE for each in records):
             return None
     meter = follow_meter((times, values), records, before.offset)
     return (anchor, records, meter) if meter else None
 
 
-def _read_whole(log: MachineLog, rules: Rules) -> tuple[Meter, Life]:
+def _read_whole(log: MachineLog, live: Sequence[Record], rules: Rules) -> tuple[Meter, Life]:
     """Leave out what is void or wrongly dated, read the meter, and end it at the retirement."""
     era, (times, values) = rules.era, log.readings_from(-NEVER)
     if (log.contests or log.by_hand) and VOID in values:
         kept = [row for row, value in enumerate(values) if value != VOID]
         times, values = array("q", [times[row] for row in kept]), array("q", [values[row] for row in kept])
     early, late = bisect_left(times, era.start), bisect_left(times, era.end)
-    records = [each for each in log.live if era.start <= each.time < era.end]
-    strays = [each.time for each in log.live if not era.start <= each.time < era.end]
+    records = [each for each in live if era.start <= each.time < era.end]
+    strays = [each.time for each in live if not era.start <= each.time < era.end]
     readings = times[early:late], values[early:late]
     first_read = readings[0][0] if readings[0] else None
     meter = follow_meter(readings, records) or clean_meter(readings, records, rules.zone)

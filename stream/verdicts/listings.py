@@ -59,7 +59,7 @@ def machine_rows(snapshot: Snapshot, only: Collection[str] | None = None) -> lis
             expected_failures=expected,
             ratio=sum(age <= norm.valid_to for age in counted) / expected if expected else None,
             relative_rate=rates.get(machine.name),
-            uncounted_failures=len(machine.failures) - len(counted),
+            uncounted_failures=machine.failures_on_record - len(counted),
             last_reading=snapshot.date(machine.end_time),
             holds_verdict=machine.name in holding,
             outlier=machine.name in outliers,
@@ -164,7 +164,9 @@ class Listing:
 
     @lazy
     def failures(self) -> list[FailureRow]:
-        return failure_rows(self.snapshot, self.snapshot.belief.incidents)
+        return failure_rows(
+            self.snapshot, (one for each in self.snapshot.belief.everyone for one in each.reports())
+        )
 
     @lazy
     def tested(self) -> list[FailureRow]:
@@ -180,7 +182,9 @@ class Listing:
     @lazy
     def kinds(self) -> Counter[str]:
         """How many failures of each kind are on record."""
-        return Counter(each.kind for each in self.snapshot.belief.incidents)
+        belief = self.snapshot.belief
+        folded = Counter(repeat=sum(len(flood) for each in belief.everyone for flood in each.floods))
+        return Counter(each.kind for each in belief.incidents) + folded
 
     def duplicates_of(self, keys: Collection[str]) -> list[FailureRow]:
         """The other reports of the same breakdowns. One of them would count if these failures did not."""
@@ -209,7 +213,7 @@ class Listing:
             machine=rows[0],
             warnings=tuple(each for each in snapshot.summary.warnings if each.code in rows[0].warnings),
             meter=tuple(self._meter(machine, events)),
-            failures=tuple(failure_rows(snapshot, snapshot.belief.machine(machine).failures)),
+            failures=tuple(failure_rows(snapshot, snapshot.belief.machine(machine).reports())),
             events=tuple(event_row(each, self.dated) for each in others if each.type not in _BOOKKEEPING),
         )
 

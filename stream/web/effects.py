@@ -79,7 +79,8 @@ def effect(before: Snapshot | None, after: Snapshot, machines: Set[str] = frozen
 
 def _stand_ins(before: Snapshot, after: Snapshot) -> list[str]:
     """When a breakdown's first report goes, its next one counts instead."""
-    echoes = {each.record for each in before.belief.incidents if each.kind in ("repeat", "duplicate")}
+    reports = (one for each in before.belief.everyone for one in each.reports())
+    echoes = {each.record for each in reports if each.kind in ("repeat", "duplicate")}
     machines = [each.machine for each in after.belief.failures if each.record in echoes] if echoes else []
     if not machines:
         return []
