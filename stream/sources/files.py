@@ -31,13 +31,13 @@ from stream.sources.stanford.report import is_stanford
 from stream.sources.tables.company import check_options_apply, missing_failures
 from stream.sources.tables.delimited import OpenText
 from stream.sources.tables.finding import sheet_parts, text_part
-from stream.sources.tables.grids import memory_grid
+from stream.sources.tables.grids import memory_grid, sheet_grid
 from stream.sources.tables.markup import is_markup, markup_grids
 from stream.sources.tables.names import name_key
 from stream.sources.tables.reader import TableReader
 from stream.sources.tables.scope import Part, answers_to, narrowed
 from stream.sources.tables.titles import distance_in
-from stream.sources.tables.workbooks import WORKBOOK_MARKS, sheet_grids, unseen_marks
+from stream.sources.tables.workbooks import WORKBOOK_MARKS, read_workbook
 from stream.text import find_encoding
 
 _HEAD_CHARACTERS = 200_000
@@ -194,8 +194,10 @@ class FileReader:
         with content.open("rb") as stream:
             mark = stream.read(200)
             if mark.startswith(WORKBOOK_MARKS):
-                self._parts += sheet_parts(path, sheet_grids(label, content), options, self._listener)
-                if marks := unseen_marks(content):
+                sheets, marks = read_workbook(label, content)
+                grids = [sheet_grid(label, sheet) for sheet in sheets]
+                self._parts += sheet_parts(path, grids, options, self._listener)
+                if marks:
                     self._listener.note(
                         f"Warning: {label} may have rows that are {' or '.join(marks)}. They are read like "
                         "any other; delete them, or leave them out with --where or a column named void."

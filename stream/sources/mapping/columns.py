@@ -66,7 +66,10 @@ class Columns:
 
     def rows(self, records: Iterator[tuple[int, Any]], listener: Listener) -> list[list[Cell]]:
         spread = [title for title, field in self._fields.items() if field in SPREAD]
-        paths = Paths({**self._paths, **({None: self._level} if self._level else {})}, spread)
+        try:
+            paths = Paths({**self._paths, **({None: self._level} if self._level else {})}, spread)
+        except InputError as error:
+            raise InputError(f"{self._label}: {error}") from None
         readers = {title: self._reader(title, path) for title, path in self._paths.items()}
         found = []
         for line, record in records:

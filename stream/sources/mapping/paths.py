@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 from pydantic_core import from_json
 
 from stream.errors import InputError, InvalidEventError
+from stream.fields import MAX_TEXT_LENGTH
 from stream.sources.mapping.values import is_wrapped
 from stream.sources.tables.cells import word_key
 
@@ -36,6 +37,8 @@ def parse_path(text: str) -> tuple[Step, ...]:
     >>> [step.kind for step in parse_path("data[].signals[name=hours].value")]
     ['field', 'each', 'field', 'match', 'field']
     """
+    if len(text) > MAX_TEXT_LENGTH:
+        raise InputError(f"the name or path {text[:40]!r}... has more than {MAX_TEXT_LENGTH:,} characters")
     steps, at = [], 0
     rest = re.sub(r"^(\$(?=[.\[]))?(\[\*?\])?", "", text.strip())
     while at < len(rest):

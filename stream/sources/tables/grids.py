@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stream.errors import InputError
 from stream.sources.reading import Rows
 from stream.sources.tables.cells import Cell, tidy
+from stream.sources.tables.workbooks import Sheet
 
 NumberedRow = tuple[int, list[Cell]]
 SAMPLE_ROWS = 200
@@ -123,6 +125,17 @@ def memory_grid(table: Rows, sheet: str | None = None, numbers: Sequence[int] = 
     rows = [[_as_cell(value) for value in row] for row in chain([table.header], table.rows)]
     chunks = partial(in_chunks, numbers or range(1, len(rows) + 1), rows)
     return Grid(table.name, chunks, sheet=sheet, starts_with_header=True)
+
+
+def sheet_grid(label: str, sheet: Sheet) -> Grid:
+    """A workbook's sheet. One that cannot be read is an error only if it is wanted."""
+
+    def chunks() -> Iterator[Chunk]:
+        if sheet.problem:
+            raise InputError(sheet.problem)
+        return in_chunks(sheet.numbers, sheet.rows)
+
+    return Grid(f"{label}, sheet {sheet.name!r}", chunks, sheet=sheet.name, hidden=sheet.hidden)
 
 
 def in_chunks(numbers: Sequence[int], rows: Sequence[Sequence[Cell]]) -> Iterator[Chunk]:

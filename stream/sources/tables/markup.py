@@ -40,7 +40,6 @@ def markup_grids(label: str, text: str) -> list[Grid]:
         return list(_worksheets(label, text))
     page = _Page()
     page.feed(text if text.startswith("<") else _unpacked(text))
-    page.close()
     if page.open:
         raise InputError(f"{label}: a table is not closed, so the file may be cut short; export it again")
     tables = [table for table in page.tables if table.rows]

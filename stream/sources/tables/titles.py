@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
+from stream.fields import MAX_TEXT_LENGTH
 from stream.sources.tables.cells import word_key
 from stream.sources.tables.vocabulary import COLUMNS, DISTANCES, OTHER_UNITS, UNITS
 
@@ -111,9 +112,10 @@ def phrase(title: str) -> str:
 @lru_cache(maxsize=4_096)
 def split_remark(title: str) -> tuple[str, str]:
     """A title's name and its remark: "Repair time (min)" has the remark "min"."""
-    if word_key(title) in COLUMNS or not (
-        match := _REMARK.fullmatch(title.replace("（", "(").replace("）", ")"))
-    ):
+    # Any cell may be tried as a title, and the pattern's cost is quadratic.
+    if len(title) > MAX_TEXT_LENGTH or word_key(title) in COLUMNS:
+        return title, ""
+    if not (match := _REMARK.fullmatch(title.replace("（", "(").replace("）", ")"))):
         return title, ""
     if match[4] and word_key(match[4]) not in (*UNITS, *_OTHER_REMARKS):
         return title, ""

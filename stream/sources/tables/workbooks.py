@@ -1,4 +1,8 @@
-"""The sheets of xlsx, xls and ods workbooks."""
+"""The cells of xlsx, xls and ods workbooks.
+
+A few bytes can stand for billions of cells, and the library aborts its process when they do not fit. So a
+workbook is read in a child process, which imports no more than this module does.
+"""
 
 import io
 import re
@@ -9,6 +13,7 @@ from contextlib import suppress
 from functools import cache, partial
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from python_calamine import (
     CalamineError,
@@ -19,8 +24,8 @@ from python_calamine import (
 )
 
 from stream.errors import InputError
+from stream.isolation import OverLimitError, isolated
 from stream.sources.tables.cells import Cell
-from stream.sources.tables.grids import Chunk, Grid, in_chunks
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SHEET_FILE = re.compile(r"xl/worksheets/[^/]+\.xml")
@@ -31,41 +36,68 @@ _STRUCK = re.compile(rb'<(?:\w+:)?strike(?: val="(?:1|true)")? ?/>')
 _HIDDEN = re.compile(rb'<(?:\w+:)?row\b[^>]* hidden="(?:1|true)"[^>/]*><(?:\w+:)?c\b')
 _MOST_EMPTY_CELLS = 200_000
 _WIDEST_GAP = 20
+_MIB = 1 << 20
 
 
-def sheet_grids(label: str, path: Path) -> list[Grid]:
-    """Each sheet of a workbook, whatever the file's extension says."""
-    content, numbers = _squeezed(path.read_bytes())
+class Sheet(NamedTuple):
+    """A sheet's filled rows with their numbers, or the `problem` that it has."""
+
+    name: str
+    hidden: bool
+    numbers: list[int]
+    rows: list[list[Cell]]
+    problem: str | None = None
+
+
+class Workbook(NamedTuple):
+    sheets: list[Sheet]
+    unseen_marks: list[str]
+
+
+def read_workbook(label: str, path: Path) -> Workbook:
+    """Read a workbook, whatever the file's extension says, in memory and time that follow from its size."""
+    size = path.stat().st_size
+    memory, seconds = 768 * _MIB + 200 * size, 20 + 20 * size // _MIB
+    try:
+        with isolated(partial(_read, label, path.resolve(), memory // 2), memory, seconds) as result:
+            return result()
+    except OverLimitError as error:
+        raise InputError(
+            f"{label}: reading it needs {error}; delete any cell that lies far outside its table, "
+            "or save it as CSV"
+        ) from None
+
+
+def _read(label: str, path: Path, most_unpacked: int) -> Workbook:
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        if (unpacked := sum(each.file_size for each in archive.infolist())) > most_unpacked:
+            raise InputError(
+                f"{label}: unpacks to {unpacked // _MIB:,} MiB, and the limit for a workbook of its size is "
+                f"{most_unpacked // _MIB:,} MiB; save it as CSV"
+            )
+    marks = _unseen_marks(path)
+    content, true_numbers = _squeezed(path.read_bytes())
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     except CalamineError as error:
         raise InputError(
-            f"{label}: not a workbook that can be read ({error}); remove any password, or save it as CSV"
+            f"{label}: not a workbook that can be read ({error}); remove any password, and any cell "
+            "that lies far outside its table, or save it as CSV"
         ) from None
-
-    @cache
-    def rows_of(name: str) -> tuple[list[int], list[list[Cell]]]:
+    sheets = []
+    for about in book.sheets_metadata:
+        sheet = Sheet(about.name, about.visible != SheetVisibleEnum.Visible, [], [])
         try:
-            filled = dict(_filled_rows(book, name))
+            for number, row in _filled_rows(book, about.name):
+                sheet.numbers.append(true_numbers.get(number, number))
+                sheet.rows.append(row)
         except CalamineError as error:
-            raise InputError(f"{label}: sheet {name!r} cannot be read: {error}") from None
-        return [numbers.get(number, number) for number in filled], list(filled.values())
-
-    def chunks(name: str) -> Iterator[Chunk]:
-        return in_chunks(*rows_of(name))
-
-    return [
-        Grid(
-            f"{label}, sheet {sheet.name!r}",
-            partial(chunks, sheet.name),
-            sheet=sheet.name,
-            hidden=sheet.visible != SheetVisibleEnum.Visible,
-        )
-        for sheet in book.sheets_metadata
-    ]
+            sheet = sheet._replace(problem=f"{label}: sheet {about.name!r} cannot be read: {error}")
+        sheets.append(sheet)
+    return Workbook(sheets, marks)
 
 
-def unseen_marks(path: Path) -> list[str]:
+def _unseen_marks(path: Path) -> list[str]:
     """The ways in which people leave a row out that an xlsx file shows signs of, and its values do not."""
     marks = []
     with (
