@@ -16,7 +16,9 @@ import logging
 import time
 import uuid
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from math import inf
+from operator import attrgetter
 
 from stream.config.batch import BatchPlan
 from stream.config.file import Config
@@ -36,6 +38,7 @@ from stream.verdicts.plans import design_plan
 from stream.verdicts.snapshot import Snapshot
 
 _log = logging.getLogger(__name__)
+_SUMMARISER = ThreadPoolExecutor(1, "summaries")
 _RESTORED_AT_ONCE = 1_000_000
 _HEAD_START_SECONDS = 30
 
@@ -80,6 +83,8 @@ class Fleet:
         self._summaries: dict[str, Summary] = {}
         self._judged_at: dict[str, float] = {}
         self._stale: dict[str, None] = {}
+        self._summarising: dict[str, tuple[Snapshot, Future[Summary]]] = {}
+        """The one large batch whose summary is being made in a thread, if there is one."""
         self._farewells: list[Alert] = []
         self._deletions: list[Writes] = []
         self._restored_rows = 0
@@ -135,6 +140,7 @@ class Fleet:
             self.snapshots,
             self._summaries,
             self._stale,
+            self._summarising,
             self._judged_at,
         ):
             each.pop(batch, None)
@@ -147,7 +153,7 @@ class Fleet:
             batch.replan(config, self._plan_for(name))
             batch.claim(self._unplaced)
             if not batch.has_plan:
-                for holder in (self.snapshots, self._summaries, self._stale):
+                for holder in (self.snapshots, self._summaries, self._stale, self._summarising):
                     holder.pop(name, None)
 
     def forget(self, batch: str) -> None:
@@ -268,14 +274,25 @@ class Fleet:
     def summaries(self, seconds: float = inf) -> dict[str, Summary]:
         """Every batch's summary. Outdated ones are made anew, oldest first, for about so many seconds.
 
-        A summary is the same object for as long as it is not made anew.
+        A summary is the same object for as long as it is not made anew. Where the time is limited, a large
+        batch's is made in a thread and comes with a later call, so that no alert waits for it.
         """
         deadline = time.perf_counter() + seconds
+        for name, (snapshot, made) in list(self._summarising.items()):
+            if made.done() or seconds == inf:
+                del self._summarising[name], self._stale[name]
+                self._summaries[name] = made.result()
+                if snapshot is not self.snapshots[name]:
+                    self._stale[name] = None
         for name in list(self._stale):
             if time.perf_counter() > deadline:
                 break
-            self._summaries[name] = self.snapshots[name].summary
-            del self._stale[name]
+            snapshot = self.snapshots[name]
+            if seconds == inf or not (snapshot.is_large or name in self._summarising):
+                self._summaries[name] = snapshot.summary
+                del self._stale[name]
+            elif not self._summarising:
+                self._summarising[name] = snapshot, _SUMMARISER.submit(attrgetter("summary"), snapshot)
         return dict(self._summaries)
 
     def _batch(self, name: str) -> Batch:

@@ -52,6 +52,11 @@ class Snapshot:
         return self.operated / HOUR
 
     @property
+    def is_large(self) -> bool:
+        """Whether going over all its machines and failures takes long enough to delay an alert."""
+        return len(self.belief.machines) + self.failures >= 3_000
+
+    @property
     def watermark(self) -> Watermark:
         return self.belief.watermark
 
