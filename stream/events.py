@@ -37,6 +37,8 @@ from stream.fields import (
 )
 
 MAX_RECORD_BYTES = 65_536
+LEAST_CORRECTION_REVISION = 2**62
+"""Above a source's own revisions, be they counters, log positions or epoch nanoseconds."""
 
 Detail = Literal["id", "hours", "system", "group", "cause", "repair_hours", "labour_hours", "cost"]
 DETAILS: tuple[Detail, ...] = get_args(Detail)

@@ -21,6 +21,7 @@ from stream.sources.mapping.topics import check_inputs
 from stream.sources.reading import UNREADABLE, Place, ReadOptions, Refused
 from stream.verdicts.fleet import check_plans
 from stream.verdicts.plans import design_plan
+from stream.web.guard import Guard
 
 _NO_BATCH = "(none)"
 
@@ -61,6 +62,7 @@ def command(
     config = load_config(config_path) if config_path else Config()
     settings = resolve_settings(config.service, broker=broker)
     make_receivers((*config.notify, *settings.notify))
+    Guard(settings, lambda: config)
     check_inputs(config.inputs)
     # A mapping can be tried before there is a plan.
     has_plan = bool(config.batches or config.defaults.mtbf_norm or config.defaults.norm_curve)

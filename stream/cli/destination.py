@@ -23,6 +23,8 @@ from stream.report.batch import Summary
 from stream.sources.simulator import is_demo, on_demo_topics
 
 _REQUEST_BYTES = 2_000_000
+# The service refuses a request whole if more of its lines than this are dead letters.
+_REQUEST_LINES = 10_000
 _TIMEOUT_SECONDS = 120
 _JSON_LINES = "application/x-ndjson"
 
@@ -146,7 +148,7 @@ class Destination:
 
     def _refusal(self, status: int, answer: dict[str, Any]) -> FleetverdictError:
         reason = answer.get("error", "it does not seem to be a Fleetverdict service")
-        hint = " The token is read from FLEETVERDICT_TOKEN." if status == 401 else ""
+        hint = " The token is read from FLEETVERDICT_TOKEN." if status in (401, 403) else ""
         return FleetverdictError(f"{self.url} answered {status}: {str(reason).rstrip('.')}.{hint}")
 
 
@@ -159,9 +161,9 @@ def _fields(body: bytes) -> dict[str, Any]:
 
 def _bodies(lines: Iterable[bytes]) -> Iterator[bytes]:
     body = bytearray()
-    for line in lines:
+    for number, line in enumerate(lines, 1):
         body += line + b"\n"
-        if len(body) >= _REQUEST_BYTES:
+        if len(body) >= _REQUEST_BYTES or number % _REQUEST_LINES == 0:
             yield bytes(body)
             body.clear()
     if body:

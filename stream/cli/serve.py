@@ -22,6 +22,7 @@ from stream.notify.receiver import Receiver, make_receivers
 from stream.sources.simulator import DEMO_SUFFIX, is_demo, on_demo_topics
 from stream.verdicts.fleet import check_plans
 from stream.web.backend import Companion
+from stream.web.users import Users
 
 _log = logging.getLogger(__name__)
 
@@ -79,6 +80,10 @@ def serve(
     notifier: Notifier | None = None,
 ) -> None:
     """Run whichever service the settings call for, until it is told to stop. The plans have been checked."""
+    # Invented events are no secret.
+    is_simulated = settings.topic_prefix.endswith(DEMO_SUFFIX) and is_demo(config)
+    if is_simulated and settings.token_for_reading is None and not Users(config, settings):
+        settings = settings.model_copy(update={"token_for_reading": False})
     if settings.broker:
         from stream.kafka.service import run_service
     else:
@@ -96,6 +101,7 @@ def _check(
 ) -> list[Receiver]:
     """Check a file, at the start and at each reload, and give its receivers."""
     plans = check_plans(config)
+    Users(config, settings)
     wanted = resolve_settings(config.service, **flags)
     if settings.broker and is_demo(first):
         if not is_demo(config):

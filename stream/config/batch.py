@@ -4,7 +4,7 @@ from datetime import date, datetime, time
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, field_validator, model_validator
 
 from stream.config.norms import PRESETS, NormCurve, Section
 from stream.fields import Name
@@ -135,3 +135,14 @@ class BatchPlan(BatchKeys):
             return self.norm_curve
         assert self.mtbf_norm is not None
         return NormCurve(b=1 / self.mtbf_norm)
+
+
+class NewPlan(BaseModel):
+    """The two keys that a batch needs. All others keep their defaults."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, use_attribute_docstrings=True)
+
+    mtbf_norm: Annotated[float, Field(ge=0.001, le=1e9)]
+    """The specified mean time between failures, in operating hours."""
+    observed_from: ObservedFrom
+    """`new` counts each machine from 0 h, and `first_reading` from its first meter value."""

@@ -8,7 +8,8 @@ from typing import get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-_HEADINGS = {"batches": "[batches.NAME]", "inputs": "[[inputs]]", "notify": "[[notify]]"}
+_LISTS = ("inputs", "notify", "users")
+_HEADINGS = {"batches": "[batches.NAME]", **{name: f"[[{name}]]" for name in _LISTS}}
 
 
 def explain(error: ValidationError, model: type[BaseModel]) -> str:
@@ -39,7 +40,7 @@ def _place(location: tuple[int | str, ...]) -> str:
     """
     parts = [part for part in location if not str(part).startswith("[")]
     for index, (name, number) in enumerate(pairwise(parts)):
-        if name in ("inputs", "notify") and isinstance(number, int):
+        if name in _LISTS and isinstance(number, int):
             table = f"[[{'.'.join(map(str, parts[: index + 1]))}]] {number + 1}"
             return ", ".join(filter(None, [table, ".".join(map(str, parts[index + 2 :]))]))
     return ".".join(map(str, parts))

@@ -16,6 +16,7 @@ from stream.config.norms import Section
 from stream.config.notify import Recipients
 from stream.config.service import ServiceSettings
 from stream.config.traccar import TraccarSettings
+from stream.config.users import Proxy, User
 from stream.errors import InputError
 from stream.fields import Name
 from stream.text import decode_text
@@ -34,6 +35,9 @@ class Limits(Section):
     machines_per_batch: Annotated[int, Field(ge=1, le=500_000)] = 200_000
     systems_per_batch: Annotated[int, Field(ge=1)] = 1_000
     request_bytes: Annotated[int, Field(ge=1024)] = 32 * 1024 * 1024
+    upload_seconds: Annotated[int, Field(ge=1, le=86_400)] = 120
+    upload_memory_bytes: Annotated[int, Field(ge=512 * 1024 * 1024, le=2**50)] = 1024 * 1024 * 1024
+    dead_letter_bytes: Annotated[int, Field(ge=1024 * 1024)] = 64 * 1024 * 1024
 
 
 class Config(Section):
@@ -48,6 +52,8 @@ class Config(Section):
     inputs: tuple[InputTable, ...] = ()
     notify: Recipients = ()
     """These are told as well as those of the setting."""
+    users: tuple[User, ...] = ()
+    proxy: Proxy | None = None
     service: ServiceSettings = ServiceSettings()
     traccar: TraccarSettings = TraccarSettings()
 

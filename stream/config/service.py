@@ -29,9 +29,9 @@ class ServiceSettings(Section):
     data_dir: Path = Path("fleetverdict-data")
     """Where the embedded service keeps its state. The Kafka service keeps none on disk."""
     token: SecretStr | None = None
-    """The bearer token for POST."""
-    token_for_reading: bool = False
-    """Ask for the token on pages, the API and metrics too."""
+    """An admin's token."""
+    token_for_reading: bool | None = None
+    """True asks for a token on the metrics too, and false opens the pages and the API to every reader."""
     notify: Recipients = ()
     """Apprise URLs that alerts are sent to."""
     log_format: Literal["text", "json"] = "text"
@@ -50,7 +50,9 @@ class ServiceSettings(Section):
     replication_factor: Annotated[int, Field(ge=1, le=100)] | None = None
     """For the topics that are created. Without it, the broker's default."""
     advertised_url: _WebAddress | None = None
-    """Where users reach this worker, for links to it. Without it, the address listened on."""
+    """Where users reach the service, for links to it. Without it, the address listened on."""
+    peer_host: Annotated[str, Field(pattern=r"^[A-Za-z0-9._:-]+$")] | None = None
+    """The name or address at which the other workers reach this one's `port`."""
     connect_timeout_seconds: Annotated[float, Field(gt=0, le=3600)] = 8
     """How long a command waits for an unreachable broker at its start."""
     session_timeout_seconds: Annotated[float, Field(ge=1, le=300)] = 10

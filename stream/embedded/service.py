@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Callable, Collection, Iterator, Mappi
 from contextlib import suppress
 from itertools import count
 from typing import Any
+from uuid import uuid4
 
 from stream.config.file import Config
 from stream.config.service import ServiceSettings
@@ -22,11 +23,11 @@ from stream.notify.courier import Courier
 from stream.notify.notifier import Notification, Notifier
 from stream.report.alert import Alert
 from stream.report.batch import Summary
-from stream.report.dead_letter import DeadLetter, Origin
+from stream.report.dead_letter import LONGEST_BYTES, DeadLetter, Origin
 from stream.report.wording import some_of
 from stream.verdicts.added import Plans
 from stream.verdicts.fleet import Fleet
-from stream.web.backend import Companion, Health, Receipt
+from stream.web.backend import Companion, Health, Peer, Receipt
 from stream.web.links import batch_path
 from stream.web.server import serving
 
@@ -41,6 +42,7 @@ class EmbeddedService:
 
     def __init__(self, config: Config, store: Store, notifier: Notifier | None = None) -> None:
         self._plans = Plans(config, store.added_batches())
+        self.worker_id = uuid4().hex
         self.fleet = Fleet(self.config)
         self.counters = Counters()
         self.url = ""
@@ -85,7 +87,7 @@ class EmbeddedService:
     def other_summaries(self) -> Mapping[str, Summary]:
         return {}
 
-    def owner_url(self, batch: str) -> str | None:
+    def owner(self, batch: str) -> Peer | None:
         return None
 
     def alerts(self) -> Sequence[Alert]:
@@ -100,6 +102,9 @@ class EmbeddedService:
         refused: list[tuple[int | None, str]] = []
         self._requests += 1
         try:
+            # While the store fails, more requests must not pile up in memory.
+            if self._store_error:
+                await asyncio.shield(self.checkpoint())
             for start in range(0, len(lines), _LINES_PER_TURN):
                 refused += self._take(lines[start : start + _LINES_PER_TURN])
                 await self._yield()
@@ -140,7 +145,6 @@ class EmbeddedService:
             self._unstored.forgettings += 1
             self._take_up(self._plans.without_batch(batch))
         await asyncio.shield(self.checkpoint())
-        _log.info("Batch %s was forgotten.", batch)
 
     async def export(self, batch: str | None) -> AsyncIterator[Iterator[Event]]:
         await self._recovered.wait()
@@ -189,15 +193,19 @@ class EmbeddedService:
             self._unstored.letters += self._letters
             self._unstored.unplaced += self._unplaced_to_store
             self._letters, self._unplaced_to_store = [], []
-            if self._unstored:
-                try:
-                    await asyncio.to_thread(self._store.write, self._unstored)
-                except FleetverdictError as error:
-                    if self._store_error is None:
-                        _log.error("%s", error)
-                    self._store_error = str(error)
-                    raise
-                self._unstored, self._store_error = Changes(), None
+            try:
+                self._store.check_in_place()
+                if self._unstored:
+                    room = self.config.limits.dead_letter_bytes
+                    await asyncio.to_thread(self._store.write, self._unstored, room)
+                    self._unstored = Changes()
+                    self._store.check_in_place()
+            except FleetverdictError as error:
+                if self._store_error is None:
+                    _log.error("%s", error)
+                self._store_error = str(error)
+                raise
+            self._store_error = None
             for notification in self._unposted:
                 self._courier.add(notification)
             self._unposted = []
@@ -231,7 +239,8 @@ class EmbeddedService:
             try:
                 self._router.add(parse_event(line))
             except InvalidEventError as error:
-                letters.append(DeadLetter.of(line, str(error), Origin(line=number)))
+                letter_of = DeadLetter.of_start if len(line) > LONGEST_BYTES else DeadLetter.of
+                letters.append(letter_of(line, str(error), Origin(line=number)))
                 if note := refusal_in(line, str(error)):
                     self._router.add(note)
         now = self.counters.last_event_at = time.time()

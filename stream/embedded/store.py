@@ -1,9 +1,12 @@
 """The embedded service's SQLite file."""
 
 import json
+import logging
+import os
 import sqlite3
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -20,7 +23,9 @@ from stream.notify.notifier import Notification
 from stream.report.alert import Alert
 from stream.report.dead_letter import DeadLetter
 
+_log = logging.getLogger(__name__)
 FILE_NAME = "fleetverdict.sqlite3"
+_LETTER_BYTES = "length(CAST(letter AS BLOB))"
 
 # Each step leads from one format version to the next, in one transaction. Add steps, and change none.
 _STEPS = (
@@ -70,6 +75,16 @@ class Store:
     def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
         self._connection = connection
         self._path = path
+        self._files = _identities(path)
+        ((self._letter_bytes,),) = self._rows(f"SELECT coalesce(sum({_LETTER_BYTES}), 0) FROM dead_letters")
+
+    def check_in_place(self) -> None:
+        """Raise an error if the files are gone, since SQLite goes on writing to deleted files."""
+        if _identities(self._path) != self._files:
+            raise FleetverdictError(
+                f"the store {self._path} was deleted, moved or replaced, so nothing more can be stored. "
+                "Put it back, or run `fleetverdict export` before you restart the service"
+            )
 
     def entries(self) -> Iterator[tuple[str, str, bytes]]:
         """Each stored entry's batch, key and value."""
@@ -105,15 +120,14 @@ class Store:
         rows = self._rows(query, min(after, 2**62), limit)
         return [(number, DeadLetter.model_validate_json(letter)) for number, letter in rows]
 
-    def write(self, changes: Changes) -> None:
-        """All or nothing, and on the disk when this returns."""
+    def write(self, changes: Changes, letter_room: int) -> None:
+        """All or nothing, and on the disk when this returns. ``letter_room`` is the dead letters' bytes."""
         with _explained(self._path), self._connection as database:
             for writes in changes.entries:
                 rows = [(key, writes.batch, value) for key, value in writes.put.items()]
                 database.executemany("INSERT OR REPLACE INTO entries VALUES (?, ?, ?)", rows)
                 database.executemany("DELETE FROM entries WHERE key = ?", [(key,) for key in writes.delete])
-            texts = [(letter.model_dump_json(),) for letter in changes.letters]
-            database.executemany("INSERT INTO dead_letters (letter) VALUES (?)", texts)
+            letter_bytes = self._add_letters(changes.letters, letter_room)
             notes = [(key_of(note), note.model_dump_json()) for note in changes.unplaced]
             database.executemany("INSERT OR REPLACE INTO unplaced VALUES (?, ?)", notes)
             for number, each in changes.notifications.items():
@@ -126,6 +140,24 @@ class Store:
                 if keys is not None:
                     database.execute("INSERT INTO added_batches VALUES (?, ?)", (name, json.dumps(keys)))
             database.executemany("INSERT INTO forgettings VALUES (NULL)", [()] * changes.forgettings)
+        self._letter_bytes = letter_bytes
+
+    def _add_letters(self, letters: Sequence[DeadLetter], room: int) -> int:
+        """Store dead letters, and delete the oldest if there is no room. Returns the size of all."""
+        database, texts = self._connection, [letter.model_dump_json() for letter in letters]
+        database.executemany("INSERT INTO dead_letters (letter) VALUES (?)", zip(texts))
+        total: int = self._letter_bytes + sum(len(text.encode()) for text in texts)
+        if texts and total > room:
+            # A tenth is freed at once, so that this is seldom done and seldom logged.
+            with closing(
+                database.execute(f"SELECT number, {_LETTER_BYTES} FROM dead_letters ORDER BY 1")
+            ) as rows:
+                last = 0
+                while total > 0.9 * room and (row := rows.fetchone()):
+                    last, total = row[0], total - row[1]
+            database.execute("DELETE FROM dead_letters WHERE number <= ?", (last,))
+            _log.warning("The dead letters up to number %d were deleted, by limits.dead_letter_bytes.", last)
+        return total
 
     def _rows(self, query: str, *values: object) -> list[Any]:
         with _explained(self._path):
@@ -138,14 +170,12 @@ def open_store(folder: Path) -> Iterator[Store]:
     path = folder / FILE_NAME
     with ExitStack() as stack:
         with _explained(path):
-            folder.mkdir(parents=True, exist_ok=True)
-            try:
-                stack.enter_context(FileLock(folder / "lock", timeout=0))
-            except Timeout:
-                raise FleetverdictError(
-                    f"another fleetverdict process is using the data folder {folder}; "
-                    "stop it, or give another --data-dir"
-                ) from None
+            folder.mkdir(0o700, parents=True, exist_ok=True)
+            stack.enter_context(_locked(folder))
+            # SQLite gives its other files the mode of this one.
+            path.touch(0o600)
+            for each in (*folder.glob(f"{FILE_NAME}*"), folder / "lock"):
+                _make_private(each)
             connection = sqlite3.connect(path, check_same_thread=False)
             stack.callback(connection.close)
             (found,) = connection.execute("PRAGMA user_version").fetchone()
@@ -156,6 +186,42 @@ def open_store(folder: Path) -> Iterator[Store]:
             for version, step in enumerate(_STEPS[found:], found + 1):
                 connection.executescript(f"BEGIN; {step} PRAGMA user_version = {version}; COMMIT;")
         yield Store(connection, path)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(FileLock(folder / "lock", timeout=0))
+            # Anybody may take a lock file for a stale one and delete it, so the folder itself is locked too.
+            if sys.platform != "win32":
+                import fcntl
+
+                handle = os.open(folder, os.O_RDONLY)
+                stack.callback(os.close, handle)
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (Timeout, BlockingIOError):
+            raise FleetverdictError(
+                f"another fleetverdict process is using the data folder {folder}; "
+                "stop it, or give another --data-dir"
+            ) from None
+        yield
+
+
+def _make_private(path: Path) -> None:
+    """Take away the access of the group and of others, which only the file's owner can."""
+    with suppress(PermissionError):
+        path.chmod(path.stat().st_mode & 0o700)
+
+
+def _identities(path: Path) -> list[tuple[int, int]]:
+    """The device and inode of the database and of its write-ahead log, as far as they exist."""
+    found = []
+    for name in (path, f"{path}-wal"):
+        with suppress(OSError):
+            status = Path(name).stat()
+            found.append((status.st_dev, status.st_ino))
+    return found
 
 
 def _note_of(stored: str) -> str | None:

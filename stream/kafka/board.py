@@ -17,9 +17,10 @@ from stream.kafka.topics import Topics
 from stream.kafka.writer import Outgoing
 from stream.report.alert import Alert
 from stream.report.batch import Summary
+from stream.web.backend import Peer
 
 _WORKER = "fleetverdict-worker"
-_URL = "fleetverdict-url"
+_URLS = "fleetverdict-peer-urls"
 _MOST_ALERTS = 5_000
 
 
@@ -42,14 +43,15 @@ class Board:
 
     def __init__(self, topics: Topics, alert_headers: Callable[[Alert], Iterable[tuple[str, bytes]]]) -> None:
         self._alert_headers = alert_headers
-        self.url = ""
-        """Published with each verdict, so that the other workers can link here."""
+        self.worker_id = uuid.uuid4().hex
+        self.urls: tuple[str, ...] = ()
+        """Published with each verdict, so that the other workers can pass requests on to this one."""
         self.caught_up = asyncio.Event()
         self._topics = topics
-        self._worker = uuid.uuid4().hex.encode()
+        self._worker = self.worker_id.encode()
         self._verdicts: dict[str, Summary | _Foreign] = {}
-        self._urls: dict[int, str] = {}
-        """By shard. A new owner may take minutes to publish all its verdicts, but the first names it."""
+        self._owners: dict[int, tuple[bytes, bytes]] = {}
+        """Ids and URLs, by shard. A new owner may take minutes over its verdicts; the first names it."""
         self._alerts: dict[str, Alert] = {}
         self._ids: dict[str, str] = {}
         self._made_anew: set[str] = set()
@@ -106,8 +108,8 @@ class Board:
                 self._verdicts.pop(batch, None)
             else:
                 self._verdicts[batch] = _Foreign(record.value)
-                url = (headers.get(_URL) or b"").decode(errors="replace")
-                self._urls[self._topics.partition_of(batch)] = url
+                owner = headers.get(_WORKER) or b"", headers.get(_URLS) or b""
+                self._owners[self._topics.partition_of(batch)] = owner
 
     def batches(self) -> list[str]:
         return list(self._verdicts)
@@ -135,7 +137,7 @@ class Board:
 
     def post(self, verdicts: Mapping[str, Summary | None]) -> list[Outgoing]:
         """Take these as the last word, and return their records."""
-        headers = [(_WORKER, self._worker), (_URL, self.url.encode())]
+        headers = [(_WORKER, self._worker), (_URLS, " ".join(self.urls).encode())]
         records = []
         for batch, summary in verdicts.items():
             if summary is None:
@@ -154,10 +156,13 @@ class Board:
         }
         return {batch: summary for batch, summary in found.items() if summary is not None}
 
-    def url_of(self, batch: str) -> str | None:
-        is_foreign = isinstance(self._verdicts.get(batch), _Foreign)
-        url = self._urls.get(self._topics.partition_of(batch), "") if is_foreign else ""
-        return url if url.startswith(("http://", "https://")) and url != self.url else None
+    def owner_of(self, batch: str) -> Peer | None:
+        if not isinstance(self._verdicts.get(batch), _Foreign):
+            return None
+        worker, urls = (
+            each.decode(errors="replace") for each in self._owners[self._topics.partition_of(batch)]
+        )
+        return Peer(worker, tuple(urls.split())) if urls.strip() else None
 
     def alerts(self, own: Iterable[Alert], lives: Mapping[str, int]) -> list[Alert]:
         """With this worker's stored alerts, which outlast the topic, and none of a forgotten life."""

@@ -24,7 +24,7 @@ from stream.kafka.topics import Topics
 from stream.kafka.writer import Outgoing
 from stream.ledger.router import Router, Wanted
 from stream.metrics.counters import Counters
-from stream.report.dead_letter import DeadLetter, Origin
+from stream.report.dead_letter import LONGEST_BYTES, DeadLetter, Origin
 from stream.sources.mapping.decoding import KafkaRecord, timestamp_of
 from stream.sources.mapping.outcome import LEFT_OUT
 from stream.sources.mapping.records import RecordReader
@@ -32,9 +32,6 @@ from stream.sources.mapping.registry import Registry, SchemaWantedError
 from stream.sources.mapping.topics import EarlierWantedError
 
 _log = logging.getLogger(__name__)
-_MAX_LETTER_BYTES = 900_000
-# Even at six bytes of JSON for each, so many fit. They are still too many for an event.
-_KEPT_BYTES = 131_072
 _MOST_ROWS = 200_000
 _MOST_BYTES = 64 * 2**20
 _SHOWN_REASONS = 3
@@ -71,9 +68,8 @@ def dead_letter(
     rest = (record.key, record.headers) if record else (None, ())
     whole = DeadLetter.of(value, reason, origin, *rest).model_copy(update={"holds": tuple(holds) or None})
     letter = whole.model_dump_json().encode()
-    if len(letter) > _MAX_LETTER_BYTES:
-        reason = f"{reason[:10_000]}; only its first {_KEPT_BYTES:,} bytes are kept here"
-        letter = DeadLetter.of(value and value[:_KEPT_BYTES], reason, origin).model_dump_json().encode()
+    if len(letter) > LONGEST_BYTES:
+        letter = DeadLetter.of_start(value or b"", reason, origin).model_dump_json().encode()
     return Outgoing(None, letter, partition=0)
 
 

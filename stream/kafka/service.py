@@ -37,7 +37,8 @@ from stream.report.batch import Summary
 from stream.report.dead_letter import Origin
 from stream.verdicts.added import Plans
 from stream.verdicts.fleet import Fleet
-from stream.web.backend import Companion, Health, Receipt
+from stream.web.backend import Companion, Health, Peer, Receipt
+from stream.web.peers import own_urls
 from stream.web.server import serving
 
 _log = logging.getLogger(__name__)
@@ -53,6 +54,7 @@ class KafkaService:
     """The `Backend` of one worker."""
 
     def __init__(self, parts: Parts, worker: Worker, lookout: Lookout) -> None:
+        self.worker_id = parts.board.worker_id
         self.fleet = parts.fleet
         self.counters = parts.counters
         self._parts = parts
@@ -79,8 +81,8 @@ class KafkaService:
     def other_summaries(self) -> Mapping[str, Summary]:
         return self._parts.board.summaries(besides=self.fleet.snapshots)
 
-    def owner_url(self, batch: str) -> str | None:
-        return self._parts.board.url_of(batch)
+    def owner(self, batch: str) -> Peer | None:
+        return self._parts.board.owner_of(batch)
 
     def alerts(self) -> Sequence[Alert]:
         return self._parts.board.alerts(self.fleet.recent_alerts(), self._parts.notes.lives)
@@ -219,7 +221,8 @@ async def _serve(
     worker = Worker(parts, Recovery(parts), lookout)
     backend = KafkaService(parts, worker, lookout)
     async with serving(backend, settings, parts.config.limits) as url:
-        board.url = (settings.advertised_url or url).rstrip("/")
+        board.urls = await asyncio.to_thread(own_urls, settings, url)
+        link = (settings.advertised_url or url).rstrip("/")
         jobs = [
             parts.app.run(worker, parts.inputs.names),
             worker.keep_checkpointing(),
@@ -230,11 +233,7 @@ async def _serve(
             *(companion(backend, url) for companion in companions),
         ]
         notifying = (
-            [
-                asyncio.create_task(
-                    keep_notifying(notifier, settings, parts.options, parts.counters, board.url)
-                )
-            ]
+            [asyncio.create_task(keep_notifying(notifier, settings, parts.options, parts.counters, link))]
             if notifier
             else []
         )

@@ -7,6 +7,10 @@ from datetime import UTC, datetime
 from stream.events import RefusedRecord
 from stream.report.base import Part
 
+LONGEST_BYTES = 900_000
+# Even at six bytes of JSON for each, so many fit. They are still too many for an event.
+_KEPT_BYTES = 131_072
+
 
 class Origin(Part):
     """A place in Kafka, or a line of a POST. All are null for an event that a limit refused later."""
@@ -58,6 +62,12 @@ class DeadLetter(Part):
             key_base64=_base64(key) if key else None,
             headers_base64={name: _base64(value) for name, value in headers if value is not None} or None,
         )
+
+    @classmethod
+    def of_start(cls, record: bytes, reason: str, origin: Origin) -> "DeadLetter":
+        """For a record that is too long to be kept whole."""
+        reason = f"{reason[:10_000]}; only its first {_KEPT_BYTES:,} bytes are kept here"
+        return cls.of(record[:_KEPT_BYTES], reason, origin)
 
     @property
     def record(self) -> bytes:

@@ -1,5 +1,6 @@
 """The API of verdicts, alerts and events, and the health routes."""
 
+import asyncio
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
@@ -16,6 +17,8 @@ from stream.web.backend import Backend, Receipt
 from stream.web.batches import OWNED, Batches, Dated, named_batch
 from stream.web.lines import read_lines
 from stream.web.routes import JSON, JSON_LINES, Query, Route, json_answer
+from stream.web.screening import MOST_REFUSED, check_refusals, check_rights
+from stream.web.users import Caller
 
 _MOST_DEAD_LETTERS = 1_000
 
@@ -79,13 +82,17 @@ class Api:
     def routes(self) -> list[Route]:
         bodies = {JSON: Annotated[Event, Field(discriminator="type")], JSON_LINES: str}
         return [
-            Route("GET", "/healthz", self._health, {JSON: Probe}, (503,)),
-            Route("GET", "/readyz", self._readiness, {JSON: Probe}, (503,)),
-            Route("GET", "/api/v1/batches", self._list_batches, {JSON: BatchList}),
-            Route("GET", "/api/v1/batches/{name}", self._get_report, {JSON: Report}, OWNED),
-            Route("GET", "/api/v1/alerts", self._list_alerts, {JSON: AlertList}),
-            Route("GET", "/api/v1/dead-letters", self._list_dead_letters, {JSON: DeadLetterList}, (404,)),
-            Route("POST", "/api/v1/events", self._post_events, {JSON: Taken}, (400, 415, 503), bodies),
+            Route("GET", "/healthz", "probe", self._health, {JSON: Probe}, (503,)),
+            Route("GET", "/readyz", "probe", self._readiness, {JSON: Probe}, (503,)),
+            Route("GET", "/api/v1/batches", "read", self._list_batches, {JSON: BatchList}),
+            Route("GET", "/api/v1/batches/{name}", "read", self._get_report, {JSON: Report}, OWNED),
+            Route("GET", "/api/v1/alerts", "read", self._list_alerts, {JSON: AlertList}),
+            Route(
+                "GET", "/api/v1/dead-letters", "read", self._list_dead_letters, {JSON: DeadLetterList}, (404,)
+            ),
+            Route(
+                "POST", "/api/v1/events", "send", self._post_events, {JSON: Taken}, (400, 415, 503), bodies
+            ),
         ]
 
     async def _health(self) -> web.Response:
@@ -111,7 +118,8 @@ class Api:
     async def _list_alerts(self) -> web.Response:
         """The recent alerts of all batches."""
         alerts = tuple(self._backend.alerts())
-        return await json_answer(lambda: AlertList(alerts=alerts))
+        # Not in the background, where an alert would wait for pages.
+        return web.json_response(text=AlertList(alerts=alerts).model_dump_json())
 
     async def _list_dead_letters(self, query: DeadLetterQuery) -> web.Response:
         """The records that were refused.
@@ -126,15 +134,20 @@ class Api:
         letters = (NumberedDeadLetter(number=number, **dict(letter)) for number, letter in found)
         return await json_answer(lambda: DeadLetterList(dead_letters=tuple(letters)))
 
-    async def _post_events(self, request: web.Request) -> web.Response:
+    async def _post_events(self, request: web.Request, caller: Caller) -> web.Response:
         """Take events, and answer once they are durable.
 
         The body is JSON Lines, one event a line, under any content type, and may be gzipped. Sending events
-        again changes nothing. If lines were refused and none accepted, the status is 400.
+        again changes nothing. If lines were refused and none accepted, the status is 400. So it is if
+        more than 10,000 lines would be refused, and then nothing is taken.
         """
         lines = await read_lines(request, self._backend.config.limits.request_bytes)
+        await asyncio.to_thread(check_refusals, lines, self._backend.config)
+        await asyncio.to_thread(check_rights, lines, caller)
         receipt = await submit(self._backend, lines)
-        refused = tuple(RefusedLine(line=line, reason=reason) for line, reason in receipt.refused)
+        refused = tuple(
+            RefusedLine(line=line, reason=reason) for line, reason in receipt.refused[:MOST_REFUSED]
+        )
         answer = Taken(accepted=receipt.accepted, refused=refused).model_dump()
         if refused and not receipt.accepted:
             error_text = f"no event was accepted; the first reason is: {refused[0].reason}"

@@ -28,8 +28,20 @@ class Receipt(NamedTuple):
     """The line, where it is known, and the reason. These are dead letters too."""
 
 
+class Peer(NamedTuple):
+    """Another worker."""
+
+    id: str
+    urls: tuple[str, ...]
+    """Where it may be reached, best first."""
+
+
 class Backend(Protocol):
     """Every member is used on the event loop's thread."""
+
+    @property
+    def worker_id(self) -> str:
+        """By this the other workers know this process."""
 
     @property
     def config(self) -> Config:
@@ -51,8 +63,8 @@ class Backend(Protocol):
     def other_summaries(self) -> Mapping[str, Summary]:
         """The batches that other workers own."""
 
-    def owner_url(self, batch: str) -> str | None:
-        """Where the worker that owns one of those serves its whole report, if it has said."""
+    def owner(self, batch: str) -> Peer | None:
+        """The worker that owns one of those, if it has said where it is."""
 
     def alerts(self) -> Sequence[Alert]:
         """Recent alerts of all batches, each once, oldest first."""

@@ -6,11 +6,11 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time
 from math import inf
-from typing import Annotated
+from time import monotonic
+from typing import Annotated, NamedTuple
 
 from aiohttp import web
 from pydantic import AfterValidator, PlainValidator, WithJsonSchema
-from yarl import URL
 
 from stream.config.batch import BatchPlan
 from stream.ledger.block import Block
@@ -21,9 +21,11 @@ from stream.verdicts.assessment import assess
 from stream.verdicts.listings import Listing
 from stream.verdicts.snapshot import Snapshot
 from stream.web.backend import Backend
+from stream.web.background import give_way, in_background
+from stream.web.peers import OwnedElsewhereError, Peers
 from stream.web.routes import Query
 
-OWNED = (307, 404, 503)
+OWNED = (404, 503)
 """How a route fails that only a batch's owner can answer."""
 _KEPT_LISTINGS = 4
 
@@ -64,13 +66,21 @@ def named_batch(request: web.Request) -> str:
     return unicodedata.normalize("NFC", request.match_info["name"] or request.query.get("name", ""))
 
 
-class Batches:
-    """Summaries are made in a thread, from snapshots taken on the loop."""
+class _Kept(NamedTuple):
+    source: Snapshot
+    taken: float
+    """When that was the batch's current snapshot, by the monotonic clock."""
+    listing: Listing
 
-    def __init__(self, backend: Backend) -> None:
+
+class Batches:
+    """Summaries are made in the background, from snapshots taken on the loop."""
+
+    def __init__(self, backend: Backend, peers: Peers) -> None:
         self._backend = backend
+        self._peers = peers
         self._summaries = Renewing(lambda snapshot: snapshot.summary)
-        self._listings: dict[tuple[str, datetime | None], tuple[Snapshot, Listing]] = {}
+        self._listings: dict[tuple[str, datetime | None], _Kept] = {}
         self._judging = asyncio.Lock()
 
     async def worst_first(self, seconds: float = inf) -> list[Summary]:
@@ -86,25 +96,23 @@ class Batches:
             }
             return sorted({**others, **own}.values(), key=worst_first)
 
-        return await asyncio.to_thread(gather)
+        return await in_background(gather)
 
     def find(self, request: web.Request, name: str) -> Snapshot | Summary:
-        """A batch as last judged. Only a summary, if its owner has no known address.
+        """A batch as last judged. Only a summary, if its owner cannot be asked.
 
         Raises:
-            web.HTTPException: a redirect to the owner, or an error that says why there is no report.
+            OwnedElsewhereError: if the owner is to answer.
+            web.HTTPError: that says why there is no report.
         """
         backend = self._backend
         if snapshot := backend.fleet.snapshots.get(name):
+            if snapshot.is_large:
+                give_way()
             return snapshot
         if summary := backend.other_summaries().get(name):
-            # While a batch moves, two workers may each take the other for its owner.
-            if (owner := backend.owner_url(name)) and "redirected" not in request.query:
-                path = request.rel_url.raw_path_qs
-                joint = "&" if "?" in path else "?"
-                raise web.HTTPTemporaryRedirect(
-                    URL(f"{URL(owner.rstrip('/'))}{path}{joint}redirected=1", encoded=True)
-                )
+            if owner := self._peers.owner(request, name):
+                raise OwnedElsewhereError(owner)
             return summary
         if not (health := backend.health()).ready:
             raise web.HTTPServiceUnavailable(text=f"the service is not ready: {health.reason}")
@@ -119,22 +127,30 @@ class Batches:
         found = self.find(request, name)
         if not isinstance(found, Snapshot):
             raise web.HTTPServiceUnavailable(
-                text=f"another worker owns batch {name!r} and serves its whole report; "
-                "its summary is in /api/v1/batches"
+                text=f"another worker owns batch {name!r} and does not answer; try again shortly, "
+                "or see its summary in /api/v1/batches",
+                headers={"Retry-After": "5"},
             )
         return found
 
     async def listing(self, request: web.Request, name: str, at: date | None = None) -> Listing:
-        """A batch's verdicts and lists, now or as they stood. The last few are kept, for paging."""
-        current = self.own(request, name)
+        """A batch's verdicts and lists, now or as they stood. The last few are kept, for paging.
+
+        Requests that wait for the background thread together share one listing, which is newer than each.
+        """
+        asked = monotonic()
+        self.own(request, name)
+        await in_background(lambda: None)
+        current, taken = self.own(request, name), monotonic()
         until = None if at is None else _until(at, current)
-        source, listing = self._listings.pop((name, until), (None, None))
-        if listing is None or source is not current:
-            listing = Listing(current if until is None else await self.judge(current, until=until))
-        self._listings[name, until] = current, listing
+        kept = self._listings.pop((name, until), None)
+        if kept is None or (kept.source is not current and kept.taken <= asked):
+            shown = current if until is None else await self.judge(current, until=until)
+            kept = _Kept(current, taken, Listing(shown))
+        self._listings[name, until] = kept
         if len(self._listings) > _KEPT_LISTINGS:
             del self._listings[next(iter(self._listings))]
-        return listing
+        return kept.listing
 
     async def judge(
         self,
@@ -154,7 +170,7 @@ class Batches:
                 chosen = blocks if until is None else _as_of(blocks, current, from_datetime(until))
                 return assess(chosen, plan or current.plan, batch, interval)
 
-            return await asyncio.to_thread(judge)
+            return await in_background(judge)
 
 
 def _as_of(blocks: Sequence[Block], current: Snapshot, time: int) -> Iterator[Block]:

@@ -19,11 +19,13 @@ from stream.verdicts.history import change_of, event_row, mend_rows, revisions
 from stream.verdicts.listings import Listing
 from stream.web.api import submit
 from stream.web.backend import Backend
+from stream.web.background import in_background
 from stream.web.batches import OWNED, Batches, Named, OfBatch
 from stream.web.effects import Effect, effect
 from stream.web.lists import FailureQuery, ListQuery, MachineQuery, Page, Row, as_csv, page_of
 from stream.web.mends import Kept, Mend, MissingError, Undo, cautions, events_for
 from stream.web.routes import CSV, JSON, Route, json_answer
+from stream.web.users import Caller
 
 _READ_BACK_SECONDS = 5
 
@@ -80,18 +82,24 @@ class Evidence:
 
     def routes(self) -> list[Route]:
         return [
-            Route("GET", "/api/v1/machines", self._list_machines, {JSON: MachineList, CSV: str}, OWNED),
-            Route("GET", "/api/v1/failures", self._list_failures, {JSON: FailureList, CSV: str}, OWNED),
-            Route("GET", "/api/v1/machine", self._get_machine, {JSON: MachineRecord}, OWNED),
-            Route("GET", "/api/v1/history", self._get_history, {JSON: History}, OWNED),
-            Route("POST", "/api/v1/mends/preview", self._preview_mend, {JSON: Preview}, (*OWNED, 409)),
-            Route("POST", "/api/v1/mends", self._save_mend, {JSON: Saved}, (*OWNED, 409)),
+            Route(
+                "GET", "/api/v1/machines", "read", self._list_machines, {JSON: MachineList, CSV: str}, OWNED
+            ),
+            Route(
+                "GET", "/api/v1/failures", "read", self._list_failures, {JSON: FailureList, CSV: str}, OWNED
+            ),
+            Route("GET", "/api/v1/machine", "read", self._get_machine, {JSON: MachineRecord}, OWNED),
+            Route("GET", "/api/v1/history", "read", self._get_history, {JSON: History}, OWNED),
+            Route(
+                "POST", "/api/v1/mends/preview", "correct", self._preview_mend, {JSON: Preview}, (*OWNED, 409)
+            ),
+            Route("POST", "/api/v1/mends", "correct", self._save_mend, {JSON: Saved}, (*OWNED, 409)),
         ]
 
     async def record(self, request: web.Request, query: OfMachine) -> tuple[Listing, MachineRecord]:
         listing = await self._batches.listing(request, query.batch)
         events = await self.events_of(query.batch, [query.machine])
-        record = await asyncio.to_thread(listing.record, query.machine, events)
+        record = await in_background(listing.record, query.machine, events)
         if record is None:
             raise web.HTTPNotFound(text=f"batch {query.batch!r} has no machine {query.machine!r}")
         return listing, record
@@ -114,17 +122,17 @@ class Evidence:
                 declarations=tuple(event_row(event, listing.dated) for event in newest_first),
             )
 
-        return await asyncio.to_thread(gather)
+        return await in_background(gather)
 
     async def events_of(self, batch: str, machines: Collection[str]) -> list[Event]:
         """All that is kept of these machines, withdrawals included, but for what a mend has replaced."""
         blocks = list(self._backend.fleet.blocks(batch, machines))
-        return await asyncio.to_thread(lambda: [event for block in blocks for event in _standing(block)])
+        return await in_background(lambda: [event for block in blocks for event in _standing(block)])
 
     async def _list_machines(self, request: web.Request, query: MachineQuery) -> web.Response:
         """A batch's machines, with their hours, their failures and what holds a verdict back."""
         listing = await self._batches.listing(request, query.batch, query.at)
-        rows = await asyncio.to_thread(lambda: query.select(listing.machines))
+        rows = await in_background(lambda: query.select(listing.machines))
         if query.format == "csv":
             return await _download(rows, MachineRow, f"{query.batch}-machines.csv")
         page = page_of(rows, query.page, query.per_page)
@@ -135,7 +143,7 @@ class Evidence:
     async def _list_failures(self, request: web.Request, query: FailureQuery) -> web.Response:
         """A batch's failures, each with whether it counts and why."""
         listing = await self._batches.listing(request, query.batch, query.at)
-        rows = await asyncio.to_thread(lambda: query.select(listing.failures))
+        rows = await in_background(lambda: query.select(listing.failures))
         if query.format == "csv":
             return await _download(rows, FailureRow, f"{query.batch}-failures.csv")
         page = page_of(rows, query.page, query.per_page)
@@ -153,10 +161,12 @@ class Evidence:
         history = await self.history(await self._batches.listing(request, query.batch))
         return await json_answer(lambda: history)
 
-    async def _preview_mend(self, request: web.Request, query: OfBatch, body: Mend) -> web.Response:
+    async def _preview_mend(
+        self, request: web.Request, caller: Caller, query: OfBatch, body: Mend
+    ) -> web.Response:
         """What a mend would do to the verdict. Nothing is saved."""
         listing = await self._batches.listing(request, query.batch)
-        events = await self._events_for(body, listing, datetime.now(UTC))
+        events = await self._events_for(_signed(body, caller), listing, datetime.now(UTC))
         after = await self._batches.judge(listing.snapshot, self._as_blocks(events))
 
         def preview() -> Preview:
@@ -168,11 +178,13 @@ class Evidence:
 
         return await json_answer(preview)
 
-    async def _save_mend(self, request: web.Request, query: OfBatch, body: Mend) -> web.Response:
+    async def _save_mend(
+        self, request: web.Request, caller: Caller, query: OfBatch, body: Mend
+    ) -> web.Response:
         """Save a mend as ordinary events, and answer once they are durable."""
         async with self._mending:
             listing, now = await self._batches.listing(request, query.batch), datetime.now(UTC)
-            events = await self._events_for(body, listing, now)
+            events = await self._events_for(_signed(body, caller), listing, now)
             receipt = await submit(self._backend, list(enumerate(map(dump_event, events), 1)))
             if receipt.refused:
                 raise web.HTTPConflict(text=receipt.refused[0][1])
@@ -188,7 +200,7 @@ class Evidence:
                 if isinstance(mend, Undo)
                 else await self.events_of(batch, mend.machines())
             )
-            return await asyncio.to_thread(lambda: events_for(mend, batch, Kept(kept, listing), now))
+            return await in_background(lambda: events_for(mend, batch, Kept(kept, listing), now))
         except MissingError as error:
             raise web.HTTPNotFound(text=str(error)) from None
         except InputError as error:
@@ -211,6 +223,13 @@ class Evidence:
             await asyncio.sleep(0.1)
 
 
+def _signed(mend: Mend, caller: Caller) -> Mend:
+    """A user's correction carries that user's name, whatever the request says."""
+    if not (name := caller.name or mend.by):
+        raise web.HTTPBadRequest(text="by is missing")
+    return mend.model_copy(update={"by": name})
+
+
 def _standing(block: Block) -> Iterator[Event]:
     by_hand = {
         (each.machine, each.time): each.revision for each in block.records if each.facts.type == "reading"
@@ -226,7 +245,7 @@ def _standing(block: Block) -> Iterator[Event]:
 
 
 def _paged(request: web.Request, query: ListQuery, page: Page[Row]) -> _Paged:
-    following = request.rel_url.update_query(page=page.number + 1).without_query_params("redirected")
+    following = request.rel_url.update_query(page=page.number + 1)
     return _Paged(
         batch=query.batch,
         total=page.total,
@@ -238,7 +257,7 @@ def _paged(request: web.Request, query: ListQuery, page: Page[Row]) -> _Paged:
 
 async def _download(rows: Sequence[Row], model: type[Row], name: str) -> web.Response:
     return web.Response(
-        body=await asyncio.to_thread(as_csv, rows, model),
+        body=await in_background(as_csv, rows, model),
         content_type=CSV,
         charset="utf-8",
         headers={"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"},

@@ -1,17 +1,25 @@
-"""Who may read, and who may write."""
+"""Access control: who makes a request, and whether they have the right that its route needs."""
 
-import hmac
 from base64 import b64decode
+from collections.abc import Callable
 from ipaddress import ip_address
 
 from aiohttp import web
+from pydantic import TypeAdapter
+from yarl import URL
 
+from stream.config.file import Config
 from stream.config.service import ServiceSettings
 from stream.errors import InputError
+from stream.fields import Name, composed
+from stream.web.users import RIGHTS, Caller, Right, Users
 
-OPEN_PATHS = ("/healthz", "/readyz")
-READING_METHODS = ("GET", "HEAD", "OPTIONS")
-_SET_TOKEN = "set FLEETVERDICT_TOKEN on the server, and send it as 'Authorization: Bearer TOKEN'"
+READING: tuple[Right, ...] = ("probe", "scrape", "read")
+PROXY_SECRET = "X-Fleetverdict-Proxy-Secret"
+_SET_TOKEN = "set FLEETVERDICT_TOKEN or add [[users]] on the server"
+_BEARER = {"WWW-Authenticate": 'Bearer realm="Fleetverdict"'}
+_BASIC = {"WWW-Authenticate": 'Basic realm="Fleetverdict", charset="UTF-8"'}
+_NAME: TypeAdapter[str] = TypeAdapter(Name)
 
 
 def is_loopback(host: str) -> bool:
@@ -26,76 +34,135 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
+def require(caller: Caller, right: Right, what: str) -> None:
+    """Answer 403 unless the caller has the right. ``what`` names the act, for the message."""
+    if right not in caller.rights:
+        roles = " or ".join(role for role, rights in RIGHTS.items() if right in rights)
+        raise web.HTTPForbidden(text=f"{what} needs the role {roles}, which {caller} does not have")
+
+
 class Guard:
-    """Raises an HTTP error for a request that may not go on."""
+    """Admits requests, by the users of the configuration in force.
 
-    def __init__(self, settings: ServiceSettings) -> None:
-        self._token = _bytes(settings.token.get_secret_value().strip()) if settings.token else b""
-        self._token_for_reading = settings.token_for_reading
+    Raises:
+        InputError: if the users or the settings are wrong.
+    """
+
+    def __init__(self, settings: ServiceSettings, config: Callable[[], Config]) -> None:
+        self._settings, self._config = settings, config
+        self._known = config(), Users(config(), settings)
+        self._has_had_users = False
         self._is_exposed = not is_loopback(settings.host)
-        if self._token_for_reading and not self._token:
-            raise InputError("token_for_reading needs a token: set FLEETVERDICT_TOKEN")
+        self._advertised = URL(settings.advertised_url or "")
+        if settings.token_for_reading and not self.has_users:
+            raise InputError(f"token_for_reading needs a token: {_SET_TOKEN}")
 
     @property
-    def posting_needs_token(self) -> bool:
-        return self._is_exposed or bool(self._token)
+    def users(self) -> Users:
+        if (config := self._config()) is not self._known[0]:
+            self._known = config, Users(config, self._settings)
+        return self._known[1]
 
     @property
-    def refuses_every_post(self) -> bool:
-        return self._is_exposed and not self._token
+    def has_users(self) -> bool:
+        """It stays true until a restart, so that removing the last user does not let everybody in."""
+        self._has_had_users |= bool(self._known[1]) or bool(self.users)
+        return self._has_had_users
 
-    def check(self, request: web.Request) -> None:
-        if request.method not in READING_METHODS:
-            self._check_write(request)
-        elif self._token_for_reading and request.path not in OPEN_PATHS and not self._may_read(request):
-            raise web.HTTPUnauthorized(
-                text="reading needs the token: send 'Authorization: Bearer TOKEN', "
-                "or in a browser give it as the password, with any user name",
-                headers={"WWW-Authenticate": 'Basic realm="Fleetverdict", charset="UTF-8"'},
-            )
+    @property
+    def open_rights(self) -> frozenset[Right]:
+        """Those that need no token."""
+        if not (self.has_users or self._is_exposed):
+            return RIGHTS["admin"] | {"probe"}
+        return frozenset(READING[: {True: 1, None: 2, False: 3}[self._settings.token_for_reading]])
 
-    def _check_write(self, request: web.Request) -> None:
-        if _is_from_another_origin(request):
+    def admit(self, request: web.Request, right: Right) -> Caller:
+        """The caller, or an HTTP error for a request that may not go on."""
+        if right not in READING and self._is_from_another_origin(request):
             raise web.HTTPForbidden(text="a page from another origin may not write")
-        if self._token:
-            # Never Basic: a browser adds that by itself, whichever page makes the request.
-            if not hmac.compare_digest(_credentials(request, "bearer"), self._token):
-                raise web.HTTPUnauthorized(
-                    text="writing needs the server's token, as 'Authorization: Bearer TOKEN'",
-                    headers={"WWW-Authenticate": 'Bearer realm="Fleetverdict"'},
-                )
-        elif self._is_exposed:
-            raise web.HTTPForbidden(text=f"the server listens beyond loopback and has no token: {_SET_TOKEN}")
-        elif not is_loopback(_without_port(request.headers.get("Host", "localhost"))):
-            # A page whose own name was pointed at 127.0.0.1 (DNS rebinding) passes for the same origin.
-            raise web.HTTPForbidden(
-                text=f"without a token, post to localhost or 127.0.0.1; for another name, {_SET_TOKEN}"
+        caller, anybody = self._identify(request, right), self.open_rights
+        is_own_host = self._is_own_host(request)
+        if not is_own_host:
+            anybody &= {"probe", "scrape"}
+        if caller:
+            caller = caller._replace(rights=caller.rights | anybody)
+            require(caller, right, f"{request.method} {request.path}")
+            return caller
+        if right in anybody:
+            return Caller(anybody)
+        raise self._refusal(right)
+
+    def _refusal(self, right: Right) -> web.HTTPException:
+        if right in self.open_rights:
+            return web.HTTPForbidden(
+                text="without a token, the server answers only to localhost, a loopback address or the name "
+                "in its advertised_url"
             )
+        if not self.has_users:
+            text = f"the server listens beyond loopback and has no token: {_SET_TOKEN}"
+            if right not in READING:
+                return web.HTTPForbidden(text=text)
+            return web.HTTPUnauthorized(text=f"{text}, or set token_for_reading = false", headers=_BEARER)
+        text = "a valid token is needed, as 'Authorization: Bearer TOKEN'"
+        if right not in READING:
+            return web.HTTPUnauthorized(text=text, headers=_BEARER)
+        return web.HTTPUnauthorized(
+            text=f"{text}; in a browser, give it as the password, with any user name", headers=_BASIC
+        )
 
-    def _may_read(self, request: web.Request) -> bool:
-        try:
-            password = b64decode(_credentials(request, "basic")).partition(b":")[2]
-        except ValueError:
-            return False
-        return hmac.compare_digest(password or _credentials(request, "bearer"), self._token)
+    def _identify(self, request: web.Request, right: Right) -> Caller | None:
+        users = self.users
+        bearer, password = _credentials(request)
+        if caller := users.with_token(bearer):
+            return caller
+        if users.proxy and users.is_proxy(request.headers.get(PROXY_SECRET, password)):
+            groups = ",".join(request.headers.getall(users.proxy.groups_header, ())).split(",")
+            return users.signed_in(_name_in(request, users.proxy.name_header), map(str.strip, groups))
+        # A browser adds a password by itself, whichever page makes the request. So it serves only to read.
+        return users.with_token(password) if right in READING else None
+
+    def _is_own_host(self, request: web.Request) -> bool:
+        """Against DNS rebinding, by which a page has its own name point at this machine.
+
+        A server that users reach from other machines cannot know all its names, and takes any.
+        """
+        if self._is_exposed and not is_loopback(self._advertised.host or ""):
+            return True
+        host = _without_port(request.headers.get("Host", "localhost")).strip("[]").lower()
+        address = request.get_extra_info("sockname", ("",))[0]
+        return is_loopback(host) or host in (self._advertised.raw_host, self._settings.peer_host, address)
+
+    def _is_from_another_origin(self, request: web.Request) -> bool:
+        own = (request.host.lower(), self._advertised.host_port_subcomponent)
+        origin = request.headers.get("Origin")
+        if origin is not None and origin.partition("://")[2].lower() not in own:
+            return True
+        return request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
 
 
-def _is_from_another_origin(request: web.Request) -> bool:
-    origin = request.headers.get("Origin")
-    if origin is not None and origin.partition("://")[2].lower() != request.host.lower():
-        return True
-    return request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
+def _credentials(request: web.Request) -> tuple[str, str]:
+    """The bearer token and the Basic password. One of them is always empty."""
+    scheme, _, value = request.headers.get("Authorization", "").partition(" ")
+    if scheme.lower() == "bearer":
+        return value.strip(), ""
+    try:
+        pair = b64decode(value) if scheme.lower() == "basic" else b""
+    except ValueError:
+        pair = b""
+    return "", pair.partition(b":")[2].decode(errors="surrogateescape")
 
 
-def _credentials(request: web.Request, scheme: str) -> bytes:
-    given, _, value = request.headers.get("Authorization", "").partition(" ")
-    return _bytes(value.strip()) if given.lower() == scheme else b""
+def _name_in(request: web.Request, header: str) -> str:
+    """With two such headers, one may be the sender's own."""
+    try:
+        (name,) = request.headers.getall(header, [])
+        return _NAME.validate_python(composed(name))
+    except ValueError:
+        raise web.HTTPUnauthorized(
+            text=f"the sign-in proxy must give one user's name in the header {header}", headers=_BEARER
+        ) from None
 
 
 def _without_port(authority: str) -> str:
     host, _, port = authority.rpartition(":")
     return host if port.isdigit() and host else authority
-
-
-def _bytes(text: str) -> bytes:
-    return text.encode(errors="surrogateescape")

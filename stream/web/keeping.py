@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import AsyncGenerator, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import aclosing
 from itertools import islice
 
@@ -13,6 +14,7 @@ from stream.errors import FleetverdictError, InputError
 from stream.events import Event, dump_event
 from stream.fields import Name
 from stream.web.backend import Backend
+from stream.web.users import Caller
 
 _log = logging.getLogger(__name__)
 _LINES_PER_WRITE = 2_000
@@ -35,6 +37,8 @@ class Forgotten(BaseModel):
 class Keeping:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
+        # An export may wait for Kafka, and must hold up neither the store nor the pages meanwhile.
+        self._thread = ThreadPoolExecutor(1, "export")
 
     async def export(self, request: web.Request) -> web.StreamResponse:
         """The kept events as JSON Lines, of the batch that `batch` names or of all."""
@@ -58,7 +62,7 @@ class Keeping:
                     request.transport.abort()
         return response
 
-    async def forget(self, request: web.Request) -> web.Response:
+    async def forget(self, request: web.Request, caller: Caller) -> web.Response:
         """Remove the batch that the body names."""
         try:
             batch = ForgetRequest.model_validate_json(await request.read()).batch
@@ -68,11 +72,14 @@ class Keeping:
             await self._backend.forget(batch)
         except FleetverdictError as error:
             raise _refusal(error) from None
+        _log.info("Batch %s was forgotten at the request of %s.", batch, caller)
         return web.json_response(text=Forgotten(forgotten=batch).model_dump_json())
 
     async def _chunks(self, batch: str | None) -> AsyncGenerator[bytes, None]:
         async for events in self._backend.export(batch):
-            while chunk := await asyncio.to_thread(_next_lines, events):
+            while chunk := await asyncio.get_running_loop().run_in_executor(
+                self._thread, _next_lines, events
+            ):
                 yield chunk
 
 

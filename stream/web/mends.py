@@ -10,6 +10,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StringConstrai
 
 from stream.errors import InputError
 from stream.events import (
+    LEAST_CORRECTION_REVISION,
     MAX_RECORD_BYTES,
     Event,
     Failure,
@@ -27,8 +28,6 @@ from stream.verdicts.history import describe
 from stream.verdicts.listings import Listing
 from stream.verdicts.undoing import Corrections
 
-# Above a source's own revisions, be they counters, log positions or epoch nanoseconds.
-_LEAST_REVISION = 2**62
 _MOST_VERSIONS = 10
 _BY_HAND = "hand-"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -69,8 +68,8 @@ class Kept:
 class _Mend(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, use_attribute_docstrings=True)
 
-    by: Name
-    """Who makes the change."""
+    by: Name | None = None
+    """Who makes the change. A user's own name takes its place, and any other caller must give it."""
     why: Words
 
     def machines(self) -> set[str]:
@@ -308,7 +307,7 @@ def events_for(mend: Mend, batch: str, kept: Kept, now: datetime) -> list[Event]
     # Undated and simulated batches may run ahead of the clock.
     if time is not None and time - timedelta(hours=1) > max(now, kept.newest or now):
         raise InputError(f"{time:%Y-%m-%d %H:%M} is in the future")
-    revision = _LEAST_REVISION + (now - _EPOCH) // timedelta(microseconds=1)
+    revision = LEAST_CORRECTION_REVISION + (now - _EPOCH) // timedelta(microseconds=1)
     events, versions = [], list(mend.versions(kept))
     about = {
         "by": mend.by,

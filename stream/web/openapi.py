@@ -1,24 +1,23 @@
 """The OpenAPI 3.1 document, generated from the routes and their models."""
 
 import inspect
-from collections.abc import Mapping, Sequence
-from http import HTTPStatus
+from collections.abc import Container, Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
 from pydantic import TypeAdapter
 from pydantic.json_schema import JsonSchemaMode
 
-from stream.web.guard import OPEN_PATHS, READING_METHODS
+from stream.web.guard import READING
 from stream.web.routes import JSON, Problem, Route
+from stream.web.users import RIGHTS, Right
 
 Json = dict[str, Any]
 _SCHEMAS = "#/components/schemas/"
 _MEANINGS = {
-    307: "Another worker owns the batch. Repeat the request at `Location`.",
     400: "The request is malformed.",
     401: "The token is missing or wrong.",
-    403: "The request comes from a page of another origin, or the server takes no writes without a token.",
+    403: "The caller's role is too low, or the request comes by another origin or host name.",
     404: "What the request names does not exist.",
     409: "The request does not fit the evidence or the configuration as they stand.",
     413: "The request is too large, and nothing was taken.",
@@ -27,8 +26,8 @@ _MEANINGS = {
 }
 
 
-def document(routes: Sequence[Route], *, token_for_reading: bool, token_for_writing: bool) -> Json:
-    """Describe these routes, with the access rules of this server."""
+def document(routes: Sequence[Route], open_rights: Container[Right]) -> Json:
+    """Describe these routes, for a server on which those rights need no token."""
     wanted: list[tuple[Any, JsonSchemaMode]] = [(Problem, "serialization")]
     for route in routes:
         wanted += [(model, "serialization") for model in route.answers.values()]
@@ -52,14 +51,12 @@ def document(routes: Sequence[Route], *, token_for_reading: bool, token_for_writ
             **({"description": details} if details else {}),
             "tags": ["api" if route.path.startswith("/api/") else "site"],
             "parameters": _parameters(route),
-            "security": _security(route, token_for_reading, token_for_writing),
+            "security": [] if route.needs in open_rights else _security(route),
+            "x-roles": [role for role, rights in RIGHTS.items() if route.needs in {*rights, "probe"}],
             "responses": {
                 "200": {"description": "OK", "content": content(route.answers, "serialization")},
                 **{
-                    str(status): {
-                        "description": _MEANINGS[status],
-                        **({} if status == HTTPStatus.TEMPORARY_REDIRECT else {"content": failed}),
-                    }
+                    str(status): {"description": _MEANINGS[status], "content": failed}
                     for status in _statuses(route)
                 },
             },
@@ -86,8 +83,8 @@ def document(routes: Sequence[Route], *, token_for_reading: bool, token_for_writ
         "components": {
             "schemas": definitions["$defs"],
             "securitySchemes": {
-                "bearer": {"type": "http", "scheme": "bearer", "description": "FLEETVERDICT_TOKEN"},
-                "basic": {"type": "http", "scheme": "basic", "description": "Any user, and the token"},
+                "bearer": {"type": "http", "scheme": "bearer", "description": "A user's token"},
+                "basic": {"type": "http", "scheme": "basic", "description": "Any name, and a token"},
             },
         },
     }
@@ -105,19 +102,15 @@ def _statuses(route: Route) -> list[int]:
     statuses = {*route.errors}
     if route.arguments.keys() & {"query", "body"}:
         statuses.add(400)
-    if route.path not in OPEN_PATHS:
-        statuses.add(401)
-    if route.method not in READING_METHODS:
-        statuses.add(403)
+    if route.needs != "probe":
+        statuses |= {401, 403}
     if _bodies(route):
         statuses.add(413)
     return sorted(statuses)
 
 
-def _security(route: Route, token_for_reading: bool, token_for_writing: bool) -> list[Json]:
-    if route.method not in READING_METHODS:
-        return [{"bearer": []}] if token_for_writing else []
-    return [{"bearer": []}, {"basic": []}] if token_for_reading and route.path not in OPEN_PATHS else []
+def _security(route: Route) -> list[Json]:
+    return [{"bearer": []}, {"basic": []}] if route.needs in READING else [{"bearer": []}]
 
 
 def _parameters(route: Route) -> list[Json]:

@@ -1,6 +1,5 @@
 """The service's own pages. They load nothing from elsewhere."""
 
-import asyncio
 import functools
 from collections.abc import Awaitable, Callable
 from datetime import date
@@ -16,6 +15,7 @@ from stream.verdicts.curves import Observed
 from stream.verdicts.history import describe
 from stream.verdicts.snapshot import Snapshot
 from stream.web.backend import Backend
+from stream.web.background import in_background
 from stream.web.batches import OWNED, Batches, Dated, Named, OfBatch, named_batch
 from stream.web.document import acceptance_report
 from stream.web.evidence import Evidence, OfMachine
@@ -33,6 +33,7 @@ from stream.web.lists import (
 )
 from stream.web.mends import Key
 from stream.web.routes import HTML, Query, Route
+from stream.web.users import Caller
 from stream.web.views import render
 
 BATCHES_PER_PAGE = 100
@@ -123,21 +124,22 @@ class Pages:
             "/upload": self._upload_page,
         }
         return [
-            Route("GET", "/", self._fleet_page, {HTML: str}),
+            Route("GET", "/", "read", self._fleet_page, {HTML: str}),
             *(
-                Route("GET", path, self._or_why_not(show), {HTML: str}, OWNED)
+                Route("GET", path, "read", self._or_why_not(show), {HTML: str}, OWNED)
                 for path, show in of_a_batch.items()
             ),
-            *(Route("GET", f"/{name}", _script(name), {"text/javascript": str}) for name in _SCRIPTS),
+            *(Route("GET", f"/{name}", "read", _script(name), {"text/javascript": str}) for name in _SCRIPTS),
         ]
 
-    async def _fleet_page(self, request: web.Request, query: FleetQuery) -> web.Response:
+    async def _fleet_page(self, request: web.Request, caller: Caller, query: FleetQuery) -> web.Response:
         """The page of all batches, worst first."""
         every = await self._batches.worst_first(_SUMMARY_SECONDS)
         search, asked = query.search.strip(), query.page[:9]
         found = [summary for summary in every if search.casefold() in summary.batch.casefold()]
         pages = max(ceil(len(found) / BATCHES_PER_PAGE), 1)
         return await self._page(
+            caller,
             "fleet.html",
             every=every,
             page=page_of(found, min(max(int(asked), 1), pages) if asked.isdecimal() else 1, BATCHES_PER_PAGE),
@@ -147,13 +149,16 @@ class Pages:
             origin=f"{request.scheme}://{request.host}",
         )
 
-    async def _upload_page(self, request: web.Request, query: UploadPageQuery) -> web.Response:
+    async def _upload_page(
+        self, request: web.Request, caller: Caller, query: UploadPageQuery
+    ) -> web.Response:
         """The page that reads spreadsheets and sends them."""
         backend = self._backend
         if query.batch:
             self._batches.find(request, query.batch)
         known = {*backend.config.batches, *backend.fleet.snapshots, *backend.other_summaries()}
         return await self._page(
+            caller,
             "upload.html",
             batch=query.batch,
             batches=sorted(known)[:_MOST_SUGGESTIONS],
@@ -161,7 +166,7 @@ class Pages:
             limit=backend.config.limits.request_bytes,
         )
 
-    async def _batch_page(self, request: web.Request, query: Dated) -> web.Response:
+    async def _batch_page(self, request: web.Request, caller: Caller, query: Dated) -> web.Response:
         """A batch's page, now or as it stood on a date."""
         found = self._batches.find(request, name := named_batch(request))
         alerts = [alert for alert in self._backend.alerts() if alert.subject == name and not query.at]
@@ -171,39 +176,46 @@ class Pages:
             "replannable": name in self._backend.added_batches,
         }
         if not (isinstance(found, Snapshot) or query.at):
-            return await self._page("batch.html", report=found, observed=None, tested=(), **values)
+            return await self._page(caller, "batch.html", report=found, observed=None, tested=(), **values)
         listing = await self._batches.listing(request, name, query.at)
-        shown: dict[str, Any] = await asyncio.to_thread(
+        shown: dict[str, Any] = await in_background(
             lambda: {
                 "report": listing.snapshot.report(),
                 "observed": Observed.of(listing.snapshot),
                 "tested": listing.tested,
             }
         )
-        return await self._page("batch.html", **shown, **values)
+        return await self._page(caller, "batch.html", **shown, **values)
 
-    async def _machines_page(self, request: web.Request, query: MachineQuery) -> web.Response:
+    async def _machines_page(self, request: web.Request, caller: Caller, query: MachineQuery) -> web.Response:
         """The page of a batch's machines."""
         listing = await self._batches.listing(request, query.batch, query.at)
-        rows, counts = await asyncio.to_thread(
+        rows, counts = await in_background(
             lambda: (query.select(listing.machines), counts_of(listing.machines, MACHINE_FILTERS))
         )
-        return await self._list_page("machines.html", listing.snapshot, query, rows, counts)
+        return await self._list_page(caller, "machines.html", listing.snapshot, query, rows, counts)
 
-    async def _failures_page(self, request: web.Request, query: FailureQuery) -> web.Response:
+    async def _failures_page(self, request: web.Request, caller: Caller, query: FailureQuery) -> web.Response:
         """The page of a batch's failures."""
         listing = await self._batches.listing(request, query.batch, query.at)
-        rows, counts = await asyncio.to_thread(
+        rows, counts = await in_background(
             lambda: (query.select(listing.failures), counts_of(listing.failures, FAILURE_FILTERS))
         )
-        return await self._list_page("failures.html", listing.snapshot, query, rows, counts)
+        return await self._list_page(caller, "failures.html", listing.snapshot, query, rows, counts)
 
     async def _list_page(
-        self, template: str, snapshot: Snapshot, query: ListQuery, rows: list[Any], counts: dict[str, int]
+        self,
+        caller: Caller,
+        template: str,
+        snapshot: Snapshot,
+        query: ListQuery,
+        rows: list[Any],
+        counts: dict[str, int],
     ) -> web.Response:
         return await self._page(
+            caller,
             template,
-            report=snapshot.summary,
+            report=await in_background(lambda: snapshot.summary),
             links=_links(query.batch, query.at),
             query=query,
             asked=query.model_dump(exclude={"batch", "at", "page", "format"}, exclude_defaults=True),
@@ -211,44 +223,52 @@ class Pages:
             counts=counts,
         )
 
-    async def _machine_page(self, request: web.Request, query: MachinePageQuery) -> web.Response:
+    async def _machine_page(
+        self, request: web.Request, caller: Caller, query: MachinePageQuery
+    ) -> web.Response:
         """The page of one machine."""
         listing, record = await self._evidence.record(request, query)
         values = [row for row in reversed(record.meter) if query.show in ("all", row.standing)]
         return await self._page(
+            caller,
             "machine.html",
-            report=listing.snapshot.summary,
+            report=await in_background(lambda: listing.snapshot.summary),
             links=Links(query.batch),
             record=record,
             show=query.show,
             page=page_of(values, query.page, _ROWS_PER_CARD),
         )
 
-    async def _history_page(self, request: web.Request, query: HistoryPageQuery) -> web.Response:
+    async def _history_page(
+        self, request: web.Request, caller: Caller, query: HistoryPageQuery
+    ) -> web.Response:
         """The page of a batch's mends and revised verdicts."""
         listing = await self._batches.listing(request, query.batch)
         history = await self._evidence.history(listing)
         return await self._page(
+            caller,
             "history.html",
-            report=listing.snapshot.summary,
+            report=await in_background(lambda: listing.snapshot.summary),
             links=Links(query.batch),
             history=history,
             page=page_of(history.mends, query.page, _ROWS_PER_CARD),
         )
 
-    async def _acceptance_report(self, request: web.Request, query: DocumentQuery) -> web.Response:
+    async def _acceptance_report(
+        self, request: web.Request, caller: Caller, query: DocumentQuery
+    ) -> web.Response:
         """A batch's acceptance report, as one file to print and sign."""
         listing = await self._batches.listing(request, query.batch, query.at)
         at = _links(query.batch, query.at).at
         mends = (await self._evidence.history(listing)).mends
-        return _html(await asyncio.to_thread(acceptance_report, [listing.snapshot], [], at, mends))
+        return _html(await in_background(acceptance_report, [listing.snapshot], [], at, mends))
 
-    async def _mend_page(self, request: web.Request, query: MendPageQuery) -> web.Response:
+    async def _mend_page(self, request: web.Request, caller: Caller, query: MendPageQuery) -> web.Response:
         """The form of one mend."""
         listing = await self._batches.listing(request, query.batch)
-        summary = await asyncio.to_thread(lambda: listing.snapshot.summary)
+        summary = await in_background(lambda: listing.snapshot.summary)
         events = await self._evidence.events_of(query.batch, set(map(machine_of, query.key)))
-        targets = await asyncio.to_thread(lambda: [each for each in events if event_key(each) in query.key])
+        targets = await in_background(lambda: [each for each in events if event_key(each) in query.key])
         if query.action in ("exclude", "include", "void", "correct") and not targets:
             raise web.HTTPNotFound(text="no event was chosen, or it is no longer on record")
         undone = None
@@ -261,8 +281,9 @@ class Pages:
                     text="no mend of that time still stands; it may have been undone already"
                 )
         machines = listing.snapshot.belief.everyone
-        duplicates = await asyncio.to_thread(listing.duplicates_of, query.key * (query.action == "exclude"))
+        duplicates = await in_background(listing.duplicates_of, query.key * (query.action == "exclude"))
         return await self._page(
+            caller,
             "mend.html",
             report=summary,
             links=Links(query.batch),
@@ -276,21 +297,26 @@ class Pages:
 
     def _or_why_not(self, show: Handler) -> Handler:
         @functools.wraps(show)
-        async def handle(**arguments: object) -> web.Response:
+        async def handle(caller: Caller, **arguments: object) -> web.Response:
             try:
-                return await show(**arguments)
+                return await show(caller=caller, **arguments)
             except web.HTTPError as error:
-                return await self._page("missing.html", status=error.status, reason=error.text)
+                return await self._page(caller, "missing.html", status=error.status, reason=error.text)
 
         return handle
 
-    async def _page(self, template: str, *, status: int = 200, **values: Any) -> web.Response:
-        text = await asyncio.to_thread(
+    async def _page(self, caller: Caller, template: str, *, status: int = 200, **values: Any) -> web.Response:
+        guard = self._guard
+        # Somebody who reads with no token may still have one for a form.
+        may_have_token = guard.has_users and not caller.name
+        text = await in_background(
             render,
             template,
             health=self._backend.health(),
-            needs_token=self._guard.posting_needs_token,
-            read_only=self._guard.refuses_every_post,
+            user=caller.name,
+            has_named_users=bool(self._backend.config.users),
+            needs_token="send" not in guard.open_rights and not caller.by_proxy,
+            read_only="correct" not in caller.rights and not may_have_token,
             **values,
         )
         return _html(text, status, "; frame-ancestors 'none'" * (template in _WRITING_PAGES))

@@ -1,11 +1,10 @@
 """The plans that a newcomer gives on the pages, in place of a configuration file."""
 
-from typing import Annotated
+import logging
 
 from aiohttp import web
-from pydantic import BaseModel, ConfigDict, Field
 
-from stream.config.batch import ObservedFrom
+from stream.config.batch import NewPlan
 from stream.errors import FleetverdictError, InputError
 from stream.report.base import Part
 from stream.verdicts.snapshot import Snapshot
@@ -13,17 +12,9 @@ from stream.web.backend import Backend
 from stream.web.batches import OWNED, Batches, OfBatch
 from stream.web.effects import Effect, effect
 from stream.web.routes import JSON, Route, json_answer
+from stream.web.users import Caller
 
-
-class NewPlan(BaseModel):
-    """The two keys that a batch needs. All others keep their defaults."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, use_attribute_docstrings=True)
-
-    mtbf_norm: Annotated[float, Field(ge=0.001, le=1e9)]
-    """The specified mean time between failures, in operating hours."""
-    observed_from: ObservedFrom
-    """`new` counts each machine from 0 h, and `first_reading` from its first meter value."""
+_log = logging.getLogger(__name__)
 
 
 class PlanSaved(Part):
@@ -39,8 +30,10 @@ class Plans:
 
     def routes(self) -> list[Route]:
         return [
-            Route("POST", "/api/v1/plans/preview", self._preview_plan, {JSON: Effect}, (*OWNED, 409)),
-            Route("POST", "/api/v1/plans", self._save_plan, {JSON: PlanSaved}, (*OWNED, 409)),
+            Route(
+                "POST", "/api/v1/plans/preview", "correct", self._preview_plan, {JSON: Effect}, (*OWNED, 409)
+            ),
+            Route("POST", "/api/v1/plans", "correct", self._save_plan, {JSON: PlanSaved}, (*OWNED, 409)),
         ]
 
     async def _preview_plan(self, request: web.Request, query: OfBatch, body: NewPlan) -> web.Response:
@@ -50,10 +43,12 @@ class Plans:
         after = await self._batches.judge(before, plan=plan)
         return await json_answer(lambda: effect(before, after))
 
-    async def _save_plan(self, request: web.Request, query: OfBatch, body: NewPlan) -> web.Response:
+    async def _save_plan(
+        self, request: web.Request, caller: Caller, query: OfBatch, body: NewPlan
+    ) -> web.Response:
         """Change the plan of a batch that was added on the pages."""
         self._added(request, query.batch)
-        await add_batch(self._backend, query.batch, body)
+        await add_batch(self._backend, caller, query.batch, body)
         return await json_answer(lambda: PlanSaved(batch=query.batch))
 
     def _added(self, request: web.Request, name: str) -> Snapshot:
@@ -63,10 +58,11 @@ class Plans:
         return snapshot
 
 
-async def add_batch(backend: Backend, name: str, plan: NewPlan) -> None:
+async def add_batch(backend: Backend, caller: Caller, name: str, plan: NewPlan) -> None:
     try:
         await backend.add_batch(name, plan.model_dump())
     except InputError as error:
         raise web.HTTPConflict(text=str(error)) from None
     except FleetverdictError as error:
         raise web.HTTPServiceUnavailable(text=str(error), headers={"Retry-After": "5"}) from None
+    _log.info("Batch %s was given a plan by %s: %s.", name, caller, plan)

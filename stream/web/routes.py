@@ -1,18 +1,21 @@
 """A route as one declaration, from which both the server and the OpenAPI document are made.
 
-A handler names what it takes: `request`, a `query` model, a JSON `body` model. Its docstring describes it.
+A handler names what it takes: `request`, `caller`, a `query` model, a JSON `body` model. Its docstring
+describes it.
 """
 
-import asyncio
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, get_type_hints
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
 from stream.report.base import Part
+from stream.web.background import in_background
+from stream.web.users import Caller, Right
 
 JSON, HTML, CSV, TEXT = "application/json", "text/html", "text/csv", "text/plain"
 JSON_LINES = "application/x-ndjson"
@@ -36,6 +39,7 @@ class Route:
     method: str
     path: str
     """As OpenAPI writes it. A `{name}` takes the rest of the path, slashes too."""
+    needs: Right
     handler: Callable[..., Awaitable[web.StreamResponse]]
     answers: Mapping[str, object]
     """By media type, the model of a successful answer, or `str`."""
@@ -53,14 +57,15 @@ class Route:
     def _body(self) -> TypeAdapter[Any]:
         return TypeAdapter(self.arguments["body"])
 
-    def definition(self) -> web.RouteDef:
+    def definition(self, serve: Handler) -> web.RouteDef:
+        """For aiohttp. ``serve`` admits the caller, and calls `handle`."""
         path = self.path.replace("{name}", "{name:.*}")
         if self.method == "GET":
-            return web.get(path, self._handle, allow_head=JSON_LINES not in self.answers)
-        return web.route(self.method, path, self._handle)
+            return web.get(path, serve, allow_head=JSON_LINES not in self.answers)
+        return web.route(self.method, path, serve)
 
-    async def _handle(self, request: web.Request) -> web.StreamResponse:
-        given: dict[str, object] = {"request": request}
+    async def handle(self, request: web.Request, caller: Caller) -> web.StreamResponse:
+        given: dict[str, object] = {"request": request, "caller": caller}
         try:
             if model := self.arguments.get("query"):
                 given["query"] = model.model_validate(_parameters(request, model))
@@ -112,5 +117,5 @@ def explain(error: ValidationError) -> str:
 
 
 async def json_answer(make: Callable[[], BaseModel]) -> web.Response:
-    """Make and write a model in a thread: a large one takes too long for the event loop."""
-    return web.json_response(text=await asyncio.to_thread(lambda: make().model_dump_json()))
+    """Make and write a model in the background: a large one takes too long for the event loop."""
+    return web.json_response(text=await in_background(lambda: make().model_dump_json()))

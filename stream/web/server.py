@@ -1,6 +1,5 @@
 """The HTTP server that both services run."""
 
-import asyncio
 import functools
 import json
 import logging
@@ -19,15 +18,18 @@ from stream.errors import FleetverdictError
 from stream.metrics.exporter import Metrics
 from stream.web.api import Api
 from stream.web.backend import Backend
+from stream.web.background import in_background
 from stream.web.batches import Batches
 from stream.web.evidence import Evidence
 from stream.web.guard import Guard
 from stream.web.keeping import ForgetRequest, Forgotten, Keeping
 from stream.web.openapi import document
 from stream.web.pages import Pages
+from stream.web.peers import WORKER, OwnedElsewhereError, Peers
 from stream.web.plans import Plans
 from stream.web.routes import JSON, JSON_LINES, TEXT, Query, Route
 from stream.web.uploads import Uploads
+from stream.web.users import Right
 
 _log = logging.getLogger(__name__)
 _SHUTDOWN_SECONDS = 2
@@ -66,23 +68,31 @@ async def serving(backend: Backend, settings: ServiceSettings, limits: Limits) -
 
 def make_runner(backend: Backend, settings: ServiceSettings, limits: Limits) -> web.AppRunner:
     """Every route behind the guard, not yet listening."""
-    guard = Guard(settings)
-    if guard.refuses_every_post:
-        _log.warning("Listening beyond loopback with no FLEETVERDICT_TOKEN: every POST will be refused.")
+    guard, peers = Guard(settings, lambda: backend.config), Peers(backend)
+    if not guard.has_users and "send" not in guard.open_rights:
+        refused = "every POST" if "read" in guard.open_rights else "the pages and the API"
+        _log.warning(
+            "Listening beyond loopback with no FLEETVERDICT_TOKEN or users: %s will be refused.", refused
+        )
 
-    @web.middleware
-    async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
+    async def serve(route: Route, request: web.Request) -> web.StreamResponse:
+        caller = guard.admit(request, route.needs)
         try:
-            guard.check(request)
-            return await handler(request)
-        except web.HTTPError as error:
-            return _error_response(error)
-        except ConnectionError:
-            return _error_response(web.HTTPBadRequest(text="the request was cut short"))
+            return await route.handle(request, caller)
+        except OwnedElsewhereError as error:
+            owner = error.owner
+        answer = await peers.forward(request, owner)
+        return await route.handle(request, caller) if answer is None else answer
+
+    async def sign(_request: web.Request, response: web.StreamResponse) -> None:
+        response.headers.setdefault(WORKER, backend.worker_id)
 
     # aiohttp refuses a body of exactly client_max_size.
-    app = web.Application(middlewares=[guarded], client_max_size=limits.request_bytes + 1)
-    app.add_routes([route.definition() for route in _routes(backend, settings, guard)])
+    app = web.Application(middlewares=[_errors_as_json], client_max_size=limits.request_bytes + 1)
+    app.on_response_prepare.append(sign)
+    app.add_routes(
+        [each.definition(functools.partial(serve, each)) for each in routes(backend, guard, peers)]
+    )
     return web.AppRunner(
         app,
         access_log=None,
@@ -92,8 +102,9 @@ def make_runner(backend: Backend, settings: ServiceSettings, limits: Limits) -> 
     )
 
 
-def _routes(backend: Backend, settings: ServiceSettings, guard: Guard) -> list[Route]:
-    batches = Batches(backend)
+def routes(backend: Backend, guard: Guard, peers: Peers) -> list[Route]:
+    """All that the server answers."""
+    batches = Batches(backend, peers)
     evidence, keeping = Evidence(backend, batches), Keeping(backend)
     (scrape,) = Metrics(backend).routes()
 
@@ -106,41 +117,53 @@ def _routes(backend: Backend, settings: ServiceSettings, guard: Guard) -> list[R
         return await keeping.export(request)
 
     @functools.cache
-    def described() -> str:
-        access = {
-            "token_for_reading": settings.token_for_reading,
-            "token_for_writing": guard.posting_needs_token,
-        }
-        return json.dumps(document(routes, **access))
+    def described(open_rights: frozenset[Right]) -> str:
+        return json.dumps(document(every, open_rights))
 
     async def openapi() -> web.Response:
         """This document."""
-        return web.json_response(text=await asyncio.to_thread(described))
+        return web.json_response(text=await in_background(described, guard.open_rights))
 
-    routes = [
+    every = [
         *Api(backend, batches).routes(),
         *evidence.routes(),
-        *Uploads(backend, batches).routes(),
+        *Uploads(backend, batches, peers).routes(),
         *Plans(backend, batches).routes(),
-        Route("GET", "/api/v1/export", export, {JSON_LINES: str}, (404, 503)),
+        Route("GET", "/api/v1/export", "read", export, {JSON_LINES: str}, (404, 503)),
         Route(
             "POST",
             "/api/v1/forget",
+            "delete",
             keeping.forget,
             {JSON: Forgotten},
             (400, 404, 503),
             {JSON: ForgetRequest},
         ),
         *Pages(backend, batches, evidence, guard).routes(),
-        Route("GET", "/metrics", metrics, {TEXT: str}),
-        Route("GET", "/api/v1/openapi.json", openapi, {JSON: dict[str, Any]}),
+        Route("GET", "/metrics", "scrape", metrics, {TEXT: str}),
+        Route("GET", "/api/v1/openapi.json", "read", openapi, {JSON: dict[str, Any]}),
     ]
-    return routes
+    return every
 
 
-def _error_response(error: web.HTTPError) -> web.Response:
-    headers = {name: value for name, value in error.headers.items() if name != "Content-Type"}
-    return web.json_response({"error": error.text}, status=error.status, headers=headers)
+@web.middleware
+async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
+    failure: web.HTTPError
+    try:
+        return await handler(request)
+    except web.HTTPError as error:
+        failure = error
+    except ConnectionError:
+        failure = web.HTTPBadRequest(text="the request was cut short")
+    except OSError as error:
+        # The store explains its own errors, so this is the temporary folder, or the system's resources.
+        _log.error("%s %s failed: %s", request.method, request.rel_url.raw_path, error)
+        failure = web.HTTPServiceUnavailable(
+            text=f"the server could not take the request: {error.strerror}; check the room in its TMPDIR",
+            headers={"Retry-After": "5"},
+        )
+    headers = {name: value for name, value in failure.headers.items() if name != "Content-Type"}
+    return web.json_response({"error": failure.text}, status=failure.status, headers=headers)
 
 
 def _cause(error: OSError | UnicodeError) -> str:

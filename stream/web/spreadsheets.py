@@ -1,16 +1,19 @@
-"""Uploaded files, read into blocks of events, with an account of how they were read."""
+"""Uploaded files, read into blocks of events, with an account of how they were read.
+
+This runs in a child process, so it imports nothing of the server.
+"""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Annotated, NamedTuple
-from uuid import uuid4
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from stream.config.batch import NewPlan
 from stream.config.file import Config
 from stream.errors import InputError, InvalidEventError
-from stream.events import Event, RefusedRecord
+from stream.events import Event, RefusedRecord, dump_event
 from stream.fields import Name
 from stream.ledger.block import Block
 from stream.ledger.router import Router
@@ -19,9 +22,8 @@ from stream.sources.doubts import DoubtError
 from stream.sources.inputs import Inputs
 from stream.sources.options import parse_options
 from stream.sources.reading import Upload
-from stream.web.plans import NewPlan
 
-UNPLACED = uuid4().hex
+UNPLACED = "unplaced-7f3c9d21e6b04a58"
 """Stands for the batch of rows that have none."""
 _SAMPLES_PER_TYPE = 4
 _MOST_NOTES = 50
@@ -107,9 +109,11 @@ class Read(NamedTuple):
     machines: dict[str, set[str]]
     notes: list[RefusedRecord]
     """Of the rows that were left out and may be failures."""
+    lines: list[bytes]
+    """The blocks' events as JSON, if they are to be sent."""
 
 
-def read_files(files: Sequence[Upload], instructions: Instructions, config: Config) -> Read:
+def read_files(files: Sequence[Upload], instructions: Instructions, config: Config, *, sending: bool) -> Read:
     """Whatever is wrong with the files or the settings is in the account, and then there are no blocks."""
     inputs = Inputs(
         files, skip_invalid=True, asks_of_codes=True, traccar=config.traccar, described=config.inputs
@@ -175,7 +179,15 @@ def read_files(files: Sequence[Upload], instructions: Instructions, config: Conf
         each.model_copy(update={"batch": router.home_of(each) or instructions.batch})
         for each in inputs.refused()
     )
-    return Read(account, blocks, machines, notes)
+    return Read(account, blocks, machines, notes, _oldest_first(blocks.values()) if sending else [])
+
+
+def _oldest_first(blocks: Iterable[Block]) -> list[bytes]:
+    """A service that judges while the events arrive then never sees late failures without their hours."""
+    lines = sorted(
+        (event.time, dump_event(event)) for block in blocks for event in block.events() if event.time
+    )
+    return [line for _, line in lines]
 
 
 def _machines_in(block: Block) -> set[str]:

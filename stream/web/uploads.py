@@ -5,19 +5,21 @@ Each request carries the files anew, so nothing waits on the server between the 
 
 import asyncio
 import re
-import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import partial
+from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
 
-from aiohttp import web
+from aiohttp import FormData, web
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSchema
 
 from stream.config.batch import BatchPlan
 from stream.errors import InputError
 from stream.events import dump_event
 from stream.fields import MAX_NAME_LENGTH
+from stream.isolation import OverLimitError, isolated
 from stream.ledger.block import Block
 from stream.ledger.router import Router
 from stream.ledger.unplaced import Seen, Unplaced
@@ -27,15 +29,21 @@ from stream.sources.reading import Upload
 from stream.verdicts.assessment import assess
 from stream.web.api import RefusedLine, Taken, submit
 from stream.web.backend import Backend
+from stream.web.background import give_way, in_background
 from stream.web.batches import Batches
 from stream.web.effects import Effect, effect
+from stream.web.guard import require
 from stream.web.lines import FORM, read_form
+from stream.web.peers import Peers
 from stream.web.plans import add_batch
 from stream.web.routes import JSON, Route, explain, json_answer
+from stream.web.screening import MOST_REFUSED, check_rights
 from stream.web.spreadsheets import UNPLACED, Account, Instructions, Read, read_files
+from stream.web.users import Caller
 
 _MOST_FILES = 200
 _MOST_PREVIEWS = 20
+_NO_READER = "Your role does not allow reading verdicts."
 
 
 class UploadForm(BaseModel):
@@ -83,10 +91,11 @@ class Sent(Taken):
 
 
 class Uploads:
-    def __init__(self, backend: Backend, batches: Batches) -> None:
+    def __init__(self, backend: Backend, batches: Batches, peers: Peers) -> None:
         self._backend = backend
         self._batches = batches
-        # A large file takes several times its size in memory.
+        self._peers = peers
+        # One at a time, so that the limit on memory holds for all uploads together.
         self._reading = asyncio.Lock()
 
     def routes(self) -> list[Route]:
@@ -95,60 +104,120 @@ class Uploads:
             Route(
                 "POST",
                 "/api/v1/uploads/preview",
+                "send",
                 self._preview_upload,
                 {JSON: UploadPreview},
                 (400, 415, 503),
                 takes,
             ),
-            Route("POST", "/api/v1/uploads", self._send_upload, {JSON: Sent}, (400, 409, 415, 503), takes),
+            Route(
+                "POST",
+                "/api/v1/uploads",
+                "send",
+                self._send_upload,
+                {JSON: Sent},
+                (400, 409, 415, 503),
+                takes,
+            ),
         ]
 
-    async def _preview_upload(self, request: web.Request) -> web.Response:
+    async def _preview_upload(self, request: web.Request, caller: Caller) -> web.Response:
         """Read files, and say how they were read and what they would do. Nothing is sent."""
-        read, instructions, first_name = await self._read(request)
-        placed = sorted(read.blocks.keys() - {UNPLACED})
-        batches = [
-            await self._destination(read, name, instructions, previewed=place < _MOST_PREVIEWS)
-            for place, name in enumerate(placed)
-        ]
-        suggested = await self._home_of(read.machines[UNPLACED]) if UNPLACED in read.blocks else None
+        fields, instructions = await _form(request, self._backend.config.limits.request_bytes)
+        read = await self._read(fields, instructions, sending=False)
+        give_way()
+        placed, may_read = sorted(read.blocks.keys() - {UNPLACED}), "read" in caller.rights
+        shown = placed[:_MOST_PREVIEWS] if may_read else []
+        hidden = f"Only the first {_MOST_PREVIEWS} batches are judged beforehand." if may_read else _NO_READER
+        batches = {
+            name: await self._destination(read, name, instructions, None if name in shown else hidden)
+            for name in placed
+        }
+        others = self._backend.other_summaries()
+        is_unplaced = UNPLACED in read.blocks
+        home = await self._home_of(read.machines[UNPLACED]) if is_unplaced and may_read else None
+        # Any other worker's batch may have the machines of the rows that name none.
+        wanted = (
+            others if is_unplaced and may_read and not home else [each for each in shown if each in others]
+        )
+        for theirs in await self._previews_by_owners(request, wanted, fields, instructions):
+            batches |= {each.batch: each for each in theirs.batches if each.effect and each.batch in others}
+            home = home or (theirs.suggested_batch if theirs.suggested_batch in others else None)
         preview = UploadPreview(
             **dict(read.account),
             unplaced_events=len(read.blocks.get(UNPLACED, ())),
-            suggested_batch=(suggested or Path(first_name).stem) if UNPLACED in read.blocks else None,
-            batches=tuple(batches),
+            suggested_batch=(home or Path(_name_of(fields[0])).stem) if is_unplaced else None,
+            batches=tuple(batches.values()),
             obstacle=self._obstacle(read, instructions),
         )
         return await json_answer(lambda: preview)
 
-    async def _send_upload(self, request: web.Request) -> web.Response:
+    async def _send_upload(self, request: web.Request, caller: Caller) -> web.Response:
         """Read files and take their events, once no doubt is open. Sending a file twice changes nothing."""
-        read, instructions, _ = await self._read(request)
+        fields, instructions = await _form(request, self._backend.config.limits.request_bytes)
+        read = await self._read(fields, instructions, sending=True)
         if obstacle := self._obstacle(read, instructions):
             raise web.HTTPConflict(text=f"nothing was sent: {obstacle}")
+        lines = list(enumerate(read.lines, 1))
+        await asyncio.to_thread(check_rights, lines, caller)
         for name in read.blocks:
             if self._plan(name) is None:
-                await add_batch(self._backend, name, instructions.plans[name])
+                require(caller, "correct", f"nothing was sent: giving batch {name!r} a plan")
+                await add_batch(self._backend, caller, name, instructions.plans[name])
         # First, so that no acceptance is confirmed without them.
         if read.notes:
             await submit(self._backend, list(enumerate(map(dump_event, read.notes), 1)))
-        receipt = await submit(self._backend, await asyncio.to_thread(_oldest_first, read.blocks.values()))
-        refused = tuple(RefusedLine(line=None, reason=reason) for _, reason in receipt.refused)
-        return await json_answer(
-            lambda: Sent(accepted=receipt.accepted, refused=refused, batches=tuple(sorted(read.blocks)))
+        receipt = await submit(self._backend, lines)
+        refused = tuple(RefusedLine(line=None, reason=reason) for _, reason in receipt.refused[:MOST_REFUSED])
+        return web.json_response(
+            text=Sent(
+                accepted=receipt.accepted, refused=refused, batches=tuple(sorted(read.blocks))
+            ).model_dump_json()
         )
 
-    async def _read(self, request: web.Request) -> tuple[Read, Instructions, str]:
+    async def _read(
+        self, fields: Sequence[web.FileField], instructions: Instructions, *, sending: bool
+    ) -> Read:
         config = self._backend.config
-        fields, instructions = await _form(request, config.limits.request_bytes)
-
-        def read() -> Read:
-            with TemporaryDirectory() as folder:
-                files = [_saved(field, Path(folder), number) for number, field in enumerate(fields)]
-                return read_files(files, instructions, config)
-
+        limits = config.limits
         async with self._reading:
-            return await asyncio.to_thread(read), instructions, _name_of(fields[0])
+            with TemporaryDirectory() as folder:
+                files = await asyncio.to_thread(_saved, fields, Path(folder))
+                call = partial(read_files, files, instructions, config, sending=sending)
+                try:
+                    with isolated(call, limits.upload_memory_bytes, limits.upload_seconds) as result:
+                        return await asyncio.to_thread(result)
+                except OverLimitError as error:
+                    raise web.HTTPRequestEntityTooLarge(
+                        0,
+                        0,
+                        text=f"reading the files needs {error}, so nothing was taken; send them in parts, or "
+                        "raise limits.upload_seconds or limits.upload_memory_bytes",
+                    ) from None
+
+    async def _previews_by_owners(
+        self,
+        request: web.Request,
+        batches: Iterable[str],
+        fields: Sequence[web.FileField],
+        instructions: Instructions,
+    ) -> list[UploadPreview]:
+        """The same preview by each worker that owns some of these batches, and so has their evidence."""
+        owners = dict.fromkeys(filter(None, (self._peers.owner(request, name) for name in batches)))
+        contents = await asyncio.to_thread(lambda: [_content(field) for field in fields if owners])
+
+        def form() -> FormData:
+            made = FormData({"instructions": instructions.model_dump_json()}, quote_fields=False)
+            for field, content in zip(fields, contents, strict=True):
+                made.add_field("file", BytesIO(content), filename=_name_of(field))
+            return made
+
+        answers = await asyncio.gather(*(self._peers.forward(request, owner, form()) for owner in owners))
+        return [
+            UploadPreview.model_validate_json(each.text or "")
+            for each in answers
+            if each is not None and each.status == 200
+        ]
 
     def _plan(self, name: str) -> BatchPlan | None:
         try:
@@ -184,8 +253,9 @@ class Uploads:
         return f"batch {name!r} has {has} and these files have {bring}, so give them a batch of their own"
 
     async def _destination(
-        self, read: Read, name: str, instructions: Instructions, *, previewed: bool
+        self, read: Read, name: str, instructions: Instructions, hidden: str | None
     ) -> Destination:
+        """``hidden`` is a reason to leave the effect out."""
         backend, block, plan = self._backend, read.blocks[name], self._plan(name)
         is_new, shown, no_effect = plan is None, None, None
         if plan is None and name in instructions.plans:
@@ -198,17 +268,15 @@ class Uploads:
         ]
         if plan is None:
             no_effect = "It has no plan yet."
-        elif not previewed:
-            no_effect = f"Only the first {_MOST_PREVIEWS} batches are judged beforehand."
+        elif hidden:
+            no_effect = hidden
         elif before := backend.fleet.snapshots.get(name):
             after = await self._batches.judge(before, blocks)
-            shown = await asyncio.to_thread(effect, before, after, read.machines[name])
+            shown = await in_background(effect, before, after, read.machines[name])
         elif name in backend.other_summaries():
-            no_effect = (
-                "Another worker has its evidence. To see the effect first, use Add data on the batch's page."
-            )
+            no_effect = "Another worker has its evidence, and does not answer."
         else:
-            shown = await asyncio.to_thread(
+            shown = await in_background(
                 lambda: effect(None, assess(blocks, plan, name, backend.config.reading_interval))
             )
         return Destination(
@@ -230,7 +298,7 @@ class Uploads:
             }
             return max((name for name in shared if shared[name]), key=shared.__getitem__, default=None)
 
-        return await asyncio.to_thread(best)
+        return await in_background(best)
 
 
 async def _form(request: web.Request, limit: int) -> tuple[list[web.FileField], Instructions]:
@@ -255,19 +323,18 @@ def _name_of(field: web.FileField) -> str:
     return "".join(filter(str.isprintable, name))[-MAX_NAME_LENGTH:].strip() or "file"
 
 
-def _saved(field: web.FileField, folder: Path, number: int) -> Upload:
+def _content(field: web.FileField) -> bytes:
+    field.file.seek(0)
+    return field.file.read()
+
+
+def _saved(fields: Sequence[web.FileField], folder: Path) -> list[Upload]:
     """The sender's name for a file never becomes a path, but for a plain suffix."""
-    name = _name_of(field)
-    suffix = re.search(r"(\.[A-Za-z0-9]{1,10})?$", name)
-    path = folder / f"{number}{suffix[0] if suffix else ''}"
-    with field.file, path.open("wb") as copy:
-        shutil.copyfileobj(field.file, copy)
-    return Upload(name, path)
-
-
-def _oldest_first(blocks: Iterable[Block]) -> list[tuple[int, bytes]]:
-    """A service that judges while the events arrive then never sees late failures without their hours."""
-    lines = sorted(
-        (event.time, dump_event(event)) for block in blocks for event in block.events() if event.time
-    )
-    return [(number, line) for number, (_, line) in enumerate(lines, 1)]
+    files = []
+    for number, field in enumerate(fields):
+        name = _name_of(field)
+        suffix = re.search(r"(\.[A-Za-z0-9]{1,10})?$", name)
+        path = folder / f"{number}{suffix[0] if suffix else ''}"
+        path.write_bytes(_content(field))
+        files.append(Upload(name, path))
+    return files

@@ -65,7 +65,7 @@ def test_a_warning_leads_to_the_value_which_is_corrected_and_put_back(server, op
 
 
 def test_a_mechanic_reports_from_a_phone_in_another_time_zone_with_the_token(open_page):
-    with served(token="secret") as server:
+    with served(token="secret", token_for_reading=False) as server:
         began = datetime.now(UTC) - timedelta(days=3)
         server.send([{**reading("A", 0, 500), "time": began.isoformat()}], Authorization="Bearer secret")
         machine = server.url + "/machine?batch=b&machine=A"

@@ -1,9 +1,9 @@
-"""The pages on Kafka, with two workers: any of them leads to a batch, and a mend outlasts its owner."""
+"""The pages on Kafka, with two workers: either answers for a batch, and a mend outlasts its owner."""
 
 from playwright.sync_api import expect
 
 from tests.support.core import report_of
-from tests.support.processes import eventually, fetch_json
+from tests.support.processes import eventually, fetch, fetch_json
 from tests.support.site import PATIENCE, Site
 from tests.support.web import two_machines
 
@@ -26,9 +26,8 @@ def test_a_spreadsheet_and_a_mend_through_either_worker(broker, open_page, tmp_p
         expect(page.locator(".chart")).to_have_count(3)
         expect(page.locator("#alerts")).to_contain_text("Firing")
 
-        owner, other = sorted(workers, key=lambda worker: not page.url.startswith(worker.url))
+        owner, other = sorted(workers, key=lambda each: '"skidders"' not in fetch(each.url + "/metrics")[1])
         page.goto(other.url + "/failures?batch=skidders")
-        assert page.url.startswith(owner.url)
         page.get_by_role("link", name="Exclude").last.click()
         page.get_by_label("Reason").fill("Wrong fuel")
         page.get_by_label("Your name").fill("tester")
@@ -36,6 +35,7 @@ def test_a_spreadsheet_and_a_mend_through_either_worker(broker, open_page, tmp_p
         page.get_by_role("button", name="Save").click()
         page.get_by_role("link", name="See the verdict").click()
         expect(page.locator("#alerts")).to_contain_text("Resolved")
+        assert page.url.startswith(other.url)
 
         owner.kill()
         site.send(events)

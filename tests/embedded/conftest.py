@@ -17,11 +17,13 @@ class Installation:
         self.process = None
 
     @contextmanager
-    def running(self, *, configured=True, **settings):
+    def running(self, *, configured=True, wrapper=(), **settings):
         arguments = ["--port", self.port, "--data-dir", self.folder / "data"]
         arguments += ["--config", self.config] * configured
         env = {f"FLEETVERDICT_{name.upper()}": value for name, value in settings.items()}
-        with running([*FLEETVERDICT, "serve", *arguments], self.folder / "log", env) as self.process:
+        with running(
+            [*wrapper, *FLEETVERDICT, "serve", *arguments], self.folder / "log", env
+        ) as self.process:
             eventually(lambda: fetch(f"{self.url}/readyz")[0] == 200)
             yield self
         assert "Traceback" not in self.log

@@ -109,7 +109,7 @@ def test_forget_asks_needs_the_token_and_lasts(installation):
     bearer, token = {"Authorization": "Bearer open"}, {"FLEETVERDICT_TOKEN": "open\n"}
     forget = ("forget", "trial", "--url", installation.url)
     with Webhook() as webhook:
-        with installation.running(token="open", notify=webhook.url) as service:
+        with installation.running(token="open", token_for_reading="false", notify=webhook.url) as service:
             service.post([*TWO_MACHINES, reading("A", 0, 5)], **bearer)
             (before,) = eventually(lambda: service.get("alerts")["alerts"])
             for answer in ("", "\n", "n\n"):

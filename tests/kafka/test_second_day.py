@@ -72,7 +72,7 @@ def test_a_changed_file_is_taken_up_by_every_worker(site, history, two_machines)
 
 
 def test_a_forgotten_batch_does_not_come_back(site, history):
-    site.env["FLEETVERDICT_TOKEN"] = "open"
+    site.env |= {"FLEETVERDICT_TOKEN": "open", "FLEETVERDICT_TOKEN_FOR_READING": "false"}
     workers = sharing(site, history[0])
     owner, other = by_ownership("lot-1", workers)
     assert "401" in site.call("forget", "lot-1", "--yes", "--url", other.url, token="shut", status=1)
@@ -129,10 +129,7 @@ def test_the_pages_work_through_any_worker(site, history, two_machines):
     for path in ("/", "/batches/trial", "/api/v1/machines?batch=trial", "/api/v1/history?batch=trial"):
         assert eventually(lambda path=path: fetch(other.url + path)[0] == 200, PATIENCE)
     key = fetch_json(other.url + "/api/v1/failures?batch=trial")["failures"][0]["key"]
-    redirected = client(other).mend("exclude", keys=[key])
-    assert redirected.status == 307
-    assert redirected.headers["Location"].startswith(owner.url)
-    assert client(owner).mend("exclude", keys=[key]).status == 200
+    assert client(other).mend("exclude", keys=[key]).status == 200
     eventually(lambda: site.verdicts()["trial"]["failures"] == 16, PATIENCE)
     assert sum("edit" in event for event in site.exported("--url", other.url, "--batch", "trial")) == 1
 

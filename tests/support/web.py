@@ -17,6 +17,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from stream.config.service import ServiceSettings
 from stream.embedded.service import EmbeddedService
 from stream.embedded.store import open_store
+from stream.web.backend import Peer
 from stream.web.server import make_runner
 from tests.support.core import TWO_MACHINES, configure
 
@@ -55,20 +56,31 @@ class Worker(EmbeddedService):
     def other_summaries(self):
         return self.others
 
-    def owner_url(self, batch):
+    def knows_of(self, server):
+        """Take another server's batches for those of another worker."""
+        self.others = server.backend.fleet.summaries()
+        self.owners = dict.fromkeys(self.others, Peer(server.backend.worker_id, (server.url,)))
+
+    def owner(self, batch):
         return self.owners.get(batch)
 
 
 class Server(NamedTuple):
     port: int
     backend: Worker
+    token: str | None = None
+
+    def using(self, token):
+        """The same server, with a bearer token in every request."""
+        return self._replace(token=token)
 
     @property
     def url(self):
         return f"http://127.0.0.1:{self.port}"
 
     def request(self, method, path, body=None, **headers):
-        """Redirects are not followed. In a header's name, an underscore stands for a hyphen."""
+        """In a header's name, an underscore stands for a hyphen."""
+        headers = {"Authorization": f"Bearer {self.token}", **headers} if self.token else headers
         connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)
         try:
             connection.request(method, path, body, {key.replace("_", "-"): headers[key] for key in headers})

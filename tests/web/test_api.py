@@ -10,8 +10,7 @@ from stream.config.service import ServiceSettings
 from stream.errors import FleetverdictError
 from stream.web.backend import Health
 from stream.web.server import serving
-from tests.support.core import Service, configure, reading
-from tests.support.processes import fetch_json
+from tests.support.core import configure, reading
 from tests.support.web import AWKWARD_NAMES, lines, served, two_machines
 
 BODY = lines(two_machines())
@@ -75,24 +74,6 @@ def test_any_name_can_be_asked_for(server):
 def test_errors_are_json(server, path, status, words):
     answer = server.get(path)
     assert answer.status == status and words in answer.json["error"]
-
-
-def test_another_workers_batch_is_listed_and_found_at_its_owner(server):
-    name = "север/1"
-    with served() as owner:
-        owner.send(two_machines(name))
-        server.send([reading("A", 0, 0)])
-        server.backend.others = {name: Service().send(two_machines(name)).fleet.summaries()[name]}
-        assert list(server.get("/api/v1/batches").json["batches"]) == [name, "b"]
-        assert server.samples("batch_failures", batch=name) == []
-        path = "/api/v1/batches/" + quote(name, safe="")
-        assert "another worker owns" in server.get(path).json["error"]
-        server.backend.owners = {name: owner.url}
-        assert server.get(path).status == 307
-        assert fetch_json(server.url + path) == owner.get(path).json
-    # Two workers that each take the other for the owner do not redirect for ever.
-    server.backend.owners = {name: server.url}
-    assert server.get(server.get(path).headers["Location"].removeprefix(server.url)).status == 503
 
 
 @pytest.mark.parametrize(
@@ -184,9 +165,9 @@ def test_events_that_were_not_stored_are_not_acknowledged(server):
     assert (answer.status, answer.json) == (503, {"error": "the disk is full"})
 
 
-def test_a_port_in_use_is_one_clear_error_and_a_free_one_is_given_back():
+def test_a_port_in_use_is_one_clear_error_and_a_free_one_is_given_back(server):
     async def serve(port):
-        async with serving(None, ServiceSettings(port=port), Limits()) as url:
+        async with serving(server.backend, ServiceSettings(port=port), Limits()) as url:
             return url
 
     with socket.create_server(("127.0.0.1", 0)) as taken:

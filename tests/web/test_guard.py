@@ -43,7 +43,7 @@ def test_who_may_post(settings, headers, status):
     with served(**settings) as server:
         answer = server.post(lines(two_machines()), **headers)
         assert answer.status == status and TOKEN not in answer.text
-        assert list(server.get("/api/v1/batches").json["batches"]) == ["trial"] * (status == 200)
+        assert list(server.backend.fleet.snapshots) == ["trial"] * (status == 200)
 
 
 def test_an_exposed_server_with_no_token_says_what_to_do():
@@ -65,3 +65,32 @@ def test_reading_behind_the_token():
 def test_token_for_reading_without_a_token_does_not_start():
     with pytest.raises(InputError, match="needs a token"), served(token_for_reading=True):
         pass
+
+
+@pytest.mark.parametrize(
+    ("settings", "host", "status"),
+    [
+        ({}, "localhost:8480", 200),
+        ({}, "rebound.example:8480", 403),
+        ({"token_for_reading": False}, "rebound.example", 403),
+        ({"advertised_url": "https://Fleet.example"}, "fleet.example", 200),
+        ({"advertised_url": "https://fleet.example"}, "rebound.example", 403),
+        (PROTECTED, "localhost", 401),
+        ({**PROTECTED, "token_for_reading": False}, "localhost", 200),
+        ({**PROTECTED, "token_for_reading": False}, "rebound.example", 403),
+        (EXPOSED, "localhost", 401),
+        ({**EXPOSED, **PROTECTED}, "fleet.example", 401),
+        ({**EXPOSED, "token_for_reading": False}, "fleet.example", 200),
+        (
+            {**EXPOSED, "token_for_reading": False, "advertised_url": "http://127.0.0.1:8480"},
+            "x.example",
+            403,
+        ),
+    ],
+)
+def test_who_may_read_without_a_token(settings, host, status):
+    with served(**settings) as server:
+        for path in ("/", "/api/v1/export", "/api/v1/dead-letters", "/api/v1/openapi.json"):
+            assert server.get(path, Host=host).status == status, path
+        for path in ("/healthz", "/readyz", "/metrics"):
+            assert server.get(path, Host=host).status == 200, path

@@ -236,14 +236,14 @@ def test_a_verdict_that_late_hours_revise_says_so(server):
 @pytest.mark.parametrize("route", ["mends", "mends/preview", "uploads", "uploads/preview", "plans"])
 def test_writing_follows_the_rules_of_post(route):
     with served(token="secret") as server:
-        bearer = {"Authorization": "Bearer secret"}
-        server.send(SOURCE, **bearer)
-        kept = exported(server)
-        body = {"action": "void", "keys": [key_of(server, "A", 30)], "by": "tester", "why": "a test"}
+        admin = server.using("secret")
+        admin.send(SOURCE)
+        kept = exported(admin)
+        body = {"action": "void", "keys": [key_of(admin, "A", 30)], "by": "tester", "why": "a test"}
         path = f"/api/v1/{route}?batch=b"
         assert server.post_json(path, body).status == 401
-        assert server.post_json(path, body, **bearer, Origin="http://127.0.0.1:1").status == 403
-        assert exported(server) == kept
+        assert admin.post_json(path, body, Origin="http://127.0.0.1:1").status == 403
+        assert exported(admin) == kept
 
 
 def test_a_page_of_failures_with_long_names_can_be_excluded_at_once(server):

@@ -14,6 +14,8 @@ _KAFKA = ("java", "mvn", "kcat")
 PARTS = {
     "throughput": (*_KAFKA, "javac"),
     "latency": (*_KAFKA, "prometheus", "chromium"),
+    "viewers": _KAFKA,
+    "repeats": (),
     "single": (),
     "files": ("git",),
     "history": ("git",),

@@ -40,8 +40,8 @@ export async function post(path, body, button) {
     const headers = token ? { Authorization: `Bearer ${token.value.trim()}` } : {};
     if (typeof body === "string") headers["Content-Type"] = "application/json";
     const response = await fetch(location.origin + path, { method: "POST", headers, body, redirect: "manual" });
-    if (response.type === "opaqueredirect") return fail("another worker has this batch now; load the page again");
-    if (response.status === 401) return fail("the token is wrong");
+    if (response.status === 401 && token) return fail("the token is wrong");
+    if (response.status === 401 || response.type === "opaqueredirect") return fail("you are not signed in; load the page again");
     if (!response.headers.get("Content-Type")?.includes("json")) return fail(`the request failed with status ${response.status}`);
     const answer = await response.json();
     if (!response.ok) return fail(answer.error);

@@ -8,12 +8,8 @@ const main = document.querySelector("main");
 const status = document.getElementById("live");
 const known = new Map([...main.children].map((part) => [part.id, part.outerHTML]));
 
-// The mark against a loop of redirects must not stay, or the page could not follow its batch to a third worker.
-const address = new URL(location.origin + location.pathname + location.search);
-if (address.searchParams.has("redirected")) {
-  address.searchParams.delete("redirected");
-  history.replaceState(null, "", address.pathname + address.search + location.hash);
-}
+// Credentials in the page's own address are not allowed in a fetch.
+const address = location.origin + location.pathname + location.search;
 
 function replace(old, fresh) {
   const carry = (selector, property) => {
@@ -55,7 +51,7 @@ async function refresh() {
   try {
     if (!document.hidden) {
       const response = await fetch(address, { redirect: "manual", signal: AbortSignal.timeout(15000) });
-      if (response.type === "opaqueredirect") return location.reload(); // Another worker has the batch now.
+      if (response.type === "opaqueredirect") return location.reload(); // A sign-in proxy asks for a new sign-in.
       show(new DOMParser().parseFromString(await response.text(), "text/html"));
       status.className = "on";
       status.textContent = "Live";
