@@ -1,7 +1,9 @@
-"""What a notification says."""
+"""What a notification says, as plain text, Markdown or HTML."""
 
+import html
 from typing import Literal, NamedTuple
 
+from stream.notify.markup import whole_link
 from stream.report.alert import Alert, Rule, Status
 
 Tone = Literal["info", "success", "warning", "failure"]
@@ -22,16 +24,32 @@ _RESOLVED: dict[Rule, str] = {
 
 
 class Message(NamedTuple):
-    """Plain text, which Apprise escapes for receivers that take markup."""
+    """Only `title` and `text` may hold users' words."""
 
     title: str
-    body: str
+    text: str
     tone: Tone
+    link: str = ""
+    origin: str = ""
+
+    @property
+    def body(self) -> str:
+        return self.body_as("text")
+
+    def body_as(self, form: str) -> str:
+        """The body in one of Apprise's formats. For Markdown, `text` must be free of markup already."""
+        link = whole_link(self.link)
+        if form == "html":
+            text, link, origin = map(html.escape, (self.text, link, self.origin))
+            return "<br><br>".join(filter(None, (text, link and f'<a href="{link}">{link}</a>', origin)))
+        if form == "markdown" and link:
+            link = f"[Open the batch's page]({link})"
+        return "\n\n".join(filter(None, (self.text, link, self.origin)))
 
 
 TEST = Message(
     "Fleetverdict: a test message",
-    "This is a test, sent with `fleetverdict notify`. No verdict has changed.",
+    "This is a test, sent with the command fleetverdict notify. No verdict has changed.",
     "info",
 )
 
@@ -47,6 +65,5 @@ def message_for(alert: Alert, link: str) -> Message:
     else:
         title = f"{name} {_RAISED[data.rule]}{', provisionally' * (data.status == 'provisional')}"
     origin = f"Alert {alert.id} ({data.rule}, {data.status}), raised {alert.time:%Y-%m-%d %H:%M} UTC."
-    return Message(
-        f"Fleetverdict: {title}", f"{data.batch}: {data.sentence}\n\n{link}\n\n{origin}", _TONES[data.status]
-    )
+    text = f"{data.batch}: {data.sentence}"
+    return Message(f"Fleetverdict: {title}", text, _TONES[data.status], link, origin)

@@ -1,16 +1,22 @@
 """One Apprise URL. This is the only module that sees it, and nothing that it raises or logs holds it."""
 
 import hashlib
+import html
 import json
 import logging
 import os
 import re
+from email.header import Header
 
 from stream.config.notify import Recipient, split_urls
 from stream.errors import FleetverdictError, InputError
+from stream.notify.markup import without_markup, without_sequences
 from stream.notify.message import Message
 
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9]{0,19})://")
+_MAIL = "NotifyEmail"
+_VERBATIM = (_MAIL, "NotifyJSON", "NotifyXML", "NotifyForm")
+"""Apprise's plugins whose receivers take text as data. Any other may act on it."""
 # Apprise's own words can quote a URL or a reply, so only these are taken from them.
 _CAUSES = {
     r"error=([45]\d\d)\b": "it answered with status {}",
@@ -68,12 +74,28 @@ class Receiver:
         Raises:
             DeliveryError: if it has not.
         """
+        title, body, form = self._written(message)
         with self._apprise.notify(
-            message.body, message.title, message.tone, body_format="text", log_level=logging.DEBUG
+            body, title, message.tone, body_format=form, log_level=logging.DEBUG
         ) as result:
             if not result:
                 said = (each.message for each in result.logs() if "Payload" not in each.message)
                 raise DeliveryError(_cause("\n".join(said)))
+
+    def _written(self, message: Message) -> tuple[str, str, str]:
+        """The title and the body in the receiver's own format, and its name. Converting would mar links."""
+        service = self._apprise[0]
+        plugin, form = type(service).__name__, service.resolve_format("text").value
+        title, text = message.title, message.text
+        if plugin not in _VERBATIM or form == "markdown":
+            defuse = without_sequences if form == "html" else without_markup
+            title, text = defuse(title), defuse(text)
+        if plugin == _MAIL and "=?" in title:
+            # A reader decodes a subject once, and Apprise leaves one in ASCII as it is.
+            title = Header(title, "utf-8").encode()
+        if form == "html" and service.title_maxlen <= 0:
+            title = html.escape(title)  # Apprise makes it the body's first line.
+        return title, message._replace(text=text).body_as(form), form
 
 
 def make_receivers(recipients: tuple[Recipient, ...]) -> list[Receiver]:

@@ -1,4 +1,4 @@
-"""A mail server and a webhook on 127.0.0.1, which keep what they are sent."""
+"""A mail server, a webhook and a stand-in for chat services on 127.0.0.1, which keep what they are sent."""
 
 import email
 import email.policy
@@ -6,7 +6,9 @@ import json
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import urlsplit
 
+import requests
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
@@ -18,8 +20,9 @@ SECRET = "s3cr3t-Hunter2"
 class Webhook(ThreadingHTTPServer):
     """Answers with `status`, once `open` is set. Its URL holds the secret in every place that can."""
 
-    def __init__(self):
+    def __init__(self, answer=None):
         super().__init__(("127.0.0.1", 0), _Handler)
+        self.answer = answer
         self.url = f"json://fleet:{SECRET}@127.0.0.1:{self.server_port}/hook/{SECRET}?rto=60&-key={SECRET}"
         self.status, self.requests, self.messages = 200, 0, []
         self.open = threading.Event()
@@ -48,10 +51,26 @@ class _Handler(BaseHTTPRequestHandler):
             self.server.messages.append(message)
         self.send_response(status)
         self.end_headers()
-        self.wfile.write(f"You asked for {self.path}".encode())
+        self.wfile.write(self.server.answer or f"You asked for {self.path}".encode())
+
+    do_PUT = do_POST
 
     def log_message(self, *_):
         pass
+
+
+@contextmanager
+def chat_service(monkeypatch, answer=b'{"ok": true}'):
+    """A webhook that gets every request, since Apprise has the hosts of most services built in."""
+    send = requests.Session.send
+    with Webhook(answer) as webhook:
+
+        def send_here(session, request, **options):
+            request.url = f"http://127.0.0.1:{webhook.server_port}{urlsplit(request.url).path}"
+            return send(session, request, **options | {"proxies": {}})
+
+        monkeypatch.setattr(requests.Session, "send", send_here)
+        yield webhook
 
 
 class Mailbox:
