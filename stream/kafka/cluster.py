@@ -1,6 +1,7 @@
 """What the brokers say about topics and the consumer group, and the few changes that are made to them."""
 
 import asyncio
+import logging
 import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -19,9 +20,10 @@ from kafka.errors import (
 
 from stream.errors import FleetverdictError
 from stream.kafka.connection import Options, persistently
-from stream.kafka.topics import Layout, Partition, Topics
+from stream.kafka.topics import Layout, Partition, Topics, listed
 
 _Result = TypeVar("_Result")
+_log = logging.getLogger(__name__)
 _CREATION_SECONDS = 60
 _PATIENCE = {"request_timeout_ms": 15_000, "bootstrap_timeout_ms": 15_000, "reconnect_backoff_max_ms": 1_000}
 
@@ -153,22 +155,7 @@ class Cluster:
     def create(self, wanted: Mapping[str, Layout]) -> dict[str, Description]:
         """Create those that are missing, and describe them all."""
         found = self.describe(wanted)
-        missing = {
-            name: {
-                "num_partitions": layout.partitions,
-                "replication_factor": self._topics.replication_factor,
-                "configs": layout.required | layout.preferred,
-            }
-            for name, layout in wanted.items()
-            if name not in found
-        }
-        for result in self._admin.create_topics(missing, raise_errors=False)["topics"] if missing else []:
-            name, code = result["name"], result["error_code"]
-            if code == TopicAuthorizationFailedError.errno:
-                raise lacking("CREATE", f"the topic {name}, which does not exist")
-            if code not in (0, TopicAlreadyExistsError.errno):
-                reason = result["error_message"] or for_code(code).__name__
-                raise FleetverdictError(f"cannot create the topic {name}: {reason}")
+        self._create({name: layout for name, layout in wanted.items() if name not in found})
         deadline = time.monotonic() + _CREATION_SECONDS
         while absent := wanted.keys() - found.keys():
             if time.monotonic() > deadline:
@@ -182,6 +169,45 @@ class Cluster:
         self._admin.delete_records(
             {TopicPartition(self._topics.blocks, each): stored[each] for each in stored}
         )
+
+    def _create(self, layouts: Mapping[str, Layout]) -> None:
+        """Create each topic with its required settings, and as many optional ones as the broker takes."""
+        offers = {name: layout.offers() for name, layout in layouts.items()}
+        refusals: dict[str, str] = {}
+        while offered := {name: next(each) for name, each in offers.items()}:
+            request = {
+                name: {
+                    "num_partitions": layouts[name].partitions,
+                    "replication_factor": self._topics.replication_factor,
+                    "configs": settings,
+                }
+                for name, settings in offered.items()
+            }
+            for result in self._admin.create_topics(request, raise_errors=False)["topics"]:
+                name, code = result["name"], result["error_code"]
+                layout, settings = layouts[name], offered[name]
+                if code in (0, TopicAlreadyExistsError.errno):
+                    del offers[name]
+                    dropped = {key: value for key, value in layout.optional.items() if key not in settings}
+                    if dropped and not code:
+                        _log.warning(
+                            "Created the topic %s without the optional %s, which the broker refuses: %s",
+                            name,
+                            listed(dropped),
+                            refusals[name],
+                        )
+                    continue
+                if code == TopicAuthorizationFailedError.errno:
+                    raise lacking("CREATE", f"the topic {name}, which does not exist")
+                reason = result["error_message"] or for_code(code).__name__
+                if for_code(code).retriable:
+                    raise for_code(code)(reason)
+                if settings == layout.required:
+                    need = f" (it needs {listed(settings)}, or Kafka could delete what is still needed)"
+                    raise FleetverdictError(
+                        f"cannot create the topic {name}: {reason}{need * bool(settings)}"
+                    )
+                refusals.setdefault(name, reason)
 
     @property
     def _admin(self) -> Any:

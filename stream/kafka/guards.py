@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from stream.errors import FleetverdictError
 from stream.kafka.cluster import Cluster, Description, lacking
-from stream.kafka.topics import HOW_TO_REPARTITION, Layout, Topics
+from stream.kafka.topics import HOW_TO_REPARTITION, Layout, Topics, listed
 
 _log = logging.getLogger(__name__)
 _SETTINGS_SECONDS = 3
@@ -82,9 +82,7 @@ def unsafe_settings(cluster: Cluster, topics: Topics) -> list[str]:
                 "its records; this Kafka user needs the right DESCRIBE_CONFIGS on it"
             )
         elif wrong:
-            has, wants = (
-                " and ".join(f"{key}={values[key]}" for key in wrong) for values in (found, required[name])
-            )
+            has, wants = (listed({key: values[key] for key in wrong}) for values in (found, required[name]))
             what = "verdicts" if name == topics.verdicts else "evidence"
             dangers.append(f"the topic {name} has {has}, so Kafka could delete {what} from it; set {wants}")
     return dangers

@@ -1,6 +1,8 @@
 """The topics: their names and settings, and which partition a batch lives in."""
 
 import zlib
+from collections.abc import Iterator, Mapping
+from itertools import combinations
 from typing import NamedTuple
 
 from stream.config.service import ServiceSettings
@@ -11,7 +13,9 @@ MAX_MESSAGE_BYTES = 8_000_000
 
 HOW_TO_REPARTITION = "To change it, `export` the evidence and `publish` it under another topic_prefix."
 
-_SMALL_SEGMENTS = {"segment.bytes": str(32 * 2**20), "segment.ms": "3600000"}
+_SMALL_SEGMENTS = {"segment.bytes": str(50 * 2**20), "segment.ms": "3600000"}
+"""Kafka frees space only by whole segments. Confluent Cloud allows none smaller."""
+_DEAD_LETTER_BYTES = 2**30
 _COMPACTED = {"cleanup.policy": "compact"}
 
 
@@ -31,7 +35,24 @@ class Layout(NamedTuple):
     partitions: int
     required: dict[str, str]
     """With any other value, Kafka could delete what is still needed."""
-    preferred: dict[str, str]
+    optional: dict[str, str]
+    """A broker may refuse any of these."""
+
+    def offers(self) -> Iterator[dict[str, str]]:
+        """The settings to try, from all of them down to the required ones alone.
+
+        Each service words its refusals in its own way, so only trying tells which setting it refuses.
+
+        >>> list(Layout(1, {"r": "1"}, {"a": "2", "b": "3"}).offers())
+        [{'r': '1', 'a': '2', 'b': '3'}, {'r': '1', 'a': '2'}, {'r': '1', 'b': '3'}, {'r': '1'}]
+        """
+        for count in range(len(self.optional), -1, -1):
+            for chosen in combinations(self.optional.items(), count):
+                yield self.required | dict(chosen)
+
+
+def listed(settings: Mapping[str, str]) -> str:
+    return " and ".join(f"{key}={value}" for key, value in settings.items())
 
 
 def partition_of(batch: str, partitions: int) -> int:
@@ -57,7 +78,7 @@ class Topics:
         never_expiring = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
         self.own = {
             self.alerts: Layout(1, {}, {}),
-            self.dead_letter: Layout(1, {}, {}),
+            self.dead_letter: Layout(1, {}, {"retention.bytes": str(_DEAD_LETTER_BYTES), **_SMALL_SEGMENTS}),
             self.verdicts: Layout(
                 1, _COMPACTED, {"max.message.bytes": str(MAX_MESSAGE_BYTES), **_SMALL_SEGMENTS}
             ),
