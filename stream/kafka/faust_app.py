@@ -14,6 +14,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from stream.kafka.private_parts import require_parts
+
+# Before a part that may be gone is imported or subclassed. Only a worker loads Faust.
+# ruff: noqa: E402
+require_parts("mode-streaming", "faust-streaming")
+
 import faust
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import (

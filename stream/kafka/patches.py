@@ -1,14 +1,16 @@
 """What is changed inside aiokafka, whose version is pinned. Each change has a test against a real broker."""
 
-import sys
 from functools import partial
 from typing import Any
 
 import aiokafka.client
 import aiokafka.conn
 import aiokafka.consumer.fetcher
+import aiokafka.record._crecords.default_records
+import aiokafka.record.default_records
 from aiokafka.protocol.metadata import MetadataRequest
 
+from stream.kafka.private_parts import require_parts
 from stream.kafka.unpacking import INFLATERS, Batches, Fetched, Unpacker
 
 
@@ -31,6 +33,7 @@ def _set_error(fetcher: Any, partition: aiokafka.TopicPartition, error: Exceptio
 
 def patch_aiokafka() -> None:
     """Call it before any client is made."""
+    require_parts("aiokafka")
     aiokafka.conn.OAuthAuthenticator = _OAuthAuthenticator
     # A broker that creates topics on demand would give a deleted one settings that lose evidence.
     aiokafka.client.MetadataRequest = partial(MetadataRequest, allow_auto_topic_creation=False)
@@ -38,7 +41,6 @@ def patch_aiokafka() -> None:
     aiokafka.consumer.fetcher.PartitionRecords = Unpacker
     aiokafka.consumer.fetcher.FetchResult = Fetched
     aiokafka.consumer.fetcher.Fetcher._set_error = _set_error
-    for parser in ("aiokafka.record.default_records", "aiokafka.record._crecords.default_records"):
-        if parser in sys.modules:
-            for codec, inflate in INFLATERS.items():
-                setattr(sys.modules[parser], f"{codec}_decode", inflate)
+    for parser in (aiokafka.record.default_records, aiokafka.record._crecords.default_records):
+        for codec, inflate in INFLATERS.items():
+            setattr(parser, f"{codec}_decode", inflate)
