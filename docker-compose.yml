@@ -1,5 +1,7 @@
 # The demo:        docker compose up
-# Your own fleet:  FLEET_CONFIG=./fleet.toml docker compose up --scale demo-feed=0
+# Your own fleet:  FLEET_CONFIG=fleet.toml docker compose up --scale demo-feed=0
+#
+# Your own fleet needs FLEETVERDICT_TOKEN or users. Put that, and every variable that your file names, in .env.
 #
 # The feed writes only to the topics fleetverdict.simulated.*, which the service reads only if its plans are the
 # demo's. If you leave out --scale, the feed runs for nothing and your fleet is not touched.
@@ -15,6 +17,21 @@ x-product: &product
   restart: unless-stopped
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
+
+x-configuration: &configuration
+  env_file:
+    - {path: .env, required: false}
+  environment:
+    FLEETVERDICT_TOKEN: ${FLEETVERDICT_TOKEN:-}
+    FLEETVERDICT_NOTIFY: ${FLEETVERDICT_NOTIFY:-}
+    FLEETVERDICT_ADVERTISED_URL: ${FLEETVERDICT_ADVERTISED_URL:-http://127.0.0.1:8480}
+  volumes:
+    # The short form would take a bare file name for a volume's, and make a folder of a path that is missing.
+    - type: bind
+      source: ${FLEET_CONFIG:-./stream/sources/demo.toml}
+      target: /etc/fleetverdict/fleet.toml
+      read_only: true
+      bind: {create_host_path: false}
 
 x-probe: &probe
   interval: 10s
@@ -50,18 +67,21 @@ services:
       <<: *probe
       test: [CMD, /opt/kafka/bin/kafka-broker-api-versions.sh, --bootstrap-server, "kafka:19092"]
 
+  # A wrong file or a missing secret ends `up` here, where the service would restart for ever.
+  check:
+    <<: [*product, *configuration]
+    command: [check, --config, /etc/fleetverdict/fleet.toml]
+    restart: "no"
+    healthcheck:
+      disable: true
+
   # Its health check is in the Dockerfile. All its state is in Kafka.
   fleetverdict:
-    <<: *product
+    <<: [*product, *configuration]
     command: [serve, --config, /etc/fleetverdict/fleet.toml, --broker, "kafka:19092"]
     ports: ["127.0.0.1:8480:8480"]
-    environment:
-      FLEETVERDICT_TOKEN: ${FLEETVERDICT_TOKEN:-}
-      FLEETVERDICT_NOTIFY: ${FLEETVERDICT_NOTIFY:-}
-      FLEETVERDICT_ADVERTISED_URL: http://127.0.0.1:8480
-    volumes:
-      - ${FLEET_CONFIG:-./stream/sources/demo.toml}:/etc/fleetverdict/fleet.toml:ro
     depends_on:
+      check: {condition: service_completed_successfully}
       kafka: {condition: service_healthy}
 
   demo-feed:

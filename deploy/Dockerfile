@@ -10,7 +10,7 @@ RUN python -m venv /opt/fleetverdict \
 FROM python:3.11.13-slim-bookworm
 RUN useradd --uid 10001 --create-home fleetverdict && install -d -o fleetverdict /data
 COPY --from=build /opt/fleetverdict /opt/fleetverdict
-# Inside a container the server must listen beyond loopback, so a POST needs FLEETVERDICT_TOKEN.
+# Inside a container the server must listen beyond loopback, so any fleet but the demo's needs a token or users.
 ENV PATH=/opt/fleetverdict/bin:$PATH \
     PYTHONUNBUFFERED=1 \
     FLEETVERDICT_HOST=0.0.0.0 \

@@ -51,8 +51,11 @@ def with_defaults(text):
 
 def mounts(service):
     """Each mount's source, by its place in the container."""
-    pairs = (with_defaults(volume).split(":") for volume in SERVICES[service].get("volumes", ()))
-    return {target: source for source, target, *_ in pairs}
+    pairs = (
+        volume.split(":") if isinstance(volume, str) else (volume["source"], volume["target"])
+        for volume in SERVICES[service].get("volumes", ())
+    )
+    return {target: with_defaults(source) for source, target, *_ in pairs}
 
 
 @contextmanager
