@@ -35,7 +35,7 @@ class Limits(Section):
     machines_per_batch: Annotated[int, Field(ge=1, le=500_000)] = 200_000
     systems_per_batch: Annotated[int, Field(ge=1)] = 1_000
     request_bytes: Annotated[int, Field(ge=1024)] = 32 * 1024 * 1024
-    upload_seconds: Annotated[int, Field(ge=1, le=86_400)] = 120
+    upload_seconds: Annotated[int, Field(ge=1, le=86_400)] = 180
     upload_memory_bytes: Annotated[int, Field(ge=512 * 1024 * 1024, le=2**50)] = 1024 * 1024 * 1024
     dead_letter_bytes: Annotated[int, Field(ge=1024 * 1024)] = 64 * 1024 * 1024
 

@@ -107,6 +107,8 @@ class EmbeddedService:
                 await asyncio.shield(self.checkpoint())
             for start in range(0, len(lines), _LINES_PER_TURN):
                 refused += self._take(lines[start : start + _LINES_PER_TURN])
+                if len(self._letters) >= _LINES_PER_TURN:
+                    await asyncio.shield(self.checkpoint(backlog=True))
                 await self._yield()
             # A sender that hangs up must not interrupt a write.
             await asyncio.shield(self.checkpoint(self._requests > 1))

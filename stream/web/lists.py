@@ -11,6 +11,7 @@ from typing import Annotated, Any, Generic, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
+from stream.fields import MAX_TEXT_LENGTH
 from stream.report.base import Part
 from stream.report.listings import FailureRow, MachineRow
 from stream.web.batches import Dated, Named, OfBatch
@@ -52,7 +53,7 @@ def page_of(rows: Sequence[Row], number: int, size: int) -> Page[Row]:
 
 
 class ListQuery(Dated, OfBatch):
-    search: Named = ""
+    search: Annotated[Named, Field(max_length=MAX_TEXT_LENGTH)] = ""
     """Only rows whose text has each of these words, in any letter case."""
     order: Literal["asc", "desc"] = "asc"
     """Rows with no value come last either way."""
@@ -64,7 +65,7 @@ class ListQuery(Dated, OfBatch):
     """CSV has all the rows that match, not one page."""
 
     def _chosen(self, rows: Sequence[Row], texts: Sequence[str], sort: str) -> list[Row]:
-        if words := self.search.casefold().split():
+        if words := set(self.search.casefold().split()):
             fields = attrgetter(*texts)
             searched = ((row, " ".join(map(_as_text, fields(row))).casefold()) for row in rows)
             rows = [row for row, text in searched if all(word in text for word in words)]

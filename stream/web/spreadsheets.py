@@ -4,7 +4,7 @@ This runs in a child process, so it imports nothing of the server.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from datetime import datetime
 from typing import Annotated, NamedTuple
 
@@ -150,6 +150,10 @@ def read_files(files: Sequence[Upload], instructions: Instructions, config: Conf
         ]
     except InputError as error:
         problem = str(error)
+    blocks = {} if problem or doubts else {block.batch: block for block in router.take()}
+    machines = {name: _machines_in(block) for name, block in blocks.items()}
+    if excess := _past_limits(machines, config):
+        problem, blocks, machines = excess, {}, {}
     whole = not (problem or doubts)
     if whole and not counts:
         problem = "the files hold no readings, failures or other events"
@@ -173,13 +177,21 @@ def read_files(files: Sequence[Upload], instructions: Instructions, config: Conf
         samples=tuple(_sample(*each, dated=not inputs.ages_only) for each in samples if whole),
         ages_only=inputs.ages_only,
     )
-    blocks = {block.batch: block for block in router.take() if whole}
-    machines = {name: _machines_in(block) for name, block in blocks.items()}
     notes += (
         each.model_copy(update={"batch": router.home_of(each) or instructions.batch})
         for each in inputs.refused()
     )
     return Read(account, blocks, machines, notes, _oldest_first(blocks.values()) if sending else [])
+
+
+def _past_limits(machines: Mapping[str, Set[str]], config: Config) -> str | None:
+    """Why no service with this configuration could hold the batches that have these machines."""
+    limits = config.limits
+    if len(machines.keys() - config.batches.keys()) > limits.batches:
+        return f"the files name more than {limits.batches:,} batches (limits.batches)"
+    if any(len(each) > limits.machines_per_batch for each in machines.values()):
+        return f"a batch has more than {limits.machines_per_batch:,} machines (limits.machines_per_batch)"
+    return None
 
 
 def _oldest_first(blocks: Iterable[Block]) -> list[bytes]:

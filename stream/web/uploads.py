@@ -24,6 +24,7 @@ from stream.ledger.block import Block
 from stream.ledger.router import Router
 from stream.ledger.unplaced import Seen, Unplaced
 from stream.report.base import Part
+from stream.report.batch import Summary
 from stream.report.wording import counted
 from stream.sources.reading import Upload
 from stream.verdicts.assessment import assess
@@ -234,19 +235,20 @@ class Uploads:
             )
         if UNPLACED in read.blocks:
             return f"{counted(len(read.blocks[UNPLACED]), 'event')} must be given a batch"
+        others = self._backend.other_summaries()
         for name in sorted(read.blocks):
             if self._plan(name) is None and name not in instructions.plans:
                 return f"batch {name!r} needs its specified MTBF, and where its records begin"
-            if clash := self._clash(name, read.blocks[name]):
+            if clash := self._clash(read.blocks[name], others.get(name)):
                 return clash
         if account.invalid_rows and not instructions.skip_invalid:
             return f"{counted(account.invalid_rows, 'row')} cannot be read; mend the file, or skip bad rows"
         return None
 
-    def _clash(self, name: str, block: Block) -> str | None:
+    def _clash(self, block: Block, other: Summary | None) -> str | None:
         """A table of ages has made-up dates, which do not fit one calendar with real ones."""
         dated = all(record.facts.type != "undated" for record in block.records)
-        own, other = self._backend.fleet.snapshots.get(name), self._backend.other_summaries().get(name)
+        own = self._backend.fleet.snapshots.get(name := block.batch)
         if (known := own.belief if own else other) is None or not known.machines or known.dated == dated:
             return None
         has, bring = ("ages only", "dates") if dated else ("dates", "ages only")
@@ -257,27 +259,28 @@ class Uploads:
     ) -> Destination:
         """``hidden`` is a reason to leave the effect out."""
         backend, block, plan = self._backend, read.blocks[name], self._plan(name)
+        config = backend.config
         is_new, shown, no_effect = plan is None, None, None
         if plan is None and name in instructions.plans:
             table = instructions.plans[name].model_dump()
-            plan = backend.config.with_batches({name: table}, "the plan").plan_for(name)
-        unplaced = Unplaced(Router(backend.config), read.notes)
-        blocks = [
-            block,
-            unplaced.claimed_by(name, read.machines[name], Seen(), backend.config.keys_for(name).timezone)[0],
-        ]
+            plan = config.with_batches({name: table}, "the plan").plan_for(name)
+
+        def with_notes() -> list[Block]:
+            unplaced, zone = Unplaced(Router(config), read.notes), config.keys_for(name).timezone
+            return [block, unplaced.claimed_by(name, read.machines[name], Seen(), zone)[0]]
+
         if plan is None:
             no_effect = "It has no plan yet."
         elif hidden:
             no_effect = hidden
         elif before := backend.fleet.snapshots.get(name):
-            after = await self._batches.judge(before, blocks)
+            after = await self._batches.judge(before, await in_background(with_notes))
             shown = await in_background(effect, before, after, read.machines[name])
         elif name in backend.other_summaries():
             no_effect = "Another worker has its evidence, and does not answer."
         else:
             shown = await in_background(
-                lambda: effect(None, assess(blocks, plan, name, backend.config.reading_interval))
+                lambda: effect(None, assess(with_notes(), plan, name, config.reading_interval))
             )
         return Destination(
             batch=name,

@@ -85,7 +85,12 @@ class Pod:
 def test_two_workers_judge_a_batch_follow_the_configmap_and_stop_in_time(broker, tmp_path):
     values = {
         "broker": broker.address,
-        "settings": {"topic_prefix": f"chart-{uuid.uuid4().hex}", "partitions": 2, "token_for_reading": True},
+        "settings": {
+            "topic_prefix": f"chart-{uuid.uuid4().hex}",
+            "partitions": 2,
+            "token_for_reading": True,
+            "advertised_url": f"http://127.0.0.1:{free_port()}",
+        },
         "secrets": {"FLEETVERDICT_TOKEN": "the-admins", "ON_CALL_URL": f"json://127.0.0.1:{free_port()}"},
         "serviceMonitor": {"enabled": True, "tokenKey": "FLEETVERDICT_TOKEN"},
     }

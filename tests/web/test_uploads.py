@@ -164,3 +164,12 @@ def test_a_machine_that_joins_at_an_age_is_not_counted_from_new():
         assert late.status == 200 and batches(server)["b"]["operating_hours"] == 200
         server.upload({"a.csv": b"machine,age,event\nB,600,failure\nB,700,end\n"}, batch="b")
         assert (batches(server)["b"]["operating_hours"], batches(server)["b"]["failures"]) == (900, 2)
+
+
+@pytest.mark.parametrize(("limit", "column"), [("batches", "batch"), ("machines_per_batch", "note")])
+def test_files_that_pass_a_limit_by_themselves_are_refused_whole(limit, column):
+    rows = "".join(f"N{at},M{at},2026-03-01,5\n" for at in range(3))
+    with served(configure({"limits": {limit: 2}})) as server:
+        answer = server.upload({"log.csv": f"{column},machine,time,hours\n{rows}".encode()}, batch="b")
+        assert answer.status == 409 and f"(limits.{limit})" in answer.text
+        assert not server.backend.fleet.batches()
