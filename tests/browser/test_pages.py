@@ -105,9 +105,9 @@ def test_other_workers_batches(server, open_page):
     expect(page.locator(".lead")).to_have_text(SENTENCE)
     with served() as owner:
         owner.send(two_machines())
-        server.backend.owners = {"trial": owner.url}
+        server.backend.knows_of(owner)
         expect(page.locator(".chart")).to_have_count(3)
-        assert page.url == owner.url + "/batches/trial"
+        assert page.url == server.url + "/batches/trial"
 
 
 def test_many_batches_are_paged_and_can_be_found(server, open_page):

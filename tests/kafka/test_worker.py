@@ -275,11 +275,11 @@ def test_a_record_at_which_the_intake_fails_is_named_and_then_passed_over(two_ma
 
 def test_a_new_owner_s_first_verdict_gives_the_address_for_all_its_batches():
     board, old, new = (Board(TOPICS, lambda _: ()) for _ in range(3))
-    old.url, new.url = "http://127.0.0.1:1", "http://127.0.0.1:2"
+    old.urls, new.urls = ("http://127.0.0.1:1",), ("http://127.0.0.1:2", "https://fleet.example")
     for owner, batch in [(old, "a"), (old, "b"), (new, "a")]:
         (posted,) = owner.post({batch: None})
         board.see(ConsumerRecord(TOPICS.verdicts, 0, 0, 0, 0, posted.key, b"{}", None, 1, 2, posted.headers))
-    assert [board.url_of(batch) for batch in "abc"] == [new.url, new.url, None]
+    assert [board.owner_of(batch) for batch in "abc"] == [(new.worker_id, new.urls)] * 2 + [None]
 
 
 def test_a_broker_that_has_left_the_cluster_is_waited_out():
