@@ -1,5 +1,6 @@
 """How commands print: results to standard output, everything else to standard error."""
 
+import io
 import json
 import sys
 
@@ -13,6 +14,8 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON i
 
 def console(*, stderr: bool = False) -> Console:
     """A console on which users' text stays text. In a pipe, lines are not folded."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     width = None if (sys.stderr if stderr else sys.stdout).isatty() else 10_000
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
 

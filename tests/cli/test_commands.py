@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from stream.cli.main import COMMANDS, main
 from tests.support.paths import CASES
-from tests.support.processes import free_port
+from tests.support.processes import free_port, run
 
 CASE = CASES / "two-machines.jsonl"
 NORM = ("--mtbf-norm", 70, "--observed-from", "new")
@@ -90,3 +90,9 @@ def test_help_imports_nothing_heavy():
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "click" in imports
     assert not any(name in imports for name in ("scipy", "faust", "numpy"))
+
+
+def test_a_table_is_printed_under_an_ascii_locale(tmp_path):
+    (path := tmp_path / "fleet.toml").write_text('[batches."Цех"]\nobserved_from = "new"\nmtbf_norm = 70\n')
+    done = run("check", "--config", path, env={"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"})
+    assert done.returncode == 0 and r"\u0426\u0435\u0445" in done.stdout

@@ -1,9 +1,17 @@
 """Users in a running service: a reload adds and removes them, and the commands sign in as them."""
 
+from unittest.mock import Mock
+
+import pytest
+from click.testing import CliRunner
+
+from stream.cli.main import main
+from stream.sources.simulator import CONFIG as DEMO
 from tests.support.core import TWO_MACHINES, failure
+from tests.support.paths import ROOT
 from tests.support.processes import eventually, run
 from tests.support.team import as_toml, user
-from tests.support.web import Server, lines
+from tests.support.web import Server, lines, served
 
 PLAN = '[defaults]\nobserved_from = "new"\nmtbf_norm = 70\n'
 
@@ -52,3 +60,31 @@ def test_the_commands_have_the_rights_of_their_token(installation, monkeypatch, 
         assert "answered 403" in call("engineer", "forget", "trial", "--yes").stderr
     monkeypatch.delenv("GATEWAY_TOKEN")
     assert "'gateway' names an environment variable" in run("check", "--config", installation.config).stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "variables", "opened"),
+    [
+        (["demo"], {}, True),
+        (["serve", "--config", DEMO, "--broker", "127.0.0.1:1"], {}, True),
+        (["serve", "--config", DEMO, "--broker", "127.0.0.1:1"], {"FLEETVERDICT_TOKEN": "t"}, False),
+        # Nothing keeps real events out of an embedded service that has the demo's plans.
+        (["serve", "--config", DEMO], {}, False),
+        (["serve", "--config", ROOT / "examples" / "fleet.toml", "--broker", "127.0.0.1:1"], {}, False),
+    ],
+)
+def test_only_the_demo_is_open_beyond_loopback(monkeypatch, arguments, variables, opened):
+    """The settings that the command arrives at are served here, on 127.0.0.1."""
+    started = []
+    for service in ("embedded", "kafka"):
+        monkeypatch.setattr(f"stream.{service}.service.run_service", lambda *given: started.append(given[:2]))
+    for name in ("gc", "sys", "start_logging", "Reloader"):
+        monkeypatch.setattr(f"stream.cli.serve.{name}", Mock())
+    monkeypatch.setattr("stream.cli.demo.start_logging", Mock())
+    CliRunner().invoke(
+        main, [*map(str, arguments), "--host", "0.0.0.0"], env=variables, catch_exceptions=False
+    )
+    ((config, settings),) = started
+    with served(config, **dict(settings)) as server:
+        assert server.get("/").status == (200 if opened else 401)
+        assert server.post(b"").status in (401, 403)
