@@ -62,7 +62,7 @@ def command(
     config = load_config(config_path) if config_path else Config()
     settings = resolve_settings(config.service, broker=broker)
     make_receivers((*config.notify, *settings.notify))
-    Guard(settings, lambda: config)
+    Guard(settings, lambda: config)  # It refuses wrong users, as `serve` would.
     check_inputs(config.inputs)
     # A mapping can be tried before there is a plan.
     has_plan = bool(config.batches or config.defaults.mtbf_norm or config.defaults.norm_curve)

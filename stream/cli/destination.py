@@ -20,11 +20,10 @@ from stream.config.traccar import TraccarSettings
 from stream.errors import FleetverdictError, InputError
 from stream.events import Event, dump_event
 from stream.report.batch import Summary
+from stream.report.dead_letter import MOST_REFUSED
 from stream.sources.simulator import is_demo, on_demo_topics
 
 _REQUEST_BYTES = 2_000_000
-# The service refuses a request whole if more of its lines than this are dead letters.
-_REQUEST_LINES = 10_000
 _TIMEOUT_SECONDS = 120
 _JSON_LINES = "application/x-ndjson"
 
@@ -163,7 +162,7 @@ def _bodies(lines: Iterable[bytes]) -> Iterator[bytes]:
     body = bytearray()
     for number, line in enumerate(lines, 1):
         body += line + b"\n"
-        if len(body) >= _REQUEST_BYTES or number % _REQUEST_LINES == 0:
+        if len(body) >= _REQUEST_BYTES or number % MOST_REFUSED == 0:
             yield bytes(body)
             body.clear()
     if body:

@@ -101,7 +101,7 @@ def _check(
 ) -> list[Receiver]:
     """Check a file, at the start and at each reload, and give its receivers."""
     plans = check_plans(config)
-    Users(config, settings)
+    Users(config, settings)  # It refuses wrong users.
     wanted = resolve_settings(config.service, **flags)
     if settings.broker and is_demo(first):
         if not is_demo(config):

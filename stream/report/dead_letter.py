@@ -7,6 +7,8 @@ from datetime import UTC, datetime
 from stream.events import RefusedRecord
 from stream.report.base import Part
 
+MOST_REFUSED = 10_000
+"""How many dead letters one POST may leave. With more, it is refused whole."""
 LONGEST_BYTES = 900_000
 # Even at six bytes of JSON for each, so many fit. They are still too many for an event.
 _KEPT_BYTES = 131_072

@@ -18,7 +18,7 @@ _QUICK, _SLOW = ThreadPoolExecutor(1, "pages"), ThreadPoolExecutor(1, "large-pag
 _thread = ContextVar("thread", default=_QUICK)
 
 
-def give_way() -> None:
+def use_slow_thread() -> None:
     """Make the rest of this request use the thread for large batches."""
     _thread.set(_SLOW)
 

@@ -21,7 +21,7 @@ from stream.verdicts.assessment import assess
 from stream.verdicts.listings import Listing
 from stream.verdicts.snapshot import Snapshot
 from stream.web.backend import Backend
-from stream.web.background import give_way, in_background
+from stream.web.background import in_background, use_slow_thread
 from stream.web.peers import OwnedElsewhereError, Peers
 from stream.web.routes import Query
 
@@ -108,7 +108,7 @@ class Batches:
         backend = self._backend
         if snapshot := backend.fleet.snapshots.get(name):
             if snapshot.is_large:
-                give_way()
+                use_slow_thread()
             return snapshot
         if summary := backend.other_summaries().get(name):
             if owner := self._peers.owner(request, name):
@@ -140,6 +140,7 @@ class Batches:
         """
         asked = monotonic()
         self.own(request, name)
+        # The snapshot is taken only after the work that is ahead in the thread.
         await in_background(lambda: None)
         current, taken = self.own(request, name), monotonic()
         until = None if at is None else _until(at, current)

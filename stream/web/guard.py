@@ -74,15 +74,16 @@ class Guard:
         """Those that need no token."""
         if not (self.has_users or self._is_exposed):
             return RIGHTS["admin"] | {"probe"}
-        return frozenset(READING[: {True: 1, None: 2, False: 3}[self._settings.token_for_reading]])
+        if self._settings.token_for_reading is None:
+            return frozenset(["probe", "scrape"])
+        return frozenset(["probe"] if self._settings.token_for_reading else READING)
 
     def admit(self, request: web.Request, right: Right) -> Caller:
         """The caller, or an HTTP error for a request that may not go on."""
         if right not in READING and self._is_from_another_origin(request):
             raise web.HTTPForbidden(text="a page from another origin may not write")
         caller, anybody = self._identify(request, right), self.open_rights
-        is_own_host = self._is_own_host(request)
-        if not is_own_host:
+        if not self._is_own_host(request):
             anybody &= {"probe", "scrape"}
         if caller:
             caller = caller._replace(rights=caller.rights | anybody)
@@ -122,7 +123,7 @@ class Guard:
         return users.with_token(password) if right in READING else None
 
     def _is_own_host(self, request: web.Request) -> bool:
-        """Against DNS rebinding, by which a page has its own name point at this machine.
+        """Whether the Host header names this server. Under DNS rebinding it names another site.
 
         A server that users reach from other machines cannot know all its names, and takes any.
         """

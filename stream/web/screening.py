@@ -10,12 +10,11 @@ from stream.errors import InvalidEventError
 from stream.events import LEAST_CORRECTION_REVISION, Event, Gap, RefusedRecord, RejectionClosed, parse_event
 from stream.ledger.bulk import parse_readings
 from stream.ledger.router import Router
+from stream.report.dead_letter import MOST_REFUSED
 from stream.web.guard import require
 from stream.web.users import Caller
 
 Lines = Sequence[tuple[int, bytes]]
-MOST_REFUSED = 10_000
-"""How many dead letters one request may leave."""
 _LINES_PER_TURN = 2_000
 
 

@@ -25,12 +25,13 @@ from stream.ledger.router import Router
 from stream.ledger.unplaced import Seen, Unplaced
 from stream.report.base import Part
 from stream.report.batch import Summary
+from stream.report.dead_letter import MOST_REFUSED
 from stream.report.wording import counted
 from stream.sources.reading import Upload
 from stream.verdicts.assessment import assess
 from stream.web.api import RefusedLine, Taken, submit
 from stream.web.backend import Backend
-from stream.web.background import give_way, in_background
+from stream.web.background import in_background, use_slow_thread
 from stream.web.batches import Batches
 from stream.web.effects import Effect, effect
 from stream.web.guard import require
@@ -38,7 +39,7 @@ from stream.web.lines import FORM, read_form
 from stream.web.peers import Peers
 from stream.web.plans import add_batch
 from stream.web.routes import JSON, Route, explain, json_answer
-from stream.web.screening import MOST_REFUSED, check_rights
+from stream.web.screening import check_rights
 from stream.web.spreadsheets import UNPLACED, Account, Instructions, Read, read_files
 from stream.web.users import Caller
 
@@ -126,7 +127,7 @@ class Uploads:
         """Read files, and say how they were read and what they would do. Nothing is sent."""
         fields, instructions = await _form(request, self._backend.config.limits.request_bytes)
         read = await self._read(fields, instructions, sending=False)
-        give_way()
+        use_slow_thread()
         placed, may_read = sorted(read.blocks.keys() - {UNPLACED}), "read" in caller.rights
         shown = placed[:_MOST_PREVIEWS] if may_read else []
         hidden = f"Only the first {_MOST_PREVIEWS} batches are judged beforehand." if may_read else _NO_READER
