@@ -18,13 +18,13 @@ from stream.cli.read_options import parsed_option, read_moment, read_options
 from stream.errors import FleetverdictError, InputError
 from stream.events import Event
 from stream.report.wording import counted
-from stream.sources.iso15143.client import FeedClient
-from stream.sources.iso15143.credentials import has_secret_files, parse_headers, read_credentials
-from stream.sources.iso15143.feed import Behind, Feed
-from stream.sources.iso15143.progress import ProgressFile, digest
-from stream.sources.iso15143.series import Series
-from stream.sources.iso15143.signin import SignIn
-from stream.sources.iso15143.transport import FeedError, Transport, shown
+from stream.sources.connectors.iso15143.client import FeedClient
+from stream.sources.connectors.iso15143.credentials import has_secret_files, parse_headers, read_credentials
+from stream.sources.connectors.iso15143.feed import Behind, Feed
+from stream.sources.connectors.iso15143.progress import ProgressFile, digest
+from stream.sources.connectors.iso15143.series import Series
+from stream.sources.connectors.iso15143.signin import SignIn
+from stream.sources.connectors.iso15143.transport import FeedError, Transport, shown
 from stream.sources.reading import UNREADABLE, Place, ReadOptions, Refused, as_instant, note_of, some_of
 
 _ERRORS_SHOWN = 10

@@ -15,9 +15,11 @@ from stream.config.inputs import InputTable
 from stream.config.traccar import TraccarSettings
 from stream.errors import InputError
 from stream.sources.assumed_hours import AssumedHours
+from stream.sources.connectors.iso15143.reply import Reply
+from stream.sources.connectors.stanford.reader import ForestReports
+from stream.sources.connectors.stanford.report import is_stanford
 from stream.sources.described import readings_of
 from stream.sources.doubts import DoubtError
-from stream.sources.iso15143.reply import Reply
 from stream.sources.json_events import JsonEvents, holds_events
 from stream.sources.listed import apply_register
 from stream.sources.lookalikes import lookalikes
@@ -26,8 +28,6 @@ from stream.sources.mapping.dumps import has_envelopes
 from stream.sources.mapping.lists import JsonLists
 from stream.sources.options import options_of
 from stream.sources.reading import Listener, Located, ReadOptions, Rows, Sink, Source, some_of
-from stream.sources.stanford.reader import ForestReports
-from stream.sources.stanford.report import is_stanford
 from stream.sources.tables.company import check_options_apply, missing_failures
 from stream.sources.tables.delimited import OpenText
 from stream.sources.tables.finding import sheet_parts, text_part

@@ -16,12 +16,12 @@ from stream.config.traccar import TraccarSettings
 from stream.errors import InputError, InvalidEventError
 from stream.events import EVENT_TYPES, Event, parse_event
 from stream.ledger.bulk import parse_readings
+from stream.sources.connectors.traccar import traccar_events
 from stream.sources.mapping.documents import OpenText, has_record_lines, json_records
 from stream.sources.mapping.dumps import dump_events, has_envelopes
 from stream.sources.mapping.own_events import with_time
 from stream.sources.mapping.times import time_field
 from stream.sources.reading import Listener, Located, Place, ReadOptions, Sink, unheard
-from stream.sources.traccar import traccar_events
 
 _CHUNK_CHARACTERS = 1 << 19
 _HEAD_CHARACTERS = 200_000

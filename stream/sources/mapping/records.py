@@ -4,12 +4,12 @@ from stream.config.file import Config
 from stream.errors import InvalidEventError
 from stream.events import MAX_RECORD_BYTES, RefusedRecord, parse_event
 from stream.ledger.refused import MOST_NAMES, names_in, refusal_in, refusal_of
+from stream.sources.connectors.traccar import traccar_events
 from stream.sources.mapping.decoding import KafkaRecord
 from stream.sources.mapping.outcome import Outcome
 from stream.sources.mapping.own_events import dated, explained
 from stream.sources.mapping.registry import Registry
 from stream.sources.mapping.topics import topic_readers
-from stream.sources.traccar import traccar_events
 
 
 class RecordReader:

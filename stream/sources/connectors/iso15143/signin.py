@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable, Mapping
 from urllib.parse import quote_plus
 
-from stream.sources.iso15143.credentials import PREFIX, Credentials
-from stream.sources.iso15143.progress import ProgressFile
-from stream.sources.iso15143.transport import (
+from stream.sources.connectors.iso15143.credentials import PREFIX, Credentials
+from stream.sources.connectors.iso15143.progress import ProgressFile
+from stream.sources.connectors.iso15143.transport import (
     FeedError,
     Response,
     Transport,

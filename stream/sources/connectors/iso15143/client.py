@@ -6,10 +6,17 @@ from urllib.parse import quote, urljoin, urlsplit
 from uuid import uuid4
 
 from stream.errors import InputError
-from stream.sources.iso15143.credentials import PREFIX, Credentials, parse_headers
-from stream.sources.iso15143.reply import Reply
-from stream.sources.iso15143.signin import SignIn
-from stream.sources.iso15143.transport import FULL_PATIENCE, LOOPBACK, FeedError, Transport, origin, shown
+from stream.sources.connectors.iso15143.credentials import PREFIX, Credentials, parse_headers
+from stream.sources.connectors.iso15143.reply import Reply
+from stream.sources.connectors.iso15143.signin import SignIn
+from stream.sources.connectors.iso15143.transport import (
+    FULL_PATIENCE,
+    LOOPBACK,
+    FeedError,
+    Transport,
+    origin,
+    shown,
+)
 from stream.text import decode_text
 
 _REDIRECTS = 5

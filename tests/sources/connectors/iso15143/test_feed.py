@@ -5,13 +5,13 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from stream.errors import FleetverdictError
-from stream.sources.iso15143.client import FeedClient
-from stream.sources.iso15143.credentials import Credentials
-from stream.sources.iso15143.feed import Feed
-from stream.sources.iso15143.progress import ProgressFile
-from stream.sources.iso15143.series import Series
-from stream.sources.iso15143.signin import SignIn
-from stream.sources.iso15143.transport import FeedError, Transport
+from stream.sources.connectors.iso15143.client import FeedClient
+from stream.sources.connectors.iso15143.credentials import Credentials
+from stream.sources.connectors.iso15143.feed import Feed
+from stream.sources.connectors.iso15143.progress import ProgressFile
+from stream.sources.connectors.iso15143.series import Series
+from stream.sources.connectors.iso15143.signin import SignIn
+from stream.sources.connectors.iso15143.transport import FeedError, Transport
 from stream.sources.reading import ReadOptions
 from tests.support.feed import fault_series, feed_server, fleet, snapshot
 

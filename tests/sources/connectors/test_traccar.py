@@ -6,7 +6,7 @@ import pytest
 from stream.config.traccar import TraccarSettings
 from stream.errors import InvalidEventError
 from stream.events import Failure, Reading
-from stream.sources.traccar import traccar_events
+from stream.sources.connectors.traccar import traccar_events
 from tests.support.core import reading, report_of
 from tests.support.inputs import evaluate, write
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from stream.errors import InvalidEventError
 from stream.events import make_event
+from stream.sources.connectors.stanford.overlap import distinct_stops, distinct_work
+from stream.sources.connectors.stanford.report import MachineReport, Stop, Work, read_reports
 from stream.sources.reading import Listener, Located, Place, ReadOptions, some_of, to_hours
-from stream.sources.stanford.overlap import distinct_stops, distinct_work
-from stream.sources.stanford.report import MachineReport, Stop, Work, read_reports
 from stream.sources.tables.cells import word_key
 
 _KEY = "MachineKey"

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from stream.errors import InputError
-from stream.sources.iso15143.transport import is_header_safe
+from stream.sources.connectors.iso15143.transport import is_header_safe
 from stream.text import find_encoding
 
 PREFIX = "FLEETVERDICT_POLL_"

@@ -5,11 +5,17 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 from stream.events import Event, Reading, make_event
-from stream.sources.iso15143.client import FeedClient
-from stream.sources.iso15143.progress import MachineProgress, ProgressFile, SeriesProgress, Span, merged
-from stream.sources.iso15143.reply import Reply
-from stream.sources.iso15143.series import Outcome, Series
-from stream.sources.iso15143.transport import FeedError, shown
+from stream.sources.connectors.iso15143.client import FeedClient
+from stream.sources.connectors.iso15143.progress import (
+    MachineProgress,
+    ProgressFile,
+    SeriesProgress,
+    Span,
+    merged,
+)
+from stream.sources.connectors.iso15143.reply import Reply
+from stream.sources.connectors.iso15143.series import Outcome, Series
+from stream.sources.connectors.iso15143.transport import FeedError, shown
 from stream.sources.reading import Listener, ReadOptions, some_of
 
 # Machines upload late, so each round asks again for a day that it has had. Repeats change nothing.

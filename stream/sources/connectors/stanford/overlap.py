@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import timedelta
 from typing import NamedTuple
 
-from stream.sources.stanford.report import MachineReport, Stop, Work
+from stream.sources.connectors.stanford.report import MachineReport, Stop, Work
 
 # A change of operator or site cuts one stop into records that follow each other within seconds.
 _SAME_STOP = timedelta(seconds=30)

@@ -7,11 +7,11 @@ from datetime import timedelta
 from urllib.parse import quote
 
 from stream.errors import InputError
-from stream.sources.iso15143.client import FeedClient
-from stream.sources.iso15143.progress import Span, digest
-from stream.sources.iso15143.reply import Reply
-from stream.sources.iso15143.signin import SignInError
-from stream.sources.iso15143.transport import FeedError, FeedUnavailableError
+from stream.sources.connectors.iso15143.client import FeedClient
+from stream.sources.connectors.iso15143.progress import Span, digest
+from stream.sources.connectors.iso15143.reply import Reply
+from stream.sources.connectors.iso15143.signin import SignInError
+from stream.sources.connectors.iso15143.transport import FeedError, FeedUnavailableError
 from stream.sources.reading import as_instant
 from stream.sources.tables.cells import word_key
 

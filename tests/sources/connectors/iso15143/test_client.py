@@ -6,11 +6,11 @@ from uuid import UUID
 import pytest
 
 from stream.errors import InputError
-from stream.sources.iso15143.client import FeedClient
-from stream.sources.iso15143.credentials import Credentials
-from stream.sources.iso15143.progress import ProgressFile
-from stream.sources.iso15143.signin import SignIn
-from stream.sources.iso15143.transport import FeedError, FeedUnavailableError, Transport
+from stream.sources.connectors.iso15143.client import FeedClient
+from stream.sources.connectors.iso15143.credentials import Credentials
+from stream.sources.connectors.iso15143.progress import ProgressFile
+from stream.sources.connectors.iso15143.signin import SignIn
+from stream.sources.connectors.iso15143.transport import FeedError, FeedUnavailableError, Transport
 from tests.support.feed import feed_server
 
 
