@@ -2,15 +2,12 @@
 
 import functools
 import json
-import urllib.error
-import urllib.request
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from http.client import HTTPException, IncompleteRead
 from pathlib import Path
-from typing import Any, NamedTuple
-from urllib.parse import urlencode, urlsplit
+from typing import TYPE_CHECKING, Any, NamedTuple
+from urllib.parse import urlencode, urljoin, urlsplit
 
 import click
 
@@ -22,6 +19,9 @@ from stream.events import Event, dump_event
 from stream.report.batch import Summary
 from stream.report.dead_letter import MOST_REFUSED
 from stream.sources.simulator import is_demo, on_demo_topics
+
+if TYPE_CHECKING:
+    from stream.http import Answer
 
 _REQUEST_BYTES = 2_000_000
 _TIMEOUT_SECONDS = 120
@@ -89,16 +89,15 @@ class Destination:
             yield from _bodies(map(dump_event, export(self.settings, batch)))
             return
         query = "" if batch is None else f"?{urlencode({'batch': batch})}"
-        with self._open(f"/api/v1/export{query}", None) as response:
-            if response.status != 200 or response.headers.get_content_type() != _JSON_LINES:
-                raise self._refusal(response.status, _fields(response.read()))
+        with self._open(f"/api/v1/export{query}", None) as answer:
+            if answer.status != 200 or not answer.headers.get("Content-Type", "").startswith(_JSON_LINES):
+                raise self._refusal(answer.status, answer.fields())
             rest = b""
-            while piece := response.read(_REQUEST_BYTES):
+            for piece in answer.pieces:
                 lines, end, rest = (rest + piece).rpartition(b"\n")
                 yield lines + end
-            # `read` raises for a chunked body that is cut short, but not for one with a length.
-            if rest or response.length:
-                raise IncompleteRead(rest)
+        if rest:
+            raise FleetverdictError(f"the answer of {self.url} was cut short")
 
     def forget(self, batch: str) -> None:
         """Returns once the removal is durable."""
@@ -118,44 +117,36 @@ class Destination:
         return wait_until_stored(self.settings, seconds)
 
     def _request(self, path: str, body: bytes | None, expected_field: str) -> Any:
-        with self._open(path, body) as response:
-            status, answer = response.status, _fields(response.read())
-        if expected_field not in answer:
-            raise self._refusal(status, answer)
-        return answer
+        with self._open(path, body) as answer:
+            fields = answer.fields()
+        if expected_field not in fields:
+            raise self._refusal(answer.status, fields)
+        return fields
 
     @contextmanager
-    def _open(self, path: str, body: bytes | None) -> Iterator[Any]:
-        content_type = _JSON_LINES if path.endswith("/events") else "application/json"
-        request = urllib.request.Request(f"{self.url}{path}", body, {"Content-Type": content_type})
+    def _open(self, path: str, body: bytes | None) -> Iterator["Answer"]:
+        """The answer to a request, still unread. A GET follows redirects, but without the token."""
+        from stream.http import MOST_REDIRECTS, Client
+
+        headers = {"Content-Type": _JSON_LINES if path.endswith("/events") else "application/json"}
         if self.settings.token:
             token = self.settings.token.get_secret_value().strip()
             if not token.isprintable():
                 raise InputError("the token holds a line break or another control character")
-            request.add_unredirected_header("Authorization", f"Bearer {token}".encode().decode("latin-1"))
-        try:
-            try:
-                response = urllib.request.urlopen(request, timeout=_TIMEOUT_SECONDS)
-            except urllib.error.HTTPError as error:
-                response = error
-            with response:
-                yield response
-        except IncompleteRead:
-            raise FleetverdictError(f"the answer of {self.url} was cut short") from None
-        except (OSError, HTTPException) as error:
-            raise FleetverdictError(f"cannot reach {self.url}: {getattr(error, 'reason', error)}") from None
+            headers["Authorization"] = f"Bearer {token}"
+        client, url = Client(_TIMEOUT_SECONDS), f"{self.url}{path}"
+        for _ in range(MOST_REDIRECTS + 1):
+            with client.open(url, headers, body) as answer:
+                if body or not answer.redirect:
+                    yield answer
+                    return
+            url, headers = urljoin(url, answer.redirect), {}
+        raise FleetverdictError(f"{self.url} redirects more than {MOST_REDIRECTS} times")
 
     def _refusal(self, status: int, answer: dict[str, Any]) -> FleetverdictError:
         reason = answer.get("error", "it does not seem to be a Fleetverdict service")
         hint = " The token is read from FLEETVERDICT_TOKEN." if status in (401, 403) else ""
         return FleetverdictError(f"{self.url} answered {status}: {str(reason).rstrip('.')}.{hint}")
-
-
-def _fields(body: bytes) -> dict[str, Any]:
-    try:
-        return dict(json.loads(body))
-    except (ValueError, TypeError):
-        return {}
 
 
 def _bodies(lines: Iterable[bytes]) -> Iterator[bytes]:

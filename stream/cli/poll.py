@@ -4,7 +4,7 @@ import signal
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from itertools import count
 from pathlib import Path
@@ -17,14 +17,14 @@ from stream.cli.output import note
 from stream.cli.read_options import parsed_option, read_moment, read_options
 from stream.errors import FleetverdictError, InputError
 from stream.events import Event
+from stream.http import HttpError, shown
 from stream.report.wording import counted
-from stream.sources.connectors.iso15143.client import FeedClient
+from stream.sources.connectors.iso15143.client import HTTP, FeedClient
 from stream.sources.connectors.iso15143.credentials import has_secret_files, parse_headers, read_credentials
 from stream.sources.connectors.iso15143.feed import Behind, Feed
 from stream.sources.connectors.iso15143.progress import ProgressFile, digest
 from stream.sources.connectors.iso15143.series import Series
 from stream.sources.connectors.iso15143.signin import SignIn
-from stream.sources.connectors.iso15143.transport import FeedError, Transport, shown
 from stream.sources.reading import UNREADABLE, Place, ReadOptions, Refused, as_instant, note_of, some_of
 
 _ERRORS_SHOWN = 10
@@ -110,10 +110,8 @@ def command(
     with _progress_file(state, default) as store:
         if since:
             store.progress.rewind(as_instant(since))
-        transport = Transport(note)
-        client = FeedClient(
-            address, SignIn(credentials, transport, read_credentials, store), transport, extra
-        )
+        http = replace(HTTP, note=note)
+        client = FeedClient(address, SignIn(read_credentials, http, store), http, extra)
         bridge = _Bridge(destination, options.batch)
         feed = Feed(client, address, wanted, options, bridge, store)
         if once:
@@ -174,10 +172,10 @@ def _poll_until_stopped(bridge: _Bridge, feed: Feed, every: int) -> None:
                     note(f"Error: {_shortfall(behind)}. The next round asks for them again.")
             except FleetverdictError as error:
                 # A fault in the first round is likely a wrong setting. Only a file can bring new secrets.
-                refused = isinstance(error, FeedError) and error.status == 401
+                refused = isinstance(error, HttpError) and error.status == 401
                 if number == 0 or (refused and not has_secret_files()):
                     raise
-                pause = max(pause, error.retry_after if isinstance(error, FeedError) else 0)
+                pause = max(pause, error.retry_after if isinstance(error, HttpError) else 0)
                 note(f"Warning: {error}. The next round is in {pause:,.0f} s.")
             time.sleep(pause)
 

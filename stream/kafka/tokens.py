@@ -1,20 +1,14 @@
 """Tokens for SASL OAUTHBEARER: by OAuth client credentials, or signed for Amazon MSK."""
 
 import asyncio
-import base64
-import json
 import logging
 import re
 import ssl
 import threading
 import time
-import urllib.error
-import urllib.request
 from collections.abc import Callable
 from functools import partial
-from http.client import HTTPException
 from typing import Any, NamedTuple
-from urllib.parse import quote_plus, urlencode
 
 import aiokafka.abc
 import kafka.net.sasl.oauth
@@ -103,35 +97,18 @@ def tokens_for(settings: ServiceSettings) -> Tokens:
 
 def _ask_endpoint(url: str, client: str, secret: str, settings: ServiceSettings) -> Token:
     """The client credentials grant of RFC 6749."""
-    scope = {"scope": settings.sasl_oauth_scope} if settings.sasl_oauth_scope else {}
-    request = urllib.request.Request(url, urlencode({"grant_type": "client_credentials", **scope}).encode())
-    credentials = base64.b64encode(f"{quote_plus(client)}:{quote_plus(secret)}".encode()).decode()
-    request.add_unredirected_header("Authorization", f"Basic {credentials}")
-    request.add_header("Accept", "application/json")
+    from stream.http import Client, HttpError
+
     trust = ssl.create_default_context()
     if settings.ssl_ca_file:
         trust.load_verify_locations(settings.ssl_ca_file)
+    form = {"grant_type": "client_credentials", "scope": settings.sasl_oauth_scope}
     try:
-        try:
-            response = urllib.request.urlopen(request, timeout=_TIMEOUT_SECONDS, context=trust)
-        except urllib.error.HTTPError as error:
-            response = error
-        with response:
-            status, text = response.status, response.read(2**20)
-    except (OSError, HTTPException, ValueError) as error:
-        raise FleetverdictError(
-            f"cannot reach sasl_oauth_token_url {url}: {getattr(error, 'reason', error)}"
-        ) from None
-    answer: dict[str, Any] = {}
-    try:
-        answer = dict(json.loads(text))
-        return Token(answer["access_token"].strip(), float(answer.get("expires_in") or _ASSUMED_LIFE_SECONDS))
-    except (ValueError, TypeError, KeyError, AttributeError):
-        code = f" with {str(answer['error'])[:60]!r}" if "error" in answer else ""
-        raise FleetverdictError(
-            f"sasl_oauth_token_url {url} answered {status}{code} and gave no token; check "
-            "sasl_oauth_client_id, sasl_oauth_client_secret and sasl_oauth_scope"
-        ) from None
+        grant = Client(_TIMEOUT_SECONDS, most_bytes=2**20, trust=trust).grant(url, form, client, secret)
+    except HttpError as error:
+        advice = "; check sasl_oauth_client_id, sasl_oauth_client_secret and sasl_oauth_scope"
+        raise FleetverdictError(f"sasl_oauth_token_url: {error}{advice if error.status else ''}") from None
+    return Token(grant.access_token, grant.seconds or _ASSUMED_LIFE_SECONDS)
 
 
 def _sign_for_msk(region: str) -> Token:

@@ -1,13 +1,9 @@
 """The Schema Registry: each schema is fetched once, and gives a function that reads its records."""
 
-import base64
-import http.client
 import io
 import json
 import ssl
 import time
-import urllib.error
-import urllib.request
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -41,34 +37,18 @@ class SchemaWantedError(Exception):
         self.schema = schema
 
 
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """A redirect would carry the password to another host."""
-
-    def redirect_request(self, *_: Any) -> None:
-        return None
-
-
 class Registry:
     """`reader` never waits; `fetch` does, and may run in another thread."""
 
     def __init__(self, settings: ServiceSettings) -> None:
         self._urls = [url.strip().rstrip("/") for url in (settings.schema_registry_url or "").split(",")]
         self.is_set = bool(settings.schema_registry_url)
-        self._headers = {"Accept": "application/vnd.schemaregistry.v1+json, application/json"}
-        if settings.schema_registry_token:
-            self._headers["Authorization"] = f"Bearer {settings.schema_registry_token.get_secret_value()}"
-        elif settings.schema_registry_username:
-            password = settings.schema_registry_password
-            pair = f"{settings.schema_registry_username}:{password.get_secret_value() if password else ''}"
-            self._headers["Authorization"] = f"Basic {base64.b64encode(pair.encode()).decode()}"
-        handlers: list[urllib.request.BaseHandler] = [_NoRedirects()]
-        if certificates := settings.schema_registry_ca_file:
-            try:
-                context = ssl.create_default_context(cafile=certificates)
-            except OSError as error:
-                raise InputError(f"schema_registry_ca_file {certificates}: {error.strerror}") from None
-            handlers.append(urllib.request.HTTPSHandler(context=context))
-        self._opener = urllib.request.build_opener(*handlers)
+        self._settings = settings
+        certificates = settings.schema_registry_ca_file
+        try:
+            self._trust = ssl.create_default_context(cafile=certificates) if certificates else None
+        except OSError as error:
+            raise InputError(f"schema_registry_ca_file {certificates}: {error.strerror}") from None
         self._readers: dict[SchemaId, Read] = {}
         self._refusals: dict[SchemaId, tuple[str, float]] = {}
         """Why a schema is of no use, and when to ask again: a mirrored registry may lag behind its topic."""
@@ -146,13 +126,16 @@ class Registry:
         return read
 
     def _get(self, path: str) -> dict[str, Any]:
-        problems = []
+        from stream.http import Client, HttpError
+
+        client, problems = Client(_TIMEOUT_SECONDS, _MOST_BYTES, self._trust), []
         for url in self._urls:
             try:
-                status, entry = self._request(f"{url}/{path}")
-            except (OSError, ValueError, http.client.HTTPException) as error:
-                problems.append(f"{url} does not answer ({getattr(error, 'reason', error)})")
+                response = client.send(f"{url}/{path}", self._headers)
+            except HttpError as error:
+                problems.append(f"{url} does not answer ({error})")
                 continue
+            status, entry = response.status, response.fields()
             if status == 200 and isinstance(entry.get("schema"), str):
                 return entry
             # A proxy in front of a registry that is down says 404 too, but not with the registry's code.
@@ -166,20 +149,16 @@ class Registry:
             problems.append(f"{url} answers with status {status} ({advice})")
         raise RegistryDownError(f"the Schema Registry at {', and that at '.join(problems)}")
 
-    def _request(self, url: str) -> tuple[int, dict[str, Any]]:
-        try:
-            response = self._opener.open(
-                urllib.request.Request(url, None, self._headers), None, _TIMEOUT_SECONDS
-            )
-        except urllib.error.HTTPError as refusal:
-            response = refusal
-        with response:
-            status, body = response.status, response.read(_MOST_BYTES)
-        try:
-            entry = from_json(body)
-        except ValueError:
-            entry = None
-        return status, entry if isinstance(entry, dict) else {}
+    def _headers(self) -> dict[str, str]:
+        from stream.http import basic
+
+        headers = {"Accept": "application/vnd.schemaregistry.v1+json, application/json"}
+        password = self._settings.schema_registry_password
+        if token := self._settings.schema_registry_token:
+            headers["Authorization"] = f"Bearer {token.get_secret_value()}"
+        elif name := self._settings.schema_registry_username:
+            headers["Authorization"] = basic(name, password.get_secret_value() if password else "")
+        return headers
 
 
 def _logical(convert: Convert, value: Any, *_schemas: Any) -> Any:

@@ -7,10 +7,11 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from stream.errors import InputError
-from stream.sources.connectors.iso15143.transport import is_header_safe
+from stream.http import is_header_safe
 from stream.text import find_encoding
 
 PREFIX = "FLEETVERDICT_POLL_"
+ADVICE = f"; check the {PREFIX}* credentials"
 _HEADER = re.compile(r"\s*([\w!#$%&'*+.^`|~-]+)\s*:\s*(.*?)\s*", re.ASCII)
 _CLIENTS = (set[str](), {"client_id"}, {"client_id", "client_secret"})
 _WAYS = (

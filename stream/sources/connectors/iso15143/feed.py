@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 from stream.events import Event, Reading, make_event
+from stream.http import HttpError, shown
 from stream.sources.connectors.iso15143.client import FeedClient
 from stream.sources.connectors.iso15143.progress import (
     MachineProgress,
@@ -15,7 +16,6 @@ from stream.sources.connectors.iso15143.progress import (
 )
 from stream.sources.connectors.iso15143.reply import Reply
 from stream.sources.connectors.iso15143.series import Outcome, Series
-from stream.sources.connectors.iso15143.transport import FeedError, shown
 from stream.sources.reading import Listener, ReadOptions, some_of
 
 # Machines upload late, so each round asks again for a day that it has had. Repeats change nothing.
@@ -66,14 +66,14 @@ class Feed:
         """Fetch all that is due up to ``end`` and send it. Progress moves only once it is sent.
 
         Raises:
-            FeedError: if the snapshot breaks off, after the machines that it did name are done.
+            HttpError: if the snapshot breaks off, after the machines that it did name are done.
         """
         self._progress.start = self._progress.start or end - OVERLAP
         self._store.save()
         machines: dict[str, _Machine] = {}
         try:
             self._read_snapshot(machines)
-        except FeedError:
+        except HttpError:
             self._carry_machines(list(machines.values()), end, send)
             self._store.save()
             raise

@@ -7,11 +7,11 @@ from datetime import timedelta
 from urllib.parse import quote
 
 from stream.errors import InputError
+from stream.http import HttpError, UnavailableError
 from stream.sources.connectors.iso15143.client import FeedClient
 from stream.sources.connectors.iso15143.progress import Span, digest
 from stream.sources.connectors.iso15143.reply import Reply
 from stream.sources.connectors.iso15143.signin import SignInError
-from stream.sources.connectors.iso15143.transport import FeedError, FeedUnavailableError
 from stream.sources.reading import as_instant
 from stream.sources.tables.cells import word_key
 
@@ -84,7 +84,7 @@ class Series:
                 outcome.answered = True
             except SignInError:
                 raise
-            except FeedError as error:
+            except HttpError as error:
                 if error.status == 404:
                     # Some servers link to a page beyond the last.
                     outcome.answered |= pages > 0
@@ -96,7 +96,7 @@ class Series:
                 # A 400 may be about these dates alone, as when they are older than the server keeps.
                 if error.status != 400:
                     outcome.failed += [window for rest in requests.values() for window in rest]
-                    busy = isinstance(error, FeedUnavailableError)
+                    busy = isinstance(error, UnavailableError)
                     break
         self._busy = self._busy + 1 if busy else 0
         return outcome

@@ -1,4 +1,5 @@
 import time
+from dataclasses import replace
 from email.utils import formatdate
 from urllib.parse import parse_qsl
 from uuid import UUID
@@ -6,11 +7,11 @@ from uuid import UUID
 import pytest
 
 from stream.errors import InputError
-from stream.sources.connectors.iso15143.client import FeedClient
+from stream.http import HttpError, UnavailableError
+from stream.sources.connectors.iso15143.client import HTTP, FeedClient
 from stream.sources.connectors.iso15143.credentials import Credentials
 from stream.sources.connectors.iso15143.progress import ProgressFile
 from stream.sources.connectors.iso15143.signin import SignIn
-from stream.sources.connectors.iso15143.transport import FeedError, FeedUnavailableError, Transport
 from tests.support.feed import feed_server
 
 
@@ -21,9 +22,10 @@ def server():
 
 
 def client_of(address, waits=None, extra=None, **credentials):
-    transport = Transport(lambda _: None, ([] if waits is None else waits).append)
-    given = Credentials(**credentials)
-    return FeedClient(address, SignIn(given, transport, lambda: given, ProgressFile(None)), transport, extra)
+    http = replace(HTTP, sleep=([] if waits is None else waits).append)
+    return FeedClient(
+        address, SignIn(lambda: Credentials(**credentials), http, ProgressFile(None)), http, extra
+    )
 
 
 def client(server, *others, **credentials):
@@ -58,9 +60,9 @@ def test_credentials_follow_a_redirect_on_the_same_host(server, credentials, hea
 def test_a_redirect_to_another_server_is_not_followed(server):
     with feed_server() as other:
         server.routes = {"/": (307, {"Location": f"{other.url}/Fleet/1"}, "")}
-        with pytest.raises(FeedError, match="another host"):
+        with pytest.raises(HttpError, match="another host"):
             client(server, token="abc").get("/Fleet/1")
-        with pytest.raises(FeedError, match="307"):
+        with pytest.raises(HttpError, match="307"):
             oauth(server).get("/Fleet/1")
         assert other.requests == []
 
@@ -144,7 +146,7 @@ def test_a_new_token_that_does_not_help_is_not_asked_for_again_and_again(server)
     server.routes = {"/token": {"access_token": "one"}, "/Fleet": (401, {}, "")}
     feed = oauth(server)
     for _ in range(5):
-        with pytest.raises(FeedError, match="401"):
+        with pytest.raises(HttpError, match="401"):
             feed.get("/Fleet")
     assert server.paths.count("/token") == 2
 
@@ -170,14 +172,14 @@ def test_retry_after_in_seconds_and_as_a_date(server):
 @pytest.mark.parametrize("reply", [(500, {}, ""), (200, {"Content-Length": 99}, "cut")])
 def test_it_backs_off_and_then_gives_up(server, reply):
     server.routes = {"/": reply}
-    with pytest.raises(FeedUnavailableError):
+    with pytest.raises(UnavailableError):
         client(server, waits := []).get("/")
     assert len(waits) == 4 and all(2**index <= wait < 2 ** (index + 1) for index, wait in enumerate(waits))
 
 
 def test_errors_repeat_neither_the_query_nor_the_reply(server):
     server.routes = {"/": (401, {}, "wrong token s3cret")}
-    with pytest.raises(FeedError, match="401 Unauthorized") as caught:
+    with pytest.raises(HttpError, match="401 Unauthorized") as caught:
         client(server, token="s3cret").get("/Fleet?key=s3cret")
     assert "s3cret" not in str(caught.value) and len(server.requests) == 1
 

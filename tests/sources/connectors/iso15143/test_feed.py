@@ -1,17 +1,18 @@
 """Rounds of a feed at times of our choosing. Each round starts from the progress file, as after a restart."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from stream.errors import FleetverdictError
-from stream.sources.connectors.iso15143.client import FeedClient
+from stream.http import HttpError
+from stream.sources.connectors.iso15143.client import HTTP, FeedClient
 from stream.sources.connectors.iso15143.credentials import Credentials
 from stream.sources.connectors.iso15143.feed import Feed
 from stream.sources.connectors.iso15143.progress import ProgressFile
 from stream.sources.connectors.iso15143.series import Series
 from stream.sources.connectors.iso15143.signin import SignIn
-from stream.sources.connectors.iso15143.transport import FeedError, Transport
 from stream.sources.reading import ReadOptions
 from tests.support.feed import fault_series, feed_server, fleet, snapshot
 
@@ -32,10 +33,10 @@ class Rig:
 
     def round(self, number, templates=(FAULTS,), since=None, send=None):
         """The machines that are behind after a round on that day."""
-        store, transport = ProgressFile(self.path), Transport(self.note, self.waits.append)
+        store, http = ProgressFile(self.path), replace(HTTP, note=self.note, sleep=self.waits.append)
         if since is not None:
             store.progress.rewind(day(since))
-        client = FeedClient(self.server.url, SignIn(Credentials(), transport, Credentials, store), transport)
+        client = FeedClient(self.server.url, SignIn(Credentials, http, store), http)
         series = [Series(each, timedelta(days=7)) for each in templates]
         feed = Feed(client, "/Fleet", series, ReadOptions(batch="b", failure_code=("X",)), self, store)
         self.server.requests.clear()
@@ -128,7 +129,7 @@ def test_progress_moves_only_when_the_events_are_sent(rig):
 def test_machines_beyond_a_broken_page_lose_nothing(rig):
     rig.server.routes = {**rig.server.routes, "/Fleet": snapshot("A", 1, next="/two"), "/two": (403, {}, "")}
     for number in (0, 5):
-        with pytest.raises(FeedError):
+        with pytest.raises(HttpError):
             rig.round(number)
     assert rig.of("failure") == {("A", day(-0.5))}
     rig.server.routes["/two"] = snapshot("B", 1)
