@@ -67,6 +67,13 @@ def test_a_link_to_another_server_stops_the_round_but_keeps_what_came(feed, serv
     assert has_totals(service, "moved", 1, 10, 0)
 
 
+def test_a_link_to_a_page_that_is_missing_is_a_warning(feed, service):
+    feed.routes = {"/Fleet/1": snapshot("A", 10, next="2")}
+    result = poll(f"{feed.url}/Fleet/1", service, "--batch", "beyond")
+    assert result.exit_code == 0 and "/Fleet/2 answered 404, so a page is missing" in result.stderr
+    assert has_totals(service, "beyond", 1, 10, 0)
+
+
 def test_series_of_hours_and_faults(feed, service):
     feed.routes = {
         "/token": {"access_token": "t"},

@@ -11,7 +11,7 @@ from stream.errors import FleetverdictError, InputError
 from stream.http import LOOPBACK, MOST_REDIRECTS, Client, HttpError, shown
 from stream.sources.connectors.iso15143.credentials import ADVICE, PREFIX, Credentials, parse_headers
 from stream.sources.connectors.iso15143.reply import Reply
-from stream.sources.connectors.iso15143.signin import SignIn
+from stream.sources.connectors.iso15143.signin import SignIn, SignInError
 from stream.text import decode_text
 
 HTTP = Client(timeout=60, most_bytes=64 * 2**20, retries=4)
@@ -23,6 +23,16 @@ _ACCEPT = "application/json, application/xml;q=0.9, */*;q=0.5"
 _NOTHING = re.compile(
     r"\s*(\{\s*\}|\[\s*\]|null|(<\?xml[^>]*>\s*)?<[\w:]*Messages\b[^<>]*(/>|>\s*</[^<>]*>))?\s*"
 )
+
+
+class MissingPageError(HttpError):
+    """A `next` link answers 404. Some servers link beyond their last page, so nothing need be lost."""
+
+    def __init__(self, address: str, more_follow: bool):
+        """``more_follow`` if a `last` link names a still later page, so that something is lost."""
+        doubt = "though later pages exist" if more_follow else "which may lie beyond the last"
+        super().__init__(f"{shown(address)} answered 404, so a page is missing, {doubt}")
+        self.more_follow = more_follow
 
 
 class FeedClient:
@@ -58,23 +68,35 @@ class FeedClient:
         return target
 
     def pages(self, first: str, patience: float = HTTP.patience) -> Iterator[Reply]:
-        """Follow `next` until it is missing or leads back, or a page is empty."""
+        """Follow `next` until it is missing or leads back, or a page is empty.
+
+        Raises:
+            MissingPageError: if it answers 404, unless a `last` link shows that no page is left.
+        """
         seen: set[str] = set()
-        address, previous = self.resolve(self._address, first), None
+        address, previous, last = self.resolve(self._address, first), None, None
         while address not in seen:
             if len(seen) > _MAX_PAGES:
                 raise HttpError(f"{shown(first)} has more than {_MAX_PAGES:,} pages")
-            seen.add(address)
-            address, content = self.get(address, patience)
-            seen.add(address)
-            page = _parse(content, shown(address))
+            try:
+                reached, content = self.get(address, patience)
+            except HttpError as error:
+                if error.status != 404 or not seen or isinstance(error, SignInError):
+                    raise
+                if last in seen:
+                    return
+                raise MissingPageError(address, more_follow=last not in (None, address)) from None
+            seen |= {address, reached}
+            page = _parse(content, shown(reached))
             if page is None or not page.equipment or page.equipment == previous:
                 return
-            previous = page.equipment
+            previous, links = page.equipment, page.links
             yield page
-            if "next" not in page.links or page.links["next"] == page.links.get("self"):
+            if links.get("next") in (None, links.get("self")):
                 return
-            address = self.resolve(address, page.links["next"])
+            address = self.resolve(reached, links["next"])
+            with suppress(KeyError, HttpError):
+                last = reached if links["last"] == links.get("self") else self.resolve(reached, links["last"])
 
     def get(self, address: str, patience: float = HTTP.patience) -> tuple[str, bytes]:
         """A page's address after any redirects, and its content."""

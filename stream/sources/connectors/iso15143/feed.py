@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from stream.events import Event, Reading, make_event
 from stream.http import HttpError, shown
-from stream.sources.connectors.iso15143.client import FeedClient
+from stream.sources.connectors.iso15143.client import FeedClient, MissingPageError
 from stream.sources.connectors.iso15143.progress import (
     MachineProgress,
     ProgressFile,
@@ -68,11 +68,20 @@ class Feed:
         Raises:
             HttpError: if the snapshot breaks off, after the machines that it did name are done.
         """
-        self._progress.start = self._progress.start or end - OVERLAP
+        start = self._progress.start = self._progress.start or end - OVERLAP
         self._store.save()
         machines: dict[str, _Machine] = {}
+        next_start = end - OVERLAP
         try:
             self._read_snapshot(machines)
+        except MissingPageError as error:
+            absent = some_of(name for name in self._progress.machines if name not in machines)
+            lacking = (
+                f"Machines of earlier rounds are absent: {absent}" if absent else "Machines may be absent"
+            )
+            self._listener.note(f"Warning: {error}. {lacking}.")
+            # Machines that only the missing page names get their series once it is there.
+            next_start = start if error.more_follow else max(start, end - _LONGEST_CATCH_UP)
         except HttpError:
             self._carry_machines(list(machines.values()), end, send)
             self._store.save()
@@ -80,7 +89,7 @@ class Feed:
         if not machines:
             self._listener.note(f"Warning: {shown(self._address)} names no machine.")
         behind = self._carry_machines(list(machines.values()), end, send)
-        self._progress.start = end - OVERLAP
+        self._progress.start = next_start
         self._store.save()
         return behind
 
@@ -209,6 +218,9 @@ class Feed:
             if absent := [name for name, each in outcomes.items() if each.not_found and not each.answered]:
                 error = outcomes[absent[0]].not_found_error
                 self._listener.note(f"Warning: no series for {some_of(absent)}: {error}.")
+            if cut := [name for name, each in outcomes.items() if each.missing_page]:
+                error = outcomes[cut[0]].missing_page
+                self._listener.note(f"Warning: the series of {some_of(cut)} may not be whole: {error}.")
 
     def _known(self, name: str) -> MachineProgress:
         return self._progress.machines.setdefault(name, MachineProgress())

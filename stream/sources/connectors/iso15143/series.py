@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 from stream.errors import InputError
 from stream.http import HttpError, UnavailableError
-from stream.sources.connectors.iso15143.client import FeedClient
+from stream.sources.connectors.iso15143.client import FeedClient, MissingPageError
 from stream.sources.connectors.iso15143.progress import Span, digest
 from stream.sources.connectors.iso15143.reply import Reply
 from stream.sources.connectors.iso15143.signin import SignInError
@@ -31,6 +31,8 @@ class Outcome:
     error: str | None = None
     not_found: list[Span] = field(default_factory=list)
     not_found_error: str | None = None
+    missing_page: str | None = None
+    """The error of a page that may lie beyond the last."""
     answered: bool = False
 
 
@@ -76,20 +78,22 @@ class Series:
             requests.setdefault(self._address(header, window), []).append(window)
         while requests:
             address = next(iter(requests))
-            windows, pages = requests.pop(address), 0
+            windows = requests.pop(address)
             try:
                 for page in client.pages(address, _PATIENCE[min(self._busy, len(_PATIENCE) - 1)]):
-                    pages += 1
                     take(page)
                 outcome.answered = True
             except SignInError:
                 raise
+            except MissingPageError as error:
+                outcome.answered = True
+                if error.more_follow:
+                    outcome.failed, outcome.error = outcome.failed + windows, outcome.error or str(error)
+                else:
+                    outcome.missing_page = str(error)
             except HttpError as error:
                 if error.status == 404:
-                    # Some servers link to a page beyond the last.
-                    outcome.answered |= pages > 0
-                    outcome.not_found += [] if pages else windows
-                    outcome.not_found_error = str(error)
+                    outcome.not_found, outcome.not_found_error = outcome.not_found + windows, str(error)
                     continue
                 outcome.failed += windows
                 outcome.error = outcome.error or str(error)

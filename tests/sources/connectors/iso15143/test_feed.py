@@ -136,6 +136,47 @@ def test_machines_beyond_a_broken_page_lose_nothing(rig):
     assert rig.round(20) == [] and len(rig.of("failure")) == 4
 
 
+@pytest.mark.parametrize(
+    ("links", "later", "doubt"),
+    [
+        ({}, 20, "may lie beyond the last"),
+        ({"last": "/two"}, 20, "may lie"),
+        ({"last": "/9"}, 60, "later pages"),
+    ],
+)
+def test_a_missing_page_of_the_snapshot_is_named_and_its_machines_catch_up(rig, links, later, doubt):
+    rig.server.routes["/Fleet"] = snapshot("A", 1, next="/two", **links)
+    assert rig.round(0) == rig.round(later) == [] and len(rig.of("failure")) == 2
+    assert len(rig.notes) == 2 and all("/two answered 404" in note and doubt in note for note in rig.notes)
+    rig.server.routes["/two"] = snapshot("B", 1)
+    assert rig.round(later + 1) == [] and len(rig.of("failure")) == 4 and len(rig.notes) == 2
+    del rig.server.routes["/two"]
+    assert rig.round(later + 2) == [] and "Machines of earlier rounds are absent: B" in rig.notes[-1]
+
+
+@pytest.mark.parametrize("links", [{"last": "/Fleet"}, {"last": "/1", "self": "/1"}])
+def test_a_link_beyond_the_page_that_is_called_the_last_needs_no_warning(rig, links):
+    rig.server.routes["/Fleet"] = snapshot("A", 1, next="/two", **links)
+    assert rig.round(0) == [] and rig.notes == [] and len(rig.of("failure")) == 1
+
+
+def test_a_first_page_that_is_missing_fails_the_round(rig):
+    del rig.server.routes["/Fleet"]
+    with pytest.raises(HttpError, match="404 Not Found"):
+        rig.round(0)
+
+
+@pytest.mark.parametrize(("links", "behind"), [({}, []), ({"last": "/9"}, ["A"])])
+def test_a_missing_page_of_faults_is_owed_if_later_pages_exist(rig, links, behind):
+    fault = {"datetime": day(-0.5).isoformat(), "CodeIdentifier": "X"}
+    rig.server.routes["/A/faults"] = {
+        "Links": snapshot("A", 1, next="/two", **links)["Links"],
+        "FaultCode": [fault],
+    }
+    assert rig.round(0) == behind and rig.open_gaps() == set(behind) and len(rig.of("failure")) == 3
+    assert any("the series of A may not be whole" in note for note in rig.notes) == (not behind)
+
+
 def test_a_machine_that_was_out_of_reach_is_asked_for_all_that_time(rig):
     rig.server.routes = {"/Fleet": snapshot("A", 1, day(0).isoformat()), "/A/faults": {}}
     rig.round(0), rig.round(10), rig.round(11)
