@@ -1,12 +1,14 @@
 """Records from confluent-kafka's own serialisers, and a registry that answers well or badly."""
 
 import base64
+import io
 import json
 import ssl
 import subprocess
 from datetime import UTC, date, datetime
 from decimal import Decimal
 
+import fastavro
 import pytest
 from confluent_kafka.schema_registry import (
     Schema,
@@ -43,6 +45,13 @@ def serialised(registry, schema, row, kind=AvroSerializer, part=MessageField.VAL
     client = SchemaRegistryClient({"url": registry.url})
     serialise = kind(schema_registry_client=client, schema_str=schema, conf=conf)
     return serialise(row, SerializationContext("in", part, headers))
+
+
+def written(registry, entry, schema, row):
+    """A record that fastavro writes by ``schema``, with the id of ``entry``, for which it is too strict."""
+    body = io.BytesIO()
+    fastavro.schemaless_writer(body, json.loads(schema), row)
+    return b"\0" + registry.register("in-value", {"schema": entry})["id"].to_bytes(4) + body.getvalue()
 
 
 def topic_of(registry, table=METERS, **settings):
@@ -96,6 +105,73 @@ def test_a_schema_that_refers_to_another(registry):
     schema = Schema(text, "AVRO", [SchemaReference("Engine", "engine", 1)])
     record = serialised(registry, schema, ROW | {"engine": {"smu": 1204.5}})
     assert topic_of(registry, METERS.replace('"smu"', '"engine.smu"')).events(record, *USUAL) == [READING]
+
+
+def test_a_union_of_references_carries_several_types_of_event(registry):
+    registry.register("engine", {"schema": avro_record("Engine", smu="double")})
+    references = [{"name": "Engine", "subject": "engine", "version": 1}]
+    inspection = avro_record("fleet.Inspection", by="string", asset="string", at=MILLIS, smu="float")
+    registry.register("meter", {"schema": avro_record("Meter", asset="string", at=MILLIS, smu="double")})
+    registry.register("inspection", {"schema": inspection})
+    swap = avro_record("Swap", asset="string", at=MILLIS, smu="long", old="Engine")
+    registry.register("swap", {"schema": swap, "references": references})
+    names = {"Meter": "meter", "fleet.Inspection": "inspection", "Swap": "swap"}
+    union = Schema(json.dumps([*names]), "AVRO", [SchemaReference(*each, 1) for each in names.items()])
+    rows = [ROW, ROW | {"by": "Ann", "smu": 1300.0}, ROW | {"smu": 1400, "old": {"smu": 9.0}}]
+    records = [serialised(registry, union, row) for row in zip(names, rows, strict=True)]
+    assert [record[5] for record in records] == [0, 2, 4]  # The three branches, in zigzag form.
+    topic = topic_of(registry)
+    assert [topic.events(record, "hours") for record in records] == [[(1204.5,)], [(1300,)], [(1400,)]]
+
+
+@pytest.mark.parametrize(
+    ("kind", "default", "value"),
+    [
+        ("string", None, "north"),
+        ("int", "0", 3),
+        ({"type": "array", "items": "int"}, None, []),
+        ({"type": "enum", "name": "Site", "symbols": ["north"]}, None, "north"),
+    ],
+)
+def test_an_old_schema_with_a_wrong_default(registry, kind, default, value):
+    right = avro_record("Meter", asset="string", at=MILLIS, smu="double", site=kind)
+    wrong = json.loads(right)
+    wrong["fields"][-1]["default"] = default
+    with pytest.raises(fastavro.schema.SchemaParseException, match="Default value"):
+        fastavro.parse_schema(wrong)
+    record = written(registry, json.dumps(wrong), right, ROW | {"site": value})
+    assert topic_of(registry).events(record, *USUAL) == [READING]
+
+
+@pytest.mark.parametrize(
+    ("kind", "logical", "value"),
+    [
+        ("long", {"logicalType": "timestamp-millis"}, 2**63 - 1),
+        ("long", {"logicalType": "timestamp-micros"}, -(2**63)),
+        ("long", {"logicalType": "local-timestamp-millis"}, 2**62),
+        ("long", {"connect.name": "io.debezium.time.MicroTimestamp"}, 9_223_372_036_825_200_000),
+        ("int", {"logicalType": "date"}, 2**31 - 1),
+        ("int", {"logicalType": "time-millis"}, 86_400_000),
+        ("string", {"logicalType": "uuid"}, ""),
+        ("bytes", {"logicalType": "decimal", "precision": 2, "scale": 5}, b"\x01"),
+    ],
+)
+def test_a_value_that_its_logical_type_cannot_hold_matters_only_if_it_is_used(registry, kind, logical, value):
+    plain, typed = (
+        avro_record("Meter", asset="string", at=MILLIS, smu="double", until=each)
+        for each in (kind, {"type": kind, **logical})
+    )
+    record = written(registry, typed, plain, ROW | {"until": value})
+    assert topic_of(registry).events(record, *USUAL) == [READING]
+    if isinstance(value, int):
+        using = topic_of(registry, METERS.replace('"at"', '"until"'))
+        assert f"{value} (out of range)" in using.refusal(record)
+
+
+def test_other_users_of_fastavro_in_the_process_keep_its_own_logical_types(registry):
+    assert topic_of(registry).events(serialised(registry, METER, ROW), *USUAL) == [READING]
+    with pytest.raises(ValueError, match="UUID"):
+        fastavro.schemaless_reader(io.BytesIO(b"\0"), {"type": "string", "logicalType": "uuid"})
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,9 @@
 """The Schema Registry: each schema is fetched once, and gives a function that reads its records."""
 
-import io
 import json
 import ssl
 import time
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
 from typing import Any
 from urllib.parse import quote
 
@@ -13,7 +11,7 @@ from pydantic_core import from_json
 
 from stream.config.service import ServiceSettings
 from stream.errors import FleetverdictError, InputError, InvalidEventError
-from stream.sources.mapping.logical import FROM_NUMBER, Convert, from_number, json_schema_converter
+from stream.sources.mapping.logical import json_schema_converter
 
 SchemaId = int | str
 """A schema's number, or its GUID."""
@@ -89,41 +87,23 @@ class Registry:
                 convert = json_schema_converter(json.loads(entry["schema"]))
                 return (lambda body: convert(from_json(body))) if convert else from_json
             if kind == "AVRO":
-                return self._avro_reader(entry)
+                from stream.sources.mapping.avro import avro_reader
+
+                return avro_reader(self._with_references(entry, set()))
         except FleetverdictError:
             raise
         except Exception as error:  # fastavro has no common base for what a wrong schema raises.
             raise InvalidEventError(f"that schema cannot be used: {error!s:.200}") from None
         raise InvalidEventError(f"that is a {kind!s:.20} schema, and only Avro and JSON can be read")
 
-    def _avro_reader(self, entry: dict[str, Any]) -> Read:
-        from fastavro import parse_schema, schemaless_reader
-        from fastavro.read import LOGICAL_READERS
-
-        for name in FROM_NUMBER:
-            for carrier in ("int", "long"):
-                LOGICAL_READERS[f"{carrier}-{name}"] = partial(_logical, from_number(name))
-        named: dict[str, Any] = {}
-        included: set[str] = set()
-
-        def parse(part: dict[str, Any]) -> Any:
-            for reference in part.get("references") or ():
-                path = f"subjects/{quote(reference['subject'], safe='')}/versions/{int(reference['version'])}"
-                if path not in included:
-                    included.add(path)
-                    parse(self._get(f"{path}?deleted=true"))
-            return parse_schema(json.loads(part["schema"], object_hook=_with_logical_type), named)
-
-        schema = parse(entry)
-
-        def read(body: bytes) -> Any:
-            stream = io.BytesIO(body)
-            value = schemaless_reader(stream, schema)
-            if stream.tell() != len(body):
-                raise ValueError(f"{len(body) - stream.tell():,} bytes are left over")
-            return value
-
-        return read
+    def _with_references(self, entry: dict[str, Any], included: set[str]) -> Iterator[str]:
+        """The text of a schema, after those of the schemas that it refers to."""
+        for reference in entry.get("references") or ():
+            path = f"subjects/{quote(reference['subject'], safe='')}/versions/{int(reference['version'])}"
+            if path not in included:
+                included.add(path)
+                yield from self._with_references(self._get(f"{path}?deleted=true"), included)
+        yield entry["schema"]
 
     def _get(self, path: str) -> dict[str, Any]:
         from stream.http import Client, HttpError
@@ -159,13 +139,3 @@ class Registry:
         elif name := self._settings.schema_registry_username:
             headers["Authorization"] = basic(name, password.get_secret_value() if password else "")
         return headers
-
-
-def _logical(convert: Convert, value: Any, *_schemas: Any) -> Any:
-    return convert(value)
-
-
-def _with_logical_type(part: dict[str, Any]) -> dict[str, Any]:
-    """Connect's Avro converter leaves Debezium's types as plain numbers, with their name in a property."""
-    name = part.get("connect.name")
-    return {"logicalType": name} | part if isinstance(name, str) and name in FROM_NUMBER else part
