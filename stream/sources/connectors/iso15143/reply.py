@@ -3,29 +3,40 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC
+from datetime import UTC, datetime, timedelta
 from fnmatch import fnmatchcase
 from typing import Any
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element
 
-from defusedxml import DefusedXmlException, ElementTree
+from pydantic import TypeAdapter
 
 from stream.errors import InputError, InvalidEventError
 from stream.events import Event, make_event
-from stream.sources.reading import NOT_A_FAILURE, Listener, Located, Place, ReadOptions, as_instant, some_of
-from stream.sources.tables.cells import BadCellError, is_blank, tidy, word_key
-from stream.sources.tables.dates import Dates
-from stream.sources.tables.numbers import Numbers
+from stream.sources.connectors.parsing import name_key, parse_xml, tidy
+from stream.sources.reading import (
+    NOT_A_FAILURE,
+    Listener,
+    Located,
+    Place,
+    ReadOptions,
+    as_instant,
+    some_of,
+    to_hours,
+)
 
-MACHINE_KEYS = ("PIN", "SerialNumber", "EquipmentID")
+_MACHINE_KEYS = ("PIN", "SerialNumber", "EquipmentID")
 _HOURS = "cumulativeoperatinghours"
+_METER = ("hour", "hours", "value")
 _FAULTS = ("faultcode", "faultcodes", "faults")
-# What vendors write where a machine has no such identifier, by `word_key`.
+# What vendors write where a machine has no such identifier, by `name_key`.
 _NO_IDENTIFIER = re.compile(
     r"missing|unknown|undefined|unassigned|unavailable|empty|nil|tbd|x{3,}|\?+"
     r"|not(available|applicable|set|known|defined|provided|assigned)|no(pin|vin|serial|serialnumber)"
 )
+_BLANK = re.compile(r"[-–—]*|#?n[/.]?a\.?|\(?null\)?|none|nan", re.IGNORECASE)
+_TIME, _DURATION = TypeAdapter(datetime), TypeAdapter(timedelta)
 _NOT_SPACE = re.compile(r"\S")
 _SIGNS = {_HOURS, *_FAULTS, "equipment", "equipmentheader", "fleet", "links"}
 
@@ -43,7 +54,7 @@ class Equipment:
 
     def name(self, key: str | None) -> str | None:
         """The value of ``key``, or else the first of the usual identifiers that the machine has."""
-        values = (self.header.get(word_key(name)) for name in ([key] if key else MACHINE_KEYS))
+        values = (self.header.get(name_key(name)) for name in ([key] if key else _MACHINE_KEYS))
         return next(filter(None, values), None)
 
 
@@ -62,16 +73,15 @@ class Reply:
             root = _from_xml(text) if text.lstrip().startswith("<") else _from_json(text)
             nodes = list(_descend(root))
             self.equipment = list(_equipment(root))
-        except (ValueError, ParseError, DefusedXmlException, RecursionError) as error:
-            reason = "it declares entities" if isinstance(error, DefusedXmlException) else error
-            raise InputError(f"{label}: not valid JSON or XML: {reason}") from None
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{label}: not valid JSON or XML: {error}") from None
         if not any(key.removesuffix("messages") in _SIGNS for node in nodes for key in node):
             raise InputError(
                 f"{label}: not an ISO 15143-3 reply: it has no Equipment or CumulativeOperatingHours. "
                 "If it is a spreadsheet or a web page, save it as xlsx or CSV"
             )
         self.links = {
-            word_key(relation): target
+            name_key(relation): target
             for node in nodes
             if (relation := _text(node, "rel")) and (target := _text(node, "href"))
         }
@@ -98,29 +108,24 @@ class Reply:
             chosen = [node for node in equipment.faults if _is_failure(node, options.failure_code)]
             lost = {"machine": name, "faults": repr(chosen)} if chosen else NOT_A_FAILURE
             if name is None:
-                keys = options.machine_key or " or ".join(MACHINE_KEYS)
-                listener.refuse(
-                    place, f"it has no {keys}; give --machine-key, or --machine for a series", lost
-                )
+                keys = options.machine_key or " or ".join(_MACHINE_KEYS)
+                reason = f"it has no {keys}; give --machine-key, or --machine for a series"
+                listener.refuse(place, reason, lost)
                 continue
             if _differ(owners.setdefault(name, equipment.header), equipment.header):
-                listener.refuse(
-                    place, f"another machine is also called {name!r}; give another --machine-key", lost
-                )
+                reason = f"another machine is also called {name!r}; give another --machine-key"
+                listener.refuse(place, reason, lost)
                 continue
-            measured = [node for node in equipment.hours if _text(node, "hour", "hours", "value")]
+            measured = [node for node in equipment.hours if _text(node, *_METER)]
             faults_passed_over += len(equipment.faults) - len(chosen)
             without_hours += [] if measured or equipment.faults or of_series else [name]
             for kind, nodes in (("reading", measured), ("failure", chosen)):
                 for node in nodes:
                     try:
                         yield _event(kind, node, name, options), place
-                    except (InputError, BadCellError) as error:
-                        listener.refuse(
-                            f"{place} ({name})",
-                            str(error),
-                            {"type": kind, "machine": name, "node": repr(node)},
-                        )
+                    except InputError as error:
+                        row = {"type": kind, "machine": name, "node": repr(node)}
+                        listener.refuse(f"{place} ({name})", str(error), row)
         if without_hours:
             listener.note(f"{self.label}: no hours for {some_of(without_hours)}.")
         if faults_passed_over:
@@ -133,12 +138,11 @@ def _event(kind: str, node: Node, machine: str, options: ReadOptions) -> Event:
     # The snapshot's own time is when the server answered, which may be weeks after the meter was read.
     if not (stamp := _text(node, "datetime", "timestamp")):
         raise InvalidEventError(f"a {kind} has no datetime")
-    time = Dates(lambda: [stamp], options.date_order).read(stamp)
+    time = _time(stamp)
     time = time if time.tzinfo else time.replace(tzinfo=options.timezone or UTC)
     fields: dict[str, Any] = {"type": kind, "machine": machine, "batch": options.batch, "time": time}
     if kind == "reading":
-        hours = _text(node, "hour", "hours", "value")
-        fields["hours"] = Numbers(list, options.decimal, True).hours(hours, options.unit.get("", "hours"))
+        fields["hours"] = _hours(_text(node, *_METER), options.unit.get("", "hours"))
     else:
         if "codeidentifier" not in node:
             raise InvalidEventError("a fault has no CodeIdentifier")
@@ -147,6 +151,27 @@ def _event(kind: str, node: Node, machine: str, options: ReadOptions) -> Event:
         fields["code"] = code
         fields["cause"] = f"{code} {_text(node, 'codedescription')}"[:200]
     return make_event(fields)
+
+
+def _time(text: str) -> datetime:
+    """A time in ISO 8601, or in seconds or milliseconds since the epoch."""
+    with suppress(ValueError):
+        is_epoch = re.fullmatch(r"1\d{9}(\d{3})?(\.\d+)?", text)
+        time = _TIME.validate_python(text) if is_epoch else datetime.fromisoformat(text.upper())
+        # The first and last years of the calendar are what databases write for "no date".
+        if 1 < time.year < 9999:
+            return time
+    raise InvalidEventError(f"{text[:60]!r} is not a date, such as 2026-03-02T16:00:00Z")
+
+
+def _hours(text: str, unit: str) -> float:
+    """A meter value that is a number in ``unit``, or a duration such as PT1204H30M."""
+    with suppress(ValueError):
+        if text.startswith("P"):
+            return _DURATION.validate_python(text) / timedelta(hours=1)
+        # Three digits after a comma may be a group of thousands. Fewer can only be decimals.
+        return to_hours(float(re.sub(r",(?=\d\d?$)", ".", text)), unit)
+    raise InvalidEventError(f"hours: {text[:60]!r} is not a number")
 
 
 def _is_failure(fault: Node, rules: tuple[str, ...]) -> bool:
@@ -186,9 +211,9 @@ def _faults(node: Node) -> list[Node]:
 
 
 def _is_stand_in(key: str, text: str) -> bool:
-    if key not in map(word_key, MACHINE_KEYS):
+    if key not in map(name_key, _MACHINE_KEYS):
         return False
-    return bool(_NO_IDENTIFIER.fullmatch(word_key(text))) or (key == "pin" and not text.strip("0"))
+    return bool(_NO_IDENTIFIER.fullmatch(name_key(text))) or (key == "pin" and not text.strip("0"))
 
 
 def _children(node: Node, *keys: str) -> Iterator[Node]:
@@ -203,11 +228,11 @@ def _descend(node: Node) -> Iterator[Node]:
 
 def _text(node: Node, *keys: str) -> str:
     texts = (value for key in keys for value in node.get(key, ()) if isinstance(value, str))
-    return next((text for text in texts if not is_blank(text)), "")
+    return next((text for text in texts if not _BLANK.fullmatch(text)), "")
 
 
 def _key(name: str) -> str:
-    return word_key(re.sub(r".*[}:]", "", name))
+    return name_key(re.sub(r".*[}:]", "", name))
 
 
 def _from_json(text: str) -> Node:
@@ -237,5 +262,5 @@ def _from_xml(text: str) -> Node:
             node.setdefault(_key(child.tag), []).append(value(child))
         return node
 
-    root = ElementTree.fromstring(text.lstrip())
+    root = parse_xml(text)
     return {_key(root.tag): [value(root)]}

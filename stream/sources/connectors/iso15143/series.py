@@ -12,8 +12,8 @@ from stream.sources.connectors.iso15143.client import FeedClient, MissingPageErr
 from stream.sources.connectors.iso15143.progress import Span, digest
 from stream.sources.connectors.iso15143.reply import Reply
 from stream.sources.connectors.iso15143.signin import SignInError
+from stream.sources.connectors.parsing import name_key
 from stream.sources.reading import as_instant
-from stream.sources.tables.cells import word_key
 
 _PLACEHOLDER = re.compile(r"\{(\w*)\}")
 _OF_MACHINE = ("PIN", "SerialNumber", "EquipmentID", "OEMName", "Model")
@@ -42,11 +42,11 @@ class Series:
     def __init__(self, template: str, window: timedelta):
         """Raises InputError if a placeholder is unknown."""
         names = _PLACEHOLDER.findall(template)
-        known = {word_key(name): name for name in (*_OF_MACHINE, *_OF_WINDOW)}
+        known = {name_key(name): name for name in (*_OF_MACHINE, *_OF_WINDOW)}
         for name in names:
-            if word_key(name) not in known:
+            if name_key(name) not in known:
                 raise InputError(f"--series: {{{name}}} is not one of {', '.join(known.values())}")
-        self._needs = [known[word_key(name)] for name in names if known[word_key(name)] in _OF_MACHINE]
+        self._needs = [known[name_key(name)] for name in names if known[name_key(name)] in _OF_MACHINE]
         self._template, self._window, self._busy = template, window, 0
         self.key = digest(template)
 
@@ -58,7 +58,7 @@ class Series:
 
     def lacking(self, header: Mapping[str, str]) -> str | None:
         """An identifier that the address needs and the machine does not have."""
-        return next((name for name in self._needs if word_key(name) not in header), None)
+        return next((name for name in self._needs if name_key(name) not in header), None)
 
     def fetch(
         self,
@@ -114,4 +114,4 @@ class Series:
         values = {key: quote(value, safe="") for key, value in header.items()}
         for name, moment in zip(("start", "end"), map(as_instant, window), strict=True):
             values |= {name: f"{moment:%Y-%m-%dT%H:%M:%SZ}", f"{name}date": f"{moment:%Y-%m-%d}"}
-        return _PLACEHOLDER.sub(lambda match: values[word_key(match[1])], self._template)
+        return _PLACEHOLDER.sub(lambda match: values[name_key(match[1])], self._template)

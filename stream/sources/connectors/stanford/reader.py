@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from stream.errors import InvalidEventError
 from stream.events import make_event
+from stream.sources.connectors.parsing import name_key
 from stream.sources.connectors.stanford.overlap import distinct_stops, distinct_work
 from stream.sources.connectors.stanford.report import MachineReport, Stop, Work, read_reports
 from stream.sources.reading import Listener, Located, Place, ReadOptions, some_of, to_hours
-from stream.sources.tables.cells import word_key
 
 _KEY = "MachineKey"
 _SERIAL = "BaseMachineManufacturerID"
@@ -41,7 +41,7 @@ class ForestReports:
         """Raises InputError if the text is no monitoring message."""
         key = self._options.machine_key or _KEY
         for report in read_reports(text, label, self._options.timezone, self._listener):
-            name = report.header.get(word_key(key)) or self._options.machine
+            name = report.header.get(name_key(key)) or self._options.machine
             if name is None:
                 self._listener.refuse(label, f"it has no {key}; give --machine-key or --machine")
             elif (same := self._reports[name]) and not _one_machine(same[0], report):
@@ -100,7 +100,7 @@ class ForestReports:
                 "Add the missing files, or those hours count as free of failures."
             )
         every = [report for reports in self._reports.values() for report in reports]
-        if filtered := [each.label for each in every if word_key(each.filter) not in ("", "nofilter")]:
+        if filtered := [each.label for each in every if name_key(each.filter) not in ("", "nofilter")]:
             self._listener.note(
                 f"Warning: {some_of(filtered)}: the report is filtered, so it may leave out repairs."
             )
@@ -108,7 +108,7 @@ class ForestReports:
 
 def _one_machine(one: MachineReport, other: MachineReport) -> bool:
     """A machine keeps its serial number when a new computer gives it a new key."""
-    keys = [(one.header.get(word_key(key)), other.header.get(word_key(key))) for key in (_KEY, _SERIAL)]
+    keys = [(one.header.get(name_key(key)), other.header.get(name_key(key))) for key in (_KEY, _SERIAL)]
     known = [own == others for own, others in keys if own and others]
     return not known or any(known)
 

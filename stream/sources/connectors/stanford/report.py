@@ -2,17 +2,15 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
-from math import isfinite
 from typing import Literal, TypeVar
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException, ElementTree
+from xml.etree.ElementTree import Element
 
 from stream.errors import InputError
+from stream.sources.connectors.parsing import name_key, parse_xml, tidy
 from stream.sources.reading import Listener, Place
-from stream.sources.tables.cells import tidy, word_key
 
 _SIGN = re.compile(r"urn:skogforsk:stanford|<(\w+:)?OperationalMonitoring[\s>]", re.IGNORECASE)
 _REASON = "RepairReason"
@@ -52,7 +50,7 @@ class MachineReport:
 
     label: str
     header: dict[str, str]
-    """Its plain elements, by `word_key`."""
+    """Its plain elements, by `name_key`."""
     version: str
     made: datetime
     """When the meter was read: the file's creation, or the end of its last record if that is later."""
@@ -77,12 +75,9 @@ def read_reports(text: str, label: str, zone: tzinfo | None, listener: Listener)
         InputError: if the text is no monitoring message.
     """
     try:
-        root = ElementTree.fromstring(text.lstrip())
-    except (ParseError, DefusedXmlException) as error:
-        reason = "it declares entities" if isinstance(error, DefusedXmlException) else error
-        raise InputError(f"{label}: not valid XML: {reason}") from None
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
+        root = parse_xml(text)
+    except ValueError as error:
+        raise InputError(f"{label}: not valid XML: {error}") from None
     if root.tag != "OperationalMonitoring":
         raise InputError(
             f"{label}: is a StanForD {root.tag} message, which holds no work times or repairs; "
@@ -125,7 +120,7 @@ class _Reader:
         minutes = [float(each.text or 0) for each in machine.iter("EngineMinutes") if _text(each).isdecimal()]
         return MachineReport(
             self.label,
-            {word_key(each.tag): _text(each) for each in machine if _text(each)},
+            {name_key(each.tag): _text(each) for each in machine if _text(each)},
             root.get("version", ""),
             made,
             meter,
@@ -198,7 +193,7 @@ def _cause(repair: Element, reason: Element | None) -> str | None:
     parts = [] if reason is None else [_text(reason), *map(_detail, reason)]
     maker = "RepairManufacturerCode"
     parts.append(_text(repair, f"{maker}/CodeDescription") or _text(repair, f"{maker}/Code"))
-    return "; ".join(part for part in parts if word_key(part) not in _SAYS_NOTHING)[:200] or None
+    return "; ".join(part for part in parts if name_key(part) not in _SAYS_NOTHING)[:200] or None
 
 
 def _detail(element: Element) -> str:
@@ -214,11 +209,9 @@ def _text(parent: Element, path: str = ".") -> str:
 def _amount(parent: Element, path: str) -> float | None:
     if not (text := _text(parent, path)):
         return None
-    try:
-        if isfinite(amount := float(text)) and 0 <= amount <= _LARGEST_AMOUNT:
+    with suppress(ValueError):
+        if 0 <= (amount := float(text)) <= _LARGEST_AMOUNT:
             return amount
-    except ValueError:
-        pass
     raise ValueError(
         f"{path.rpartition('/')[2]}: should be a number from 0 to {_LARGEST_AMOUNT:,.0f}, not {text[:60]!r}"
     )

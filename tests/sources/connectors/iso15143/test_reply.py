@@ -24,6 +24,10 @@ FORMS = {
     "lower case": json.dumps(PAGE).lower(),
     "attributes marked": json.dumps(PAGE).replace('"datetime"', '"@datetime"').replace("1204.5", '"1204.50"'),
     "no offset": json.dumps(PAGE).replace("Z", ""),
+    "an offset and seven decimals": json.dumps(PAGE).replace("16:00:00Z", "18:00:00.0000000+02:00"),
+    "epoch seconds": json.dumps(PAGE).replace(f'"{STAMP}"', "1772467200"),
+    "epoch milliseconds": json.dumps(PAGE).replace(f'"{STAMP}"', "1772467200000"),
+    "a decimal comma": FLEET.replace("1204.5", "1204,5"),
     "serial number only": json.dumps(PAGE).replace('"PIN"', '"PIN": null, "SerialNumber"'),
     **{
         f"a PIN of {word}": json.dumps(PAGE).replace('"PIN"', f'"PIN": "{word}", "SerialNumber"')
@@ -87,6 +91,11 @@ def test_fault_codes_are_failures_only_by_a_rule(rules, causes):
     [
         (FLEET.replace(f' datetime="{STAMP}"', ""), "machine 1 .007.: a reading has no datetime"),
         (FLEET.replace("1204.5", "-3"), "machine 1 .007.: hours"),
+        (FLEET.replace("1204.5", "1,204"), "'1,204' is not a number"),
+        (FLEET.replace(STAMP, "03/02/2026"), "'03/02/2026' is not a date"),
+        (FLEET.replace(STAMP, "0001-01-01T00:00:00"), "is not a date"),
+        (FLEET.replace(STAMP, "202603021600"), "is not a date"),
+        (FLEET.replace(STAMP, "20260302010000"), "is not a date"),
         (FLEET[:-9], "not valid JSON or XML"),
         (f'<!DOCTYPE a [<!ENTITY b "c">]>{FLEET}', "declares entities"),
         (
