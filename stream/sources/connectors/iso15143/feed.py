@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from stream.events import Event, Reading, make_event
 from stream.http import HttpError, shown
@@ -36,8 +37,7 @@ class _Machine:
     outcomes: dict[Series, Outcome] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class Behind:
+class Behind(NamedTuple):
     """A series of a machine that is not whole."""
 
     machine: str
@@ -120,7 +120,12 @@ class Feed:
         for machine in machines:
             for series in self._of_faults:
                 self._fetch(machine, series, end, machine.events.extend)
-        gaps = [gap for machine in machines for gap in self._open_gap(machine)]
+        gaps = []
+        for machine in machines:
+            if missing := self._missing_faults(machine):
+                known = self._known(machine.name)
+                known.gap = known.gap or missing[0].start
+                gaps.append(self._gap(machine.name))
         if gaps:
             self._store.save()
             send(gaps)
@@ -168,11 +173,8 @@ class Feed:
             # An address that was mended takes over what the ones before it had left.
             earlier = [each for key, each in known.series.items() if key not in given]
         start = min((each.start for each in earlier), default=self._progress.start or end - OVERLAP)
-        if (
-            known.heard
-            and machine.heard
-            and machine.heard > (back := max(known.heard, end - _LONGEST_CATCH_UP))
-        ):
+        back = known.heard and max(known.heard, end - _LONGEST_CATCH_UP)
+        if back and machine.heard and machine.heard > back:
             start = min(start, back)
         owed = [span for each in earlier for span in each.owed]
         if known.gap and not owed and series in self._of_faults:
@@ -186,13 +188,6 @@ class Feed:
     def _missing_faults(self, machine: _Machine) -> list[Span]:
         outcomes = [(each, machine.outcomes[each]) for each in self._of_faults if each in machine.outcomes]
         return merged(span for series, outcome in outcomes for span in self._owed(series, outcome))
-
-    def _open_gap(self, machine: _Machine) -> list[Event]:
-        if not (missing := self._missing_faults(machine)):
-            return []
-        known = self._known(machine.name)
-        known.gap = known.gap or missing[0].start
-        return [self._gap(machine.name)]
 
     def _gap(self, name: str, *, void: bool = False) -> Event:
         time, batch = self._known(name).gap, self._options.batch

@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Iterable
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -80,7 +81,7 @@ class ProgressFile:
             return
         draft = self.path.with_name(f"{self.path.name}.new")
         try:
-            with open(draft, "w", encoding="utf-8", opener=_private) as file:
+            with open(draft, "w", encoding="utf-8", opener=partial(os.open, mode=0o600)) as file:
                 file.write(self.progress.model_dump_json(exclude_none=True))
                 file.flush()
                 os.fsync(file.fileno())
@@ -113,7 +114,3 @@ def merged(spans: Iterable[Span]) -> list[Span]:
         else:
             joined.append(span)
     return joined
-
-
-def _private(path: str, flags: int) -> int:
-    return os.open(path, flags, 0o600)

@@ -15,19 +15,11 @@ from pydantic import TypeAdapter
 from stream.errors import InputError, InvalidEventError
 from stream.events import Event, make_event
 from stream.sources.connectors.parsing import name_key, parse_xml, tidy
-from stream.sources.reading import (
-    NOT_A_FAILURE,
-    Listener,
-    Located,
-    Place,
-    ReadOptions,
-    as_instant,
-    some_of,
-    to_hours,
-)
+from stream.sources.reading import NOT_A_FAILURE, Listener, Located, Place, ReadOptions, some_of, to_hours
 
 _MACHINE_KEYS = ("PIN", "SerialNumber", "EquipmentID")
 _HOURS = "cumulativeoperatinghours"
+_IDENTITY = {"oemname", "pin", "serialnumber"}
 _METER = ("hour", "hours", "value")
 _FAULTS = ("faultcode", "faultcodes", "faults")
 # What vendors write where a machine has no such identifier, by `name_key`.
@@ -143,13 +135,12 @@ def _event(kind: str, node: Node, machine: str, options: ReadOptions) -> Event:
     fields: dict[str, Any] = {"type": kind, "machine": machine, "batch": options.batch, "time": time}
     if kind == "reading":
         fields["hours"] = _hours(_text(node, *_METER), options.unit.get("", "hours"))
-    else:
-        if "codeidentifier" not in node:
-            raise InvalidEventError("a fault has no CodeIdentifier")
-        code = _text(node, "codeidentifier")
-        fields["id"] = f"{code} at {as_instant(time).isoformat()}"
-        fields["code"] = code
+    elif "codeidentifier" in node:
+        code = fields["code"] = _text(node, "codeidentifier")
+        fields["id"] = f"{code} at {time.astimezone(UTC).isoformat()}"
         fields["cause"] = f"{code} {_text(node, 'codedescription')}"[:200]
+    else:
+        raise InvalidEventError("a fault has no CodeIdentifier")
     return make_event(fields)
 
 
@@ -183,9 +174,7 @@ def _is_failure(fault: Node, rules: tuple[str, ...]) -> bool:
 
 
 def _differ(one: dict[str, str], other: dict[str, str]) -> bool:
-    return any(
-        one[key] != other[key] for key in one.keys() & other.keys() & {"oemname", "pin", "serialnumber"}
-    )
+    return any(one[key] != other[key] for key in _IDENTITY & one.keys() & other.keys())
 
 
 def _equipment(node: Node) -> Iterator[Equipment]:

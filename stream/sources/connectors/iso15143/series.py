@@ -1,7 +1,7 @@
 """An address of `--series`, and fetching it for one machine, window by window."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from urllib.parse import quote
@@ -41,20 +41,15 @@ class Series:
 
     def __init__(self, template: str, window: timedelta):
         """Raises InputError if a placeholder is unknown."""
-        names = _PLACEHOLDER.findall(template)
         known = {name_key(name): name for name in (*_OF_MACHINE, *_OF_WINDOW)}
-        for name in names:
-            if name_key(name) not in known:
-                raise InputError(f"--series: {{{name}}} is not one of {', '.join(known.values())}")
-        self._needs = [known[name_key(name)] for name in names if known[name_key(name)] in _OF_MACHINE]
+        names = [known.get(name_key(name), name) for name in _PLACEHOLDER.findall(template)]
+        if unknown := [name for name in names if name not in known.values()]:
+            raise InputError(f"--series: {{{unknown[0]}}} is not one of {', '.join(known.values())}")
+        self._needs = [name for name in names if name in _OF_MACHINE]
         self._template, self._window, self._busy = template, window, 0
         self.key = digest(template)
-
-    @property
-    def only_hours(self) -> bool:
+        self.only_hours = "hour" in template.casefold() and "fault" not in template.casefold()
         """True if the address says so. Any other series may hold faults."""
-        words = self._template.casefold()
-        return "hour" in words and "fault" not in words
 
     def lacking(self, header: Mapping[str, str]) -> str | None:
         """An identifier that the address needs and the machine does not have."""
@@ -74,11 +69,12 @@ class Series:
         """
         outcome, busy = Outcome(), False
         requests: dict[str, list[Span]] = {}
-        for window in self._windows(spans):
-            requests.setdefault(self._address(header, window), []).append(window)
+        for start, end in spans:
+            while start < end:
+                window = Span(start, start := min(start + self._window, end))
+                requests.setdefault(self._address(header, window), []).append(window)
         while requests:
-            address = next(iter(requests))
-            windows = requests.pop(address)
+            windows = requests.pop(address := next(iter(requests)))
             try:
                 for page in client.pages(address, _PATIENCE[min(self._busy, len(_PATIENCE) - 1)]):
                     take(page)
@@ -104,11 +100,6 @@ class Series:
                     break
         self._busy = self._busy + 1 if busy else 0
         return outcome
-
-    def _windows(self, spans: Sequence[Span]) -> Iterator[Span]:
-        for start, end in spans:
-            while start < end:
-                yield Span(start, start := min(start + self._window, end))
 
     def _address(self, header: Mapping[str, str], window: Span) -> str:
         values = {key: quote(value, safe="") for key, value in header.items()}

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import timedelta
 from typing import NamedTuple
 
@@ -70,7 +69,7 @@ def _runs(reported: list[_Reported], reach: timedelta) -> Iterator[list[_Reporte
 
 def _joined(run: list[_Reported]) -> Stop:
     first, end = run[0].stop, max(each.stop.end for each in run)
-    return replace(first, end=end, seconds=(end - first.start).total_seconds())
+    return first._replace(end=end, seconds=(end - first.start).total_seconds())
 
 
 def _fullest(run: list[_Reported]) -> list[Stop]:

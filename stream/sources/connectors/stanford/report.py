@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
-from typing import Literal, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 from xml.etree.ElementTree import Element
 
 from stream.errors import InputError
@@ -21,8 +21,7 @@ StopKind = Literal["repair", "maintenance", "organisational"]
 Value = TypeVar("Value")
 
 
-@dataclass(frozen=True)
-class Stop:
+class Stop(NamedTuple):
     """A down time. One that is not `timed` lies somewhere between `start` and `end`, its record's span."""
 
     kind: StopKind
@@ -35,8 +34,7 @@ class Stop:
     place: Place
 
 
-@dataclass(frozen=True)
-class Work:
+class Work(NamedTuple):
     """A stretch of the clock, and how long the engine ran in it."""
 
     start: datetime
@@ -44,8 +42,7 @@ class Work:
     engine_seconds: float
 
 
-@dataclass(frozen=True)
-class MachineReport:
+class MachineReport(NamedTuple):
     """One `Machine` element."""
 
     label: str
@@ -118,17 +115,10 @@ class _Reader:
         if not (made := max(filter(None, ends + [span.end for span in work]), default=None)):
             raise InputError(f"{self.label}: has no CreationDate, so its meter value has no time")
         minutes = [float(each.text or 0) for each in machine.iter("EngineMinutes") if _text(each).isdecimal()]
-        return MachineReport(
-            self.label,
-            {name_key(each.tag): _text(each) for each in machine if _text(each)},
-            root.get("version", ""),
-            made,
-            meter,
-            max(minutes, default=None),
-            _text(machine, "ReportInterval/ReportFilterCategory"),
-            work,
-            stops,
-        )
+        header = {name_key(each.tag): _text(each) for each in machine if _text(each)}
+        filtered, version = _text(machine, "ReportInterval/ReportFilterCategory"), root.get("version", "")
+        latest = max(minutes, default=None)
+        return MachineReport(self.label, header, version, made, meter, latest, filtered, work, stops)
 
     def _work(self, record: Element) -> Work:
         if record.tag.startswith("Individual"):
@@ -146,18 +136,14 @@ class _Reader:
         return Work(start, end, running if engine is None else engine)
 
     def _stops(self, record: Element, span: Work, place: Place) -> Iterator[Stop]:
-        for down in record:
-            if down.tag == "IndividualMachineDownTime":
-                start, seconds = span.start, (span.end - span.start).total_seconds()
-            elif down.tag == "CombinedMachineDownTime":
-                seconds = _required(_amount(down, "TimeLength"), "TimeLength")
-                if (own_start := self._time(down, "StartTime")) is None:
-                    yield _stop(down, span.start, span.end, seconds, place, timed=False)
-                    continue
-                start = own_start
+        for down in record.iterfind("IndividualMachineDownTime"):
+            yield _stop(down, span.start, span.end, (span.end - span.start).total_seconds(), True, place)
+        for down in record.iterfind("CombinedMachineDownTime"):
+            seconds = _required(_amount(down, "TimeLength"), "TimeLength")
+            if start := self._time(down, "StartTime"):
+                yield _stop(down, start, start + timedelta(seconds=seconds), seconds, True, place)
             else:
-                continue
-            yield _stop(down, start, start + timedelta(seconds=seconds), seconds, place, timed=True)
+                yield _stop(down, span.start, span.end, seconds, False, place)
 
     def _time(self, parent: Element, path: str) -> datetime | None:
         if not (text := _text(parent, path)):
@@ -172,9 +158,7 @@ class _Reader:
         return (moment if moment.tzinfo else moment.replace(tzinfo=self.zone)).astimezone(UTC)
 
 
-def _stop(
-    down: Element, start: datetime, end: datetime, seconds: float, place: Place, *, timed: bool
-) -> Stop:
+def _stop(down: Element, start: datetime, end: datetime, seconds: float, timed: bool, place: Place) -> Stop:
     if (repair := down.find("Repair")) is not None:
         reason = next((each for each in repair if each.tag.endswith(_REASON)), None)
         return Stop("repair", start, end, seconds, timed, _system(reason), _cause(repair, reason), place)
