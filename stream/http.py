@@ -257,4 +257,4 @@ def _cause(error: BaseException) -> str:
         error = inner
         if isinstance(error, OSError):
             return error.strerror or str(error)
-    return "the reply is not HTTP, or a proxy's address is malformed"
+    return "the address, the proxy or the reply is not HTTP"

@@ -171,6 +171,13 @@ def test_a_command_follows_the_services_redirect_without_the_token(server):
     assert [header for _, header, _ in server.requests] == ["Bearer s3cret"] * 2
 
 
+@pytest.mark.parametrize(("target", "message"), [("/", "more than 5 times"), ("http://[", "cannot be read")])
+def test_a_redirect_that_leads_nowhere_ends_a_command_with_its_cause(server, target, message):
+    server.routes = {"/": (302, {"Location": target}, "")}
+    with pytest.raises(FleetverdictError, match=message):
+        Destination(ServiceSettings(), server.url).summaries()
+
+
 def test_commands_load_the_http_libraries_only_to_make_a_request():
     modules = "stream.cli.publish, stream.cli.serve, stream.sources.files, stream.kafka.tokens"
     code = f"import sys, {modules}; print({{'requests', 'urllib3', 'authlib'}} & sys.modules.keys())"

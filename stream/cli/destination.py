@@ -140,7 +140,10 @@ class Destination:
                 if body or not answer.redirect:
                     yield answer
                     return
-            url, headers = urljoin(url, answer.redirect), {}
+            try:
+                url, headers = urljoin(url, answer.redirect), {}
+            except ValueError:
+                raise FleetverdictError(f"{self.url} redirects to an address that cannot be read") from None
         raise FleetverdictError(f"{self.url} redirects more than {MOST_REDIRECTS} times")
 
     def _refusal(self, status: int, answer: dict[str, Any]) -> FleetverdictError:
