@@ -192,7 +192,11 @@ class Intake:
             self._pass_over(topic, reason)
         if outcome.refusals:
             origin = Origin(
-                topic=topic, partition=record.partition, offset=record.offset, timestamp=timestamp_of(record)
+                topic=topic,
+                partition=record.partition,
+                offset=record.offset,
+                timestamp=timestamp_of(record),
+                revision=outcome.revision,
             )
             reason = _in_brief(outcome.refusals)
             notes = self._reader.notes_of(record, outcome, reason)
@@ -242,7 +246,7 @@ class Intake:
         if isinstance(wanted, SchemaWantedError):
             held = Held(records, f"the schema {wanted.schema}", lambda _: self._registry.fetch(wanted.schema))
         else:
-            held = Held(records, "the last version of a changed row", self._search_for(records))
+            held = Held(records, "the records before a changed row", self._search_for(records))
         self.held[records[0].topic, records[0].partition] = held
 
     def _search_for(self, records: Sequence[KafkaRecord]) -> Callable[[Held], Callable[[], None]]:
@@ -250,10 +254,10 @@ class Intake:
         first, *others = (self._as_first_sent(each)[0] for each in records)
         reader, in_turn = self._reader.mapped[first.topic], first is records[0]
         alike = [each for each in others if (each.topic, each.partition) == (first.topic, first.partition)]
-        wanting = [first, *reader.unsettled(alike, in_turn=in_turn)]
+        wanting = reader.unsettled([first, *alike], in_turn=in_turn)
 
         def search(held: Held) -> Callable[[], None]:
-            found = predecessors(self._options, wanting, lambda: not held.dropped.is_set())
+            found = predecessors(self._options, first, wanting, lambda: not held.dropped.is_set())
             return partial(reader.learn, first.partition, found, in_turn=in_turn)
 
         return search

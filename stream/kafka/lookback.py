@@ -8,7 +8,8 @@ from kafka import KafkaConsumer, TopicPartition
 
 from stream.errors import FleetverdictError
 from stream.kafka.connection import Options, explained
-from stream.sources.mapping.decoding import KafkaRecord
+from stream.sources.mapping.decoding import KafkaRecord, Record, timestamp_of
+from stream.sources.mapping.envelopes import revision_at
 from stream.sources.mapping.topics import MOST_KEYS, Predecessors
 
 _PATIENCE_SECONDS = 30
@@ -37,27 +38,60 @@ def newest_records(options: Options, topic: str, count: int) -> list[KafkaRecord
 
 
 def predecessors(
-    options: Options, records: Sequence[KafkaRecord], is_wanted: Callable[[], bool] = lambda: True
+    options: Options,
+    first: KafkaRecord,
+    records: Sequence[KafkaRecord],
+    is_wanted: Callable[[], bool] = lambda: True,
 ) -> Predecessors:
-    """For each of some records of one partition, the last before it with the same key."""
-    partition = TopicPartition(records[0].topic, records[0].partition)
-    found: dict[int, KafkaRecord | None] = dict.fromkeys(record.offset for record in records)
+    """A partition's time at ``first``, and for each of some records there the last before it with its key."""
+    partition = TopicPartition(first.topic, first.partition)
+    found: dict[int, Record | None] = dict.fromkeys(record.offset for record in records)
     missing: dict[bytes | None, list[int]] = {}
     for record in records:
         missing.setdefault(record.key, []).append(record.offset)
     keys: set[int] = set()
     with _consumer(options, partition.topic) as consumer:
-        first = consumer.beginning_offsets([partition])[partition]
-        last = min(max(found), consumer.end_offsets([partition])[partition])
-        for start, end in _stretches(first, last, _FIRST_STRETCH):
-            for record in _read(consumer, partition, start, end):
+        oldest = consumer.beginning_offsets([partition])[partition]
+        newest = consumer.end_offsets([partition])[partition]
+        now = _time_at(consumer, partition, min(first.offset, newest), timestamp_of(first) or 0)
+        if not records:
+            return Predecessors(now, found)
+        for start, end in _stretches(oldest, min(max(found), newest), _FIRST_STRETCH):
+            for record, revision in _ranked(consumer, partition, start, end):
                 if len(keys) <= MOST_KEYS:
                     keys.add(hash(record.key))
-                found |= {later: record for later in missing.get(record.key, ()) if later > record.offset}
+                for later in missing.get(record.key, ()):
+                    if later > record.offset:
+                        found[later] = _with_revision(record, revision)
             missing = {key: left for key in missing if (left := [at for at in missing[key] if not found[at]])}
-            if start > first and not (missing and is_wanted()):
-                return Predecessors(found)
-    return Predecessors(found, keys if len(keys) <= MOST_KEYS else None)
+            if start > oldest and not (missing and is_wanted()):
+                return Predecessors(now, found)
+    return Predecessors(now, found, keys if len(keys) <= MOST_KEYS else None)
+
+
+def _time_at(consumer: KafkaConsumer, partition: TopicPartition, offset: int, timestamp: int) -> int:
+    """The highest of a record's timestamp and those before it. The broker's index says where to begin."""
+    higher = consumer.offsets_for_times({partition: timestamp + 1})[partition]
+    if higher is None or higher.offset >= offset:
+        return timestamp
+    before = (timestamp_of(each) or 0 for each in _read(consumer, partition, higher.offset, offset))
+    return max(timestamp, max(before, default=0))
+
+
+def _ranked(
+    consumer: KafkaConsumer, partition: TopicPartition, start: int, end: int
+) -> Iterator[tuple[KafkaRecord, int]]:
+    """The records of a range, each with the revision that it got when it was read in its turn."""
+    first = next(_read(consumer, partition, start, end), None)
+    latest = _time_at(consumer, partition, first.offset, timestamp_of(first) or 0) if first else 0
+    for record in _read(consumer, partition, start, end):
+        latest = max(latest, timestamp_of(record) or 0)
+        yield record, revision_at(latest, record.offset)
+
+
+def _with_revision(record: KafkaRecord, revision: int) -> Record:
+    parts = record.value, record.key, record.headers
+    return Record(record.topic, *parts, record.timestamp, record.partition, record.offset, revision)
 
 
 @contextmanager

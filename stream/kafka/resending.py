@@ -43,6 +43,7 @@ def original(value: bytes, events_topic: str) -> tuple[Record, Sequence[RefusedR
             origin.timestamp,
             origin.partition or 0,
             origin.offset or 0,
+            origin.revision,
         ), letter.holds or ()
     except ValueError:
         raise InvalidEventError("it begins like a dead letter that is sent again, but is none") from None

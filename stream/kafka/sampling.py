@@ -54,7 +54,7 @@ class Sampler:
             except EarlierWantedError:
                 reader = self._reader.mapped[topic]
                 rest = [each for each in records[len(sample) :] if each.partition == record.partition]
-                reader.learn(record.partition, predecessors(self._options, reader.unsettled(rest)))
+                reader.learn(record.partition, predecessors(self._options, record, reader.unsettled(rest)))
         return sample
 
     def _read(self, record: KafkaRecord) -> Sampled:

@@ -22,6 +22,8 @@ class Origin(Part):
     offset: int | None = None
     timestamp: int | None = None
     """The Kafka record's, in epoch milliseconds."""
+    revision: int | None = None
+    """On a mapped topic, the record's rank among its row's changes, which it keeps when it is sent again."""
     line: int | None = None
 
 

@@ -1,10 +1,16 @@
 """A database's rows on a topic: an update revises, and a deletion or a tombstone voids."""
 
+import json
 import random
+from collections import Counter
+from itertools import pairwise
 
 import pytest
 
+from stream.events import LEAST_CORRECTION_REVISION
+from tests.support.inputs import evaluate, write
 from tests.support.mapping import Topic, standing
+from tests.support.paths import CASES
 
 ORDERS = """kind = "failure"
 columns = { machine = "asset", time = "failed_on", repair_hours = "wrench" }
@@ -13,6 +19,14 @@ METERS = 'kind = "reading"\ncolumns = { machine = "asset", time = "read_at", hou
 ROW = {"id": 1, "asset": "A", "failed_on": 20_514, "wrench": 9.5, "job": "CM"}
 KEY = {"id": 1}
 NOW = 1_775_001_600_000
+CASE_LINES = (CASES / "debezium.jsonl").read_text().splitlines()
+CASE_RECORDS = list(map(json.loads, CASE_LINES))
+CASE_CONFIG = (CASES / "debezium.toml").read_text()
+CASE_FAILURES = {
+    row["batch"]: int(row["batch"][-1])
+    for each in CASE_RECORDS
+    if each["value"] and (row := each["value"]["after"]) and "toast" not in row["batch"]
+}
 
 
 def change(op, before=None, after=None, at=0, **source):
@@ -83,7 +97,8 @@ def test_what_stands_is_the_table_whatever_the_restarts(form, seed):
             }
             table[key] = {"id": key} | {name: generator.choice(each) for name, each in choices.items()}
         for value in form(before, table.get(key), at):
-            outcome = topic.send(value, key={"id": key}, timestamp=NOW + at)
+            # The producer's clock stands still, and jumps both ways.
+            outcome = topic.send(value, key={"id": key}, timestamp=NOW + generator.choice([0, 0, at, -at]))
             assert outcome.refusals == []
             events += outcome.events + outcome.precautions
             if generator.random() < 0.2:
@@ -94,43 +109,123 @@ def test_what_stands_is_the_table_whatever_the_restarts(form, seed):
         assert standing(events, "id", "machine", "repair_hours") == expected
 
 
-def test_a_change_that_is_sent_again_does_not_undo_a_later_one():
-    topic, created = Topic(ORDERS), change("c", None, ROW, lsn=100)
-    values = [created, change("u", ROW, ROW | {"wrench": 2.5}, lsn=188), created]
-    events = [event for value in values for event in topic.send(value, key=KEY).events]
-    assert standing(events, "id", "time", "repair_hours") == {("1", "2026-03-02 00:00:00", 2.5)}
+def failures_by_batch(events):
+    counts = Counter(batch for batch, _ in standing(events, "batch", "id"))
+    return {batch: counts[batch] for batch in CASE_FAILURES}
 
 
-@pytest.mark.parametrize(
-    ("earlier", "later"),
-    [
-        ({"lsn": 24_000_000}, {"lsn": 24_000_088}),
-        ({"pos": 2**21 - 5, "row": 0}, {"pos": 2**21 + 300, "row": 0}),
-        ({"scn": "2868546"}, {"scn": "2868550"}),
-        ({"change_lsn": "00000027:00000758:0003"}, {"change_lsn": "00000027:00000760:0002"}),
-        ({"ord": 1}, {"ord": 2}),
-    ],
-    ids=["PostgreSQL", "MySQL", "Oracle", "SQL Server", "MongoDB"],
-)
-def test_changes_at_one_time_rank_by_their_place_in_the_log(earlier, later):
+@pytest.mark.parametrize("clock", [0, 1, -1_000], ids=["still", "forwards", "backwards"])
+@pytest.mark.parametrize("restarts", [False, True])
+def test_the_cases_on_a_topic(clock, restarts):
+    topic, events = Topic(CASE_CONFIG.partition('topic = "db.orders"')[2]), []
+    for number, record in enumerate(CASE_RECORDS):
+        outcome = topic.send(**record, timestamp=NOW + clock * number, offset=2**21 - 20 + number)
+        assert outcome.refusals == []
+        events += outcome.events + outcome.precautions
+        if restarts:
+            topic.restart()
+    assert failures_by_batch(events) == CASE_FAILURES
+
+
+@pytest.mark.parametrize("has_keys", [True, False])
+def test_the_cases_in_a_file(tmp_path, has_keys):
+    lines = CASE_LINES if has_keys else [json.dumps(each["value"]) for each in CASE_RECORDS]
+    config = write(tmp_path, f'{CASE_CONFIG}files = "*.jsonl"\n', "fleet.toml")
+    reports = evaluate(write(tmp_path, "\n".join(lines), "orders.jsonl"), "--config", config)
+    assert {batch: reports.get(batch, {}).get("failures", 0) for batch in CASE_FAILURES} == CASE_FAILURES
+
+
+def test_a_later_file_outranks_an_earlier_one(tmp_path):
+    other = ROW | {"id": 2}
+    first = [change("r", None, other), change("r", None, ROW)]
+    second = [change("u", ROW, ROW | {"job": "PM"}) | {"ts_ms": NOW + 1}]
+    paths = [write(tmp_path, json.dumps(each), f"{len(each)}.json") for each in (second, first)]
+    plan = '[defaults]\nobserved_from = "new"\nmtbf_norm = 70\n'
+    config = write(tmp_path, f'{plan}[[inputs]]\nfiles = "*.json"\n{ORDERS}', "fleet.toml")
+    assert [report["failures"] for report in evaluate(*paths, "--config", config).values()] == [1]
+
+
+@pytest.mark.parametrize("form", [whole, key_only])
+@pytest.mark.parametrize("start", range(6))
+def test_a_connector_that_sends_its_changes_again_ends_in_the_same_state(form, start):
+    moved = ROW | {"asset": "B"}
+    rows = [None, ROW, moved, None, ROW | {"job": "PM"}, moved, ROW | {"wrench": 2.5}]
+    changes = [form(before, after, at) for at, (before, after) in enumerate(pairwise(rows))]
     topic = Topic(ORDERS)
-    first, second = (
-        topic.events(change("u", ROW, ROW, **at), "revision", key=KEY) for at in (earlier, later)
+    outcomes = [topic.send(value, key=KEY) for values in changes + changes[start:] for value in values]
+    assert not any(each.refusals for each in outcomes)
+    events = [event for each in outcomes for event in each.events + each.precautions]
+    assert standing(events, "machine", "repair_hours") == {("A", 2.5)}
+
+
+def test_a_record_that_is_read_again_gives_the_same_events():
+    topic, rows = Topic(ORDERS), [None, ROW, ROW | {"asset": "B"}, None, ROW]
+    values = [value for at, pair in enumerate(pairwise(rows)) for value in key_only(*pair, at)]
+    times = [NOW, NOW + 9, NOW - 5, NOW + 9, NOW + 2]
+    first = [topic.send(value, KEY, timestamp=at).events for value, at in zip(values, times, strict=True)]
+    assert list(map(len, first)) == [1, 2, 1, 0, 1]
+    for start in range(len(values)):
+        topic.restart()
+        assert [topic.read(record).events for record in topic.logs[0][start:]] == first[start:]
+
+
+def test_the_last_of_several_changes_in_one_record_holds():
+    values = [change("c", None, ROW), change("d", ROW), change("c", None, ROW | {"wrench": 2.5})]
+    assert standing(Topic(ORDERS).send(values).events, "repair_hours") == {(2.5,)}
+
+
+def test_a_topic_that_is_made_again_outranks_the_old_one():
+    events = Topic(ORDERS).send(change("c", None, ROW), KEY, timestamp=NOW, offset=10**9).events
+    events += Topic(ORDERS).send(change("r", None, ROW | {"wrench": 2.5}), KEY, timestamp=NOW + 60_000).events
+    assert standing(events, "repair_hours") == {(2.5,)}
+
+
+def as_released(events, made_at):
+    """With the highest revision that commit 4494efa gave a change of that time, which was one of MySQL's."""
+    return [event.model_copy(update={"revision": (made_at + 1_000) * 2**21 - 1}) for event in events]
+
+
+@pytest.mark.parametrize("form", [whole, key_only, flattened_with_tombstones])
+@pytest.mark.parametrize("row", [ROW | {"wrench": 2.5}, ROW | {"asset": "B"}, None])
+def test_a_change_outranks_what_the_release_stored(form, row):
+    """Even if the database's clock is a day ahead."""
+    topic = Topic(ORDERS)
+    events = as_released(topic.send(form(None, ROW, 0)[0], KEY, timestamp=NOW).events, NOW + 86_400_000)
+    topic.restart()
+    events += [event for value in form(ROW, row, 0) for event in topic.send(value, KEY, timestamp=NOW).events]
+    assert standing(events, "machine", "repair_hours") == ({(row["asset"], row["wrench"])} if row else set())
+
+
+def test_a_dead_letter_of_the_release_ranks_among_what_the_release_stored():
+    topic = Topic(ORDERS)
+    first, _, third = (
+        topic.send(change("u", ROW, ROW | {"wrench": hours}), KEY, timestamp=NOW + 5_000 * hours).events
+        for hours in (1, 2, 3)
     )
-    assert first < second
+    events = as_released(first, NOW + 5_000) + topic.read(topic.logs[0][1], in_turn=False).events
+    assert standing(events, "repair_hours") == {(2,)}
+    assert standing(events + as_released(third, NOW + 15_000), "repair_hours") == {(3,)}
 
 
-@pytest.mark.parametrize(
-    ("place", "headers"),
-    [({"lsn": 900}, {}), ({"pos": 900, "row": 0}, {}), ({"scn": "900"}, {"__debezium.oldkey": b'{"id":1}'})],
-)
-def test_a_row_whose_primary_key_changes_keeps_its_work_order(place, headers):
-    """Debezium sends a deletion, a tombstone and an insert, all from one place in the log."""
+def test_no_change_outranks_a_correction_by_hand():
+    (event,) = Topic(ORDERS).send(change("c", None, ROW), KEY, timestamp=2 * 10**14, offset=10**14).events
+    assert event.revision < LEAST_CORRECTION_REVISION
+
+
+@pytest.mark.parametrize("partition", [0, 1])
+@pytest.mark.parametrize("form", [whole, key_only])
+def test_a_row_whose_primary_key_changes_keeps_its_work_order(form, partition):
+    """Debezium sends a deletion, a tombstone and an insert. The new key's partition may be far shorter."""
     topic, row = Topic(ORDERS.replace(" }", ', id = "order" }', 1)), ROW | {"order": "WO-7"}
-    events = topic.send(change("c", None, row, at=-5_000), key=KEY).events
-    events += topic.send(change("d", row, None, **place), key=KEY).events
-    events += topic.send(None, key=KEY, timestamp=NOW + 50).events
-    events += topic.send(change("c", None, row | {"id": 2}, **place), key={"id": 2}, headers=headers).events
+    events = topic.send(change("c", None, row), KEY, timestamp=NOW - 5_000, offset=10**6).events
+    topic.restart()
+    events += [
+        event for value in form(row, None, 0) for event in topic.send(value, KEY, timestamp=NOW).events
+    ]
+    assert standing(events) == set()
+    events += topic.send(
+        change("c", None, row | {"id": 2}), {"id": 2}, timestamp=NOW, partition=partition
+    ).events
     assert standing(events, "id", "machine") == {("WO-7", "A")}
 
 

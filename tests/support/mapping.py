@@ -2,10 +2,12 @@
 
 import json
 import tomllib
+from collections import defaultdict
 
 from stream.config.file import make_config
 from stream.config.service import ServiceSettings
 from stream.sources.mapping.decoding import Record
+from stream.sources.mapping.envelopes import revision_at
 from stream.sources.mapping.records import RecordReader
 from stream.sources.mapping.registry import Registry, SchemaWantedError
 from stream.sources.mapping.topics import EarlierWantedError, Predecessors
@@ -25,32 +27,43 @@ class Topic:
         self.config = make_config(tomllib.loads(text))
         self.name = "in" if tables else "events"
         self.registry = Registry(ServiceSettings(**settings))
-        self.log = []
+        self.logs = defaultdict(list)
         self.searches = 0
         self.restart()
 
     def restart(self):
         self.reader = RecordReader(self.config, "events", self.registry)
 
-    def send(self, value, key=None, headers=(), timestamp=BROKER_TIME):
+    def send(self, value, key=None, headers=(), timestamp=BROKER_TIME, partition=0, offset=None):
         """What the record becomes."""
-        offset = self.log[-1].offset + 1 if self.log else 0
-        record = Record(
-            self.name, encoded(value), encoded(key), list(dict(headers).items()), timestamp, 0, offset
-        )
-        earlier = [each for each in self.log if each.key == record.key]
-        self.log.append(record)
+        log = self.logs[partition]
+        offset = offset or (log[-1].offset + 1 if log else 0)
+        parts = encoded(value), encoded(key), list(dict(headers).items())
+        log.append(Record(self.name, *parts, timestamp, partition, offset))
+        return self.read(log[-1])
+
+    def read(self, record, in_turn=True):
         while True:
             try:
-                return self.reader.read(record)
+                return self.reader.read(record, in_turn=in_turn)
             except SchemaWantedError as wanted:
                 self.registry.fetch(wanted.schema)
             except EarlierWantedError:
                 self.searches += 1
-                keys = None if earlier else {hash(each.key) for each in self.log}
-                self.reader.mapped["in"].learn(
-                    0, Predecessors({offset: earlier[-1] if earlier else None}, keys)
-                )
+                self.reader.mapped["in"].learn(record.partition, self._search(record), in_turn=in_turn)
+
+    def _search(self, record):
+        log, time, earlier = (
+            [each for each in self.logs[record.partition] if each.offset < record.offset],
+            0,
+            [],
+        )
+        for each in log:
+            time = max(time, each.timestamp or 0)
+            if each.key == record.key:
+                earlier.append(each._replace(revision=revision_at(time, each.offset)))
+        keys = None if earlier else {hash(each.key) for each in log}
+        return Predecessors(time, {record.offset: earlier[-1] if earlier else None}, keys)
 
     def events(self, value, *fields, **record):
         """These fields of the events of a record that must not be refused."""

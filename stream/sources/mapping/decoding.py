@@ -64,6 +64,8 @@ class Record(NamedTuple):
     timestamp: int | None = None
     partition: int = 0
     offset: int = 0
+    revision: int | None = None
+    """The one that its place in the partition gave it when it was first read."""
 
 
 def timestamp_of(record: KafkaRecord) -> int | None:
@@ -75,9 +77,9 @@ def timestamp_of(record: KafkaRecord) -> int | None:
 class Decoded(Origin):
     """One record. Each part is decoded only if it is asked for."""
 
-    def __init__(self, record: KafkaRecord, registry: Registry) -> None:
+    def __init__(self, record: KafkaRecord, registry: Registry, revision: int = 0) -> None:
         self._record, self._registry = record, registry
-        self.topic, self.offset, self.timestamp = record.topic, record.offset, timestamp_of(record)
+        self.topic, self.timestamp, self.revision = record.topic, timestamp_of(record), revision
         self.headers = _headers(record.headers) if record.headers else {}
 
     def value(self) -> Any:

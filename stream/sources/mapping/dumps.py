@@ -4,12 +4,20 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from typing import Any
 
 from stream.errors import InputError, InvalidEventError
 from stream.events import Event
-from stream.sources.mapping.envelopes import Message, Origin, key_text, messages
+from stream.sources.mapping.envelopes import (
+    Change,
+    Message,
+    Origin,
+    key_text,
+    messages,
+    revision_at,
+    without_schema,
+)
 from stream.sources.mapping.mapping import Mapping
 from stream.sources.mapping.outcome import Outcome
 from stream.sources.mapping.reader import MessageReader
@@ -81,23 +89,42 @@ def _in_options(reason: str) -> str:
 def _in_order(
     label: str, records: Iterable[tuple[int, Any]], mapping: Mapping, listener: Listener
 ) -> Iterator[tuple[Place, Message]]:
-    changes: list[tuple[int, Place, Message]] = []
+    """The messages, with the changes last and in the order in which the connector emitted them."""
+    changes: list[tuple[Change, Place, Message]] = []
     key_name = next(iter(mapping.columns.get("id", ())), "id").rpartition(".")[2]
     for line, record in records:
         place = Place(f"{label}, line", line)
         try:
-            found = [] if record is None else messages(record, Origin())
+            found = _messages_in(record)
         except InvalidEventError as error:
             listener.refuse(place, str(error))
             continue
         for message in found:
-            if not message.change:
+            if not (change := message.change):
                 yield place, message
                 continue
-            # A dump has lost the records' keys, so the id stands in. With no time of change, the line does.
-            row = message.content if isinstance(message.content, dict) else message.change.before or {}
-            message.origin = Origin()
-            message.origin.key = {key_name: row[key_name]} if key_name in row else None
-            message.change.revision = message.change.revision or line
-            changes.append((message.change.revision, place, message))
-    yield from ((place, message) for _, place, message in sorted(changes, key=lambda change: change[0]))
+            row = message.content if isinstance(message.content, dict) else change.before or {}
+            if message.origin.key is None and key_name in row:
+                message.origin = Origin()
+                message.origin.key = {key_name: row[key_name]}
+            changes.append((change, place, message))
+    times = [change.time for change, _, _ in changes if change.time]
+    if len(set(times)) > 1 and all(one >= next_one for one, next_one in pairwise(times)):
+        changes.reverse()
+    for (before, _, _), (change, _, _) in pairwise(changes):
+        change.time = change.time or before.time
+    changes.sort(key=lambda each: each[0].time)
+    for position, (change, place, message) in enumerate(changes):
+        change.revision = revision_at(change.time, position)
+        yield place, message
+
+
+def _messages_in(record: Any) -> list[Message]:
+    """A line holds a record's value. That of a change may stand beside its key, under `key` and `value`."""
+    if isinstance(record, dict) and record.keys() == {"key", "value"}:
+        origin = Origin()
+        origin.key = without_schema(record["key"])
+        found = [] if record["value"] is None else messages(record["value"], origin)
+        if all(message.change for message in found):
+            return found
+    return [] if record is None else messages(record, Origin())

@@ -10,6 +10,7 @@ from typing import Any
 from pydantic_core import from_json
 
 from stream.errors import InvalidEventError
+from stream.events import LEAST_CORRECTION_REVISION
 from stream.sources.mapping.logical import Convert, connect_converter
 from stream.sources.mapping.values import cell, is_wrapped
 from stream.sources.tables.cells import as_text
@@ -22,10 +23,14 @@ DEBEZIUM = "a Debezium change"
 ENVELOPE_FIELDS = frozenset(("schema", "specversion", "before", "after", "__deleted", "__op"))
 """An object that has none of these is no envelope."""
 
-_OPERATIONS = {"r": 0, "c": 0, "u": 1, "d": 2, "t": 2, "m": 0}
-"""Debezium's, each with its rank among changes that nothing else puts in order."""
-_TICKS = 2**21
-"""Revisions in each millisecond. They last until the year 2109."""
+_OPERATIONS = ("r", "c", "u", "d", "t", "m")
+_OLD_TICKS = 2**21
+"""Revisions in each millisecond where a stored revision is the database's time and log position."""
+_FIRST_REVISION = 2 * 10**12 * _OLD_TICKS
+"""Above all of those, if they are from before May 2033."""
+_TICKS = 2**16
+_LAST_TIME = (LEAST_CORRECTION_REVISION - _FIRST_REVISION - 2**48) // _TICKS
+"""In the year 2171. It leaves room for any offset below the corrections that people make."""
 _MOST_DEPTH = 8
 _recent_schemas: list[tuple[Any, Convert | None]] = []
 
@@ -34,10 +39,11 @@ class Origin:
     """What came with a value. A file has none of it."""
 
     topic: str | None = None
-    offset = 0
     timestamp: int | None = None
     headers: Mapping[str, str] = {}
     key: Any = None
+    revision = 0
+    """That of a change which comes with it."""
 
 
 @dataclass(slots=True)
@@ -49,6 +55,8 @@ class Change:
     before: dict[str, Any] | None
     revision: int
     """Higher for each later change of the row."""
+    time: int = 0
+    """When it was emitted, in epoch milliseconds, or 0 if it does not say. It orders a file's changes."""
 
 
 @dataclass(slots=True)
@@ -112,8 +120,17 @@ def key_text(key: Any) -> str | None:
 
 
 def revision_at(milliseconds: int, position: int) -> int:
-    """A revision that rises with time, and within one millisecond with the position in a log."""
-    return min(max(milliseconds, 0) * _TICKS + position % _TICKS, 2**63 - 1)
+    """The revision of the change at an offset in a partition, or at a line in a file.
+
+    The time must not fall as the position rises. It lets changes be compared whose positions cannot: those
+    in two partitions or files, or in a topic that was deleted and made again.
+    """
+    return _FIRST_REVISION + min(max(milliseconds, 0), _LAST_TIME) * _TICKS + position
+
+
+def old_revision_at(milliseconds: int) -> int:
+    """A revision that ranks by time among those stored below `revision_at`."""
+    return min(milliseconds * _OLD_TICKS, _FIRST_REVISION)
 
 
 @lru_cache(maxsize=1_024)
@@ -163,7 +180,7 @@ def _opened(message: Message) -> Iterator[Message]:
 
 
 def _operation(letter: Any) -> str | None:
-    return letter if isinstance(letter, str) and letter in _OPERATIONS else None
+    return letter if letter in _OPERATIONS else None
 
 
 def _from_text(value: Any) -> Any:
@@ -188,14 +205,10 @@ def _from_debezium(message: Message) -> Message:
     fields = {name.removeprefix("iodebezium"): each for name, each in message.envelope.items()}
     operation = value.get("op") or fields["op"]
     source = value.get("source")
-    if not isinstance(source, dict):
-        source = fields | {"ts_ms": fields.get("tsms")}
+    made_at = source.get("ts_ms") if isinstance(source, dict) else fields.get("tsms")
     before, after = _from_text(value.get("before")), _from_text(value.get("after"))
-    change = Change(
-        operation,
-        before if isinstance(before, dict) else None,
-        _revision(source, _whole(value.get("ts_ms")), operation, message.origin),
-    )
+    time = _emitted_at(operation, value.get("ts_ms"), made_at)
+    change = Change(operation, before if isinstance(before, dict) else None, message.origin.revision, time)
     return Message(after, message.origin, message.envelope | value, (*message.formats, DEBEZIUM), change)
 
 
@@ -205,35 +218,16 @@ def _from_flattened(message: Message) -> Message:
     marks = {name[2:]: each for name, each in {**origin.headers, **row}.items() if name.startswith("__")}
     deleted = marks.get("deleted") in (True, "true")
     operation = "d" if deleted else _operation(marks.get("op")) or "u"
-    source = {name.removeprefix("source_"): each for name, each in marks.items() if name != "ts_ms"}
-    revision = _revision(source, _whole(marks.get("ts_ms")), operation, origin)
+    time = _emitted_at(operation, marks.get("ts_ms"), marks.get("source_ts_ms"))
     before = {name: each for name, each in row.items() if not name.startswith("__")}
-    change = Change(operation, before if operation == "d" else None, revision)
+    change = Change(operation, before if operation == "d" else None, origin.revision, time)
     content = None if operation == "d" else row
     return Message(content, origin, message.envelope, (*message.formats, DEBEZIUM), change)
 
 
-def _revision(source: Mapping[str, Any], seen_at: int, operation: str, origin: Origin) -> int:
-    """From the database's own time and log position, so that a change that is sent again ranks as before."""
-    made_at = _whole(source.get("ts_ms")) or seen_at
-    if not made_at:
-        return revision_at(origin.timestamp or 0, origin.offset)
-    # A change of the primary key is a deletion and then an insert, at one place in the log.
-    follows_deletion = operation == "c" and (
-        "__debezium.oldkey" in origin.headers or bool(source.get("lsn") or source.get("pos"))
-    )
-    if "pos" in source and made_at % 1_000 == 0 and _whole(source.get("ts_us")) % 1_000 == 0:
-        # MySQL tells whole seconds, which leaves room for any position in a binary log of 1 GiB.
-        position = _whole(source["pos"]) + _whole(source.get("row")) + follows_deletion
-        return revision_at(made_at, 0) + position % (1_000 * _TICKS)
-    position = next((_whole(source[name]) for name in ("lsn", "pos", "scn", "ord") if source.get(name)), 0)
-    if isinstance(sequence := source.get("change_lsn"), str):
-        with suppress(ValueError):
-            _, block, slot = (int(part, 16) for part in sequence.split(":"))
-            position = block * 1_024 + slot
-    rank = _OPERATIONS["d"] + 1 if follows_deletion else _OPERATIONS[operation]
-    delay = min(max(seen_at - made_at, 0), _TICKS // 4 - 1)
-    return revision_at(made_at, (position or delay * 4) + rank)
+def _emitted_at(operation: str, seen_at: Any, made_at: Any) -> int:
+    """The connector's time, or else the database's. A snapshot's row may be stamped after later changes."""
+    return _whole(seen_at) or (0 if operation == "r" else _whole(made_at))
 
 
 def _whole(value: Any) -> int:

@@ -28,6 +28,8 @@ class Outcome(Taken):
     """Voids for a row that is left out, in case an earlier version of it counted. They need have no batch."""
     is_change: bool = False
     """A later record with its key replaces it."""
+    revision: int | None = None
+    """The one that a record of a mapped topic has if it is a change."""
     formats: tuple[str, ...] = ()
 
     @property

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from stream.errors import InputError, InvalidEventError
 from stream.events import Event
-from stream.sources.mapping.envelopes import Change, Message, Origin, messages, revision_at
+from stream.sources.mapping.envelopes import Change, Message, Origin, messages
 from stream.sources.mapping.mapping import Mapping
 from stream.sources.mapping.outcome import Outcome
 
@@ -38,6 +38,9 @@ class MessageReader:
             self.add(message, outcome, earlier if len(found) == 1 else lambda: None)
             if len(found) > 1:
                 outcome.refusals[refused:] = [f"item {number}: {why}" for why in outcome.refusals[refused:]]
+        if len(found) > 1 and all(message.change for message in found):
+            # The changes in one record share its revision, so only an event's last version is kept.
+            outcome.events = list({_identity(event): event for event in outcome.events}.values())
         if not found:
             outcome.passed_over.append("an empty list")
         return outcome
@@ -53,7 +56,7 @@ class MessageReader:
         outcome = Outcome(is_change=True)
         if self._voiding and origin.key is not None:
             row = origin.key if isinstance(origin.key, dict) else {}
-            deletion = Change("d", row, revision_at(origin.timestamp or 0, origin.offset))
+            deletion = Change("d", row, origin.revision)
             standing = earlier()
             if standing is None and not (row or self._keyed):
                 standing = ()
@@ -61,8 +64,7 @@ class MessageReader:
                 standing = self._identified(
                     Message(row, origin, {}, change=deletion), outcome, "the tombstone"
                 )
-            # The same revision is enough, since a void wins a tie, and it lets the row be made again.
-            outcome.events += [_void(event, event.revision) for event in standing]
+            outcome.events += self._voids(standing, deletion, standing)
         if not outcome.events and not outcome.refusals:
             outcome.passed_over.append("a tombstone with nothing to withdraw")
         return outcome
@@ -71,8 +73,7 @@ class MessageReader:
         """Add to ``outcome`` what one message gives."""
         outcome.formats = message.formats
         if self._keyed and not message.change and any(each.is_keyed_by_id(message) for each in self._keyed):
-            origin = message.origin
-            message.change = Change("u", None, revision_at(origin.timestamp or 0, origin.offset))
+            message.change = Change("u", None, message.origin.revision)
         operation = message.change.operation if message.change else "c"
         if operation == "m" or (operation in "dt" and not self._voiding):
             outcome.passed_over.append(
@@ -140,12 +141,19 @@ class MessageReader:
             possible = self._identified(message, Outcome(), "the update")
             own.precautions = [_void(event, event.revision) for event in possible]
         kept = {_identity(event) for event in own.events}
-        named = any(mapping.names_revision for mapping in mappings)
-        own.events += [
-            _void(event, event.revision if named else max(change.revision, event.revision))
-            for event in standing or ()
-            if _identity(event) not in kept
-        ]
+        gone = [event for event in standing or () if _identity(event) not in kept]
+        own.events += self._voids(gone, change, earlier() if gone and deleted and self._keyed else None)
+
+    def _voids(self, events: Sequence[Event], change: Change, last: Sequence[Event] | None) -> list[Event]:
+        """Voids at the change's revision, or at that of the ``last`` version if it is given.
+
+        A void wins a tie, so that is enough. It lets the same id come back at once under another key, and so
+        in a partition whose offsets are lower.
+        """
+        if any(mapping.names_revision for mapping in self.mappings):
+            return [_void(event, event.revision) for event in events]
+        revisions = {_identity(event): min(event.revision, change.revision) for event in last or ()}
+        return [_void(event, revisions.get(_identity(event), change.revision)) for event in events]
 
     def _identified(self, message: Message, outcome: Outcome, what: str) -> list[Event]:
         """The events that a part of a row may stand for. If it is too small a part, the record is refused."""

@@ -3,14 +3,15 @@
 from collections import OrderedDict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 from stream.config.inputs import InputTable, topics_of
 from stream.errors import InvalidEventError
 from stream.events import Event
 from stream.sources.mapping.bulk import Bulk, bulk_reader
-from stream.sources.mapping.decoding import Decoded, KafkaRecord, Parts
-from stream.sources.mapping.envelopes import key_text
+from stream.sources.mapping.decoding import Decoded, KafkaRecord, Parts, Record, timestamp_of
+from stream.sources.mapping.envelopes import key_text, old_revision_at, revision_at
 from stream.sources.mapping.mapping import topic_mapping
 from stream.sources.mapping.outcome import Outcome
 from stream.sources.mapping.reader import Earlier, MessageReader
@@ -28,14 +29,19 @@ class EarlierWantedError(Exception):
 class Predecessors(NamedTuple):
     """What a search of one partition found."""
 
-    records: Mapping[int, KafkaRecord | None]
+    time: int
+    """The partition's time at the first record that waits: the highest timestamp up to there."""
+    records: Mapping[int, Record | None]
     """By the offset of each record that was asked about, the last before it that has its key."""
     keys: set[int] | None = None
     """The hash of every key up to the last of those offsets, if the search came upon them all."""
 
 
 class TopicReader:
-    """What it remembers only saves a search of the topic: the topic itself decides what a record gives."""
+    """Reads a topic's records, and ranks a key's changes in the order that they have in their partition.
+
+    What it remembers only saves a search of the topic: the topic itself decides what a record gives.
+    """
 
     def __init__(self, messages: MessageReader, registry: Registry) -> None:
         self.messages = messages
@@ -44,7 +50,9 @@ class TopicReader:
         self._rows: OrderedDict[tuple[int, bytes], list[Event]] = OrderedDict()
         """By partition and key, what the newest change left standing."""
         self._keys: dict[int, set[int]] = {}
-        self._found: dict[tuple[int, int], KafkaRecord | None] = {}
+        self._found: dict[tuple[int, int], Record | None] = {}
+        self._times: dict[int, int] = {}
+        """By partition, the highest timestamp so far. Unlike a record's own, it never falls."""
 
     def read(self, record: KafkaRecord, *, in_turn: bool = True) -> Outcome:
         """What the record gives. One that is not ``in_turn`` is sent again, from further back.
@@ -52,7 +60,14 @@ class TopicReader:
         Raises:
             SchemaWantedError, EarlierWantedError: if something must be fetched first.
         """
-        outcome = self._read(record, lambda: self._earlier(record, in_turn))
+        time = max(self._times.get(record.partition, 0), timestamp_of(record) or 0)
+        revision = revision_at(time, record.offset) if in_turn else _first_revision(record)
+        outcome = self._read(record, revision, lambda: self._earlier(record, in_turn))
+        outcome.revision = revision
+        if in_turn and record.partition in self._times:
+            self._times[record.partition] = time
+        elif in_turn and outcome.is_change and record.key:
+            raise EarlierWantedError
         if self._found:
             self._found.pop((record.partition, record.offset), None)
         if in_turn and record.key and (outcome.is_change or self._rows or self._keys):
@@ -71,18 +86,20 @@ class TopicReader:
         return bulk
 
     def unsettled(self, records: Iterable[KafkaRecord], *, in_turn: bool = True) -> list[KafkaRecord]:
-        """Those that would raise `EarlierWantedError`, so that one search can serve them all."""
+        """Those that need their row's last version, so that one search can serve them all."""
         wanting = []
         for record in records:
             try:
                 with suppress(SchemaWantedError):
-                    self._read(record, lambda record=record: self._earlier(record, in_turn))  # type: ignore[misc]
+                    self._read(record, 0, partial(self._earlier, record, in_turn))
             except EarlierWantedError:
                 wanting.append(record)
         return wanting
 
     def learn(self, partition: int, found: Predecessors, *, in_turn: bool = True) -> None:
         self._found |= {(partition, offset): record for offset, record in found.records.items()}
+        if in_turn:
+            self._times[partition] = max(self._times.get(partition, 0), found.time)
         if in_turn and found.keys is not None:
             self._keys[partition] = found.keys
 
@@ -91,9 +108,10 @@ class TopicReader:
         self._rows.clear()
         self._keys.clear()
         self._found.clear()
+        self._times.clear()
 
-    def _read(self, record: KafkaRecord, earlier: Earlier) -> Outcome:
-        decoded = Decoded(record, self._registry)
+    def _read(self, record: KafkaRecord, revision: int, earlier: Earlier) -> Outcome:
+        decoded = Decoded(record, self._registry, revision)
         try:
             value = decoded.value() if record.value else None
             if value is None or value == {"schema": None, "payload": None}:
@@ -117,9 +135,9 @@ class TopicReader:
                 return None
         raise EarlierWantedError
 
-    def _left_by(self, record: KafkaRecord) -> Sequence[Event] | None:
+    def _left_by(self, record: Record) -> Sequence[Event] | None:
         # A record's own predecessor decides only what it withdraws, not what it leaves.
-        outcome = self._read(record, tuple)
+        outcome = self._read(record, _first_revision(record), tuple)
         if outcome.is_change or outcome.standing is None:
             return outcome.standing
         # Its key may be the machine's, and a tombstone for that does not mean that the machine never ran.
@@ -140,6 +158,16 @@ class TopicReader:
             self._keys[partition].add(hash(key))
             if len(self._keys[partition]) > MOST_KEYS:
                 del self._keys[partition]
+
+
+def _first_revision(record: KafkaRecord) -> int:
+    """The revision of a record that is read out of turn.
+
+    A dead letter that has none is older than every revision of `revision_at`, and must not outrank the
+    changes that were stored after it.
+    """
+    known = record.revision if isinstance(record, Record) else None
+    return old_revision_at(timestamp_of(record) or 0) if known is None else known
 
 
 def topic_readers(inputs: tuple[InputTable, ...], registry: Registry) -> dict[str, TopicReader]:
