@@ -257,7 +257,9 @@ class Intake:
         wanting = reader.unsettled([first, *alike], in_turn=in_turn)
 
         def search(held: Held) -> Callable[[], None]:
-            found = predecessors(self._options, first, wanting, lambda: not held.dropped.is_set())
+            found = predecessors(
+                self._options, first, wanting, reader.is_whole, lambda: not held.dropped.is_set()
+            )
             return partial(reader.learn, first.partition, found, in_turn=in_turn)
 
         return search

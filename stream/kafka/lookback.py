@@ -41,11 +41,15 @@ def predecessors(
     options: Options,
     first: KafkaRecord,
     records: Sequence[KafkaRecord],
+    is_whole: Callable[[KafkaRecord], bool],
     is_wanted: Callable[[], bool] = lambda: True,
 ) -> Predecessors:
-    """A partition's time at ``first``, and for each of some records there the last before it with its key."""
+    """A partition's time at ``first``, and the records before each of ``records`` that have its key.
+
+    Those go back to the last that ``is_whole``.
+    """
     partition = TopicPartition(first.topic, first.partition)
-    found: dict[int, Record | None] = dict.fromkeys(record.offset for record in records)
+    found: dict[int, list[Record]] = {record.offset: [] for record in records}
     missing: dict[bytes | None, list[int]] = {}
     for record in records:
         missing.setdefault(record.key, []).append(record.offset)
@@ -57,13 +61,22 @@ def predecessors(
         if not records:
             return Predecessors(now, found)
         for start, end in _stretches(oldest, min(max(found), newest), _FIRST_STRETCH):
+            read: dict[int, list[Record]] = {}
+            settled: set[int] = set()
             for record, revision in _ranked(consumer, partition, start, end):
                 if len(keys) <= MOST_KEYS:
                     keys.add(hash(record.key))
-                for later in missing.get(record.key, ()):
-                    if later > record.offset:
-                        found[later] = _with_revision(record, revision)
-            missing = {key: left for key in missing if (left := [at for at in missing[key] if not found[at]])}
+                if later := [at for at in missing.get(record.key, ()) if at > record.offset]:
+                    if is_whole(record):
+                        settled.update(later)
+                        read |= {at: [] for at in later}
+                    ranked = _with_revision(record, revision)
+                    for at in later:
+                        read.setdefault(at, []).append(ranked)
+            found |= {at: read[at] + found[at] for at in read}
+            missing = {
+                key: left for key in missing if (left := [at for at in missing[key] if at not in settled])
+            }
             if start > oldest and not (missing and is_wanted()):
                 return Predecessors(now, found)
     return Predecessors(now, found, keys if len(keys) <= MOST_KEYS else None)

@@ -54,7 +54,8 @@ class Sampler:
             except EarlierWantedError:
                 reader = self._reader.mapped[topic]
                 rest = [each for each in records[len(sample) :] if each.partition == record.partition]
-                reader.learn(record.partition, predecessors(self._options, record, reader.unsettled(rest)))
+                found = predecessors(self._options, record, reader.unsettled(rest), reader.is_whole)
+                reader.learn(record.partition, found)
         return sample
 
     def _read(self, record: KafkaRecord) -> Sampled:

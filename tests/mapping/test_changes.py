@@ -25,7 +25,7 @@ CASE_CONFIG = (CASES / "debezium.toml").read_text()
 CASE_FAILURES = {
     row["batch"]: int(row["batch"][-1])
     for each in CASE_RECORDS
-    if each["value"] and (row := each["value"]["after"]) and "toast" not in row["batch"]
+    if each["value"] and (row := each["value"]["after"])
 }
 
 

@@ -61,9 +61,10 @@ class Topic:
         for each in log:
             time = max(time, each.timestamp or 0)
             if each.key == record.key:
+                earlier = [] if self.reader.mapped["in"].is_whole(each) else earlier
                 earlier.append(each._replace(revision=revision_at(time, each.offset)))
         keys = None if earlier else {hash(each.key) for each in log}
-        return Predecessors(time, {record.offset: earlier[-1] if earlier else None}, keys)
+        return Predecessors(time, {record.offset: earlier}, keys)
 
     def events(self, value, *fields, **record):
         """These fields of the events of a record that must not be refused."""

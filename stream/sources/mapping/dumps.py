@@ -8,7 +8,6 @@ from itertools import pairwise, zip_longest
 from typing import Any
 
 from stream.errors import InputError, InvalidEventError
-from stream.events import Event
 from stream.sources.mapping.envelopes import (
     Change,
     Message,
@@ -19,8 +18,8 @@ from stream.sources.mapping.envelopes import (
     without_schema,
 )
 from stream.sources.mapping.mapping import Mapping
-from stream.sources.mapping.outcome import Outcome
-from stream.sources.mapping.reader import MessageReader
+from stream.sources.mapping.outcome import Outcome, Version
+from stream.sources.mapping.reader import MessageReader, known
 from stream.sources.reading import NOT_A_FAILURE, Listener, Located, Place, ReadOptions, some_of
 
 _ENVELOPES = (
@@ -50,15 +49,16 @@ def dump_events(
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
     reader = MessageReader([mapping])
-    rows: dict[str | None, list[Event] | None] = {}
+    versions: dict[str | None, Version] = {}
     passed_over: Counter[str] = Counter()
     taken = 0
     found = list(_in_order(label, records, mapping, listener))
     for place, message in found:
         outcome, key = Outcome(), key_text(message.origin.key)
-        reader.add(message, outcome, lambda key=key: rows.get(key) if key else None)  # type: ignore[misc]
-        if message.change:
-            rows[key] = outcome.standing
+        previous = versions.get(key, Version())
+        reader.add(message, outcome, known(previous))
+        if message.change and key:
+            versions[key] = reader.version(outcome, previous)
         for reason, row in zip_longest(outcome.refusals, outcome.may_be_failures, fillvalue=None):
             listener.refuse(place, _in_options(reason or ""), NOT_A_FAILURE if row is None else row)
         passed_over.update(outcome.passed_over)

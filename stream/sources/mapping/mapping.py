@@ -14,7 +14,7 @@ from stream.events import Event, make_event
 from stream.ledger.refused import names_in
 from stream.sources.mapping.envelopes import CLOUD_EVENT, DEBEZIUM, Message, key_text
 from stream.sources.mapping.outcome import LEFT_OUT, Taken
-from stream.sources.mapping.paths import ITEMS, Paths, Row, parse_path
+from stream.sources.mapping.paths import ITEMS, Paths, Row, Step, parse_path
 from stream.sources.mapping.reasons import check_is_an_event, check_not_misnamed, in_keys, missing, shared_id
 from stream.sources.mapping.times import fallback_time, named_time, time_field
 from stream.sources.mapping.usual import UsualFields
@@ -117,6 +117,7 @@ class Mapping:
             is_bare=word_key(meter.rpartition(".")[2]) in _BARE,
         )
         self._ignored = {word_key(name) for name in options.ignore}
+        self._columns_read = {_column_of(parse_path(path)) for path in paths.values()}
         self._reader = lru_cache(maxsize=256)(self._make_reader)
 
     def read(self, message: Message) -> Taken:
@@ -234,6 +235,10 @@ class Mapping:
     def may_use(self, name: str, *, at_top: bool) -> bool:
         """Whether a field that no path names could still bear on its record."""
         return self._usual.may_use(name, at_top=at_top)
+
+    def uses(self, name: str) -> bool:
+        """Whether this field of a record is read, by a path or by its usual name."""
+        return not self._columns_read.isdisjoint(("*", word_key(name))) or self.may_use(name, at_top=True)
 
     def machine(self, message: Message) -> str:
         """The name at the machine's path, or "" unless there is just one."""
@@ -370,6 +375,12 @@ class Mapping:
         reader = RowReader(fields | {name for name, paths in self.columns.items() if paths}, self.options)
         reader.units = self._units
         return reader
+
+
+def _column_of(path: tuple[Step, ...]) -> str:
+    """The field of a record in which a path begins, by `word_key`. It is "*" if that may be any."""
+    inner = [step for step in path if step.name not in ("$value", "$envelope", "payload", "after")] or path
+    return word_key(inner[0].name) if inner[0].kind == "field" else "*"
 
 
 def _broker_time(message: Message) -> datetime | None:

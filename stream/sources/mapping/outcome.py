@@ -1,11 +1,21 @@
 """What became of a record: events, refusals, or nothing for a stated reason."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from stream.events import Event
 
 LEFT_OUT = "left out by where"
+
+
+class Version(NamedTuple):
+    """A row as some record left it. A part that is not known is None."""
+
+    standing: Sequence[Event] | None = None
+    """The events that a later change would withdraw."""
+    row: dict[str, Any] | None = None
+    """The values of the fields that are used. They outlast a deletion, since a change may be sent again."""
 
 
 @dataclass(slots=True)
@@ -30,6 +40,8 @@ class Outcome(Taken):
     """A later record with its key replaces it."""
     revision: int | None = None
     """The one that a record of a mapped topic has if it is a change."""
+    row: dict[str, Any] | None = field(default_factory=dict)
+    """The record's fields, with the unavailable values that were found. None if it is a deletion."""
     formats: tuple[str, ...] = ()
 
     @property

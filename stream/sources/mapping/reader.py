@@ -1,33 +1,51 @@
 """All the mappings of one topic or file, applied to its messages. A changed row withdraws what it was."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any, Protocol
 
 from stream.errors import InputError, InvalidEventError
 from stream.events import Event
 from stream.sources.mapping.envelopes import Change, Message, Origin, messages
 from stream.sources.mapping.mapping import Mapping
-from stream.sources.mapping.outcome import Outcome
-
-Earlier = Callable[[], Sequence[Event] | None]
-"""Gives the events that the last record with the same key left standing, or None if that is not known."""
+from stream.sources.mapping.outcome import Outcome, Version
+from stream.sources.mapping.values import UNAVAILABLE, is_unavailable
 
 _KEY_ONLY = (
     "holds too little to say which event it withdraws, and the row's last version cannot be found. Void the "
     "event by hand. To get whole rows, set REPLICA IDENTITY FULL on a PostgreSQL table; "
     'if deleted rows should still count, set deletes = "ignore"'
 )
+_UNKNOWN = (
+    f"Debezium sent {UNAVAILABLE} for this large value, which an update left unchanged, and no earlier "
+    "version of the row has it. Set REPLICA IDENTITY FULL on the table and update the row again, "
+    "or leave the field out of the mapping with ignore"
+)
+
+
+class Earlier(Protocol):
+    """Gives the version that the last record with the same key left. It may have to search the topic."""
+
+    def __call__(self, *, needs_row: bool = False) -> Version: ...
+
+
+def known(version: Version) -> Earlier:
+    """An `Earlier` that has nothing to search for."""
+    return lambda needs_row=False: version
 
 
 class MessageReader:
-    """It remembers nothing, so what a record gives cannot depend on when it is read."""
+    """Turns messages into events. It remembers nothing, so they cannot depend on when a message is read."""
 
     def __init__(self, mappings: Sequence[Mapping]) -> None:
         self.mappings = mappings
         self._voiding = [mapping for mapping in mappings if mapping.deletes_void]
         self._keyed = [mapping for mapping in mappings if mapping.names_id]
+        self._uses = lru_cache(maxsize=4_096)(lambda name: any(each.uses(name) for each in mappings))
 
     def read(self, value: object, origin: Origin, earlier: Earlier) -> Outcome:
-        """A decoded value's events. ``earlier`` is called only for a change that lacks the row as it was."""
+        """A decoded value's events. ``earlier`` is called only for a change that cannot be read alone."""
         outcome = Outcome()
         try:
             found = messages(value, origin)
@@ -35,7 +53,7 @@ class MessageReader:
             return self.unreadable(str(error))
         for number, message in enumerate(found, 1):
             refused = len(outcome.refusals)
-            self.add(message, outcome, earlier if len(found) == 1 else lambda: None)
+            self.add(message, outcome, earlier if len(found) == 1 else known(Version()))
             if len(found) > 1:
                 outcome.refusals[refused:] = [f"item {number}: {why}" for why in outcome.refusals[refused:]]
         if len(found) > 1 and all(message.change for message in found):
@@ -53,11 +71,11 @@ class MessageReader:
 
     def read_tombstone(self, origin: Origin, earlier: Earlier) -> Outcome:
         """A record with no value deletes the row that has its key."""
-        outcome = Outcome(is_change=True)
+        outcome = Outcome(is_change=True, row=None)
         if self._voiding and origin.key is not None:
             row = origin.key if isinstance(origin.key, dict) else {}
             deletion = Change("d", row, origin.revision)
-            standing = earlier()
+            standing = earlier().standing
             if standing is None and not (row or self._keyed):
                 standing = ()
             if standing is None:
@@ -75,6 +93,8 @@ class MessageReader:
         if self._keyed and not message.change and any(each.is_keyed_by_id(message) for each in self._keyed):
             message.change = Change("u", None, message.origin.revision)
         operation = message.change.operation if message.change else "c"
+        lacking = self._complete(message, operation, earlier)
+        outcome.row = None if operation == "d" else message.content if type(message.content) is dict else {}
         if operation == "m" or (operation in "dt" and not self._voiding):
             outcome.passed_over.append(
                 "a logical message" if operation == "m" else "a deletion that is ignored"
@@ -86,7 +106,10 @@ class MessageReader:
                 'or set deletes = "ignore" if they should'
             )
             return
-        own = Outcome() if operation == "d" else self._events(message)
+        if lacking:
+            own = self._unknown(message, lacking)
+        else:
+            own = Outcome() if operation == "d" else self._events(message, self.mappings)
         if message.change and not own.refusals:
             own.is_change = True
             self._withdraw(message, message.change, own, earlier)
@@ -101,9 +124,51 @@ class MessageReader:
         if not (own.events or own.refusals or own.passed_over):
             outcome.passed_over.append("a deletion with nothing to withdraw")
 
-    def _events(self, message: Message, mappings: Sequence[Mapping] | None = None) -> Outcome:
+    def version(self, outcome: Outcome, previous: Version) -> Version:
+        """What a record leaves for the next one with its key."""
+        if outcome.row is None:
+            return Version(outcome.standing, previous.row)
+        return Version(
+            outcome.standing, {name: each for name, each in outcome.row.items() if self._uses(name)}
+        )
+
+    def lacking(self, row: dict[str, Any]) -> list[str]:
+        """The fields of a row that are used and unavailable."""
+        return [name for name, value in row.items() if is_unavailable(value) and self._uses(name)]
+
+    def _complete(self, message: Message, operation: str, earlier: Earlier) -> list[str]:
+        """Give the message's unavailable values from the row as it was, and name those that stay unknown."""
+        if type(row := message.content) is not dict or not any(map(is_unavailable, row.values())):
+            return []
+        row = {
+            name: None if is_unavailable(each) and not self._uses(name) else each
+            for name, each in row.items()
+        }
+        before = message.change.before if message.change else None
+        row |= {
+            name: before[name] for name in self.lacking(row) if before and not _is_filler(before.get(name))
+        }
+        # An insert lacks values after a change of the primary key. Its key's last version is another row.
+        if self.lacking(row) and not (message.change and operation == "c"):
+            last = earlier(needs_row=True).row or {}
+            row |= {name: last[name] for name in self.lacking(row) if name in last}
+        message.content = row
+        return self.lacking(row)
+
+    def _unknown(self, message: Message, lacking: list[str]) -> Outcome:
+        """The refusal of a row with unknown values, which may be a failure."""
+        outcome = Outcome(refusals=[f"{', '.join(lacking)}: {_UNKNOWN}"])
+        legible = message.holding(message.content | dict.fromkeys(lacking))
+        for mapping in self.mappings:
+            rows: Sequence[Any] = ()
+            with suppress(InvalidEventError):
+                rows = mapping.rows(legible)
+            outcome.may_be_failures += mapping.suspect(legible, rows[0] if rows else None)
+        return outcome
+
+    def _events(self, message: Message, mappings: Sequence[Mapping]) -> Outcome:
         outcome, unused = Outcome(), []
-        for mapping in self.mappings if mappings is None else mappings:
+        for mapping in mappings:
             taken = mapping.read(message)
             outcome.events += taken.events
             outcome.refusals += taken.refusals
@@ -126,15 +191,17 @@ class MessageReader:
         deleted = change.operation == "d"
         mappings = self._voiding if deleted else self.mappings
         standing: Sequence[Event] | None = None
-        if change.before and not _is_key_only(change.before, message.origin.key):
+        if change.before and not (
+            _is_key_only(change.before, message.origin.key) or self.lacking(change.before)
+        ):
             standing = self._events(message.holding(change.before), mappings).standing
         is_left_out = standing is not None and not standing
         # A deleted row that gives nothing may hold the columns' defaults in place of what it was.
         if standing is None or (deleted and is_left_out):
-            standing = earlier()
+            standing = earlier().standing
         if standing is None and deleted:
-            known = {name: value for name, value in (change.before or {}).items() if not _is_filler(value)}
-            standing = self._identified(message.holding(known), own, "the deletion")
+            given = {name: value for name, value in (change.before or {}).items() if not _is_filler(value)}
+            standing = self._identified(message.holding(given), own, "the deletion")
             if is_left_out:
                 own.precautions, standing = [_void(event, event.revision) for event in standing], ()
         elif standing is None and not own.events and not is_seen_again:
@@ -142,7 +209,9 @@ class MessageReader:
             own.precautions = [_void(event, event.revision) for event in possible]
         kept = {_identity(event) for event in own.events}
         gone = [event for event in standing or () if _identity(event) not in kept]
-        own.events += self._voids(gone, change, earlier() if gone and deleted and self._keyed else None)
+        own.events += self._voids(
+            gone, change, earlier().standing if gone and deleted and self._keyed else None
+        )
 
     def _voids(self, events: Sequence[Event], change: Change, last: Sequence[Event] | None) -> list[Event]:
         """Voids at the change's revision, or at that of the ``last`` version if it is given.
@@ -186,4 +255,4 @@ def _is_key_only(before: dict[str, object], key: object) -> bool:
 
 
 def _is_filler(value: object) -> bool:
-    return not value or value == "AA==" or str(value).startswith("1970-01-01")
+    return not value or value == "AA==" or str(value).startswith("1970-01-01") or is_unavailable(value)

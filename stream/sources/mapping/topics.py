@@ -3,23 +3,23 @@
 from collections import OrderedDict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 from stream.config.inputs import InputTable, topics_of
 from stream.errors import InvalidEventError
-from stream.events import Event
 from stream.sources.mapping.bulk import Bulk, bulk_reader
 from stream.sources.mapping.decoding import Decoded, KafkaRecord, Parts, Record, timestamp_of
 from stream.sources.mapping.envelopes import key_text, old_revision_at, revision_at
 from stream.sources.mapping.mapping import topic_mapping
-from stream.sources.mapping.outcome import Outcome
-from stream.sources.mapping.reader import Earlier, MessageReader
+from stream.sources.mapping.outcome import Outcome, Version
+from stream.sources.mapping.reader import Earlier, MessageReader, known
 from stream.sources.mapping.registry import Registry, SchemaWantedError
 from stream.sources.options import options_of
 
 MOST_KEYS = 1_000_000
-_MOST_ROWS = 50_000
+_MOST_REMEMBERED_BYTES = 64 * 2**20
+_BYTES_OF_A_VERSION = 1_300
 
 
 class EarlierWantedError(Exception):
@@ -31,8 +31,11 @@ class Predecessors(NamedTuple):
 
     time: int
     """The partition's time at the first record that waits: the highest timestamp up to there."""
-    records: Mapping[int, Record | None]
-    """By the offset of each record that was asked about, the last before it that has its key."""
+    records: Mapping[int, Sequence[Record]]
+    """By the offset of each record that was asked about, the earlier ones with its key, oldest first.
+
+    They go back to the last that `TopicReader.is_whole`.
+    """
     keys: set[int] | None = None
     """The hash of every key up to the last of those offsets, if the search came upon them all."""
 
@@ -47,10 +50,11 @@ class TopicReader:
         self.messages = messages
         self._registry = registry
         self._bulk = bulk_reader(messages, registry)
-        self._rows: OrderedDict[tuple[int, bytes], list[Event]] = OrderedDict()
-        """By partition and key, what the newest change left standing."""
+        self._rows: OrderedDict[tuple[int, bytes], Version] = OrderedDict()
+        """By partition and key, what the newest change left."""
+        self._bytes = 0
         self._keys: dict[int, set[int]] = {}
-        self._found: dict[tuple[int, int], Record | None] = {}
+        self._found: dict[tuple[int, int], Sequence[Record]] = {}
         self._times: dict[int, int] = {}
         """By partition, the highest timestamp so far. Unlike a record's own, it never falls."""
 
@@ -62,7 +66,7 @@ class TopicReader:
         """
         time = max(self._times.get(record.partition, 0), timestamp_of(record) or 0)
         revision = revision_at(time, record.offset) if in_turn else _first_revision(record)
-        outcome = self._read(record, revision, lambda: self._earlier(record, in_turn))
+        outcome = self._read(record, revision, partial(self._earlier, record, in_turn))
         outcome.revision = revision
         if in_turn and record.partition in self._times:
             self._times[record.partition] = time
@@ -71,7 +75,8 @@ class TopicReader:
         if self._found:
             self._found.pop((record.partition, record.offset), None)
         if in_turn and record.key and (outcome.is_change or self._rows or self._keys):
-            self._remember(record.partition, record.key, outcome.standing if outcome.is_change else None)
+            version = self.messages.version(outcome, Version()) if outcome.is_change else None
+            self._remember(record.partition, record.key, version)
         return outcome
 
     def read_in_bulk(self, records: Sequence[KafkaRecord], parts: Sequence[Parts]) -> Bulk | None:
@@ -96,8 +101,16 @@ class TopicReader:
                 wanting.append(record)
         return wanting
 
+    def is_whole(self, record: KafkaRecord) -> bool:
+        """Whether a record shows its row with no need of those before it. Any thread may ask."""
+        try:
+            row = self._read(record, 0, known(Version())).row
+        except SchemaWantedError:
+            return False
+        return row is not None and not self.messages.lacking(row)
+
     def learn(self, partition: int, found: Predecessors, *, in_turn: bool = True) -> None:
-        self._found |= {(partition, offset): record for offset, record in found.records.items()}
+        self._found |= {(partition, offset): records for offset, records in found.records.items()}
         if in_turn:
             self._times[partition] = max(self._times.get(partition, 0), found.time)
         if in_turn and found.keys is not None:
@@ -106,6 +119,7 @@ class TopicReader:
     def forget(self) -> None:
         """Call this when another worker may read records that this one will not see."""
         self._rows.clear()
+        self._bytes = 0
         self._keys.clear()
         self._found.clear()
         self._times.clear()
@@ -122,42 +136,50 @@ class TopicReader:
         except (ArithmeticError, RecursionError, UnicodeError) as error:
             return self.messages.unreadable(f"the record holds a value that cannot be used: {error!s:.100}")
 
-    def _earlier(self, record: KafkaRecord, in_turn: bool) -> Sequence[Event] | None:
+    def _earlier(self, record: KafkaRecord, in_turn: bool, *, needs_row: bool = False) -> Version:
         if not record.key:
-            return None
-        if (place := (record.partition, record.offset)) in self._found:
-            previous = self._found[place]
-            return None if previous is None else self._left_by(previous)
-        if in_turn:
-            if (standing := self._rows.get((record.partition, record.key))) is not None:
-                return standing
-            if record.partition in self._keys and hash(record.key) not in self._keys[record.partition]:
-                return None
+            return Version()
+        version = self._rows.get((record.partition, record.key)) if in_turn else None
+        if version and not (needs_row and version.row is None):
+            return version
+        if (found := self._found.get((record.partition, record.offset))) is not None:
+            return reduce(self._left_by, found, Version())
+        if (
+            in_turn
+            and record.partition in self._keys
+            and hash(record.key) not in self._keys[record.partition]
+        ):
+            return Version()
         raise EarlierWantedError
 
-    def _left_by(self, record: Record) -> Sequence[Event] | None:
-        # A record's own predecessor decides only what it withdraws, not what it leaves.
-        outcome = self._read(record, _first_revision(record), tuple)
-        if outcome.is_change or outcome.standing is None:
-            return outcome.standing
-        # Its key may be the machine's, and a tombstone for that does not mean that the machine never ran.
-        key = key_text(Decoded(record, self._registry).key)
-        return [
-            event
-            for event in outcome.standing
-            if event.type != "reading" and event.id == key != event.machine
-        ]
+    def _left_by(self, previous: Version, record: Record) -> Version:
+        # The events before a record decide only what it withdraws, not what it leaves.
+        outcome = self._read(record, _first_revision(record), known(Version((), previous.row)))
+        if not outcome.is_change:
+            # Its key may be the machine's, and a tombstone for that does not mean that the machine never ran.
+            key = key_text(Decoded(record, self._registry).key) if outcome.events else None
+            outcome.events = [
+                each for each in outcome.events if each.type != "reading" and each.id == key != each.machine
+            ]
+        return self.messages.version(outcome, previous)
 
-    def _remember(self, partition: int, key: bytes, standing: list[Event] | None) -> None:
-        self._rows.pop((partition, key), None)
-        if standing is not None:
-            self._rows[partition, key] = standing
-            if len(self._rows) > _MOST_ROWS:
-                self._rows.popitem(last=False)
+    def _remember(self, partition: int, key: bytes, version: Version | None) -> None:
+        if (partition, key) in self._rows:
+            self._bytes -= _size(self._rows.pop((partition, key)))
+        if version:
+            self._rows[partition, key] = version
+            self._bytes += _size(version)
+            while self._bytes > _MOST_REMEMBERED_BYTES:
+                self._bytes -= _size(self._rows.popitem(last=False)[1])
         if partition in self._keys:
             self._keys[partition].add(hash(key))
             if len(self._keys[partition]) > MOST_KEYS:
                 del self._keys[partition]
+
+
+def _size(version: Version) -> int:
+    """About how many bytes it takes to remember. A row's values may be of any length."""
+    return _BYTES_OF_A_VERSION + len(repr(version.row))
 
 
 def _first_revision(record: KafkaRecord) -> int:

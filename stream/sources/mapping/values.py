@@ -1,10 +1,13 @@
 """A value of JSON or Avro as a table's cell, which the tables' readers of dates and numbers then take."""
 
+import base64
+import hashlib
 import math
 import re
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from typing import Any
+from uuid import UUID
 
 from stream.sources.mapping.logical import from_epoch_days, scaled
 from stream.sources.tables.cells import Cell, tidy
@@ -15,7 +18,16 @@ _WRAPPERS = {
 }
 """Avro's JSON names a union's branch so, and MongoDB's JSON a type."""
 _PAIRS = ({"scale", "value"}, {"seconds", "nanos"}, {"epochSecond", "nano"})
-_UNAVAILABLE = "__debezium_unavailable_value"
+UNAVAILABLE = "__debezium_unavailable_value"
+_AS_BYTES = UNAVAILABLE.encode()
+_AS_UUID = UUID(bytes=hashlib.md5(_AS_BYTES, usedforsecurity=False).digest(), version=3)
+_AS_TEXTS = {
+    UNAVAILABLE,
+    base64.b64encode(_AS_BYTES).decode(),
+    str(_AS_UUID),
+    f'{{"{UNAVAILABLE}":"{UNAVAILABLE}"}}',
+}
+_AS_OTHERS = (_AS_BYTES, _AS_UUID, [*_AS_BYTES], [*map(from_epoch_days, _AS_BYTES)])
 _ODATA_DATE = re.compile(r"/Date\((-?\d{1,14})([-+]\d{4})?\)/")
 _JAVA_ZONE = re.compile(r"(?<=[\dZ])\[[\w/+-]+\]$")
 _POINT_NUMBER = re.compile(r"-?\d+\.\d+", re.ASCII)
@@ -33,6 +45,19 @@ def is_wrapped(value: Any) -> bool:
     return _from_date_parts(value) is not None
 
 
+def is_unavailable(value: Any) -> bool:
+    """True for what Debezium sends in place of a large value that an update left unchanged.
+
+    The placeholder takes the column's type: text, bytes, an hstore, or an array of texts, bytes, whole
+    numbers, dates or UUIDs.
+    """
+    if type(value) is str:
+        return value in _AS_TEXTS
+    if type(value) in (list, dict) and len(value) == 1:
+        return is_unavailable(*(value.values() if type(value) is dict else value))
+    return value in _AS_OTHERS
+
+
 def cell(value: Any) -> Cell:
     """A null, like anything else that stands for no value, is "".
 
@@ -41,7 +66,7 @@ def cell(value: Any) -> Cell:
     """
     match value:
         case str():
-            return "" if value == _UNAVAILABLE else tidy(value)
+            return "" if value == UNAVAILABLE else tidy(value)
         case bool():
             return "true" if value else "false"
         case float():
