@@ -1,6 +1,7 @@
 """Records that wait for something to be fetched. The worker takes no input meanwhile, but goes on serving."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -20,16 +21,22 @@ class Held:
     Args:
         fetch: runs in a thread, again and again until it does not raise `FleetverdictError`. What it
             returns is called in the worker's own thread, before the records are tried again.
+        patience: the seconds after which it stops trying, and sets `has_given_up`.
     """
 
     def __init__(
-        self, records: Sequence[KafkaRecord], what: str, fetch: Callable[["Held"], Callable[[], None] | None]
+        self,
+        records: Sequence[KafkaRecord],
+        what: str,
+        fetch: Callable[["Held"], Callable[[], None] | None],
+        patience: float = math.inf,
     ) -> None:
         self.records = list(records)
         self.offset = records[0].offset
         self._waiting = f"{records[0].topic}/{records[0].partition} waits at offset {self.offset} for {what}"
         self.reason = self._waiting
-        self.is_ready = False
+        self.is_ready = self.has_given_up = False
+        self._deadline = time.monotonic() + patience
         self.dropped = threading.Event()
         self._then: Callable[[], None] | None = None
         self._crash: Exception | None = None
@@ -50,6 +57,9 @@ class Held:
                 self._then = fetch(self)
             except FleetverdictError as error:
                 self.reason = f"{self._waiting}: {error}"
+                if time.monotonic() >= self._deadline:
+                    self.has_given_up = self.is_ready = True
+                    return
                 if time.monotonic() >= warn_at:
                     _log.warning("%s. Nothing is lost; it will be asked again.", self.reason)
                     warn_at = time.monotonic() + _WARN_SECONDS

@@ -1,6 +1,7 @@
 """From the records of the input topics to blocks and dead letters."""
 
 import logging
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -25,8 +26,8 @@ from stream.kafka.writer import Outgoing
 from stream.ledger.router import Router, Wanted
 from stream.metrics.counters import Counters
 from stream.report.dead_letter import LONGEST_BYTES, DeadLetter, Origin
-from stream.sources.mapping.decoding import KafkaRecord, timestamp_of
-from stream.sources.mapping.outcome import LEFT_OUT
+from stream.sources.mapping.decoding import KafkaRecord, KeySchemaWantedError, timestamp_of
+from stream.sources.mapping.outcome import LEFT_OUT, Outcome
 from stream.sources.mapping.records import RecordReader
 from stream.sources.mapping.registry import Registry, SchemaWantedError
 from stream.sources.mapping.topics import EarlierWantedError
@@ -35,6 +36,8 @@ _log = logging.getLogger(__name__)
 _MOST_ROWS = 200_000
 _MOST_BYTES = 64 * 2**20
 _SHOWN_REASONS = 3
+_KEY_PATIENCE_SECONDS = 60
+"""How long a key that may be a Long waits for the registry. Such keys are then refused for a while."""
 
 
 def input_topics(config: Config, topics: Topics) -> list[str]:
@@ -98,6 +101,7 @@ class Intake:
         self._passed_over: Counter[tuple[str, str]] = Counter()
         self._rows = 0
         self._bytes = 0
+        self._refuses_keys_until = 0.0
 
     @property
     def is_full(self) -> bool:
@@ -133,7 +137,10 @@ class Intake:
     def resume(self) -> None:
         """Go on with the held records whose wait is over."""
         for place in [place for place, held in self.held.items() if held.is_ready]:
-            self.add(place[0], self.held.pop(place).finish())
+            held = self.held.pop(place)
+            if held.has_given_up:
+                self._refuses_keys_until = time.monotonic() + 10 * _KEY_PATIENCE_SECONDS
+            self.add(place[0], held.finish())
         self._counters.held_partitions = len(self.held)
 
     def release(self) -> None:
@@ -168,9 +175,20 @@ class Intake:
         self._counters.events += len(records) - len(others)
         return others
 
+    def _read(self, record: KafkaRecord, in_turn: bool) -> Outcome:
+        try:
+            return self._reader.read(record, in_turn=in_turn)
+        except KeySchemaWantedError as wanted:
+            if time.monotonic() >= self._refuses_keys_until:
+                raise
+            return self._reader.mapped[record.topic].messages.unreadable(
+                f"the key is either a Java Long or Avro with the schema {wanted.schema}, and the Schema "
+                "Registry does not say whether it has that schema. Send the record again once it does"
+            )
+
     def _add_record(self, arrived: KafkaRecord) -> None:
         record, earlier_notes = self._as_first_sent(arrived)
-        outcome = self._reader.read(record, in_turn=record is arrived)
+        outcome = self._read(record, record is arrived)
         taken = 0
         for event in outcome.events:
             try:
@@ -244,7 +262,13 @@ class Intake:
 
     def _hold(self, records: Sequence[KafkaRecord], wanted: SchemaWantedError | EarlierWantedError) -> None:
         if isinstance(wanted, SchemaWantedError):
-            held = Held(records, f"the schema {wanted.schema}", lambda _: self._registry.fetch(wanted.schema))
+            patience = _KEY_PATIENCE_SECONDS if isinstance(wanted, KeySchemaWantedError) else math.inf
+            held = Held(
+                records,
+                f"the schema {wanted.schema}",
+                lambda _: self._registry.fetch(wanted.schema),
+                patience,
+            )
         else:
             held = Held(records, "the records before a changed row", self._search_for(records))
         self.held[records[0].topic, records[0].partition] = held

@@ -12,12 +12,14 @@ from pydantic_core import from_json
 
 from stream.errors import InvalidEventError
 from stream.sources.mapping.envelopes import Origin, without_schema
-from stream.sources.mapping.registry import Registry, SchemaId
+from stream.sources.mapping.registry import Registry, SchemaId, SchemaWantedError
 
 MAX_VALUE_BYTES = 16 * 2**20
 _YEAR_9999 = 253_370_764_800_000
 _ID_BYTES = {b"\x00": 5, b"\x01": 17}
 """By the first byte, the length of a schema's number or GUID in the wire format."""
+_MOST_SCHEMAS = 2**24
+"""Registries count their schemas up from 1 or 100,001, so a higher number is taken for part of a Long."""
 _OTHER_FORMATS = {
     b"\x1f\x8b": "packed with gzip; let the producer's compression.type do that",
     b"\x28\xb5\x2f\xfd": "packed with zstd; let the producer's compression.type do that",
@@ -28,6 +30,10 @@ _OTHER_FORMATS = {
     b"Struct{": "a Kafka Connect struct as text; set the connector's value.converter to the JsonConverter",
     b"<": "XML; send JSON or Avro",
 }
+
+
+class KeySchemaWantedError(SchemaWantedError):
+    """The record's key is a Java Long unless it fits this schema, which may well not exist."""
 
 
 class Parts(Protocol):
@@ -104,11 +110,9 @@ class Decoded(Origin):
         raw = self._record.key
         if not raw:
             return None
-        framed = self._framed(raw, "__key_schema_id")
-        # Kafka's IntegerSerializer and LongSerializer also begin with a zero.
-        if raw[0] == 0 and len(raw) in (4, 8) and not (framed and self._registry.is_set):
-            return int.from_bytes(raw)
-        if framed:
+        if raw[0] == 0 and len(raw) in (4, 8) and "__key_schema_id" not in self.headers:
+            return self._number_or_avro(raw)
+        if framed := self._framed(raw, "__key_schema_id"):
             return self._by_schema(*framed)
         if raw[:1] in b'{"':
             with suppress(ValueError):
@@ -117,6 +121,20 @@ class Decoded(Origin):
             return raw.decode()
         except UnicodeDecodeError:
             return str(uuid.UUID(bytes=raw)) if len(raw) == 16 else raw.hex()
+
+    def _number_or_avro(self, raw: bytes) -> Any:
+        """A key that begins with a zero, as both a Java Integer or Long and the wire format do.
+
+        It is in the wire format only if the registry has its schema, and that reads its last three bytes.
+        """
+        schema = int.from_bytes(raw[1:5])
+        if len(raw) == 8 and self._registry.is_set and 0 < schema < _MOST_SCHEMAS:
+            try:
+                with suppress(InvalidEventError):
+                    return self._by_schema(schema, raw[5:])
+            except SchemaWantedError:
+                raise KeySchemaWantedError(schema) from None
+        return int.from_bytes(raw)
 
     def _framed(self, raw: bytes, header: str) -> tuple[SchemaId, bytes] | None:
         """The schema's id and the rest. The id comes first or, from newer producers, in a header."""
