@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test quick lint soak calibrate bench constraints
+.PHONY: demo test quick lint soak fuzz calibrate bench constraints
 
 demo: .venv/.product  ## Serve a simulated fleet. Options go in ARGS, as in ARGS="--port 9000".
 	$(BIN)/fleetverdict demo $(ARGS)
@@ -22,6 +22,10 @@ lint: .venv/.test .venv/.lint
 
 soak: .venv/.test  ## Random faults and losses on three real brokers.
 	$(BIN)/python -m tools.soak $(ARGS)
+
+fuzz: .venv/.test  ## Five minutes of atheris on the parsers.
+	$(BIN)/python -m pip install --quiet --target .venv/fuzz --upgrade atheris==3.0.0
+	PYTHONPATH=.venv/fuzz $(BIN)/python -m tools.fuzz -artifact_prefix=.venv/fuzz/ $(ARGS)
 
 calibrate: .venv/.test  ## True risks and false alarms, by simulation.
 	$(BIN)/python -m tools.calibration $(ARGS)

@@ -19,17 +19,15 @@ from fleetverdict.reports import Report, Reports
 from fleetverdict.sources import Source, readable
 from stream.config.batch import BatchKeys
 from stream.config.file import Config
+from stream.config.inputs import OPTIONS
 from stream.errors import InputError
 from stream.sources.inputs import Inputs
 from stream.sources.judging import has_norm, judge
-from stream.sources.options import OPTION_NAMES, parse_options, settings_of
-from stream.sources.reading import ReadOptions
+from stream.sources.options import Options, options_of
 from stream.verdicts.description import with_stand_in
 from stream.verdicts.snapshot import Snapshot
 
-_READ_KEYS = {*OPTION_NAMES, "columns", "values"}
-# The command shows every note. A program would never see this one, on which the verdict rests.
-_GUESS = "each is taken for a failure"
+_READ_KEYS = {*OPTIONS, "columns", "values"}
 
 
 class ReadingWarning(UserWarning):
@@ -90,18 +88,16 @@ class _Read(NamedTuple):
     files: list[Path]
 
 
-def _settings(config: Configuration, keys: Mapping[str, object], function: str) -> tuple[ReadOptions, Config]:
+def _settings(config: Configuration, keys: Mapping[str, object], function: str) -> tuple[Options, Config]:
     given = checked(keys, _READ_KEYS | BatchKeys.model_fields.keys(), function)
-    options = parse_options(settings_of({name: given.pop(name) for name in given.keys() & _READ_KEYS}))
-    return options, configuration(config).overridden(**given, timezone=options.timezone)
+    options = options_of({name: given.pop(name) for name in list(given) if name in _READ_KEYS})
+    return options, configuration(config).overridden(**given, timezone=options.recipe().timezone)
 
 
-def _read(
-    source: Source, options: ReadOptions, config: Config, *, complete: bool, skip_invalid: bool
-) -> _Read:
+def _read(source: Source, options: Options, config: Config, *, complete: bool, skip_invalid: bool) -> _Read:
     with TemporaryDirectory(prefix="fleetverdict-") as folder:
         parts = readable(source, Path(folder))
-        inputs = Inputs(parts, skip_invalid, options, config.traccar, config.inputs)
+        inputs = Inputs(parts, skip_invalid, options, config)
         snapshots = judge(inputs, config, complete=complete) if parts else []
     if not snapshots:
         inputs.note("Warning: the source holds no events.")
@@ -111,6 +107,6 @@ def _read(
 
 def _warned_of(notes: list[str]) -> list[str]:
     for note in notes:
-        if note.startswith("Warning") or _GUESS in note:
+        if note.startswith("Warning"):
             warnings.warn(note.removeprefix("Warning: "), ReadingWarning, stacklevel=3)
     return notes

@@ -15,18 +15,17 @@ import numpy as np
 
 from stream.config.batch import BatchKeys, ObservedFrom
 from stream.config.file import Config, load_config, make_config
+from stream.config.inputs import KEY_OF_OPTION, OPTIONS
 from stream.errors import InputError
-from stream.sources.doubts import DoubtError, Setting
-from stream.sources.options import OPTION_NAMES
+from stream.sources.questions import QuestionsError, Setting, in_words
 
 Texts = str | Sequence[str]
 ByName = str | Mapping[str, str]
 """One value for all tables, or a value for each pattern of their names."""
 Configuration = str | os.PathLike[str] | Mapping[str, Any] | None
 
-_PLURALS = {"column": "columns", "value": "values"}
-_SWITCHES = ("skip_invalid", "merge_repeats", "complete")
-_OPTIONS = {*OPTION_NAMES, *BatchKeys.model_fields, *_SWITCHES, "config"}
+_SWITCHES = ("skip_invalid", "merge_repeats", "transpose", "complete")
+_OPTIONS = {*OPTIONS, *BatchKeys.model_fields, *_SWITCHES, "config"}
 # An option, and after it perhaps what can only be its value: text in quotes, or NAME=VALUE.
 _OPTION = re.compile(r"(?<![\w'\"-])--([a-z][a-z-]*[a-z])\b( '[^']*'| [^\s=]+=[^\s,;)]*[^\s,;).])?")
 
@@ -75,10 +74,14 @@ class EvaluateKeys(PlanKeys, total=False):
     kind: ByName
     values: Mapping[Any, str]
     unit: ByName
+    units: Mapping[str, str]
     hours_are: ByName
+    period: ByName
+    transpose: bool
+    hours_over: Literal["log", "machine"]
     sheet: Texts
-    date_order: str
-    decimal: str
+    date_order: ByName
+    decimal: ByName
     separator: str
     encoding: str
     batch: str | None
@@ -129,7 +132,7 @@ def in_python(message: str) -> str:
             return f"{option}=True{match[2] or ''}"
         if match[2] and match[2].count("'") in (0, 2) and '"' not in match[2]:
             return _spelled([(option, shlex.split(match[2])[0])])
-        return _PLURALS.get(option, option) + (match[2] or "")
+        return KEY_OF_OPTION.get(option, option) + (match[2] or "")
 
     return re.sub(r"\b(\w+) or \1 in the", r"\1, here or in the", _OPTION.sub(reworded, message))
 
@@ -140,15 +143,11 @@ def errors_in_python() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        message = str(error)
-        choices = (
-            [each for doubt in error.doubts for each in doubt.choices]
-            if isinstance(error, DoubtError)
-            else []
+        error.args = (
+            in_words(error.questions, _spelled)
+            if isinstance(error, QuestionsError)
+            else in_python(str(error)),
         )
-        for choice in sorted(choices, key=lambda each: -len(str(each))):
-            message = message.replace(str(choice), _spelled(choice.settings)) if choice.settings else message
-        error.args = (in_python(message),)
         raise error.with_traceback(None) from None
 
 
@@ -159,12 +158,15 @@ def _spelled(settings: Iterable[Setting]) -> str:
     """
     texts: dict[str, list[str]] = {}
     for option, text in settings:
-        texts.setdefault(_PLURALS.get(option, option), []).append(text)
+        texts.setdefault(KEY_OF_OPTION.get(option, option), []).append(text)
 
-    def value(given: list[str]) -> object:
-        pairs = dict(text.split("=", 1) for text in given if "=" in text)
-        if len(pairs) == len(given):
-            return pairs
-        return given if len(given) > 1 else given[0] or True
+    def value(keyword: str, given: list[str]) -> object:
+        pairs: dict[str, list[str]] = {}
+        for text in given:
+            name, _, each = text.partition("=") if keyword in ("columns", "where") else text.rpartition("=")
+            pairs.setdefault(name, []).append(each)
+        if "" in pairs:
+            return given if len(given) > 1 else given[0] or True
+        return {name: own if len(own) > 1 else own[0] for name, own in pairs.items()}
 
-    return ", ".join(f"{keyword}={value(given)!r}" for keyword, given in texts.items())
+    return ", ".join(f"{keyword}={value(keyword, given)!r}" for keyword, given in texts.items())

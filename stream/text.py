@@ -57,7 +57,7 @@ def find_encoding(stream: BinaryIO, name: str, given: str | None = None) -> str:
             kind = found["mime_type"] or _UNKNOWN
             what = "no text in any usual encoding" if kind == _UNKNOWN else f"a file of the type {kind}"
             raise InputError(f"{name}: is {what}. If it is text, {_ADVICE}")
-    if line := _first_unreadable_line(stream, encoding):
+    if (sample or given) and (line := _first_unreadable_line(stream, encoding)):
         raise InputError(
             f"{name}, line {line}: the text is not {encoding.removesuffix('-sig').upper()}; {_ADVICE}"
         )

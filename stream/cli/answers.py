@@ -1,7 +1,6 @@
-"""What a command does with the doubts of its files: it asks, or gives a command that settles them."""
+"""What a command does with the questions of its files: it asks them, or gives a command that answers them."""
 
 import os
-import re
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -12,14 +11,22 @@ import click
 from stream.cli.output import note
 from stream.config.file import load_config
 from stream.errors import InputError
-from stream.sources.described import as_tables
-from stream.sources.doubts import Doubt, DoubtError, Setting, quoted, spelled
-from stream.sources.options import UNANSWERED, parse_options
+from stream.sources.options import Options
+from stream.sources.questions import (
+    UNANSWERED,
+    Question,
+    QuestionsError,
+    Setting,
+    as_flags,
+    printable,
+    quoted,
+)
 
-_PLACEHOLDER = re.compile(r"\b(NAME|DATE|CODE=KIND)$")
+RECIPES = "recipes"
+"""Under this key, the command's context has what gives the recipes of the files that were read last."""
 
 
-def with_answers(settings: Sequence[Setting], run: Callable[..., Any], paths: Sequence[Path]) -> Any:
+def with_answers(options: Options, run: Callable[..., Any], paths: Sequence[Path]) -> Any:
     """Call ``run`` with the read options, and again with more of them for as long as the user answers."""
     if unanswered := [path for path in paths if str(path).startswith(UNANSWERED)]:
         raise InputError(f"put the options of your answer in place of {unanswered[0]}")
@@ -27,19 +34,37 @@ def with_answers(settings: Sequence[Setting], run: Callable[..., Any], paths: Se
     while True:
         is_read = False
         try:
-            result = run(options=parse_options([*settings, *answers]))
+            result = run(options=(options + answers).check())
             is_read = True
             return result
         except SystemExit:
             is_read = True
             raise
-        except DoubtError as error:
+        except QuestionsError as error:
             if not _can_ask(paths):
-                raise InputError(_explain(error.doubts)) from None
-            answers += _ask(error.doubts)
+                raise InputError(f"{error}\n\n{_command(error.questions)}") from None
+            answers += _ask(error.questions)
         finally:
             if answers and is_read:
-                _offer_to_save(paths, answers)
+                _offer_to_save(answers)
+
+
+def save(target: Path, recipes: str) -> None:
+    """Add recipes to a configuration, which need not exist yet. It is replaced only by one that loads."""
+    draft = target.with_name(f"{target.name}.{os.getpid()}.new")
+    try:
+        before = target.read_bytes().decode() if target.exists() else ""
+        draft.touch(mode=0o600)
+        draft.write_bytes(
+            (before if before.rstrip().endswith(recipes) else f"{before}\n{recipes}\n".lstrip("\n")).encode()
+        )
+        load_config(draft)
+        target.write_bytes(draft.read_bytes())
+    except (InputError, OSError, UnicodeError) as error:
+        raise InputError(f"the recipe cannot be saved in {target}: {error}") from None
+    finally:
+        draft.unlink(missing_ok=True)
+    note(f"Saved. With --config {target}, files with these columns are read in the same way.")
 
 
 def _can_ask(paths: Sequence[Path]) -> bool:
@@ -49,91 +74,79 @@ def _can_ask(paths: Sequence[Path]) -> bool:
     )
 
 
-def _explain(doubts: Sequence[Doubt]) -> str:
-    """All the doubts, and the command with an answer to each."""
-    lines = [] if len(doubts) == 1 else [f"the files leave {len(doubts)} questions open.", ""]
-    for number, doubt in enumerate(doubts, 1):
-        lines.append(f"{number}. " * (len(doubts) > 1) + f"{_heading(doubt)} Give one of:")
-        width = max(len(str(choice)) for choice in doubt.choices)
-        lines += [f"     {choice!s:{min(width, 50)}}  {choice.label}" for choice in doubt.choices]
-        lines.append("")
-    answers = [_answer(doubt, number) for number, doubt in enumerate(doubts, 1)]
-    if all(doubt.likely for doubt in doubts):
-        lines.append("The files point to these answers. If they are right, run:")
+def _command(questions: Sequence[Question]) -> str:
+    """The command that was typed, with an answer to each question."""
+    if all(each.is_likely for each in questions):
+        intro = "The files point to these answers. If they are right, run:"
     else:
-        lines.append(f"Only you can know this. Put your answer in place of each {UNANSWERED} and run:")
+        intro = f"Only you can know this. Put your answer in place of each {UNANSWERED} and run:"
     typed = click.get_current_context().meta.get("arguments", ["..."])
     end = typed.index("--") if "--" in typed else len(typed)
-    words = ["fleetverdict", *map(quoted, typed[:end]), *answers, *map(quoted, typed[end:])]
-    return "\n".join([*lines, "  " + " ".join(words)])
+    answers = [_answer(each, number) for number, each in enumerate(questions, 1)]
+    return printable(
+        f"{intro}\n  "
+        + " ".join(["fleetverdict", *map(quoted, typed[:end]), *answers, *map(quoted, typed[end:])])
+    )
 
 
-def _ask(doubts: Sequence[Doubt]) -> list[Setting]:
+def _answer(question: Question, number: int) -> str:
+    """The likely answer. Without one, a word that the command refuses, so that no guess passes for advice."""
+    if question.is_likely:
+        return as_flags(question.answers[0].settings)
+    option, text = question.answers[0].settings[0]
+    start = "".join(text.rpartition("=")[:2])
+    endings = [
+        one[1].removeprefix(start)
+        for each in question.answers
+        for one, *more in [each.settings]
+        if not more and one[0] == option and one[1].startswith(start)
+    ]
+    if len(endings) > max(1, len(question.answers) - 2) and all(endings):
+        return as_flags([(option, f"{start}{UNANSWERED}{'|'.join(endings)}")])
+    return f"{UNANSWERED}answer-{number}"
+
+
+def _ask(questions: Sequence[Question]) -> list[Setting]:
     """Put each question on the terminal."""
     answers: list[Setting] = []
-    for doubt in doubts:
-        note(f"\n{_heading(doubt)}")
-        for number, choice in enumerate(doubt.choices, 1):
-            note(f"  {number}. {choice.label}  ({choice})")
-        likely = doubt.choices.index(doubt.likely) + 1 if doubt.likely in doubt.choices else None
-        chosen = click.prompt("Answer", type=click.IntRange(1, len(doubt.choices)), default=likely, err=True)
-        for option, text in doubt.choices[chosen - 1].settings:
-            is_open = _PLACEHOLDER.search(text) and "'" not in doubt.choices[chosen - 1].label
-            typed = (
-                click.prompt(f"In place of the capitals in --{option} {text}", err=True) if is_open else None
+    for question in questions:
+        note(printable(f"\n{question.heading}"))
+        for number, each in enumerate(question.answers, 1):
+            note(printable(f"  {number}. {each.meaning}  ({as_flags(each.settings)})"))
+        chosen = click.prompt(
+            "Answer",
+            type=click.IntRange(1, len(question.answers)),
+            default=1 if question.is_likely else None,
+            err=True,
+        )
+        for option, text in question.answers[chosen - 1].settings:
+            start, is_open, wanted = text.partition(UNANSWERED)
+            kind = click.Choice(wanted.split("|")) if "|" in wanted else None
+            answers.append(
+                (
+                    option,
+                    start + click.prompt(printable(as_flags([(option, start + wanted)])), type=kind, err=True)
+                    if is_open
+                    else text,
+                )
             )
-            answers.append((option, _PLACEHOLDER.sub("", text) + typed if typed else text))
     note("")
     return answers
 
 
-def _offer_to_save(paths: Sequence[Path], answers: Sequence[Setting]) -> None:
-    """Append the answers to the configuration, if the user wants that and they would not clash with it."""
-    given = click.get_current_context().params.get("config_path")
-    target, tables = Path(given or "fleetverdict.toml"), as_tables(paths, answers)
-    note(f"\nYour answers as options:\n  {spelled(answers)}\nand for the configuration:\n\n{tables}")
+def _offer_to_save(answers: Sequence[Setting]) -> None:
+    context = click.get_current_context()
+    target = Path(context.params.get("config_path") or "fleetverdict.toml")
+    note(printable(f"\nYour answers as options:\n  {as_flags(answers)}"))
+    recipes = context.meta.get(RECIPES, str)()
     try:
-        described = load_config(target).inputs if target.exists() else ()
-        if any(table.describes(path) for table in described for path in paths):
-            return note(f"{target} describes these files already. Add the keys to its [[inputs]] tables.")
-        if click.confirm(f"Add them to {target}?", default=False, err=True):
-            _append(target, tables)
-            note("Saved." if given else f"Saved. Give --config {target} from now on.")
-    except (InputError, OSError, UnicodeError) as error:
-        note(f"They cannot be saved: {error}")
+        if (
+            recipes
+            and not context.params.get("save_path")
+            and click.confirm(f"Save the recipe in {target}?", default=False, err=True)
+        ):
+            save(target, recipes)
+    except InputError as error:
+        note(f"Warning: {error}")
     except click.Abort:
         note("")
-    return None
-
-
-def _append(target: Path, tables: str) -> None:
-    """The file is replaced only by one that loads."""
-    before = target.read_bytes().decode() if target.exists() else ""
-    draft = target.with_name(f"{target.name}.{os.getpid()}.new")
-    try:
-        draft.touch(mode=0o600)
-        draft.write_bytes((f"{before}\n{tables}" if before else tables).encode())
-        load_config(draft)
-        target.write_bytes(draft.read_bytes())
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _heading(doubt: Doubt) -> str:
-    return f"{doubt.place}: {doubt.question}" if doubt.place else doubt.question
-
-
-def _answer(doubt: Doubt, number: int) -> str:
-    """The likely answer. Without one, a word that the command refuses, so that no guess passes for advice."""
-    if doubt.likely:
-        return str(doubt.likely)
-    (option, text), *more = doubt.choices[0].settings
-    start = "".join(text.rpartition("=")[:2])
-    endings = [
-        each.settings[0][1].removeprefix(start)
-        for each in doubt.choices
-        if len(each.settings) == 1 and each.settings[0][0] == option and each.settings[0][1].startswith(start)
-    ]
-    if len(endings) > 1 and all(endings) and not more:
-        return spelled([(option, f"{start}{UNANSWERED}{'|'.join(endings)}")])
-    return f"{UNANSWERED}answer-{number}"

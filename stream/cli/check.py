@@ -5,10 +5,11 @@ from pathlib import Path
 
 import click
 
-from stream.cli.inputs import Inputs
+from stream.cli.answers import save
+from stream.cli.inputs import Inputs, remembered
 from stream.cli.output import console, table
 from stream.cli.read_options import FILE_OPTIONS, read_options
-from stream.cli.samples import Sample, printable
+from stream.cli.samples import Sample
 from stream.config.file import Config, load_config
 from stream.config.inputs import topics_of
 from stream.config.service import ServiceSettings, resolve_settings
@@ -16,9 +17,11 @@ from stream.errors import InputError
 from stream.ledger.router import Router
 from stream.notify.receiver import make_receivers
 from stream.report.wording import counted, figure, some_of
-from stream.sources.mapping.proposing import propose
-from stream.sources.mapping.topics import check_inputs
-from stream.sources.reading import UNREADABLE, Place, ReadOptions, Refused
+from stream.sources.envelopes.first_recipe import propose
+from stream.sources.envelopes.topics import check_inputs
+from stream.sources.options import Options
+from stream.sources.questions import printable
+from stream.sources.reading import UNREADABLE, Place, Refused
 from stream.verdicts.fleet import check_plans
 from stream.verdicts.plans import design_plan
 from stream.web.guard import Guard
@@ -34,6 +37,9 @@ _NO_BATCH = "(none)"
 @click.option(
     "--sample", "count", type=click.IntRange(1, 100_000), help="How many records of a topic. [default: 200]"
 )
+@click.option(
+    "--save", "save_path", type=click.Path(path_type=Path), help="Add the files' recipe to this TOML file."
+)
 @read_options(*FILE_OPTIONS)
 def command(
     paths: Sequence[Path],
@@ -41,24 +47,27 @@ def command(
     topics: Sequence[str],
     broker: str | None,
     count: int | None,
-    options: ReadOptions,
+    save_path: Path | None,
+    options: Options,
 ) -> None:
-    """Validate a configuration, and show its plans and what files or topics would become.
+    """Validate a configuration, and show its plans, the recipe of each file, and what files or topics become.
 
-    The FLEETVERDICT_* variables are checked too. Nothing is stored or sent. The status is 2 if a record
+    The FLEETVERDICT_* variables are checked too. No event is stored or sent. The status is 2 if a record
     would be refused, or a sample gives no event.
 
     \b
     Examples:
       fleetverdict check --config fleet.toml
-      fleetverdict check --config fleet.toml meters.json
+      fleetverdict check orders.csv --save fleet.toml
       fleetverdict check --config fleet.toml --broker 127.0.0.1:9092 --topic telemetry
     """
     of_kafka = bool(topics or broker or count)
     if not (config_path or paths or of_kafka):
         raise click.UsageError("give --config FILE, a file to read, or --topic NAME")
-    if options != ReadOptions() and not paths:
-        raise click.UsageError("the read options are for files; describe a topic in an [[inputs]] table")
+    if (options.settings or save_path) and not paths:
+        raise click.UsageError(
+            "--save and the read options are for files; describe a topic in an [[inputs]] table"
+        )
     config = load_config(config_path) if config_path else Config()
     settings = resolve_settings(config.service, broker=broker)
     make_receivers((*config.notify, *settings.notify))
@@ -68,7 +77,7 @@ def command(
     has_plan = bool(config.batches or config.defaults.mtbf_norm or config.defaults.norm_curve)
     if has_plan or not (paths or of_kafka):
         _show_plans(config)
-    unusable = ["the files"] if paths and not _show_files(paths, options, config) else []
+    unusable = ["the files"] if paths and not _show_files(paths, options, config, save_path) else []
     if of_kafka:
         unusable += _show_topics(topics, count or 200, config, settings, has_plan=has_plan)
     elif config.inputs and not paths:
@@ -113,7 +122,7 @@ def _any_batch(config: Config) -> Router:
     return Router(config, default_batch=_NO_BATCH, keys_for=config.keys_for)
 
 
-def _show_files(paths: Sequence[Path], options: ReadOptions, config: Config) -> bool:
+def _show_files(paths: Sequence[Path], options: Options, config: Config, save_path: Path | None) -> bool:
     """A file is read whole, since its last row can change how the first is read."""
     sample = Sample(_any_batch(config))
 
@@ -122,11 +131,16 @@ def _show_files(paths: Sequence[Path], options: ReadOptions, config: Config) -> 
             sample.refusals.append((str(place), reason))
 
     click.echo()
-    for event, place in Tolerant(
-        paths, options=options, traccar=config.traccar, described=config.inputs
-    ).events():
+    inputs = remembered(Tolerant(paths, options=options, config=config))
+    for event, place in inputs.events():
         sample.add(str(place), event)
     sample.show()
+    if recipes := inputs.recipes():
+        click.echo(
+            f"\n# The recipe{'' if save_path else '. --save FILE adds it to a configuration'}.\n{recipes}"
+        )
+    if save_path and sample.is_usable:
+        save(save_path, recipes)
     return sample.is_usable
 
 

@@ -5,12 +5,14 @@ from dataclasses import asdict, replace
 import click
 
 from stream.cli.inputs import Inputs
-from stream.cli.loading import DEFAULT_BATCH, ledger_options, load_histories, usable
+from stream.cli.loading import ledger_options
 from stream.cli.numbers import two_sided_option
 from stream.cli.output import console, json_option, print_json, table
 from stream.config.file import Config
 from stream.errors import InputError
 from stream.report.wording import figure, some_of
+from stream.sources.loader import DEFAULT_BATCH
+from stream.sources.loading import load_histories, usable
 from stream.stats.history import evenly_picked
 from stream.stats.two_sample import Comparison, compare_batches
 from stream.timeline.evidence import Evidence

@@ -6,13 +6,14 @@ from dataclasses import asdict
 import click
 
 from stream.cli.inputs import Inputs
-from stream.cli.loading import ledger_options, load_histories, usable
+from stream.cli.loading import ledger_options
 from stream.cli.numbers import HOURS, MEAN_FAILURES, two_sided_option
 from stream.cli.output import console, json_option, print_json, table
 from stream.config.file import Config
 from stream.config.norms import NormCurve
 from stream.errors import InputError
 from stream.report.wording import counted, figure, some_of
+from stream.sources.loading import load_histories, usable
 from stream.stats.curve import Limits
 from stream.verdicts.fitting import FleetFit, Method, fit_fleet, norm_from
 

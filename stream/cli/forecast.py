@@ -20,7 +20,7 @@ from stream.errors import InputError
 from stream.ledger.ledger import Ledger
 from stream.report.backtest import Backtest
 from stream.report.wording import some_of
-from stream.sources.loading import keys_of, load_ledgers, observed, usable
+from stream.sources.loading import keys_of, observed, usable
 from stream.stats.history import Floats
 from stream.timeline.evidence import Evidence
 from stream.verdicts.assessment import evidence_until
@@ -99,7 +99,7 @@ def command(
 
 
 def _load(inputs: Inputs, config: Config, only: tuple[str, ...]) -> dict[str, _Batch]:
-    ledgers = load_ledgers(inputs, config, config.keys_for)
+    ledgers = inputs.ledgers(config, config.keys_for)
     if not ledgers:
         raise InputError("the files hold no events")
     if unknown := [name for name in only if name not in ledgers]:

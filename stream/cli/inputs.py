@@ -12,11 +12,12 @@ import click
 from rich.markup import escape
 from rich.progress import Progress
 
+from stream.cli.answers import RECIPES
 from stream.cli.output import console, note
 from stream.cli.read_options import FILE_OPTIONS, read_options
 from stream.sources import inputs
 from stream.sources.files import Opener
-from stream.sources.reading import ReadOptions
+from stream.sources.options import Options
 
 _LONG_FILE_BYTES = 4_000_000
 
@@ -47,6 +48,12 @@ class Inputs(inputs.Inputs):
         return open_watched
 
 
+def remembered(files: Inputs) -> Inputs:
+    """The same, so that their recipes can be offered for saving once the command has read them."""
+    click.get_current_context().meta[RECIPES] = lambda: files.recipes()
+    return files
+
+
 def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the FILE... argument and the reading options. The command receives them as ``inputs``."""
 
@@ -54,9 +61,9 @@ def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
     @click.option("--skip-invalid", is_flag=True, help="Report bad rows and go on without them.")
     @read_options(*FILE_OPTIONS)
     @functools.wraps(command)
-    def with_inputs(paths: Sequence[Path], skip_invalid: bool, options: ReadOptions, **others: Any) -> Any:
+    def with_inputs(paths: Sequence[Path], skip_invalid: bool, options: Options, **others: Any) -> Any:
         # Reading makes millions of small objects and no cycles, so looking for those often is time lost.
         gc.set_threshold(100_000, 20, 20)
-        return command(inputs=Inputs(paths, skip_invalid, options), **others)
+        return command(inputs=remembered(Inputs(paths, skip_invalid, options)), **others)
 
     return with_inputs

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +10,6 @@ import click
 from stream.cli.inputs import Inputs, input_options
 from stream.config.batch import ObservedFrom
 from stream.config.file import Config, load_config
-from stream.sources.loading import DEFAULT_BATCH, load_histories, load_ledgers, observed_from, usable
-
-__all__ = ["DEFAULT_BATCH", "ledger_options", "load_histories", "load_ledgers", "observed_from", "usable"]
 
 
 def ledger_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -31,9 +27,7 @@ def ledger_options(command: Callable[..., Any]) -> Callable[..., Any]:
         inputs: Inputs, config_path: Path | None, observed_from: ObservedFrom | None, **others: Any
     ) -> Any:
         config = load_config(config_path) if config_path else Config()
-        config = config.overridden(observed_from=observed_from, timezone=inputs.timezone)
-        return command(
-            inputs=replace(inputs, traccar=config.traccar, described=config.inputs), config=config, **others
-        )
+        inputs.config = config.overridden(observed_from=observed_from, timezone=inputs.general.timezone)
+        return command(inputs=inputs, config=inputs.config, **others)
 
     return with_config

@@ -25,7 +25,9 @@ from stream.sources.connectors.iso15143.feed import Behind, Feed
 from stream.sources.connectors.iso15143.progress import ProgressFile, digest
 from stream.sources.connectors.iso15143.series import Series
 from stream.sources.connectors.iso15143.signin import SignIn
-from stream.sources.reading import UNREADABLE, Place, ReadOptions, Refused, as_instant, note_of, some_of
+from stream.sources.options import Options
+from stream.sources.reading import UNREADABLE, Place, Refused, as_instant, note_of, some_of
+from stream.sources.recipe import Recipe
 
 _ERRORS_SHOWN = 10
 
@@ -82,7 +84,7 @@ def command(
     window_days: float,
     headers: tuple[str, ...],
     state: Path | None,
-    options: ReadOptions,
+    options: Options,
 ) -> None:
     """Bridge an ISO 15143-3 (AEMP 2.0) feed to the service. FLEET_URL is its first page.
 
@@ -106,14 +108,15 @@ def command(
         raise InputError("--window-days should be a number")
     wanted = [Series(each, timedelta(days=window_days)) for each in dict.fromkeys(series)]
     credentials, extra = read_credentials(), parse_headers("\n".join(headers), "--header")
-    default = _default_state(address, destination, options) if series or credentials.refresh_token else None
+    recipe = options.recipe()
+    default = _default_state(address, destination, recipe) if series or credentials.refresh_token else None
     with _progress_file(state, default) as store:
         if since:
             store.progress.rewind(as_instant(since))
         http = replace(HTTP, note=note)
         client = FeedClient(address, SignIn(read_credentials, http, store), http, extra)
-        bridge = _Bridge(destination, options.batch)
-        feed = Feed(client, address, wanted, options, bridge, store)
+        bridge = _Bridge(destination, recipe.batch)
+        feed = Feed(client, address, wanted, recipe, bridge, store)
         if once:
             _poll_once(bridge, feed)
         else:
@@ -185,11 +188,11 @@ def _shortfall(behind: list[Behind]) -> str:
     return f"the series of {counted(len(names), 'machine')} are not whole: {some_of(names)}"
 
 
-def _default_state(address: str, destination: Destination, options: ReadOptions) -> Path:
+def _default_state(address: str, destination: Destination, recipe: Recipe) -> Path:
     """Progress belongs to one feed and one place that its events go to."""
     settings = destination.settings
     target = destination.url or f"{settings.broker} {settings.topic_prefix}"
-    return settings.data_dir / f"poll-{digest(f'{shown(address)} {target} {options.batch}')}.json"
+    return settings.data_dir / f"poll-{digest(f'{shown(address)} {target} {recipe.batch}')}.json"
 
 
 @contextmanager

@@ -56,14 +56,14 @@ def command(
       fleetverdict publish meters.csv --url http://127.0.0.1:8480
       fleetverdict publish --complete --batch trial --url http://127.0.0.1:8480
     """
-    inputs.traccar, inputs.described = destination.traccar, destination.config.inputs
+    inputs.config = destination.config.model_copy(update={"traccar": destination.traccar})
     if complete_until and not complete_until.tzinfo:
-        complete_until = complete_until.replace(tzinfo=inputs.timezone)
+        complete_until = complete_until.replace(tzinfo=inputs.general.timezone)
     completion = Completion(destination, complete_until) if complete or complete_until else None
     if inputs.paths:
         _send(inputs, destination, completion)
     elif completion:
-        completion.see_stored(inputs.options.batch)
+        completion.see_stored(inputs.general.batch)
     else:
         raise click.UsageError("Missing argument 'FILE...'.")
     if completion:

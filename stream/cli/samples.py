@@ -12,8 +12,9 @@ from stream.errors import InvalidEventError
 from stream.events import Event
 from stream.ledger.router import Router
 from stream.report.wording import counted
-from stream.sources.mapping.envelopes import Message
-from stream.sources.mapping.mapping import Mapping
+from stream.sources.envelopes.mapping import Mapping
+from stream.sources.envelopes.messages import Message
+from stream.sources.questions import printable
 from stream.sources.reading import as_instant, some_of
 
 _SHOWN_EVENTS = 10
@@ -76,11 +77,6 @@ class Sample:
             click.echo(f"In all, {len(self.refusals):,} are refused.")
         for warning in (*self.warnings, *_meter_warnings(event for _, _, event in self.events)):
             click.echo(printable(f"Warning: {warning}."))
-
-
-def printable(text: str) -> str:
-    """A record must not steer the terminal."""
-    return "".join(each if each.isprintable() or each == "\n" else repr(each)[1:-1] for each in text)
 
 
 def _kind(event: Event) -> str:

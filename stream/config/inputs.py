@@ -1,4 +1,8 @@
-"""The `[[inputs]]` tables: how the records of a topic or the rows of a file become events."""
+"""The recipe: how the rows of a table or the records of a topic become events.
+
+Its keys are described here once. The `[[inputs]]` tables, the flags, the Python keywords and the upload
+page's settings all derive from them.
+"""
 
 from datetime import date, datetime
 from fnmatch import fnmatchcase
@@ -8,10 +12,13 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, StringConstraints, field_validator, model_validator
 
+from stream.config.batch import ObservedFrom
 from stream.config.norms import Section
 from stream.fields import Name
 
-_OTHER_SPELLINGS = {"column": "columns", "value": "values", "topics": "topic", "file": "files"}
+KEY_OF_OPTION = {"column": "columns", "value": "values"}
+"""A flag gives one pair, so its name is the singular of its key."""
+_OTHER_SPELLINGS = KEY_OF_OPTION | {"topics": "topic", "file": "files"}
 
 
 def _listed(value: object) -> object:
@@ -24,55 +31,48 @@ Texts = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 TopicName = Annotated[str, StringConstraints(strip_whitespace=True)]
 
 
-class InputTable(Section):
-    """One `[[inputs]]` table. But for `topic`, `files` and `deletes`, its keys are the read options."""
+def _option(placeholder: str, meaning: str, default: object = None) -> Any:
+    """A key that is a flag too. The placeholder shows how the flag names one file, if it can."""
+    return Field(default, description=meaning, examples=[placeholder])
 
-    topic: Annotated[tuple[TopicName, ...], BeforeValidator(_listed)] = ()
-    """The Kafka topics that it describes."""
-    files: Texts = ()
-    """Patterns of the files that it describes."""
-    deletes: Literal["void", "ignore"] = "void"
-    """Whether a row that is deleted from a database withdraws its event."""
 
-    kind: str | None = None
-    columns: dict[str, Texts] = Field(default_factory=dict)
-    """For each field of an event, the column or the path that holds it; "" for none."""
-    where: dict[str, Texts] = Field(default_factory=dict)
-    """For each column, the values to keep. After a name that ends in "!", the values to leave out."""
-    values: dict[str, str] = Field(default_factory=dict)
-    """For each code in the type column, its kind."""
-    ignore: Texts = ()
-    """Columns that are to mean nothing."""
-    fill_down: Texts = ()
-    """Columns in which an empty cell has the value above it."""
-    unit: str | None = None
-    hours_are: str | None = None
-    sheet: Texts = ()
-    timezone: ZoneInfo | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    decimal: Literal["point", "comma", ".", ","] | None = None
-    separator: str | None = None
-    encoding: str | None = None
-    batch: Name | None = None
-    machine: Name | None = None
-    start: datetime | date | None = None
-    end: datetime | date | None = None
-    hours_per_day: Annotated[float, Field(gt=0, le=24)] | None = None
-    merge_repeats: bool = False
-    machine_key: str | None = None
-    failure_code: Texts = ()
+class Recipe(Section):
+    """How one table or topic is read. It is whole once the proposer has no question left about it."""
 
-    def describes(self, path: PurePath) -> bool:
-        """Whether `files` matches the end of this path, in any letter case.
-
-        >>> table = InputTable(files=("meters-*.csv",))
-        >>> table.describes(PurePath("march/Meters-1.csv")), table.describes(PurePath("old-meters-1.csv"))
-        (True, False)
-        """
-        parts = [part.casefold() for part in path.parts]
-        endings = [PurePath(*parts[start:]).as_posix() for start in range(len(parts))]
-        patterns = [PurePath(pattern.casefold()).as_posix() for pattern in self.files]
-        return any(end == pattern or fnmatchcase(end, pattern) for end in endings for pattern in patterns)
+    header: Texts = ()
+    """The titles of the columns that it was made for."""
+    sheet: Texts = _option("NAME", "Read this sheet or list. [default: all]", ())
+    encoding: str | None = _option("NAME", "Of text files, such as cp1251.")
+    separator: str | None = _option("SIGN", "Between cells: comma, semicolon, tab, bar, space or any sign.")
+    transpose: bool = _option("", "The titles are in the first column.", False)
+    date_order: Literal["dmy", "mdy", "ymd"] | None = _option("[FILE=]dmy|mdy|ymd", "How to read 03/04/2026.")
+    decimal: Literal["point", "comma", ".", ","] | None = _option("[FILE=]point|comma", "The decimal mark.")
+    timezone: ZoneInfo | None = _option("ZONE", "Of times with no offset, such as Europe/Moscow.")
+    kind: str | None = _option("[FILE=]KIND", "What rows are where no column says, or register or ignore.")
+    columns: dict[str, Texts] = _option("[FILE:]FIELD=NAME", "The column of a field; FIELD= for none.", {})
+    values: dict[str, str] = _option("[FILE:]TEXT=KIND", "What a code means, such as failure or ignore.", {})
+    where: dict[str, Texts] = _option(
+        "[FILE:]NAME=A,B", "Keep the rows with these values; != for others.", {}
+    )
+    ignore: Texts = _option("[FILE:]NAME", "A column that does not change what a row means.", ())
+    fill_down: Texts = _option("[FILE:]NAME", "A column whose empty cells have the value above them.", ())
+    unit: str | None = _option("[FILE=]UNIT", "Of meter values, from milliseconds to years, or kilohours.")
+    units: dict[str, str] = _option("[FILE:]NAME=UNIT", "The unit of one column.", {})
+    hours_are: str | None = _option("[FILE=]WHAT", "meter, intervals, since_failure or resetting.")
+    period: str | None = _option("[FILE=]PERIOD", "What a row stands for: day to year, previous or none.")
+    merge_repeats: bool = _option("", "Count identical rows with no id once.", False)
+    batch: Name | None = _option("NAME", "The batch of events that name none.")
+    machine: Name | None = _option("NAME", "The machine of rows that name none.")
+    hours_per_day: Annotated[float, Field(gt=0, le=24)] | None = _option(
+        "HOURS", "For machines with no meter."
+    )
+    hours_over: Literal["log", "machine"] | None = _option("log|machine", "Whose rows bound assumed hours.")
+    start: datetime | date | None = _option("TIME", "When assumed hours start, or a table of ages does.")
+    end: datetime | date | None = _option("DATE", "The last day of assumed hours.")
+    machine_key: str | None = _option("KEY", "What names a machine in telematics, such as EquipmentID.")
+    failure_code: Texts = _option("PATTERN", "A fault code, severity:LEVEL or alarm that is a failure.", ())
+    observed_from: ObservedFrom | None = None
+    """For the commands that judge files, where the batch has no such key."""
 
     @model_validator(mode="before")
     @classmethod
@@ -88,7 +88,7 @@ class InputTable(Section):
             respelled[name] = value
         return respelled
 
-    @field_validator("columns", "where", "values", mode="before")
+    @field_validator("columns", "where", "values", "units", mode="before")
     @classmethod
     def _as_pairs(cls, given: object) -> object:
         """TOML reads `where = { job.status = "done" }` as a table within a table."""
@@ -102,6 +102,32 @@ class InputTable(Section):
                 pairs[name] = value
         return pairs
 
+
+class InputTable(Recipe):
+    """One `[[inputs]]` table: a recipe, and the inputs that it is for."""
+
+    topic: Annotated[tuple[TopicName, ...], BeforeValidator(_listed)] = ()
+    files: Texts = ()
+    """Patterns for the end of a path."""
+    deletes: Literal["void", "ignore"] = "void"
+    """Whether a row that is deleted from a database withdraws its event."""
+
+    @property
+    def label(self) -> str:
+        return f"[[inputs]] for {', '.join(self.topic + self.files)}"
+
+    def describes(self, path: PurePath) -> bool:
+        """Whether `files` matches the end of this path, in any letter case.
+
+        >>> table = InputTable(files=("meters-*.csv",))
+        >>> table.describes(PurePath("march/Meters-1.csv")), table.describes(PurePath("old-meters-1.csv"))
+        (True, False)
+        """
+        parts = [part.casefold() for part in path.parts]
+        endings = [PurePath(*parts[start:]).as_posix() for start in range(len(parts))]
+        patterns = [PurePath(pattern.casefold()).as_posix() for pattern in self.files]
+        return any(end == pattern or fnmatchcase(end, pattern) for end in endings for pattern in patterns)
+
     @model_validator(mode="after")
     def _check_source(self) -> Self:
         if not self.topic and not self.files:
@@ -113,6 +139,17 @@ class InputTable(Section):
         if self.end and self.hours_per_day is None:
             raise ValueError("end needs hours_per_day; to leave rows out, use where")
         return self
+
+
+OPTIONS = {
+    {key: option for option, key in KEY_OF_OPTION.items()}.get(name, name): (
+        field.examples[0],
+        field.description,
+    )
+    for name, field in Recipe.model_fields.items()
+    if field.examples
+}
+"""By the name of each read option, its placeholder and its help. One with no placeholder is a switch."""
 
 
 def topics_of(inputs: tuple[InputTable, ...]) -> list[str]:

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from stream.errors import FleetverdictError
-from stream.sources.mapping.decoding import KafkaRecord
+from stream.sources.envelopes.decoding import KafkaRecord
 
 _log = logging.getLogger(__name__)
 _FIRST_PAUSE_SECONDS = 0.2

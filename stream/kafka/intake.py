@@ -26,11 +26,11 @@ from stream.kafka.writer import Outgoing
 from stream.ledger.router import Router, Wanted
 from stream.metrics.counters import Counters
 from stream.report.dead_letter import LONGEST_BYTES, DeadLetter, Origin
-from stream.sources.mapping.decoding import KafkaRecord, KeySchemaWantedError, timestamp_of
-from stream.sources.mapping.outcome import LEFT_OUT, Outcome
-from stream.sources.mapping.records import RecordReader
-from stream.sources.mapping.registry import Registry, SchemaWantedError
-from stream.sources.mapping.topics import EarlierWantedError
+from stream.sources.envelopes.decoding import KafkaRecord, KeySchemaWantedError, timestamp_of
+from stream.sources.envelopes.outcome import LEFT_OUT, Outcome
+from stream.sources.envelopes.records import RecordReader
+from stream.sources.envelopes.registry import Registry, SchemaWantedError
+from stream.sources.envelopes.topics import EarlierWantedError
 
 _log = logging.getLogger(__name__)
 _MOST_ROWS = 200_000

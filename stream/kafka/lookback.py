@@ -8,9 +8,9 @@ from kafka import KafkaConsumer, TopicPartition
 
 from stream.errors import FleetverdictError
 from stream.kafka.connection import Options, explained
-from stream.sources.mapping.decoding import KafkaRecord, Record, timestamp_of
-from stream.sources.mapping.envelopes import revision_at
-from stream.sources.mapping.topics import MOST_KEYS, Predecessors
+from stream.sources.envelopes.decoding import KafkaRecord, Record, timestamp_of
+from stream.sources.envelopes.messages import revision_at
+from stream.sources.envelopes.topics import MOST_KEYS, Predecessors
 
 _PATIENCE_SECONDS = 30
 _FIRST_STRETCH = 1_000

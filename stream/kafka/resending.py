@@ -11,7 +11,7 @@ from stream.errors import InvalidEventError
 from stream.events import RefusedRecord
 from stream.report.base import Part
 from stream.report.dead_letter import DeadLetter
-from stream.sources.mapping.decoding import Record
+from stream.sources.envelopes.decoding import Record
 
 MARK = b'{"resent":'
 

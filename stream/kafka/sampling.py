@@ -10,13 +10,13 @@ from stream.kafka.connection import connect
 from stream.kafka.lookback import newest_records, predecessors
 from stream.kafka.resending import MARK
 from stream.kafka.topics import Topics
-from stream.sources.mapping.decoding import Decoded, KafkaRecord
-from stream.sources.mapping.envelopes import Message, messages
-from stream.sources.mapping.mapping import Mapping
-from stream.sources.mapping.outcome import Outcome
-from stream.sources.mapping.records import RecordReader
-from stream.sources.mapping.registry import Registry, SchemaWantedError
-from stream.sources.mapping.topics import EarlierWantedError
+from stream.sources.envelopes.decoding import Decoded, KafkaRecord
+from stream.sources.envelopes.mapping import Mapping
+from stream.sources.envelopes.messages import Message, messages
+from stream.sources.envelopes.outcome import Outcome
+from stream.sources.envelopes.records import RecordReader
+from stream.sources.envelopes.registry import Registry, SchemaWantedError
+from stream.sources.envelopes.topics import EarlierWantedError
 
 
 @dataclass(frozen=True)

@@ -1,80 +1,102 @@
 """The files or rows of one job, read into events. The commands, the pages and the Python API start here."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from zoneinfo import ZoneInfo
+from functools import partial
 
+from stream.config.batch import BatchKeys, ObservedFrom
+from stream.config.file import Config
 from stream.config.inputs import InputTable
-from stream.config.traccar import TraccarSettings
 from stream.errors import InputError
 from stream.events import RefusedRecord
+from stream.ledger.ledger import Ledger
 from stream.ledger.refused import MOST_NAMES
-from stream.sources.files import FileReader, Opener
+from stream.sources.asking import whole_round
+from stream.sources.files import Files, Opener
+from stream.sources.job import Job
+from stream.sources.loader import Loader
+from stream.sources.options import Options
+from stream.sources.plan import Plan
+from stream.sources.questions import Answer, Question, QuestionsError, Setting, Totals
 from stream.sources.reading import (
     UNREADABLE,
     Located,
     Place,
-    ReadOptions,
     Refused,
     Sink,
     Source,
     TableAccount,
     note_of,
 )
+from stream.sources.recipe import Recipe
+from stream.sources.saved import SavedRecipes
+from stream.verdicts.observation import observe
+
+_MOST_TRIED_BYTES, _MOST_TRIALS = 200_000_000, 400
+"""Each answer's totals take a reading of their own, so beyond these they are not given."""
+_STARTS = (
+    Answer.of("each machine counts from its first meter value", observed_from="first_reading"),
+    Answer.of("each counts from 0 h, and all its failures since then are known", observed_from="new"),
+)
 
 
 @dataclass
 class Inputs:
-    """What to read and how. The fields after `described` are filled in as the events are read."""
+    """What to read and how. The fields after `asks_of_codes` are filled in as the events are read."""
 
     paths: Sequence[Source]
     skip_invalid: bool = False
-    options: ReadOptions = field(default_factory=ReadOptions)
-    traccar: TraccarSettings = field(default_factory=TraccarSettings)
-    """For Traccar's records in a file, where the options do not say otherwise."""
-    described: Sequence[InputTable] = ()
-    """The configuration's `[[inputs]]` tables."""
+    options: Options = field(default_factory=Options)
+    config: Config = field(default_factory=Config)
+    """For its `[[inputs]]` tables and Traccar's settings, and for the totals of an answer."""
     asks_of_codes: bool = False
-    """An unknown code is a doubt even under `skip_invalid`, which would leave its rows out."""
+    """An unknown code is a question even under `skip_invalid`, which would leave its rows out."""
 
     notes: list[str] = field(default_factory=list)
     """How things were read. Those that start with "Warning" need a look."""
     tables: list[TableAccount] = field(default_factory=list)
+    recipes: Callable[[], str] = str
+    """Gives the whole recipe of each table, as `[[inputs]]` tables."""
     ages_only: bool = False
     """Every file was a table with no dates."""
     left_out: int = 0
     _refused: list[RefusedRecord] = field(default_factory=list)
     _names: tuple[set[str], set[str]] = field(default_factory=lambda: (set(), set()))
+    _start: ObservedFrom | None = None
+    _saved: SavedRecipes = field(default_factory=lambda: SavedRecipes(()))
 
     @property
-    def timezone(self) -> ZoneInfo | None:
-        """From --timezone."""
-        return self.options.timezone
+    def general(self) -> Recipe:
+        """The options that hold for all files."""
+        return self.options.recipe()
 
     def events(self, sink: Sink | None = None) -> Iterator[Located]:
         """Each event with its place, whose `str` is such as "log.csv, row 7".
 
         Plain readings may go to ``sink`` instead, as columns.
-        Use none of them before the last has come: a doubt may lie in the last row.
+        Use none of them before the last has come: a question may lie in the last row.
 
         Raises:
-            DoubtError: with all the questions that the files leave open.
+            QuestionsError: with all the questions that the files leave open.
             InputError: if a file cannot be read, or has a bad row and `skip_invalid` is not set.
         """
-        self.notes, self.left_out, self._refused = [], 0, []
-        with ExitStack() as stack:
-            asks = self.asks_of_codes or not self.skip_invalid
-            reader = FileReader(
-                self.options, self.described, self.traccar, self, self._opener(stack), asks=asks
-            )
-            try:
-                yield from reader.events(self.paths, sink)
-            finally:
-                self.tables = reader.tables.accounts
-        self.ages_only, self._names = reader.ages_only, reader.names()
-        if self.left_out:
-            self.note(f"Warning: invalid rows left out: {self.left_out:,}.")
+        with self._asking(of_start=False) as files:
+            yield from self._events(files, sink)
+
+    def ledgers(self, config: Config, keys_for: Callable[[str], BatchKeys]) -> dict[str, Ledger]:
+        """One ledger for each batch, in name order. Where observation starts may be among the questions."""
+        self.config = config
+        with self._asking(of_start=True) as files:
+            return self._ledgers(files, keys_for, of_start=True)
+
+    def observed_from(self, keys: BatchKeys) -> ObservedFrom:
+        """Where observation starts, once the files are read. With no answer, it makes no difference."""
+        return (not self.ages_only and (keys.observed_from or self._start)) or "first_reading"
+
+    def has_applied(self, table: InputTable) -> bool:
+        """Whether this table of the configuration had a part in the last reading."""
+        return id(table) in self._saved.applied
 
     def refused(self) -> Iterator[RefusedRecord]:
         """Once the events are read: the notes of the rows that were left out and may be failures.
@@ -83,7 +105,7 @@ class Inputs:
         """
         machines, batches = self._names
         for note in self._refused:
-            batch, zone = note.batch or self.options.batch, self.options.timezone
+            batch, zone = note.batch or self.general.batch, self.general.timezone
             time = note.time and note.time.replace(tzinfo=note.time.tzinfo or zone)
             note = note.model_copy(update={"batch": batch, "time": time})
             if note.legible.machine or note.batch:
@@ -109,5 +131,70 @@ class Inputs:
         """Say how something was read."""
         self.notes.append(message)
 
+    @property
+    def _asks(self) -> bool:
+        return self.asks_of_codes or not self.skip_invalid
+
     def _opener(self, stack: ExitStack) -> Opener:
         return lambda path, _label: path.open("rb")
+
+    @contextmanager
+    def _asking(self, *, of_start: bool) -> Iterator[Files]:
+        with ExitStack() as stack:
+            files = Files(self._opener(stack), stack)
+            try:
+                yield files
+            except QuestionsError as error:
+                size = sum(map(files.size, self.paths))
+                most = min(_MOST_TRIED_BYTES // (size + 1), _MOST_TRIALS)
+                raise whole_round(error.questions, partial(self._trial, files, of_start), most) from None
+
+    def _events(self, files: Files, sink: Sink | None) -> Iterator[Located]:
+        self.notes, self.left_out, self._refused = [], 0, []
+        self._saved = SavedRecipes(self.config.inputs)
+        try:
+            plan = Plan(files, self.paths, self.options, self._saved, asks_of_codes=self._asks)
+            job = Job(plan, self.config.traccar, self)
+            self.tables = job.accounts()
+            yield from job.events(sink)
+        except OSError as error:
+            raise InputError(f"{error.filename or 'a file'}: cannot be read: {error.strerror}") from None
+        self.tables, self.recipes = job.accounts(), plan.recipes
+        self.ages_only, self._names = job.ages_only, job.names()
+        recipes = (self.general, *(draft.recipe for draft in plan.drafts))
+        self._start = next((each.observed_from for each in recipes if each.observed_from), None)
+        if self.left_out:
+            self.note(f"Warning: invalid rows left out: {self.left_out:,}.")
+
+    def _ledgers(
+        self, files: Files, keys_for: Callable[[str], BatchKeys], *, of_start: bool
+    ) -> dict[str, Ledger]:
+        loader = Loader(self.refuse, self.config, keys_for)
+        for event, place in self._events(files, loader):
+            loader.add(event, place)
+        loader.merge()
+        loader.hold_back(self.refused())
+        ledgers = loader.ledgers
+        unsaid = {name: ledgers[name] for name in ledgers if not self.config.keys_for(name).observed_from}
+        if not (self.ages_only or self._start):
+            from_new = self._totals(unsaid, "new")
+            if not from_new.hours:
+                self._start = "new"  # With no meter at all, every failure counts.
+            elif of_start and from_new != self._totals(unsaid):
+                raise QuestionsError([Question("", "it is open where observation starts.", _STARTS)])
+        return dict(sorted(ledgers.items()))
+
+    def _trial(self, files: Files, of_start: bool, settings: Sequence[Setting]) -> Totals:
+        trial = Inputs(self.paths, True, self.options + settings, self.config, self._asks)
+        return trial._totals(trial._ledgers(files, self.config.keys_for, of_start=of_start))
+
+    def _totals(self, ledgers: dict[str, Ledger], start: ObservedFrom | None = None) -> Totals:
+        machines, hours, failures = 0, 0.0, 0
+        for name, ledger in ledgers.items():
+            keys = self.config.keys_for(name)
+            seen, *_ = observe(
+                ledger, keys.model_copy(update={"observed_from": start or self.observed_from(keys)})
+            )
+            machines, failures = machines + len(seen.machines), failures + len(seen.failures)
+            hours += float((seen.end_hours - seen.start_hours).sum())
+        return Totals(machines, hours, failures, self.left_out)

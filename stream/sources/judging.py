@@ -7,7 +7,6 @@ from stream.ledger.ledger import Ledger
 from stream.ledger.router import Router
 from stream.ledger.units import NEVER, to_datetime
 from stream.sources.inputs import Inputs
-from stream.sources.loading import load_ledgers, observed_from
 from stream.verdicts.assessment import Assessment
 from stream.verdicts.snapshot import Snapshot
 
@@ -26,8 +25,8 @@ def judge(inputs: Inputs, config: Config, *, complete: bool = False) -> list[Sna
     # Whether observed_from is needed is known only once the files are read.
     plan_for = config.overridden(observed_from="first_reading").plan_for
     snapshots = []
-    for name, ledger in load_ledgers(inputs, config, plan_for).items():
-        start = observed_from(config.keys_for(name), inputs)
+    for name, ledger in inputs.ledgers(config, plan_for).items():
+        start = inputs.observed_from(config.keys_for(name))
         snapshots.append(
             _assess(ledger, plan_for(name).model_copy(update={"observed_from": start}), complete)
         )

@@ -1,61 +1,103 @@
-"""`ReadOptions` from the words of a command line, a form, a Python call or an `[[inputs]]` table."""
+"""Recipes from the settings of a command line, a form or a Python call, and from `[[inputs]]` tables."""
 
 import difflib
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import fields, replace
-from datetime import datetime
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime, time
 from typing import Any
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from stream.config.inputs import InputTable
+from pydantic import ValidationError
+
+from stream.config.explain import explain
+from stream.config.inputs import KEY_OF_OPTION, OPTIONS, InputTable
 from stream.errors import InputError
-from stream.fields import MAX_NAME_LENGTH
-from stream.sources.doubts import Setting
-from stream.sources.reading import HOURS_ARE, Condition, ReadOptions
-from stream.sources.tables.cells import tidy, word_key
-from stream.sources.tables.dates import DATE_ORDERS, Dates
-from stream.sources.tables.vocabulary import FIELD_NAMES, KINDS, UNITS
+from stream.sources.formats.cells import tidy, word_key
+from stream.sources.formats.dates import Dates
+from stream.sources.formats.delimited import SEPARATORS
+from stream.sources.formats.numbers import Unit
+from stream.sources.propose.vocabulary import KINDS, TITLES
+from stream.sources.questions import UNANSWERED, Setting
+from stream.sources.recipe import DATE, FIELDS, FILE, HOURS_ARE, NO_FAILURE, PERIODS, Recipe
 
-UNANSWERED = "CHOOSE:"
-"""Starts the word that stands for an open answer in a suggested command."""
-SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
-_MARKS = {"point": ".", "comma": ","}
-_PLURALS = {"columns": "column", "values": "value"}
+_FIELD_NAMES = {title: field for title, (field, _) in TITLES[0].items()} | {
+    word_key(each): each for each in FIELDS
+}
+_SEPARATORS = {name: sign for sign, name in SEPARATORS.items()} | {"\\t": "\t", "pipe": "|"}
 
 
-def parse_options(settings: Iterable[Setting]) -> ReadOptions:
-    """The options that these settings give. Of two values for an option that takes one, the later holds.
+@dataclass(frozen=True)
+class Options:
+    """Settings, some of which may name the files or sheets that they are for.
 
-    >>> parse_options([("column", "hours=Meter"), ("decimal", "comma")]).column
+    >>> Options((("column", "hours=Meter"), ("decimal", "comma"))).recipe().columns
     {'hours': ('Meter',)}
-
-    Raises:
-        InputError: naming the option that is wrong.
     """
-    texts: dict[str, list[str]] = {}
-    for option, text in settings:
-        texts.setdefault(option.replace("-", "_"), []).append(text)
-    given: dict[str, Any] = {}
-    for option, values in texts.items():
-        try:
-            if option not in _PARSERS:
-                _choose(option, {name: name for name in _PARSERS})
-            if unanswered := [text for text in values if UNANSWERED in text]:
-                choices = unanswered[0].partition(UNANSWERED)[2]
-                raise ValueError(f"put one of {choices.replace('|', ', ')} in place of {UNANSWERED}{choices}")
-            given[option] = _PARSERS[option](values)
-        except (ValueError, KeyError) as error:
-            raise InputError(f"--{option.replace('_', '-')}: {error}") from None
-    for bound in given.keys() & {"start", "end"}:
-        given[bound] = given[bound].replace(tzinfo=given[bound].tzinfo or given.get("timezone"))
-    return ReadOptions(**given)
+
+    settings: tuple[Setting, ...] = ()
+
+    def __add__(self, more: Iterable[Setting]) -> "Options":
+        return Options((*self.settings, *more))
+
+    def check(self) -> "Options":
+        """Raise `InputError` for an option that is wrong, whatever file it is for."""
+        self.recipe(lambda _file: True)
+        return self
+
+    def scoped(self, is_file: Callable[[str], bool]) -> list[tuple[str, str, str]]:
+        """Each setting's FILE, option and text. A title may hold a colon too, so ``is_file`` decides."""
+        found = []
+        for option, text in self.settings:
+            option, cuts = option.replace("-", "_"), []
+            if joint(option) == "=" and "=" in text:
+                cuts = [text.rindex("=")]
+            elif joint(option) == ":":
+                cuts = [at for at, sign in enumerate(text) if sign == ":" and at and is_file(text[:at])]
+                field = text.partition("=")[0]
+                cuts = cuts or ([field.rindex(":")] if option == "column" and ":" in field else [])
+            found.append((text[: cuts[0]], option, text[cuts[0] + 1 :]) if cuts else ("", option, text))
+        return found
+
+    def recipe(
+        self,
+        is_mine: Callable[[str], bool] = lambda _: False,
+        is_file: Callable[[str], bool] = lambda _: False,
+    ) -> Recipe:
+        """The settings for one table. One that names the table outranks one for all."""
+        keys: dict[str, Any] = {}
+        ranks: dict[str, tuple[bool, bool]] = {}
+        for file, option, text in sorted(self.scoped(is_file), key=lambda each: _rank(each[0])):
+            if file and not is_mine(file):
+                continue
+            try:
+                key, value = _parsed(option, text)
+                value = _checked(key, value)
+            except ValueError as error:
+                raise InputError(f"--{option.replace('_', '-')}: {error}") from None
+            if key in ("columns", "where"):
+                ((name, texts),) = value.items()
+                # A setting adds to those of its own rank, but FIELD= takes them back.
+                is_added = ranks.get(key + name) == _rank(file) and (key == "where" or texts != ("",))
+                earlier = keys[key][name] if is_added else ()
+                keys.setdefault(key, {})[name] = tuple(dict.fromkeys(earlier + texts))
+                ranks[key + name] = _rank(file)
+            elif isinstance(value, dict):
+                keys[key] = keys.get(key, {}) | value
+            else:
+                keys[key] = keys.get(key, ()) + value if isinstance(value, tuple) else value
+        return Recipe().model_copy(update=keys)
 
 
-def settings_of(keys: Mapping[str, Any]) -> list[Setting]:
+def joint(option: str) -> str:
+    """What joins a file's name to the option's text, or "" if it cannot name one."""
+    placeholder = OPTIONS.get(option, ("",))[0]
+    return placeholder[5] if placeholder.startswith("[FILE") else ""
+
+
+def options_of(keys: Mapping[str, Any]) -> Options:
     """Keyword arguments as settings. A list repeats its option, and a mapping gives NAME=VALUE.
 
-    >>> settings_of({"columns": {"hours": "SMU"}, "sheet": ["a", "b"], "hours_per_day": 8, "batch": None})
-    [('column', 'hours=SMU'), ('sheet', 'a'), ('sheet', 'b'), ('hours_per_day', '8')]
+    >>> options_of({"columns": {"hours": "SMU"}, "sheet": ["a", "b"], "batch": None}).settings
+    (('column', 'hours=SMU'), ('sheet', 'a'), ('sheet', 'b'))
     """
 
     def texts(value: object) -> list[str]:
@@ -63,162 +105,109 @@ def settings_of(keys: Mapping[str, Any]) -> list[Setting]:
             return [f"{name}={text}" for name, inner in value.items() for text in texts(inner)]
         if isinstance(value, list | tuple | set | frozenset):
             return [text for item in value for text in texts(item)]
-        return [str(value)]
+        return [] if value is None or value is False else [str(value)]
 
-    return [
-        (_PLURALS.get(key, key), text)
-        for key, value in keys.items()
-        if value is not None and value is not False
-        for text in texts(value)
-    ]
+    singular = {key: option for option, key in KEY_OF_OPTION.items()}
+    return Options(tuple((singular.get(key, key), text) for key in keys for text in texts(keys[key]))).check()
 
 
-def options_of(table: InputTable) -> ReadOptions:
-    """The read options of an `[[inputs]]` table.
+def recipe_of(table: InputTable) -> Recipe:
+    """The recipe of an `[[inputs]]` table, with each word in its one spelling.
 
     Raises:
         InputError: naming the table and the key that is wrong.
     """
-    try:
-        return parse_options(settings_of({key: value for key, value in table if key in _PARSERS | _PLURALS}))
-    except InputError as error:
-        option, _, problem = str(error).removeprefix("--").partition(":")
-        key = {word: plural for plural, word in _PLURALS.items()}.get(option, option.replace("-", "_"))
-        raise InputError(f"[[inputs]] for {', '.join(table.topic + table.files)}: {key}:{problem}") from None
-
-
-def overlaid(below: ReadOptions, above: ReadOptions) -> ReadOptions:
-    """Both sets of options. Where they differ, ``above`` holds."""
-    changes: dict[str, Any] = {}
-    for name in (field.name for field in fields(ReadOptions)):
-        lower, upper = getattr(below, name), getattr(above, name)
-        if isinstance(upper, Mapping):
-            changes[name] = {**lower, **upper}
-        elif name in ("where", "ignore", "fill_down"):
-            changes[name] = lower + upper
-        else:
-            changes[name] = upper or lower
-    return replace(below, **changes)
+    keys = {}
+    for key in table.model_fields_set & Recipe.model_fields.keys():
+        try:
+            keys[key] = _respelled(key, getattr(table, key))
+        except ValueError as error:
+            raise InputError(f"{table.label}: {key}: {error}") from None
+    return Recipe().model_copy(update=keys)
 
 
 def read_moment(text: str) -> datetime:
     """A date, or a date and time, given as an option."""
-    moment = Dates(lambda: [text]).read(text)
+    moment = Dates().read(text)
     if not 1900 <= moment.year <= 2500:
         raise ValueError(f"{text!r} is not between the years 1900 and 2500")
     return moment
 
 
-def _choose(word: str, meanings: Mapping[str, str]) -> str:
-    if word_key(word) in meanings:
-        return meanings[word_key(word)]
-    choices = list(dict.fromkeys(meanings.values()))
-    nearest = difflib.get_close_matches(word, choices, n=1)
-    raise ValueError(
-        f"{word!r} is not one of {', '.join(choices)}" + (f"; is it {nearest[0]}?" if nearest else "")
-    )
+def _rank(file: str) -> tuple[bool, bool]:
+    return bool(file), "*" not in file
 
 
-def _both_sides(text: str) -> tuple[str, str]:
-    left, equals, right = text.partition("=")
-    if not (equals and left.strip()):
-        raise ValueError(f"{text!r} should have the form NAME=VALUE")
-    return tidy(left), tidy(right)
+def _parsed(option: str, text: str) -> tuple[str, Any]:
+    """An option's key, and its text in the shape that TOML would give."""
+    _choose(option, [*OPTIONS, "observed_from"])
+    key = KEY_OF_OPTION.get(option, option)
+    if UNANSWERED in text:
+        choices = text.partition(UNANSWERED)[2]
+        raise ValueError(f"put {choices.replace('|', ' or ')} in place of {UNANSWERED}{choices}")
+    if isinstance(default := Recipe.model_fields[key].default, dict):
+        left, equals, right = map(
+            tidy, text.partition("=") if key in ("columns", "where") else text.rpartition("=")
+        )
+        if not (equals and left):
+            raise ValueError(f"{text!r} should have the form NAME=VALUE")
+        return key, {left: [right, *map(str.strip, right.split(","))] if key == "where" else right}
+    if isinstance(default, bool):
+        return key, text.lower() not in ("false", "no", "0")
+    if key in ("start", "end"):
+        return key, read_moment(text)
+    if key in ("separator", "sheet"):
+        return key, text
+    return key, tidy(text).lower() if key in ("date_order", "decimal") else tidy(text)
 
 
-def _columns(texts: Sequence[str]) -> dict[str, tuple[str, ...]]:
-    columns: dict[str, tuple[str, ...]] = {}
-    for left, name in map(_both_sides, texts):
-        file, colon, word = left.rpartition(":")
-        field = file + colon + _choose(word, FIELD_NAMES)
-        columns[field] = (*columns.get(field, ()), name)
-    return columns
-
-
-def _conditions(texts: Sequence[str]) -> tuple[Condition, ...]:
-    """Values for one column add up, whether in one option or in several."""
-    wanted: dict[tuple[str, bool], list[str]] = {}
-    for column, values in map(_both_sides, texts):
-        key = (column.removesuffix("!").strip(), column.endswith("!"))
-        wanted.setdefault(key, []).extend([values, *map(str.strip, values.split(","))])
-    return tuple(Condition(column, tuple(values), negated) for (column, negated), values in wanted.items())
-
-
-def _by_name(meanings: Mapping[str, str]) -> Callable[[Sequence[str]], dict[str, str]]:
-    """Reads NAME=WORD, or WORD alone for the name ""."""
-    return lambda texts: {
-        text.rpartition("=")[0]: _choose(text.rpartition("=")[2], meanings) for text in texts
-    }
-
-
-def _last(parse: Callable[[str], Any]) -> Callable[[Sequence[str]], Any]:
-    return lambda texts: parse(texts[-1])
-
-
-def _zone(name: str) -> ZoneInfo:
+def _checked(key: str, value: object) -> Any:
     try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(f"{name!r} is not a time zone such as Europe/Moscow or UTC") from None
+        recipe = Recipe.model_validate({key: value})
+    except ValidationError as error:
+        raise ValueError(explain(error, Recipe).removeprefix(f"{key}: ")) from None
+    return _respelled(key, getattr(recipe, key))
 
 
-def _encoding(name: str) -> str:
-    try:
-        "".encode(name)
-    except LookupError:
-        raise ValueError(f"{name!r} is not an encoding such as windows-1251 or cp866") from None
-    return name
+def _respelled(key: str, value: Any) -> Any:
+    match key:
+        case "columns":
+            columns = {
+                _choose(field, _FIELD_NAMES): tuple(map(tidy, names)) for field, names in value.items()
+            }
+            return columns | ({"time": (DATE,)} if columns.get("time") == (FILE,) else {})
+        case "values":
+            kinds = KINDS | {word_key(each): each for each in ("ignore", "counted", NO_FAILURE)}
+            return {tidy(text): _choose(kind, kinds) for text, kind in value.items()}
+        case "kind":
+            return _choose(
+                value, KINDS | {"register": "register", "ignore": "ignore", "nofailure": NO_FAILURE}
+            )
+        case "unit":
+            return str(Unit.named(value))
+        case "units":
+            return {tidy(name): str(Unit.named(unit)) for name, unit in value.items()}
+        case "hours_are" | "period":
+            return _choose(value, HOURS_ARE if key == "hours_are" else PERIODS)
+        case "decimal":
+            return {".": "point", ",": "comma"}.get(value, value)
+        case "separator":
+            sign = _SEPARATORS.get(value.lower().removesuffix("s"), value)
+            if len(sign) != 1 or sign in '"\r\n' or sign.isalnum():
+                raise ValueError(f"{value!r} should be one sign, or one of {', '.join(SEPARATORS.values())}")
+            return sign
+        case "encoding":
+            try:
+                "".encode(value)
+            except (LookupError, ValueError):
+                raise ValueError(f"{value!r} is not an encoding such as windows-1251 or cp866") from None
+    return datetime.combine(value, time()) if type(value) is date else value
 
 
-def _name(text: str) -> str:
-    if not 0 < len(tidy(text)) <= MAX_NAME_LENGTH or not tidy(text).isprintable():
-        raise ValueError(f"a name has 1 to {MAX_NAME_LENGTH} printable characters")
-    return tidy(text)
-
-
-def _hours_per_day(text: str) -> float:
-    try:
-        hours = float(text)
-    except ValueError:
-        raise ValueError(f"{text!r} is not a number") from None
-    if not 0 < hours <= 24:
-        raise ValueError(f"{hours:g} should be above 0 and at most 24")
-    return hours
-
-
-def _separator(text: str) -> str:
-    mark = (SEPARATOR_NAMES | {"\\t": "\t", "pipe": "|"}).get(text.lower().removesuffix("s"), text)
-    if len(mark) != 1 or mark in '"\r\n' or mark.isalnum():
-        raise ValueError(f"{text!r} should be one sign, or one of {', '.join(SEPARATOR_NAMES)}")
-    return mark
-
-
-def _mark(text: str) -> str:
-    return text if text in _MARKS.values() else _MARKS[_choose(text, {name: name for name in _MARKS})]
-
-
-_PARSERS: dict[str, Callable[[Sequence[str]], Any]] = {
-    "column": _columns,
-    "ignore": lambda texts: tuple(map(tidy, texts)),
-    "fill_down": lambda texts: tuple(map(tidy, texts)),
-    "where": _conditions,
-    "kind": _by_name(KINDS | {"register": "register"}),
-    "value": _by_name(KINDS | {"ignore": "ignore", "counted": "counted"}),
-    "unit": _by_name(UNITS),
-    "hours_are": _by_name({word: word for word in HOURS_ARE}),
-    "sheet": tuple,
-    "timezone": _last(_zone),
-    "date_order": _last(lambda text: _choose(text, {order: order for order in DATE_ORDERS})),
-    "decimal": _last(_mark),
-    "separator": _last(_separator),
-    "encoding": _last(_encoding),
-    "batch": _last(_name),
-    "machine": _last(_name),
-    "start": _last(read_moment),
-    "end": _last(read_moment),
-    "hours_per_day": _last(_hours_per_day),
-    "merge_repeats": _last(lambda text: text.lower() not in ("false", "no", "0")),
-    "machine_key": _last(str),
-    "failure_code": tuple,
-}
-OPTION_NAMES = tuple(_PARSERS)
+def _choose(word: str, meanings: Mapping[str, str] | Iterable[str]) -> str:
+    known = meanings if isinstance(meanings, Mapping) else {word_key(each): each for each in meanings}
+    if word_key(word) in known:
+        return known[word_key(word)]
+    choices = list(dict.fromkeys(known.values()))
+    nearest = "".join(f"; is it {each}?" for each in difflib.get_close_matches(word, choices, n=1))
+    raise ValueError(f"{word!r} is not one of {', '.join(choices)}{nearest}")

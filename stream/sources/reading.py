@@ -1,9 +1,8 @@
-"""What every file reader is given: the user's options, and someone to tell about bad rows."""
+"""What all readers share: their sources, the places in them, and a listener for bad rows."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Protocol
 from zoneinfo import ZoneInfo
@@ -13,20 +12,6 @@ from numpy.typing import NDArray
 
 from stream.events import Event, RefusedRecord
 from stream.ledger.refused import refusal_in, refusal_of
-
-MILLISECONDS_IN = {
-    "milliseconds": 1,
-    "seconds": 1_000,
-    "minutes": 60_000,
-    "hours": 3_600_000,
-    "days": 86_400_000,
-    "weeks": 604_800_000,
-    "months": 2_629_800_000,
-    "years": 31_557_600_000,
-    "kilohours": 3_600_000_000,
-}
-HOURS_ARE = ("meter", "intervals", "resetting")
-"""A running total; the hours since the row before; a counter that starts again from 0 at each change."""
 
 
 @dataclass(slots=True)
@@ -79,7 +64,6 @@ class TableAccount:
     """The title of the column that each field was taken from."""
     units: Mapping[str, str]
     """The unit of each field that holds hours."""
-    dated: bool
     rows: Mapping[str, int]
     """How many rows of each kind it gave, such as "reading" or "failure"."""
     scope: str = "*"
@@ -134,65 +118,6 @@ class Sink(Protocol):
         hours: NDArray[np.float64],
     ) -> list[int]:
         """Times are epoch milliseconds. Returns the indexes of the readings that it did not take."""
-
-
-@dataclass(frozen=True)
-class Condition:
-    """Keep the rows whose column has one of these values, or with ``negated`` none of them."""
-
-    column: str
-    values: tuple[str, ...]
-    negated: bool = False
-
-    def keeps(self, cell: object) -> bool:
-        """
-        >>> Condition("job", ("C*", "7")).keeps("cm"), Condition("job", ("7",), negated=True).keeps(7.0)
-        (True, False)
-        """
-        text = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).casefold()
-        values = map(str.casefold, self.values)
-        return any(text == value or fnmatchcase(text, value) for value in values) != self.negated
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """The options of the same names.
-
-    `kind`, `unit` and `hours_are` map a pattern of file or sheet names to a value, with "" for all. The
-    keys of `column` and `value`, and the names in `ignore`, `fill_down` and `where`, may start with such a
-    pattern and a colon.
-    """
-
-    column: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    ignore: tuple[str, ...] = ()
-    fill_down: tuple[str, ...] = ()
-    where: tuple[Condition, ...] = ()
-    kind: Mapping[str, str] = field(default_factory=dict)
-    value: Mapping[str, str] = field(default_factory=dict)
-    unit: Mapping[str, str] = field(default_factory=dict)
-    hours_are: Mapping[str, str] = field(default_factory=dict)
-    sheet: tuple[str, ...] = ()
-    timezone: ZoneInfo | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    separator: str | None = None
-    encoding: str | None = None
-    batch: str | None = None
-    machine: str | None = None
-    start: datetime | None = None
-    end: datetime | None = None
-    hours_per_day: float | None = None
-    merge_repeats: bool = False
-    machine_key: str | None = None
-    failure_code: tuple[str, ...] = ()
-
-
-def to_hours(amount: float, unit: str) -> float:
-    """
-    >>> to_hours(90, "minutes")
-    1.5
-    """
-    return amount if unit == "hours" else amount * MILLISECONDS_IN[unit] / MILLISECONDS_IN["hours"]
 
 
 def as_instant(moment: datetime) -> datetime:

@@ -10,7 +10,7 @@ from aiohttp import web
 from pydantic import AwareDatetime, Field
 
 from stream.report.listings import event_key, machine_of
-from stream.sources.tables.vocabulary import FIELDS
+from stream.sources.recipe import FIELDS
 from stream.verdicts.curves import Observed
 from stream.verdicts.history import describe
 from stream.verdicts.snapshot import Snapshot
@@ -32,6 +32,7 @@ from stream.web.lists import (
     page_of,
 )
 from stream.web.mends import Key
+from stream.web.recipes import MOST_RECIPE_LENGTH, MOST_RECIPES, option_fields
 from stream.web.routes import HTML, Query, Route
 from stream.web.users import Caller
 from stream.web.views import render
@@ -41,7 +42,7 @@ _RECENT_ALERTS = 10
 _ROWS_PER_CARD = 25
 _MOST_SUGGESTIONS = 2_000
 _SUMMARY_SECONDS = 0.1
-_SCRIPTS = ("live.js", "forms.js", "mend.js", "upload.js")
+_SCRIPTS = ("live.js", "forms.js", "mend.js", "upload.js", "questions.js", "recipes.js")
 _POLICY = (
     "default-src 'none'; style-src 'unsafe-inline'; script-src 'self'; connect-src 'self'; "
     "img-src data:; form-action 'self'; base-uri 'none'"
@@ -163,6 +164,9 @@ class Pages:
             batch=query.batch,
             batches=sorted(known)[:_MOST_SUGGESTIONS],
             fields=FIELDS,
+            options=option_fields(),
+            most_recipes=MOST_RECIPES,
+            most_recipe_length=MOST_RECIPE_LENGTH,
             limit=backend.config.limits.request_bytes,
         )
 

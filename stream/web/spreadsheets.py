@@ -3,9 +3,12 @@
 This runs in a child process, so it imports nothing of the server.
 """
 
+import json
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
+from contextlib import suppress
 from datetime import datetime
+from itertools import chain
 from typing import Annotated, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -18,10 +21,17 @@ from stream.fields import Name
 from stream.ledger.block import Block
 from stream.ledger.router import Router
 from stream.report.base import Part
-from stream.sources.doubts import DoubtError
+from stream.sources import questions
 from stream.sources.inputs import Inputs
-from stream.sources.options import parse_options
+from stream.sources.options import Options
 from stream.sources.reading import Upload
+from stream.web.recipes import (
+    MOST_RECIPE_LENGTH,
+    MOST_RECIPES,
+    WholeRecipe,
+    parse_recipe,
+    whole_recipes,
+)
 
 UNPLACED = "unplaced-7f3c9d21e6b04a58"
 """Stands for the batch of rows that have none."""
@@ -34,8 +44,12 @@ class Instructions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
 
-    settings: Annotated[tuple[tuple[str, str], ...], Field(max_length=500)] = ()
+    settings: Annotated[tuple[tuple[str, str], ...], Field(max_length=5_000)] = ()
     """The read options of the command line, as pairs such as ["date_order", "dmy"]."""
+    recipes: Annotated[
+        tuple[Annotated[str, Field(max_length=MOST_RECIPE_LENGTH)], ...], Field(max_length=MOST_RECIPES)
+    ] = ()
+    """Saved recipes, each the `toml` of an earlier preview. A later one outranks an earlier one."""
     batch: Name | None = None
     """For rows that name no batch and whose machine matches no pattern."""
     plans: dict[Name, NewPlan] = {}
@@ -44,17 +58,33 @@ class Instructions(BaseModel):
     """Send the rest even if some rows cannot be read."""
 
 
+class Totals(Part):
+    """What the files would give."""
+
+    machines: int
+    hours: float
+    failures: int
+    invalid_rows: int
+
+
 class Answer(Part):
-    """One way to settle a doubt."""
+    """One way to settle a question."""
 
     label: str
     settings: tuple[tuple[str, str], ...]
     """Add these to the earlier settings, and read again."""
     likely: bool
+    """The file itself points to this answer."""
+    open: bool
+    """Some settings end in `CHOOSE:a|b` or `CHOOSE:WORD`. Put a choice, or a value, in its place."""
+    totals: Totals | None
+    """With this answer, and the first answer to each other question."""
+    outcome: str
+    """The totals in words, or why there are none. Empty for an open answer and for very large files."""
 
 
 class Question(Part):
-    """A doubt that the files leave open."""
+    """A question that the files leave open."""
 
     place: str
     question: str
@@ -101,12 +131,17 @@ class Account(Part):
     """By type."""
     samples: tuple[Sample, ...]
     ages_only: bool
+    recipes: tuple[WholeRecipe, ...]
+    """Empty until the files are read to their end."""
+    recipes_used: tuple[int, ...]
+    """Which of the `recipes` in the instructions were applied, counted from 0."""
 
 
 class Read(NamedTuple):
     account: Account
     blocks: dict[str, Block]
     machines: dict[str, set[str]]
+    """By batch. While a preview has questions, those that the first answers would give."""
     notes: list[RefusedRecord]
     """Of the rows that were left out and may be failures."""
     lines: list[bytes]
@@ -115,15 +150,19 @@ class Read(NamedTuple):
 
 def read_files(files: Sequence[Upload], instructions: Instructions, config: Config, *, sending: bool) -> Read:
     """Whatever is wrong with the files or the settings is in the account, and then there are no blocks."""
-    inputs = Inputs(
-        files, skip_invalid=True, asks_of_codes=True, traccar=config.traccar, described=config.inputs
-    )
-    router = Router(config, default_batch=instructions.batch or UNPLACED, keys_for=config.keys_for)
+    inputs = Inputs(files, skip_invalid=True, config=config, asks_of_codes=True)
+    router = _router(instructions, config)
     counts: Counter[str] = Counter()
     samples: list[tuple[Event, str]] = []
-    problem, doubts, notes = None, [], []
+    problem, notes, saved = None, [], []
+    doubts: Sequence[questions.Question] = ()
+    recipes: tuple[WholeRecipe, ...] = ()
     try:
-        inputs.options = parse_options(instructions.settings)
+        saved = [parse_recipe(text, f"saved recipe {at}") for at, text in enumerate(instructions.recipes, 1)]
+        inputs.config = _as_planned(config, instructions).model_copy(
+            update={"inputs": sum(saved, config.inputs)}
+        )
+        inputs.options = Options(instructions.settings).check()
         for event, place in inputs.events():
             if isinstance(event, RefusedRecord):
                 notes.append(event)
@@ -136,30 +175,23 @@ def read_files(files: Sequence[Upload], instructions: Instructions, config: Conf
             counts[event.type] += 1
             if counts[event.type] <= _SAMPLES_PER_TYPE and event.type not in ("undated", "period"):
                 samples.append((event, str(place)))
-    except DoubtError as error:
-        doubts = [
-            Question(
-                place=doubt.place,
-                question=doubt.question,
-                choices=tuple(
-                    Answer(label=each.label, settings=each.settings, likely=each == doubt.likely)
-                    for each in doubt.choices
-                ),
-            )
-            for doubt in error.doubts
-        ]
+        recipes = () if sending else whole_recipes(inputs)
+    except questions.QuestionsError as error:
+        doubts = error.questions
     except InputError as error:
         problem = str(error)
     blocks = {} if problem or doubts else {block.batch: block for block in router.take()}
     machines = {name: _machines_in(block) for name, block in blocks.items()}
     if excess := _past_limits(machines, config):
         problem, blocks, machines = excess, {}, {}
+    if doubts and not sending:
+        machines = _likely_machines(inputs, doubts, instructions, config)
     whole = not (problem or doubts)
     if whole and not counts:
         problem = "the files hold no readings, failures or other events"
     account = Account(
         problem=problem,
-        doubts=tuple(doubts),
+        doubts=tuple(map(_question, doubts)),
         tables=tuple(
             TableRead(
                 name=each.name,
@@ -176,12 +208,66 @@ def read_files(files: Sequence[Upload], instructions: Instructions, config: Conf
         events=counts if whole else {},
         samples=tuple(_sample(*each, dated=not inputs.ages_only) for each in samples if whole),
         ages_only=inputs.ages_only,
+        recipes=() if problem else recipes,
+        recipes_used=tuple(at for at, tables in enumerate(saved) if any(map(inputs.has_applied, tables))),
+    )
+    # A JSON file may hold half of a surrogate pair, which no answer in UTF-8 can.
+    account = Account.model_validate_json(
+        json.dumps(account.model_dump(), ensure_ascii=False).encode(errors="replace")
     )
     notes += (
         each.model_copy(update={"batch": router.home_of(each) or instructions.batch})
         for each in inputs.refused()
     )
     return Read(account, blocks, machines, notes, _oldest_first(blocks.values()) if sending else [])
+
+
+def _router(instructions: Instructions, config: Config) -> Router:
+    return Router(config, default_batch=instructions.batch or UNPLACED, keys_for=config.keys_for)
+
+
+def _as_planned(config: Config, instructions: Instructions) -> Config:
+    """So that the totals of an answer count from where the plan of each row's batch will."""
+    plans = {name: plan.model_dump() for name, plan in instructions.plans.items()}
+    planned = config.with_batches(plans, "the plan")
+    return planned.model_copy(update={"defaults": planned.keys_for(instructions.batch or UNPLACED)})
+
+
+def _question(question: questions.Question) -> Question:
+    choices = (
+        Answer(
+            label=each.label,
+            settings=each.settings,
+            likely=question.is_likely and not at,
+            open=each.is_open,
+            totals=None
+            if isinstance(got := each.outcome, str)
+            else Totals(
+                machines=got.machines, hours=got.hours, failures=got.failures, invalid_rows=got.refused
+            ),
+            outcome=str(each.outcome),
+        )
+        for at, each in enumerate(question.answers)
+    )
+    return Question(place=question.place, question=question.text, choices=tuple(choices))
+
+
+def _likely_machines(
+    inputs: Inputs, doubts: Sequence[questions.Question], instructions: Instructions, config: Config
+) -> dict[str, set[str]]:
+    """By batch, with each question's first whole answer, so that plans are asked for in the same round."""
+    firsts = (next((each.settings for each in doubt.answers if not each.is_open), ()) for doubt in doubts)
+    trial = Inputs(inputs.paths, True, inputs.options + chain.from_iterable(firsts), inputs.config)
+    router = _router(instructions, config)
+    with suppress(InputError):
+        for event, _ in trial.events():
+            with suppress(InvalidEventError):
+                if not isinstance(event, RefusedRecord):
+                    router.add(event)
+    machines = {block.batch: _machines_in(block) for block in router.take()}
+    if not machines or _past_limits(machines, config):
+        return {instructions.batch or UNPLACED: set()}
+    return machines
 
 
 def _past_limits(machines: Mapping[str, Set[str]], config: Config) -> str | None:

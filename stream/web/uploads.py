@@ -82,6 +82,8 @@ class UploadPreview(Account):
     suggested_batch: str | None
     """For those: the batch that has their machines already, or else the name of the first file."""
     batches: tuple[Destination, ...]
+    plans_needed: tuple[str, ...]
+    """The batches that the service has no plan for, the suggested one too. Given beside any `doubts`."""
     obstacle: str | None
     """Why the files cannot be sent with these instructions. Null if they can."""
 
@@ -136,7 +138,7 @@ class Uploads:
             for name in placed
         }
         others = self._backend.other_summaries()
-        is_unplaced = UNPLACED in read.blocks
+        is_unplaced = UNPLACED in read.machines
         home = await self._home_of(read.machines[UNPLACED]) if is_unplaced and may_read else None
         # Any other worker's batch may have the machines of the rows that name none.
         wanted = (
@@ -145,11 +147,14 @@ class Uploads:
         for theirs in await self._previews_by_owners(request, wanted, fields, instructions):
             batches |= {each.batch: each for each in theirs.batches if each.effect and each.batch in others}
             home = home or (theirs.suggested_batch if theirs.suggested_batch in others else None)
+        suggested = (home or Path(_name_of(fields[0])).stem) if is_unplaced else None
+        homes = {suggested if name == UNPLACED else name for name in read.machines}
         preview = UploadPreview(
             **dict(read.account),
             unplaced_events=len(read.blocks.get(UNPLACED, ())),
-            suggested_batch=(home or Path(_name_of(fields[0])).stem) if is_unplaced else None,
+            suggested_batch=suggested,
             batches=tuple(batches.values()),
+            plans_needed=tuple(sorted(name for name in homes if name and self._plan(name) is None)),
             obstacle=self._obstacle(read, instructions),
         )
         return await json_answer(lambda: preview)
@@ -159,7 +164,8 @@ class Uploads:
         fields, instructions = await _form(request, self._backend.config.limits.request_bytes)
         read = await self._read(fields, instructions, sending=True)
         if obstacle := self._obstacle(read, instructions):
-            raise web.HTTPConflict(text=f"nothing was sent: {obstacle}")
+            first = "".join(f": {each.question}" for each in read.account.doubts[:1])
+            raise web.HTTPConflict(text=f"nothing was sent: {obstacle}{first}")
         lines = list(enumerate(read.lines, 1))
         await asyncio.to_thread(check_rights, lines, caller)
         for name in read.blocks:

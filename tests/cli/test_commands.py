@@ -53,7 +53,7 @@ def test_a_bad_row_stops_unless_it_is_to_be_skipped(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [
-        (("evaluate", CASE, "--mtbf-norm", 70), 2, "--observed-from"),
+        (("evaluate", CASES / "tables/blank-reading.csv", "--mtbf-norm", 70), 2, "--observed-from"),
         (("evaluate", CASE, "--observed-from", "new", "--fail-on-reject"), 2, "--mtbf-norm"),
         (("evaluate", CASE, "--mtbf-norm", 0), 2, "--mtbf-norm: should be greater"),
         (("evaluate", "absent.csv", *NORM), 2, "absent.csv"),

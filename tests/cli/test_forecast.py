@@ -165,6 +165,7 @@ def test_the_interval_holds_on_the_public_fleets():
 
 def test_work_orders_with_no_meter_can_be_backtested():
     options = ("--where", "PMType=PM01", "--hours-per-day", 16, "--observed-from", "first_reading")
+    options += ("--value", "PM01=failure", "--hours-over", "machine")
     total = forecast(shared_data("excavator-work-orders.csv"), *options, "--backtest")["total"]
     for score in total.values():
         assert score["held"] >= 0.8 * score["windows"] > 30

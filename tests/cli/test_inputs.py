@@ -13,6 +13,7 @@ from click.testing import CliRunner
 
 from stream.cli.inputs import Inputs
 from stream.cli.main import main
+from stream.sources.options import Options
 from tests.support.inputs import embedded_service, evaluate, has_totals, write
 from tests.support.paths import ROOT
 from tests.support.processes import FLEETVERDICT
@@ -73,18 +74,20 @@ def test_publishing_a_table_twice_keeps_its_identical_rows_and_adds_nothing(serv
     ],
 )
 def test_memory_does_not_grow_with_readings(tmp_path, header, row):
+    options = Options((("ignore", "note"), ("hours_are", "meter")) * bool(header))
+
     def peak(rows):
         path = write(
-            tmp_path, "\n".join([header, *(row.format(number, "x" * 10_000) for number in range(rows))])
+            tmp_path, "\n".join([header, *(row.format(number, "x" * 1_000) for number in range(rows))])
         )
         tracemalloc.start()
         try:
-            assert sum(1 for _ in Inputs([path]).events()) >= rows
+            assert sum(1 for _ in Inputs([path], options=options).events()) >= rows
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
 
-    assert peak(1_000) < 1.1 * peak(250)
+    assert peak(10_000) < 1.1 * peak(2_500)
 
 
 def test_a_long_file_shows_progress_on_a_terminal(tmp_path):

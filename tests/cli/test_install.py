@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.sources import test_feeds_manual
+from tests.sources.connectors import test_feeds_manual
 from tests.sources.tables import test_forms, test_markup
 from tests.support.inputs import write
 from tests.support.paths import CASES, ROOT, program

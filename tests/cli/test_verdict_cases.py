@@ -29,11 +29,14 @@ def report(*words):
 
 def test_failures_with_no_hours_give_no_verdict():
     words = ("kilometres-only.csv", "--mtbf-norm", 3000, *NEW, "--complete")
+    refused = run("evaluate", *words)
+    assert refused.exit_code == 2 and "'odometer km' counts kilometres, not hours" in refused.stderr
+    words += ("--column", "hours=")
     found = report(*words)
     assert (found["status"], found["sequential"]["verdict"], found["failures"]) == ("no_data", "continue", 9)
     assert not found["drift"]["alarm"] and found["norm_curve"]["verdict"] != "above"
     result = run("evaluate", *words, "--fail-on-alarm")
-    assert result.exit_code == 0 and "'odometer km' counts kilometres" in result.stderr
+    assert result.exit_code == 0 and "no table has meter values" in result.stderr
     assert "within" not in result.stdout
 
 

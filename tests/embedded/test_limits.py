@@ -121,7 +121,7 @@ def test_the_oldest_dead_letters_make_room_and_their_failures_still_hold(install
     for _ in range(2):
         with installation.running() as service:
             client.post(lines([reading("A", 0, 0), {**failure("A", 1), "time": "soon"}]))
-            for body in (b"x\n" * 9_000, b"y" * 30_000_000, b"z\n" * 3_000):
+            for body in (b"x\n" * 9_500, b"y" * 30_000_000, b"z\n" * 2_500):
                 assert client.post(body).status == 400
             letters = service.get("dead-letters")["dead_letters"]
             assert letters[0]["value"] == "x" and "refused_record" in client.get("/api/v1/export").text
@@ -138,4 +138,5 @@ def test_a_temporary_folder_with_no_room_gives_503(installation, client):
         assert (answer.status, answer.headers["Retry-After"]) == (503, "5") and "TMPDIR" in answer.json[
             "error"
         ]
-        assert client.upload({"log.csv": slow_sheet(10)}, batch="b").json["accepted"] == 10
+        small = client.upload({"log.csv": slow_sheet(10)}, batch="b", settings=[["hours_are", "meter"]])
+        assert small.json["accepted"] == 10

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from stream.ledger.units import from_datetime, from_hours
-from stream.sources.mapping.decoding import Record
+from stream.sources.envelopes.decoding import Record
 from tests.support.mapping import Topic, encoded
 
 PATHS = 'machine = "vehicle.id", time = "ts", hours = "engine.total"'

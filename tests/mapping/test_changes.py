@@ -229,6 +229,33 @@ def test_a_row_whose_primary_key_changes_keeps_its_work_order(form, partition):
     assert standing(events, "id", "machine") == {("WO-7", "A")}
 
 
+@pytest.mark.parametrize("machine", ["A", "B"])
+@pytest.mark.parametrize("is_sent_again", [False, True])
+def test_a_change_of_key_needs_no_last_version_to_keep_its_work_order(is_sent_again, machine):
+    """Retention has removed that version, or the same change has withdrawn it once already."""
+    topic, row = Topic(ORDERS.replace(" }", ', id = "order" }', 1)), ROW | {"order": "WO-7"}
+    events = topic.send(change("c", None, row), KEY, timestamp=NOW - 5_000, offset=10**6).events
+    if not is_sent_again:
+        topic.logs.clear()
+        topic.restart()
+    for number in range(1 + is_sent_again):
+        at, offset = NOW + 5_000 * number, 10**6 + 1 + 2 * number
+        events += topic.send(change("d", row), KEY, {"__debezium.newkey": b'{"id":2}'}, at, 0, offset).events
+        events += topic.send(None, KEY, timestamp=at).events
+        assert number or standing(events) == set()
+        insert = change("c", None, row | {"id": 2, "asset": machine})
+        events += topic.send(insert, {"id": 2}, timestamp=at, partition=1).events
+        assert standing(events, "id", "machine") == {("WO-7", machine)}
+
+
+def test_a_change_of_key_withdraws_a_version_of_the_same_millisecond():
+    topic = Topic(ORDERS.replace(" }", ', id = "id" }', 1))
+    events = topic.send(change("c", None, ROW), KEY, offset=10).events
+    events += topic.send(change("d", ROW), KEY, {"__debezium.newkey": b'{"id":2}'}).events
+    events += topic.send(change("c", None, ROW | {"id": 2}), {"id": 2}, partition=1).events
+    assert standing(events, "id") == {("2",)}
+
+
 def test_a_reading_that_is_moved_or_deleted_is_withdrawn():
     topic = Topic(f'{METERS}\ntimezone = "Europe/Moscow"')
     row = {"id": 1, "asset": "A", "read_at": 1_772_467_200_000_000, "smu": "12.5"}

@@ -162,11 +162,13 @@ def test_paths(tmp_path, content, options):
 )
 def test_the_lists_that_it_proposes_give_hours_and_failures(tmp_path, content, sheets):
     path = saved(tmp_path, content)
-    with pytest.raises(InputError) as doubt:
+    with pytest.raises(InputError) as question:
         read(path)
-    assert str(doubt.value).rstrip().endswith(f"--sheet {sheets[0]} --sheet {sheets[1]}")
+    command = str(question.value).rstrip().splitlines()[-1]
+    assert f"--sheet {sheets[0]} --sheet {sheets[1]}" in command
+    kind = ["--kind", f"{sheets[1]}=failure"] if "--kind" in command else []
     for names in (sheets, [name.rpartition(".")[2] for name in sheets]):
-        assert totals(path, "--sheet", names[0], "--sheet", names[1]) == (2, 160, 2)
+        assert totals(path, "--sheet", names[0], "--sheet", names[1], *kind) == (2, 160, 2)
     assert (
         f"Warning: {path}: lists that are not read: '{sheets[1]}'" in read(path, "--sheet", sheets[0]).notes
     )

@@ -13,7 +13,7 @@ from stream.config.service import ServiceSettings
 from stream.kafka.intake import Intake
 from stream.kafka.topics import Topics
 from stream.metrics.counters import Counters
-from stream.sources.mapping.decoding import Record
+from stream.sources.envelopes.decoding import Record
 from tests.support.mapping import Topic, encoded
 from tests.support.processes import eventually
 from tests.support.registry import SchemaRegistry, avro_record

@@ -1,6 +1,7 @@
 """Plain JSON, arrays and CloudEvents on a mapped topic, and what the events topic says of them."""
 
 import json
+import re
 from datetime import UTC, datetime
 from functools import cache
 
@@ -357,11 +358,10 @@ NESTED_ID = {"asset": "A", "ts": "2026-03-02T16:00:00Z", "order": {"no": 7}}
         ({"is_cancelled_flag": 1}, "void"),
         ({"status": "Declined"}, "void"),
         ({"excluded": True}, "void"),
-        ({"category": "preventive"}, "nothing"),
         ({"order": {"no": 7, "type": {"name": "Preventive"}}}, "nothing"),
         ({"pm_id": 7}, "nothing"),
         ({"pm_id": 0, "wo_state": "open", "is_cancelled_flag": 0, "category": "Brakes"}, "failure"),
-        ({"warranty_status": "rejected", "trip_cancelled": True, "vehicleType": "Service"}, "failure"),
+        ({"warranty_status": "rejected", "trip_cancelled": False, "vehicleType": "Service"}, "failure"),
         ({"group": "North", "revision": "B", "cost": "TBD"}, "failure"),
     ],
 )
@@ -373,8 +373,48 @@ def test_what_says_that_a_work_order_is_no_failure(fields, outcome):
     ]
 
 
+@pytest.mark.parametrize(
+    ("table", "record", "field"),
+    [
+        (NESTED_IDS, NESTED_ID | {"category": "preventive"}, "category"),
+        (NESTED_IDS, NESTED_ID | {"trigger": "SCH"}, "trigger"),
+        (NESTED_IDS, NESTED_ID | {"trip_cancelled": True}, "trip_cancelled"),
+        (METERS, RECORD | {"quality": "BAD"}, "quality"),
+        (METERS, RECORD | {"engine": {"total": 5400, "quality": "UNCERTAIN"}}, "quality"),
+        (METERS, RECORD | {"valid": False}, "valid"),
+        (
+            'kind = "reading"\ncolumns = { machine = "m", time = "log[].at", hours = "log[].h" }',
+            {"m": "A", "log": [{"at": "2026-03-02T08:00:00Z", "h": 5, "quality": "BAD"}]},
+            "quality",
+        ),
+        (METERS, RECORD | {"estimated": True}, "estimated"),
+    ],
+)
+def test_a_mark_that_a_file_would_ask_about_is_refused_with_the_edits_that_settle_it(table, record, field):
+    reason = Topic(table).refusal(record)
+    leaving, counting = re.fullmatch(
+        rf"{field}: .* give (where = .*); to count them, give (.*)", reason
+    ).groups()
+    assert Topic(f"{table}\n{leaving}").send(record).passed_over == ["left out by where"]
+    assert len(Topic(f"{table}\n{counting}").events(record, "type")) == 1
+
+
+def test_an_unknown_status_or_kind_is_refused_until_the_recipe_says_what_it_is():
+    for field, code, kind in (("status", "Draft", "counted"), ("work_type", "PM11", "failure")):
+        record = NESTED_ID | {field: code}
+        assert f"{code!r} is not a known" in (reason := Topic(NESTED_IDS).refusal(record))
+        assert "values = {" in reason
+        assert Topic(f'{NESTED_IDS}\nvalues = {{ {code} = "{kind}" }}').events(record, "type") == [
+            ("failure",)
+        ]
+
+
+def test_a_value_of_good_quality_is_taken():
+    assert Topic(METERS).events(RECORD | {"quality": "GOOD", "valid": True}, *USUAL) == [READING]
+
+
 def test_a_reason_gives_no_advice_that_is_for_tables():
-    assert Topic(NESTED_IDS).refusal(NESTED_ID | {"ts": 0}) == "time: 0 is not a date"
+    assert Topic(NESTED_IDS).refusal(NESTED_ID | {"ts": 0}).startswith("time: '0' is not a date, such as")
 
 
 @pytest.mark.parametrize(

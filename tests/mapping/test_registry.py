@@ -20,8 +20,8 @@ from confluent_kafka.schema_registry.avro import AvroSerializer
 from confluent_kafka.schema_registry.json_schema import JSONSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
 
-from stream.sources.mapping.decoding import Record
-from stream.sources.mapping.registry import RegistryDownError
+from stream.sources.envelopes.decoding import Record
+from stream.sources.envelopes.registry import RegistryDownError
 from tests.support.mapping import Topic
 from tests.support.paths import program
 from tests.support.registry import SchemaRegistry, avro_record

@@ -1,10 +1,8 @@
 """A company's topics, written by real producers and read by the real service on Apache Kafka."""
 
 import json
-import os
-import subprocess
+import time
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 
 import pytest
 from cloudevents.core.bindings.kafka import to_binary_event, to_structured_event
@@ -15,18 +13,17 @@ from confluent_kafka.schema_registry.avro import AvroSerializer
 from confluent_kafka.schema_registry.json_schema import JSONSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
 
-from tests.support.paths import program
+from tests.mapping.test_changes import CASE_CONFIG, CASE_FAILURES, CASE_RECORDS, KEY, ORDERS, ROW, change
+from tests.support.mapping import encoded
 from tests.support.processes import eventually, fetch_json
 from tests.support.registry import SchemaRegistry, avro_record
 from tests.support.site import PATIENCE, Site
 
-CONNECT = Path(__file__).parent / "connect"
 PLAN = '[defaults]\nobserved_from = "first_reading"\nmtbf_norm = 70\n'
 START = datetime(2026, 3, 1, 6, tzinfo=UTC)
 DAYS = [(START + timedelta(days=day), 8 * day) for day in range(29)]
 """Each day's time and meter value: 224 hours in all."""
 METER = avro_record("Meter", at={"type": "long", "logicalType": "timestamp-millis"}, run_seconds="long")
-ORDERS = ("whole", "schemaless", "key-only", "flattened")
 
 
 @pytest.fixture
@@ -42,8 +39,7 @@ def describe(site, *tables):
     text = PLAN
     for name, keys in tables:
         site.create(name, 2)
-        batch = "" if "batch =" in keys else f'batch = "{name}"\n'
-        text += f'[[inputs]]\ntopic = "{site.topic(name)}"\n{batch}{keys}\n'
+        text += f'[[inputs]]\ntopic = "{site.topic(name)}"\nbatch = "{name}"\n{keys}\n'
     site.configure(text)
 
 
@@ -159,44 +155,56 @@ def test_dead_letters_count_once_the_setting_that_they_name_is_made(site):
     assert len(site.records("avro")) == len(DAYS)
 
 
-def run_connect(site):
-    """Maven keeps the jars in its own cache."""
-    path = site.folder / "class-path"
-    listing = ["--quiet", "--batch-mode", "dependency:build-classpath", f"-Dmdep.outputFile={path}"]
-    subprocess.run([program("mvn"), "--file", CONNECT / "pom.xml", *listing], check=True, timeout=600)
-    classes = ["-XX:TieredStopAtLevel=1", "-cp", path.read_text().strip(os.linesep)]
-    command = [program("java"), *classes, CONNECT / "Convert.java", site.address, site.prefix]
-    subprocess.run(command, check=True, timeout=PATIENCE)
+def send_changes(site, name, records, first_at):
+    """To one partition, by a producer whose clock runs backwards."""
+    sent = [
+        {"key": encoded(each["key"]), "value": encoded(each["value"]), "partition": 0} for each in records
+    ]
+    produce(site, name, [each | {"timestamp": first_at - number} for number, each in enumerate(sent)])
 
 
-def test_kafka_connect_and_debezium(site):
-    """Of five work orders, one is revised, one moved, one found to be maintenance and one deleted."""
-    meters = 'kind = "reading"\ncolumns = { machine = "asset", time = "read_at", hours = "smu" }'
-    tables = [("meters", f'{meters}\nbatch = "{name}"') for name in ORDERS]
-    for name, time in zip(ORDERS, ("failed_at", "failed_on", "failed_on", "failed_at"), strict=True):
-        columns = f'columns = {{ machine = "asset", time = "{time}", repair_hours = "wrench_time" }}'
-        tables.append((name, f'kind = "failure"\n{columns}\nwhere = {{ job = "CM" }}'))
-    describe(site, *tables)
-    run_connect(site)
+def failures(site):
+    return {batch: count for batch, (_, count) in totals(site).items()}
+
+
+def test_a_new_worker_ranks_changes_as_the_last_did(site):
+    """Each row's first record is read by one worker, and the rest by another after many other records."""
+    site.create("orders", 2)
+    site.configure(CASE_CONFIG.replace("db.orders", site.topic("orders")))
+    firsts = list({each["key"]["id"]: each for each in reversed(CASE_RECORDS)}.values())
+    lean = next(each for each in CASE_RECORDS if "unavailable" in json.dumps(each))
+    others = [{"key": {"id": -key}, "value": change("c", None, {"id": -key})} for key in range(1_500)]
+    now = round(time.time() * 1_000)
+    send_changes(site, "orders", [*firsts, lean, *others, lean], now)
     worker = site.start().wait_until_ready()
-    wait_for(site, dict.fromkeys(ORDERS, (2 * 27 * 8.25, 3)))
-    for name in ORDERS:
-        failures = fetch_json(f"{worker.url}/api/v1/failures?batch={name}")["failures"]
-        found = {
-            (each["id"], each["machine"], each["time"][:10], each["repair_hours"])
-            for each in failures
-            if each["counts"]
-        }
-        assert found == {
-            ("1", "A", "2026-03-03", 2.5),
-            ("2", "B", "2026-03-04", 9.5),
-            ("5", "A", "2026-03-07", 9.5),
-        }
-
-    # The row was made before this worker began, so it must search the topic for the machine.
+    eventually(lambda: site.committed("orders") == len(firsts) + len(others) + 2, PATIENCE)
     worker.stop()
-    site.start().wait_until_ready()
-    last = max(site.records("key-only"), key=lambda each: json.loads(each.key)["payload"] == {"id": 5})
-    site.send([None], "key-only", key=last.key, partition=last.partition)
-    wait_for(site, dict.fromkeys(ORDERS, (2 * 27 * 8.25, 3)) | {"key-only": (2 * 27 * 8.25, 2)})
+    send_changes(site, "orders", [each for each in CASE_RECORDS if each not in firsts], now - 60_000)
+    worker = site.start().wait_until_ready()
+    eventually(lambda: site.committed("orders") == len(CASE_RECORDS) + len(others) + 2, PATIENCE)
+    eventually(lambda: dict.fromkeys(CASE_FAILURES, 0) | failures(site) == CASE_FAILURES, PATIENCE)
     assert site.dead_letters() == []
+    worker.stop()
+
+
+def test_a_change_that_is_sent_again_keeps_its_place(site):
+    """It outranks the change before it, and not the one after it."""
+    describe(site, ("orders", ORDERS))
+    unread, planned = ROW | {"failed_on": "03/04/2026"}, ROW | {"job": "PM"}
+    revised = [change("c", None, ROW), change("u", ROW, planned), change("u", planned, unread)]
+    replaced = [change("c", None, unread), change("u", ROW, planned)]
+    records = [{"key": KEY, "value": each} for each in revised]
+    records += [{"key": {"id": 2}, "value": each} for each in replaced]
+    send_changes(site, "orders", records, round(time.time() * 1_000))
+    worker = site.start().wait_until_ready()
+    eventually(lambda: site.committed("orders") == len(records), PATIENCE)
+    assert len(site.dead_letters()) == 2
+    worker.stop()
+    describe(site, ("orders", f'{ORDERS}\ndate_order = "mdy"'))
+    worker = site.start().wait_until_ready()
+    site.call("dead-letters", "resend")
+    eventually(lambda: site.committed("events") == 2, PATIENCE)
+    url = f"{worker.url}/api/v1/failures?batch=orders"
+    expected = [("1", "2026-03-04")]
+    eventually(lambda: [(each["id"], each["time"][:10]) for each in fetch_json(url)["failures"]] == expected)
+    worker.stop()

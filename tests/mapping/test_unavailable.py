@@ -6,7 +6,7 @@ from uuid import UUID
 
 import pytest
 
-from stream.sources.mapping.values import is_unavailable
+from stream.sources.formats.values import is_unavailable
 from tests.mapping.test_changes import KEY, ORDERS, ROW, change
 from tests.support.mapping import Topic, standing
 
@@ -106,7 +106,7 @@ def test_one_that_nothing_uses_changes_nothing(form):
 
 
 def test_large_values_do_not_fill_the_memory(monkeypatch):
-    monkeypatch.setattr("stream.sources.mapping.topics._MOST_REMEMBERED_BYTES", 50_000)
+    monkeypatch.setattr("stream.sources.envelopes.topics._MOST_REMEMBERED_BYTES", 50_000)
     topic = Topic(ORDERS.replace("job", '"job.kind"'))
     for key in range(3):
         topic.send(change("c", None, ROW | {"job": {"kind": "CM", "log": "x" * 20_000}}), {"id": key})

@@ -23,9 +23,9 @@ from fleetverdict import judging
 from fleetverdict.keywords import EvaluateKeys
 from fleetverdict.tables import TABLES, TableName
 from stream.config.batch import BatchKeys
+from stream.config.inputs import OPTIONS
 from stream.events import make_event
 from stream.report.batch import Report
-from stream.sources.options import OPTION_NAMES
 from tests.support.inputs import evaluate as command
 from tests.support.paths import CASES, ROOT
 
@@ -145,7 +145,7 @@ def test_the_advice_of_an_error_can_be_pasted_into_the_call():
     [
         (EVENTS, {"mtbf_nrom": 70}, TypeError, "'mtbf_nrom'; is it 'mtbf_norm'"),
         (EVENTS, {"mtbf_norm": -1}, fleetverdict.InputError, "^mtbf_norm: should be greater"),
-        (EVENTS, {"observed_from": None}, fleetverdict.InputError, "observed_from, here or in the"),
+        ([EVENTS[0] | {"hours": 5}], {"observed_from": None}, fleetverdict.InputError, "observed_from='new'"),
         (EVENTS, {"unit": "furlongs"}, fleetverdict.InputError, "^unit: 'furlongs'"),
         (EVENTS[0], {}, TypeError, "one event"),
         (None, {}, TypeError, "cannot read NoneType"),
@@ -174,11 +174,11 @@ def test_rows_that_are_left_out_are_warned_of_at_the_callers_line():
     assert reports["trial"].failures == 17
 
 
-def test_rows_that_are_only_guessed_to_be_failures_are_warned_of():
+def test_a_question_gives_its_answers_as_keywords():
     meters = pandas.DataFrame({"machine": "A", "date": ["2026-03-02", "2026-03-09"], "meter": [0, 50]})
     log = pandas.DataFrame({"machine": "A", "date": ["2026-03-04"], "part": "belt"})
-    with pytest.warns(fleetverdict.ReadingWarning, match="taken for a failure"):
-        assert totals({"meters": meters, "log": log}) == (1, 50, 1)
+    with pytest.raises(fleetverdict.InputError, match=r"kind=\{'log': 'failure'\} .* 50 h, 1 failure"):
+        totals({"meters": meters, "log": log})
     assert totals({"meters": meters, "log": log}, kind={"log": "failure"}) == (1, 50, 1)
 
 
@@ -271,7 +271,7 @@ def test_the_acceptance_report_names_its_files(tmp_path):
 
 
 def test_the_signature_has_every_key_option_and_table():
-    options = {{"column": "columns", "value": "values"}.get(name, name) for name in OPTION_NAMES}
+    options = {{"column": "columns", "value": "values"}.get(name, name) for name in OPTIONS}
     assert EvaluateKeys.__annotations__.keys() == options | BatchKeys.model_fields.keys()
     assert get_args(TableName) == tuple(TABLES)
 

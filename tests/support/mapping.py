@@ -6,11 +6,11 @@ from collections import defaultdict
 
 from stream.config.file import make_config
 from stream.config.service import ServiceSettings
-from stream.sources.mapping.decoding import Record
-from stream.sources.mapping.envelopes import revision_at
-from stream.sources.mapping.records import RecordReader
-from stream.sources.mapping.registry import Registry, SchemaWantedError
-from stream.sources.mapping.topics import EarlierWantedError, Predecessors
+from stream.sources.envelopes.decoding import Record
+from stream.sources.envelopes.messages import revision_at
+from stream.sources.envelopes.records import RecordReader
+from stream.sources.envelopes.registry import Registry, SchemaWantedError
+from stream.sources.envelopes.topics import EarlierWantedError, Predecessors
 
 BROKER_TIME = 1_780_000_000_000
 

@@ -170,3 +170,14 @@ def served(config=None, **settings):
     finally:
         stop.set_result(None)
         thread.join()
+
+
+def work_log(month, codes=("SCH", "BRK", "SCH", "SCH"), more=""):
+    """Two machines work 30 h. Nothing says that the code BRK marks a failure. `more` is one more title."""
+    rows = [
+        f"{machine},2026-{month:02}-{13 + day},{100 * month + 10 * day},{code}"
+        + f",{'xy'[day % 2]}" * bool(more)
+        for machine in "AB"
+        for day, code in enumerate(codes)
+    ]
+    return "\n".join(["Machine,Date,Hour meter,Trigger code" + f",{more}" * bool(more), *rows]).encode()

@@ -25,6 +25,7 @@ FILES = {
     "failures.csv": sheet("failure", "Machine", "Failure date", "Hour meter"),
 }
 KINDS = [["kind", "failures.csv=failure"]]
+METERS = [["hours_are", "meter"]]
 
 
 @pytest.fixture
@@ -91,8 +92,8 @@ def test_a_column_is_named_for_one_table_alone(server):
         name: b"machine,date,hours,aux\nM%d,2026-01-01,5,7\n" % at
         for at, name in enumerate(["a*.csv", "ab.csv"])
     }
-    first, _ = server.upload(files, PREVIEW, batch="b").json["tables"]
-    settings = [["column", f"{first['scope']}:hours=aux"]]
+    first, _ = server.upload(files, PREVIEW, batch="b", settings=METERS).json["tables"]
+    settings = [*METERS, ["column", f"{first['scope']}:hours=aux"]]
     samples = server.upload(files, PREVIEW, batch="b", settings=settings).json["samples"]
     assert [each["hours"] for each in samples] == [7, 5]
 
@@ -170,6 +171,7 @@ def test_a_machine_that_joins_at_an_age_is_not_counted_from_new():
 def test_files_that_pass_a_limit_by_themselves_are_refused_whole(limit, column):
     rows = "".join(f"N{at},M{at},2026-03-01,5\n" for at in range(3))
     with served(configure({"limits": {limit: 2}})) as server:
-        answer = server.upload({"log.csv": f"{column},machine,time,hours\n{rows}".encode()}, batch="b")
+        files = {"log.csv": f"{column},machine,time,hours\n{rows}".encode()}
+        answer = server.upload(files, batch="b", settings=METERS + [["ignore", "note"]] * (column == "note"))
         assert answer.status == 409 and f"(limits.{limit})" in answer.text
         assert not server.backend.fleet.batches()

@@ -7,7 +7,7 @@ from pydantic_core import from_json
 from stream.config.traccar import TraccarSettings
 from stream.errors import InvalidEventError
 from stream.events import MAX_RECORD_BYTES, Event, make_event
-from stream.sources.reading import to_hours
+from stream.sources.formats.numbers import to_hours
 
 
 def traccar_events(record: bytes | None, settings: TraccarSettings) -> list[Event]:

@@ -1,5 +1,7 @@
 // Reading spreadsheets. After each answer or change the files are read again, and all is shown anew.
 import { counted, element, fail, post, sentence, showEffect, wake, warnings } from "./forms.js";
+import { showQuestions, takeAnswers } from "./questions.js";
+import { savedRecipes, showRecipes, showSaved } from "./recipes.js";
 
 const part = (id) => document.getElementById(id);
 const page = part("upload").dataset;
@@ -9,8 +11,9 @@ const NAMES = { time: "date or time", hours: "meter, h", id: "work order", type:
 const NOUNS = { retired: "retirement", period: "counting period" };
 
 let files = [];
-let answers = []; // The doubts that are settled: each with its question and the choice.
-const columns = new Map(); // By table and title, the settings that give a column another meaning.
+let answers = []; // Each with its label and its settings.
+let columns = []; // The settings that give columns other meanings. A later one outranks an earlier one.
+let recipes = []; // The saved ones, as they were when the files were last read.
 const plans = new Map(); // By batch, the form of its plan.
 let turn = 0;
 let edited = false;
@@ -23,7 +26,7 @@ function settings() {
     const flags = value.split(/(?:^|\s+)--/).filter((each) => each.trim());
     return flags.map((flag) => flag.match(/^([^\s=]*)[\s=]*['"]?(.*?)['"]?\s*$/).slice(1));
   });
-  return [...answers.flatMap((answer) => answer.choice.settings), ...[...columns.values()].flat(), ...typed];
+  return [...answers.flatMap((answer) => answer.settings), ...columns, ...typed];
 }
 
 // A plan that was typed for the suggested batch goes with it to its new name.
@@ -39,6 +42,7 @@ function request() {
   const plan = ({ elements }) => ({ mtbf_norm: Number(elements.mtbf_norm.value), observed_from: elements.observed_from.value });
   const instructions = {
     settings: settings(),
+    recipes: recipes.map(({ toml }) => toml),
     batch: batch.value.trim() || null,
     plans: Object.fromEntries(given.map(([name, form]) => [name, plan(form)])),
     skip_invalid: part("skip").checked,
@@ -52,6 +56,9 @@ function request() {
 async function read() {
   const mine = ++turn;
   edited = false;
+  recipes = savedRecipes();
+  showSaved(startOver);
+  part("recipe").inert = true;
   part("send").disabled = part("sent").hidden = true;
   part("names").hidden = !files.length;
   part("names").replaceChildren(...files.map(fileChip));
@@ -66,13 +73,14 @@ async function read() {
   const preview = await post("/api/v1/uploads/preview", request(), {});
   if (mine !== turn) return;
   if (!preview) return (part("obstacle").textContent = "");
-  if (preview.unplaced_events && part("home").hidden) {
+  if (preview.suggested_batch && part("home").hidden) {
     part("home").hidden = false;
     batch.value ||= preview.suggested_batch;
     return read();
   }
   const focused = document.activeElement.id;
-  showDoubts(preview);
+  showQuestions(preview.doubts);
+  showRecipes(preview.recipes, preview.recipes_used.map((at) => recipes[at]), startOver);
   showAccount(preview);
   showDestinations(preview);
   part("skipping").hidden = !preview.invalid_rows;
@@ -97,7 +105,8 @@ function fileChip(file) {
 // Answers about one file must not be applied in silence to another.
 function startOver() {
   answers = [];
-  columns.clear();
+  columns = [];
+  showQuestions([]);
   part("skip").checked = false;
   read();
 }
@@ -107,29 +116,11 @@ function add(more) {
   startOver();
 }
 
-function showDoubts({ doubts }) {
-  const form = part("doubts");
-  const radio = (name, choice, value) =>
-    element("label", {}, element("input", { type: "radio", name, value, required: true, checked: choice.likely }), sentence(choice.label));
-  form.hidden = !doubts.length;
-  form.replaceChildren(
-    ...doubts.map((doubt, at) =>
-      element(
-        "fieldset",
-        {},
-        element("legend", {}, sentence(doubt.question), " ", element("small", {}, doubt.place)),
-        doubt.choices.map((choice, value) => radio(`doubt-${at}`, choice, value)),
-      ),
-    ),
-    element("div", { className: "buttons" }, element("button", { className: "primary" }, "Go on")),
-  );
-  form.onsubmit = (event) => {
-    event.preventDefault();
-    const chosen = new FormData(form);
-    doubts.forEach(({ question, choices }, at) => answers.push({ question, choice: choices[chosen.get(`doubt-${at}`)] }));
-    form.replaceChildren();
-    read();
-  };
+function goOn(event) {
+  event.preventDefault();
+  if (!part("doubts").reportValidity()) return;
+  answers.push(...takeAnswers());
+  read();
 }
 
 function showAccount({ problem, tables, notes, samples, events }) {
@@ -139,16 +130,18 @@ function showAccount({ problem, tables, notes, samples, events }) {
   const totals = Object.entries(events).filter(([type]) => type !== "undated");
   const forget = () => {
     answers = [];
+    columns = [];
     read();
   };
+  const given = [...answers.map(({ label }) => label), ...(columns.length ? ["the columns as you named them"] : [])];
   const parts = [
     problem && element("p", { className: "notice error" }, sentence(problem)),
     totals.length > 0 && element("p", {}, `${totals.map(([type, count]) => counted(count, NOUNS[type] ?? inWords(type))).join(", ")}.`),
-    answers.length > 0 &&
+    given.length > 0 &&
       element(
         "div",
         { className: "toolbar" },
-        element("p", { className: "quiet" }, `You answered: ${answers.map(({ choice }) => choice.label).join("; ")}.`),
+        element("p", { className: "quiet" }, `You answered: ${given.join("; ")}.`),
         element("button", { type: "button", onclick: forget }, "Answer again"),
       ),
     warnings(notes.filter(needsALook)),
@@ -167,11 +160,9 @@ function showTable(table, number) {
     const taken = Object.keys(table.fields).find((field) => table.fields[field] === title) ?? "";
     const choices = [...new Set([...page.fields.split(" "), taken])].filter(Boolean);
     const onchange = ({ target }) => {
-      const scope = `${table.scope}:`;
-      const setting = target.value ? ["column", `${scope}${target.value}=${title}`] : ["ignore", scope + title];
-      // A field has one column, so the last choice for it replaces an earlier one.
-      for (const [key, [[, text]]] of columns) if (target.value && text.startsWith(`${scope}${target.value}=`)) columns.delete(key);
-      columns.set(`${table.name}\n${title}`, [setting]);
+      // FIELD= takes back the column that an answer, a recipe or an earlier choice gave the field.
+      const cleared = [taken, target.value].filter(Boolean).map((field) => ["column", `${table.scope}:${field}=`]);
+      columns.push(...cleared, target.value ? ["column", `${table.scope}:${target.value}=${title}`] : ["ignore", `${table.scope}:${title}`]);
       read();
     };
     const id = `column-${number}-${at}`;
@@ -207,7 +198,7 @@ function showSamples(samples) {
 function planForm(name, agesOnly) {
   if (!plans.has(name)) {
     const form = element("form", { onchange: () => form.checkValidity() && read() }, part("plan").content.cloneNode(true));
-    form.onsubmit = (event) => (event.preventDefault(), read());
+    form.onsubmit = goOn;
     for (const each of form.querySelectorAll("*")) {
       for (const link of ["id", "for", "aria-describedby"].filter((link) => each.hasAttribute(link))) {
         each.setAttribute(link, `${each.getAttribute(link)}-${plans.size}`);
@@ -223,7 +214,8 @@ function planForm(name, agesOnly) {
   return form;
 }
 
-function showDestinations({ batches, ages_only: agesOnly, unplaced_events: unplaced }) {
+function showDestinations({ batches, doubts, plans_needed: needed, ages_only: agesOnly, suggested_batch: suggested }) {
+  const early = (name) => element("div", { className: "destination" }, element("h3", {}, name, " ", element("small", {}, "A new batch.")), planForm(name, false));
   const show = (each) =>
     element(
       "div",
@@ -233,8 +225,8 @@ function showDestinations({ batches, ages_only: agesOnly, unplaced_events: unpla
       each.effect ? showEffect(each.effect) : !each.new && element("p", { className: "quiet" }, each.no_effect),
     );
   const focused = document.activeElement;
-  part("destinations").replaceChildren(...batches.map(show));
-  part("placing").hidden = !batches.length && !unplaced;
+  part("destinations").replaceChildren(...(doubts.length ? needed.map(early) : batches.map(show)));
+  part("placing").hidden = !batches.length && !suggested && !(doubts.length && (needed.length || !part("home").hidden));
   if (focused.isConnected) focused.focus({ preventScroll: true });
 }
 
@@ -274,7 +266,9 @@ for (const form of ["choose", "options", "home"].map(part)) {
 // What is sent must be what was shown.
 part("upload").addEventListener("input", () => (edited = part("send").disabled = true));
 part("upload").addEventListener("focusout", ({ target }) => edited && !target.closest("#doubts") && target.form?.checkValidity() && read());
+part("doubts").addEventListener("submit", goOn);
 part("skip").addEventListener("change", read);
 part("send").addEventListener("click", send);
 part("home").hidden = !page.batch;
+showSaved(startOver);
 wake();

@@ -1,27 +1,27 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- What Convert.java needs on its class path. Nothing is built. -->
+<!-- The class path of Kafka Connect with Debezium's PostgreSQL connector. Nothing is built. -->
 <project xmlns="http://maven.apache.org/POM/4.0.0">
   <modelVersion>4.0.0</modelVersion>
   <groupId>fleetverdict</groupId>
-  <artifactId>connect-records</artifactId>
+  <artifactId>connect</artifactId>
   <version>1</version>
   <packaging>pom</packaging>
 
   <dependencies>
     <dependency>
       <groupId>org.apache.kafka</groupId>
-      <artifactId>connect-json</artifactId>
-      <version>4.1.1</version>
-    </dependency>
-    <dependency>
-      <groupId>org.apache.kafka</groupId>
-      <artifactId>connect-transforms</artifactId>
+      <artifactId>connect-runtime</artifactId>
       <version>4.1.1</version>
     </dependency>
     <dependency>
       <groupId>io.debezium</groupId>
-      <artifactId>debezium-core</artifactId>
+      <artifactId>debezium-connector-postgres</artifactId>
       <version>3.3.1.Final</version>
+    </dependency>
+    <dependency>
+      <groupId>org.slf4j</groupId>
+      <artifactId>slf4j-simple</artifactId>
+      <version>1.7.36</version>
     </dependency>
   </dependencies>
 

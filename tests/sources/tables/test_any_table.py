@@ -1,4 +1,4 @@
-"""Whatever columns come together, a table is read or refused, and answering its doubts comes to an end."""
+"""Whatever columns come together, a table is read or refused, and answering its questions comes to an end."""
 
 import random
 
@@ -6,17 +6,17 @@ import pytest
 
 from stream.config.file import Config
 from stream.errors import InputError
-from stream.sources.doubts import DoubtError
 from stream.sources.inputs import Inputs
 from stream.sources.judging import judge
-from stream.sources.options import parse_options
+from stream.sources.options import Options
+from stream.sources.questions import QuestionsError
 from stream.sources.reading import Rows
 
 DATES = ["2026-01-05", "2026-02-01", "13/02/2026", "03/04/2026", "2026-03-01T08:00Z", "2026-03", ""]
 AMOUNTS = ["0", "8", "120", "450", "1,250", "2000", "", "n/a"]
 FLAGS = ["0", "1", "1", "yes", "no", ""]
 SLOTS = [
-    (0.95, ["Machine", "Unit", "System", "id"], ["A1", "B2", "C3"]),
+    (0.95, ["Machine", "Machine", "Unit", "System", "id", "Kone"], ["A1", "B2", "C3"]),
     (0.7, ["Date", "Month", "Time", "Datum", "To", "In service", "Delivered"], DATES),
     (0.1, ["From", "Out of service", "Created on"], DATES),
     (0.8, ["Hours", "Hours worked", "TBF", "Hours since last change", "Age", "Value", "End hours"], AMOUNTS),
@@ -26,6 +26,10 @@ SLOTS = [
     (0.4, ["Censor", "Failed", "Void", "Deleted", "Preventive", "Censored", "Valid", "Event"], FLAGS),
     (0.15, ["UOM", "Meter name", "Measuring point"], ["h", "km", "min", "Engine hours", "301", ""]),
     (0.3, ["Component", "Work order", "Fault code", "Batch"], ["pump", "belt", "7", ""]),
+    (0.4, ["Tunnit", "Luku"], [*AMOUNTS, "900+"]),
+    (0.3, ["Rikki", "Laji"], ["0", "1", "002", "x", "km", "J-4001", "PM-12", "BD-13", ""]),
+    (0.15, ["Alku", "Start time"], ["06:00", "14:00", "23:59", ""]),
+    (0.15, ["Loppu"], ["06:00", "14:00", "24:00", "x"]),
 ]
 OPTIONS = [("hours_per_day", "8"), ("timezone", "Europe/Berlin"), ("start", "2026-01-01"), ("batch", "b")]
 CONFIG = Config().overridden(mtbf_norm=70, observed_from="first_reading")
@@ -48,20 +52,19 @@ def answer_all(seed):
     settings = [each for each in OPTIONS if chance.random() < 0.3]
     for _ in range(12):
         try:
-            inputs = Inputs(tables, True, parse_options(settings), asks_of_codes=True)
+            inputs = Inputs(tables, True, Options(tuple(settings)).check(), asks_of_codes=True)
             return all(snapshot.report() for snapshot in judge(inputs, CONFIG))
-        except DoubtError as error:
-            answers = [each for doubt in error.doubts for each in chance.choice(doubt.choices).settings]
-            assert not set(answers) <= set(settings) or "NAME" in str(answers), (
-                seed,
-                tables,
-                settings,
-                error,
-            )
+        except QuestionsError as error:
+            closed = [[one for one in each.answers if not one.is_open] for each in error.questions]
+            if not all(closed):
+                return False
+            chosen = map(chance.choice, closed)
+            answers = [setting for each in chosen for setting in each.settings]
+            assert not set(answers) <= set(settings), (seed, tables, settings, error)
             settings += answers
         except InputError:
             return False
-    pytest.fail(f"the doubts do not end: {seed} {tables} {settings}")
+    pytest.fail(f"the questions do not end: {seed} {tables} {settings}")
 
 
 def test_any_table():

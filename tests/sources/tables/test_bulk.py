@@ -9,7 +9,7 @@ from stream.config.file import Config
 from stream.errors import InputError
 from stream.ledger.router import Router
 from stream.sources.inputs import Inputs
-from stream.sources.options import parse_options
+from stream.sources.options import Options
 from tests.support.inputs import write
 
 CONFIG = Config(timezone="America/New_York")
@@ -54,7 +54,7 @@ class Sink:
 
 
 def outcome(path, options, *, in_bulk):
-    inputs, sink = Inputs([path], skip_invalid=True, options=parse_options(options)), Sink()
+    inputs, sink = Inputs([path], skip_invalid=True, options=Options(tuple(options))), Sink()
     try:
         for event, _ in inputs.events(sink if in_bulk else None):
             sink.router.add(event)

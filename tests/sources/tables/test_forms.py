@@ -143,12 +143,12 @@ def test_every_sheet_is_read_or_reported(tmp_path):
 
 def test_a_summary_sheet_is_not_counted_on_top_of_the_log(tmp_path):
     content = xlsx({"Log": CELLS, "Summary": [["machine", "hours", "failures"], ["007", 12, 1]]})
-    with pytest.raises(InputError, match=r"(?s)'Summary'.*--sheet Log"):
+    with pytest.raises(InputError, match=r"(?s)'Summary'.*--kind Summary=ignore"):
         read(write(tmp_path, content, "a.xlsx"))
 
 
 def test_dates_that_a_spreadsheet_half_converted_are_pointed_out(tmp_path):
-    rows = [["machine", "date", "hours"], ["A", date(2026, 2, 3), 5], ["A", "14/03/2026", 9]]
+    rows = [["machine", "date", "hours"], ["A", date(2026, 2, 3), 50], ["A", "14/03/2026", 190]]
     assert "swapped" in read(write(tmp_path, xlsx({"Log": rows}), "a.xlsx")).notes
 
 

@@ -42,6 +42,18 @@ def test_every_type_of_event_under_the_names_of_its_fields(tmp_path):
     assert len(found.events) == 5
 
 
+ANSWERS = {
+    ("hours,id,status", "r"): "--ignore status",
+    ("hours,отказ", "rfr"): "--value ТО=maintenance",
+    ("hours,type,failed", "rff"): "--column end=",
+    ("hours,count", "rpffpr"): "--column count=count",
+    ("count,system", "fff"): "--column count=count --kind failure",
+    **dict.fromkeys(
+        [("hours,system", "f"), ("hours,work order", "f"), ("description", "f")], "--kind failure"
+    ),
+}
+
+
 @pytest.mark.parametrize(
     ("header", "rows", "kinds"),
     [
@@ -66,7 +78,8 @@ def test_every_type_of_event_under_the_names_of_its_fields(tmp_path):
 )
 def test_what_the_rows_are(tmp_path, header, rows, kinds):
     lines = [f"A,2026-03-{day + 10},{row}" for day, row in enumerate(rows)]
-    found = read(write(tmp_path, "\n".join([f"machine,date,{header}", *lines])))
+    path = write(tmp_path, "\n".join([f"machine,date,{header}", *lines]))
+    found = read(path, "--hours-are", "meter", *ANSWERS.get((header, kinds), "").split())
     assert "".join(event.type[0] for event in found.events) == kinds
 
 
@@ -86,27 +99,27 @@ def test_what_the_rows_are(tmp_path, header, rows, kinds):
         ("machine,Tag,hours,event\nA,2026-03-02,5,1", "--column time=Tag", ["--column", "time="], [5]),
         (
             "machine,date,hours,Broke\nA,2026-03-02,5,no\nA,2026-03-03,6,yes",
-            "--column failure=",
+            "--column type=Broke",
             ["--column", "failure=broke"],
             [6],
         ),
         ("machine,date,hours,id\nA,2026-03-02,5,WO-1", "--kind failure", ["--kind", "failure"], [5]),
-        ("machine,date,hours,failure\nA,2026-03-02,5,?", "neither yes nor no", ["--value", "?=reading"], []),
+        ("machine,date,hours,failure\nA,2026-03-02,5,?", "not a known mark", ["--value", "?=reading"], []),
         ("machine,date,hours,type\nA,2026-03-02,5,Excavator", "--column type=", ["--column", "type="], []),
-        ("machine,time,event\nA,32700,1", "--column hours=", ["--column", "hours=time"], [32700]),
+        ("machine,time,event\nA,45700,1", "--column time=", ["--column", "time="], [45700]),
         ("machine,hours,type\nA,5,G\nA,9,Z", "--value", ["--value", "G=failure", "--value", "Z=stop"], [5]),
         ("machine,hours,type\nA,5,ZK", "--value", ["--value", "zk=failure"], [5]),
         ("machine,hours,fault\nA,5,2", "--column count=", ["--column", "count=fault"], [5, 5]),
         ("date,hours,event\n2026-03-02,5,1", "--machine", ["--machine", "A"], [5]),
         (
             'machine,hours,event\nA,"1,234",1',
-            "(?s)row 2, column 'hours'.*--decimal point",
+            "(?s)'1,234' in the column 'hours'.*--decimal point",
             ["--decimal", "point"],
             [1234],
         ),
         (
             "machine,date,hours,event\nA,03/04/2026,5,1",
-            "(?s)row 2, column 'date'.*--date-order dmy",
+            "(?s)'03/04/2026' in the column 'date'.*--date-order dmy",
             ["--date-order", "dmy"],
             [5],
         ),
@@ -122,12 +135,14 @@ def test_a_doubt_names_the_option_that_settles_it(tmp_path, content, message, se
     path = write(tmp_path, content)
     with pytest.raises(InputError, match=message):
         read(path)
-    assert read(path, *settled_by).of("failure", "hours") == failures
+    assert read(path, *settled_by, "--hours-are", "meter").of("failure", "hours") == failures
 
 
-def test_a_list_of_failures_is_not_taken_for_a_meter_log(tmp_path):
-    with pytest.raises(InputError, match="--kind failure"):
-        read(write(tmp_path, METERS, "Отказы 2026.csv"))
+def test_a_list_of_failures_is_not_taken_for_a_second_meter_log(tmp_path):
+    files = write(tmp_path, METERS), write(tmp_path, "machine,date,hours\nA,2026-03-05,120", "b.csv")
+    with pytest.raises(InputError, match=r"--kind b.csv=failure .* 80 h, 1 failure"):
+        read(*files)
+    assert totals(files[0], write(tmp_path, "machine,date,hours\nA,2026-03-15,200", "b.csv")) == (1, 100, 0)
 
 
 def test_skip_invalid_does_not_skip_a_doubt(tmp_path):
@@ -155,10 +170,10 @@ def test_each_bad_row_is_reported_with_file_row_and_column(tmp_path):
 
 def test_units_and_zones_from_the_header_or_the_options(tmp_path):
     path = write(tmp_path, "machine,Date,Time,meter,Repair time (min)\nA,2026-07-01,16:30,7200,90")
-    assert read(path).of("failure", "time", "hours", "repair_hours") == [
+    assert read(path, "--kind", "failure").of("failure", "time", "hours", "repair_hours") == [
         (datetime(2026, 7, 1, 16, 30), 7200, 1.5)
     ]
-    found = read(path, "--unit", "s", "--timezone", "Europe/Berlin", "--batch", "b")
+    found = read(path, "--kind", "failure", "--unit", "s", "--timezone", "Europe/Berlin", "--batch", "b")
     expected = (datetime(2026, 7, 1, 14, 30, tzinfo=UTC), 2, 1.5, "b")
     assert found.of("failure", "time", "hours", "repair_hours", "batch") == [expected]
     path = write(tmp_path, "machine,Time (UTC),Meter (min)\nA,2026-07-01 16:30,90")
@@ -177,7 +192,9 @@ def test_units_and_zones_from_the_header_or_the_options(tmp_path):
 )
 def test_where(tmp_path, conditions, kept):
     path = write(tmp_path, "machine,date,job\nA,2026-03-02,CM\nB,never,PM1\nC,2026-03-02,EM")
-    found = read(path, *(word for condition in conditions for word in ("--where", condition)))
+    found = read(
+        path, "--kind", "failure", *(word for condition in conditions for word in ("--where", condition))
+    )
     assert "".join(found.of("failure", "machine")) == kept
     assert f"{3 - len(kept)} left out by --where" in found.notes
 
@@ -237,7 +254,7 @@ def test_names_that_nearly_match(tmp_path):
 
 
 class TestRepeats:
-    HEADER = "machine,date,system,text\n"
+    HEADER = "machine,date,system,operator\n"
     ROWS = (
         "A,2026-03-05,pump,x\n",
         "A,2026-03-05,pump,x\n",
@@ -257,11 +274,17 @@ class TestRepeats:
             tmp_path, "Title\n" + (self.HEADER + "".join(reversed(self.ROWS))).replace(",", ";"), "b.csv"
         )
         assert set(read(first).events) == set(read(second).events)
-        assert totals(write(tmp_path, METERS), first, second)[2] == 4
-        assert "also in an earlier table" in read(first, second).notes
+        assert totals(write(tmp_path, METERS), first, second, "--kind", "?.csv=failure")[2] == 4
+        assert "also in an earlier table" in read(first, second, "--kind", "failure").notes
 
     def test_a_count_shares_the_rows_totals_and_extends_its_id(self, tmp_path):
-        found = read(write(tmp_path, "machine,date,id,count,cost\nA,2026-03-05,7,2,90\nA,2026-03-06,7,1,5"))
+        found = read(
+            write(tmp_path, "machine,date,id,count,cost\nA,2026-03-05,7,2,90\nA,2026-03-06,7,1,5"),
+            "--kind",
+            "failure",
+            "--column",
+            "count=count",
+        )
         assert found.of("failure", "id", "cost") == [("7", 45), ("7#2", 45), ("7", 5)]
         assert "1 row (3) with the id of an earlier row" in found.notes
 
@@ -291,7 +314,7 @@ class TestAges:
         assert sorted(found.of("undated", "machine")) == ["A", "B"]
         assert found.of("retired", "reason") == ["withdrawn"] * 2
         assert min(read(path).of("reading", "time")) == datetime(2000, 1, 1, tzinfo=UTC)
-        assert not read(path, write(tmp_path, METERS, "m.csv")).ages_only
+        assert not read(path, write(tmp_path, METERS, "m.csv"), "--column", "log.csv:time=").ages_only
 
     @pytest.mark.parametrize(
         ("content", "expected"),
@@ -352,4 +375,14 @@ class TestAssumedHours:
         for asset in "ABCDE":
             dates = [datetime.fromisoformat(row["BscStartDate"]) for row in repairs if row["Asset"] == asset]
             days += (max(dates) - min(dates)).days + 1
-        assert totals(path, "--where", "PMType=PM01", "--hours-per-day", 16) == (5, days * 16, len(repairs))
+        assert totals(
+            path,
+            "--where",
+            "PMType=PM01",
+            "--value",
+            "PM01=failure",
+            "--hours-per-day",
+            16,
+            "--hours-over",
+            "machine",
+        ) == (5, days * 16, len(repairs))

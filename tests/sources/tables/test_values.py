@@ -4,18 +4,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream.errors import InputError
-from stream.sources.tables.cells import BadCellError
-from stream.sources.tables.dates import Dates
-from stream.sources.tables.numbers import Numbers
+from stream.sources.formats.cells import AmbiguousError, BadCellError
+from stream.sources.formats.dates import Dates, possible_orders
+from stream.sources.formats.numbers import Numbers, decimal_marks
 
 
 def hours(cell, others=(), decimal=None, comma_separated=False):
-    return Numbers(lambda: [cell, *others], decimal, comma_separated).hours(cell, "hours")
+    marks = decimal_marks([cell, *others])
+    mark = {".": "point", ",": "comma"}.get(decimal) or (marks.pop() if len(marks) == 1 else None)
+    return Numbers(mark, of_programs=comma_separated).hours(cell, "hours")
 
 
 def moment(cell, others=(), order=None):
-    return Dates(lambda: [cell, *others], order).read(cell).isoformat()
+    orders = possible_orders([cell, *others])
+    return Dates(order or (orders[0] if len(orders) == 1 else None)).read(cell).isoformat()
 
 
 @pytest.mark.parametrize(
@@ -100,7 +102,7 @@ def test_the_other_numbers_or_the_option_settle_a_mark(cell, settings, expected)
     ],
 )
 def test_a_mark_that_nothing_settles_stops_the_job(cell, settings):
-    with pytest.raises(InputError, match=r"ambiguous.*--decimal"):
+    with pytest.raises(AmbiguousError, match=r"ambiguous.*--decimal"):
         hours(cell, **settings)
 
 
@@ -114,7 +116,7 @@ def test_formatted_numbers_are_read_right_or_not_at_all(wholes, places, marks):
     cells = [f"{value:,.{places}f}".translate(str.maketrans(",.", marks)) for value in values]
     try:
         assert [hours(cell, cells) for cell in cells] == values
-    except InputError:
+    except AmbiguousError:
         assert places in (0, 3)
 
 
@@ -166,6 +168,7 @@ def test_spellings_of_dates(expected, cells):
         "2026-02-30",
         "0001-01-01T00:00:00",
         "9999-12-31",
+        "0026-03-02",
         "31.04.2026",
         "March 2026",
         "02.03",
@@ -204,7 +207,7 @@ def test_the_other_dates_or_the_option_settle_the_order(settings, expected):
     ],
 )
 def test_an_order_that_nothing_settles_stops_the_job(cell, others):
-    with pytest.raises(InputError, match=r"ambiguous.*--date-order"):
+    with pytest.raises(AmbiguousError, match=r"ambiguous.*--date-order"):
         moment(cell, others)
 
 
@@ -216,5 +219,5 @@ def test_formatted_dates_are_read_right_or_not_at_all(days, form):
     cells = [day.strftime(form) for day in days]
     try:
         assert [datetime.fromisoformat(moment(cell, cells)).date() for cell in cells] == days
-    except InputError:
+    except AmbiguousError:
         assert all(day.day <= 12 for day in days)

@@ -17,7 +17,8 @@ from stream.sources.connectors.iso15143.progress import (
 )
 from stream.sources.connectors.iso15143.reply import Reply
 from stream.sources.connectors.iso15143.series import Outcome, Series
-from stream.sources.reading import Listener, ReadOptions, some_of
+from stream.sources.reading import Listener, some_of
+from stream.sources.recipe import Recipe
 
 # Machines upload late, so each round asks again for a day that it has had. Repeats change nothing.
 OVERLAP = timedelta(days=1)
@@ -53,14 +54,14 @@ class Feed:
         client: FeedClient,
         address: str,
         series: Sequence[Series],
-        options: ReadOptions,
+        recipe: Recipe,
         listener: Listener,
         store: ProgressFile,
     ):
         self._client, self._address, self._series = client, address, series
-        self._options, self._listener = options, listener
+        self._recipe, self._listener = recipe, listener
         self._store, self._progress = store, store.progress
-        self._of_faults = [each for each in series if options.failure_code and not each.only_hours]
+        self._of_faults = [each for each in series if recipe.failure_code and not each.only_hours]
 
     def carry(self, end: datetime, send: Callable[[list[Event]], None]) -> list[Behind]:
         """Fetch all that is due up to ``end`` and send it. Progress moves only once it is sent.
@@ -96,8 +97,8 @@ class Feed:
     def _read_snapshot(self, machines: dict[str, _Machine]) -> None:
         owners: dict[str, dict[str, str]] = {}
         for page in self._client.pages(self._address):
-            events = [event for event, _ in page.events(self._options, self._listener, owners)]
-            for name in filter(None, (each.name(self._options.machine_key) for each in page.equipment)):
+            events = [event for event, _ in page.events(self._recipe, self._listener, owners)]
+            for name in filter(None, (each.name(self._recipe.machine_key) for each in page.equipment)):
                 machines.setdefault(name, _Machine(name, owners[name]))
             for event in events:
                 machine = machines[event.machine]
@@ -151,7 +152,7 @@ class Feed:
         def take_page(page: Reply) -> None:
             # A series may name its machine by fewer identifiers than the snapshot does, or by none.
             page.equipment = [replace(part, header=machine.header) for part in page.equipment]
-            take([event for event, _ in page.events(self._options, self._listener, of_series=True)])
+            take([event for event, _ in page.events(self._recipe, self._listener, of_series=True)])
 
         spans = self._due(machine, series, end)
         if not (lacking := series.lacking(machine.header)):
@@ -190,7 +191,7 @@ class Feed:
         return merged(span for series, outcome in outcomes for span in self._owed(series, outcome))
 
     def _gap(self, name: str, *, void: bool = False) -> Event:
-        time, batch = self._known(name).gap, self._options.batch
+        time, batch = self._known(name).gap, self._recipe.batch
         fields = {"type": "gap", "time": time, "id": f"poll {name[:150]} {time:%Y-%m-%dT%H:%M:%SZ}"}
         note = f"poll could not fetch the faults of {name}"
         where = {"batch": batch} if batch else {"machine": name}

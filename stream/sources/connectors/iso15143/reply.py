@@ -15,7 +15,9 @@ from pydantic import TypeAdapter
 from stream.errors import InputError, InvalidEventError
 from stream.events import Event, make_event
 from stream.sources.connectors.parsing import name_key, parse_xml, tidy
-from stream.sources.reading import NOT_A_FAILURE, Listener, Located, Place, ReadOptions, some_of, to_hours
+from stream.sources.formats.numbers import to_hours
+from stream.sources.reading import NOT_A_FAILURE, Listener, Located, Place, some_of
+from stream.sources.recipe import Recipe
 
 _MACHINE_KEYS = ("PIN", "SerialNumber", "EquipmentID")
 _HOURS = "cumulativeoperatinghours"
@@ -80,7 +82,7 @@ class Reply:
 
     def events(
         self,
-        options: ReadOptions,
+        recipe: Recipe,
         listener: Listener,
         owners: dict[str, dict[str, str]] | None = None,
         *,
@@ -96,11 +98,11 @@ class Reply:
         owners = {} if owners is None else owners
         for number, equipment in enumerate(self.equipment, 1):
             place = Place(f"{self.label}, machine", number)
-            name = equipment.name(options.machine_key) or options.machine
-            chosen = [node for node in equipment.faults if _is_failure(node, options.failure_code)]
+            name = equipment.name(recipe.machine_key) or recipe.machine
+            chosen = [node for node in equipment.faults if _is_failure(node, recipe.failure_code)]
             lost = {"machine": name, "faults": repr(chosen)} if chosen else NOT_A_FAILURE
             if name is None:
-                keys = options.machine_key or " or ".join(_MACHINE_KEYS)
+                keys = recipe.machine_key or " or ".join(_MACHINE_KEYS)
                 reason = f"it has no {keys}; give --machine-key, or --machine for a series"
                 listener.refuse(place, reason, lost)
                 continue
@@ -114,7 +116,7 @@ class Reply:
             for kind, nodes in (("reading", measured), ("failure", chosen)):
                 for node in nodes:
                     try:
-                        yield _event(kind, node, name, options), place
+                        yield _event(kind, node, name, recipe), place
                     except InputError as error:
                         row = {"type": kind, "machine": name, "node": repr(node)}
                         listener.refuse(f"{place} ({name})", str(error), row)
@@ -126,15 +128,15 @@ class Reply:
             )
 
 
-def _event(kind: str, node: Node, machine: str, options: ReadOptions) -> Event:
+def _event(kind: str, node: Node, machine: str, recipe: Recipe) -> Event:
     # The snapshot's own time is when the server answered, which may be weeks after the meter was read.
     if not (stamp := _text(node, "datetime", "timestamp")):
         raise InvalidEventError(f"a {kind} has no datetime")
     time = _time(stamp)
-    time = time if time.tzinfo else time.replace(tzinfo=options.timezone or UTC)
-    fields: dict[str, Any] = {"type": kind, "machine": machine, "batch": options.batch, "time": time}
+    time = time if time.tzinfo else time.replace(tzinfo=recipe.timezone or UTC)
+    fields: dict[str, Any] = {"type": kind, "machine": machine, "batch": recipe.batch, "time": time}
     if kind == "reading":
-        fields["hours"] = _hours(_text(node, *_METER), options.unit.get("", "hours"))
+        fields["hours"] = _hours(_text(node, *_METER), recipe.unit or "hours")
     elif "codeidentifier" in node:
         code = fields["code"] = _text(node, "codeidentifier")
         fields["id"] = f"{code} at {time.astimezone(UTC).isoformat()}"

@@ -12,7 +12,9 @@ from stream.events import make_event
 from stream.sources.connectors.parsing import name_key
 from stream.sources.connectors.stanford.overlap import distinct_stops, distinct_work
 from stream.sources.connectors.stanford.report import MachineReport, Stop, Work, read_reports
-from stream.sources.reading import Listener, Located, Place, ReadOptions, some_of, to_hours
+from stream.sources.formats.numbers import to_hours
+from stream.sources.reading import Listener, Located, Place, some_of
+from stream.sources.recipe import Recipe
 
 _KEY = "MachineKey"
 _SERIAL = "BaseMachineManufacturerID"
@@ -33,15 +35,15 @@ class _Meter(NamedTuple):
 class ForestReports:
     """Add every file first, since a machine's reports are read together."""
 
-    def __init__(self, options: ReadOptions, listener: Listener):
-        self._options, self._listener = options, listener
+    def __init__(self, recipe: Recipe, listener: Listener):
+        self._recipe, self._listener = recipe, listener
         self._reports: dict[str, list[MachineReport]] = defaultdict(list)
 
     def add(self, text: str, label: str) -> None:
         """Raises InputError if the text is no monitoring message."""
-        key = self._options.machine_key or _KEY
-        for report in read_reports(text, label, self._options.timezone, self._listener):
-            name = report.header.get(name_key(key)) or self._options.machine
+        key = self._recipe.machine_key or _KEY
+        for report in read_reports(text, label, self._recipe.timezone, self._listener):
+            name = report.header.get(name_key(key)) or self._recipe.machine
             if name is None:
                 self._listener.refuse(label, f"it has no {key}; give --machine-key or --machine")
             elif (same := self._reports[name]) and not _one_machine(same[0], report):
@@ -61,7 +63,7 @@ class ForestReports:
             found += _stop_events(distinct_stops(reports), reports[-1].made)
             for fields, place in found:
                 try:
-                    yield make_event({**fields, "machine": name, "batch": self._options.batch}), place
+                    yield make_event({**fields, "machine": name, "batch": self._recipe.batch}), place
                 except InvalidEventError as error:
                     self._listener.refuse(place, str(error), {**fields, "machine": name})
             if meters and meters[0].hours > _SLACK_HOURS:
@@ -78,7 +80,7 @@ class ForestReports:
             if not report.meter:
                 self._listener.note(f"Warning: {report.label}: no meter value for {name}.")
                 continue
-            unit = _shown_unit(report) or shown.get(_program(report)) or self._options.unit.get("")
+            unit = _shown_unit(report) or shown.get(_program(report)) or self._recipe.unit
             unit = unit or _likely_unit(report)
             in_seconds += [report.label] if unit == "seconds" else []
             place = Place(f"{report.label}, meter value", 1)

@@ -13,7 +13,7 @@ from stream.sources.connectors.iso15143.feed import Feed
 from stream.sources.connectors.iso15143.progress import ProgressFile
 from stream.sources.connectors.iso15143.series import Series
 from stream.sources.connectors.iso15143.signin import SignIn
-from stream.sources.reading import ReadOptions
+from stream.sources.recipe import Recipe
 from tests.support.feed import fault_series, feed_server, fleet, snapshot
 
 FAULTS = "/{PIN}/faults/{start}/{end}"
@@ -38,7 +38,7 @@ class Rig:
             store.progress.rewind(day(since))
         client = FeedClient(self.server.url, SignIn(Credentials, http, store), http)
         series = [Series(each, timedelta(days=7)) for each in templates]
-        feed = Feed(client, "/Fleet", series, ReadOptions(batch="b", failure_code=("X",)), self, store)
+        feed = Feed(client, "/Fleet", series, Recipe(batch="b", failure_code=("X",)), self, store)
         self.server.requests.clear()
         return [each.machine for each in feed.carry(day(number), send or self.sent.extend)]
 

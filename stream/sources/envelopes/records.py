@@ -1,0 +1,81 @@
+"""What a record of any input topic becomes: the events topic, Traccar's, or one that is mapped."""
+
+from stream.config.file import Config
+from stream.errors import InvalidEventError
+from stream.events import MAX_RECORD_BYTES, RefusedRecord, parse_event
+from stream.ledger.refused import MOST_NAMES, names_in, refusal_in, refusal_of
+from stream.sources.connectors.traccar import traccar_events
+from stream.sources.envelopes.decoding import KafkaRecord
+from stream.sources.envelopes.outcome import Outcome
+from stream.sources.envelopes.own_events import dated, explained
+from stream.sources.envelopes.registry import Registry
+from stream.sources.envelopes.topics import topic_readers
+
+
+class RecordReader:
+    """The service and `check` both read through this.
+
+    Raises:
+        InputError: if an `[[inputs]]` table is wrong.
+    """
+
+    def __init__(self, config: Config, events_topic: str, registry: Registry) -> None:
+        self.mapped = topic_readers(config.inputs, registry)
+        self._events_topic = events_topic
+        self._traccar = config.traccar
+
+    def read(self, record: KafkaRecord, *, in_turn: bool = True) -> Outcome:
+        """As `TopicReader.read`, whose errors it passes on."""
+        try:
+            if record.topic == self._events_topic:
+                return self._of_events_topic(record, in_turn)
+            if record.topic in self.mapped:
+                return self.mapped[record.topic].read(record, in_turn=in_turn)
+            if record.topic not in self._traccar.topics:
+                raise InvalidEventError(f"no [[inputs]] table describes the topic {record.topic}")
+            events = traccar_events(record.value, self._traccar)
+        except InvalidEventError as error:
+            return Outcome(refusals=[str(error)])
+        return Outcome(events, passed_over=[] if events else ["no hours and no chosen alarm"])
+
+    def notes_of(self, record: KafkaRecord, outcome: Outcome, reason: str) -> list[RefusedRecord]:
+        """What holds acceptances back for a record that was refused.
+
+        A row that names nobody is found by the other values in its record, or by its key.
+        """
+        value, rows = record.value or b"", outcome.may_be_failures
+        if (
+            record.topic == self._events_topic
+            and (note := refusal_in(value, reason, record.key))
+            and not rows
+        ):
+            return [note]
+        if (
+            record.topic in self._traccar.topics
+            and self._traccar.failure_alarms
+            and b'"alarm"' in value
+            and not outcome.events
+        ):
+            rows = [{}]
+        names = names_in(value[:MAX_RECORD_BYTES].decode(errors="replace"), record.key) if rows else ()
+        notes = []
+        for number, row in enumerate(rows):
+            row = {**row, "names": tuple(dict.fromkeys([*row.get("names", ()), *names]))[:MOST_NAMES]}
+            if row.get("machine") or row.get("batch") or row["names"]:
+                notes.append(refusal_of(row, reason, b"%d %b" % (number, value)))
+        return list(filter(None, notes))
+
+    def _of_events_topic(self, record: KafkaRecord, in_turn: bool) -> Outcome:
+        """Whatever else is sent to it, POST and `publish` write the product's own events here."""
+        reader = self.mapped.get(record.topic)
+        try:
+            event = parse_event(record.value)
+        except InvalidEventError as error:
+            if reader is None:
+                return Outcome(refusals=[explained(str(error), record)])
+        else:
+            if event.time:
+                return Outcome([event])
+            if reader is None:
+                return Outcome([dated(event, record)])
+        return reader.read(record, in_turn=in_turn)

@@ -1,0 +1,163 @@
+"""One pass over a table's rows: which are kept, what each says, and a tally of what became of them."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from stream.errors import InputError, InvalidEventError
+from stream.fields import MAX_NAME_LENGTH
+from stream.sources.execute.kinds import CellError, Cells
+from stream.sources.execute.rows import RowReader
+from stream.sources.formats.cells import AmbiguousError, Cell, as_text, is_blank
+from stream.sources.formats.furniture import is_furniture, is_summary, is_total, says_cut_short
+from stream.sources.formats.grids import Table
+from stream.sources.questions import Answer, Question, QuestionsError
+from stream.sources.reading import Place, Refuse
+from stream.sources.recipe import HOUR_FIELDS, Recipe, bound, conditions_of
+from stream.sources.row import NOT_READ, Row
+from stream.sources.transforms.names import Names
+
+
+class Scan:
+    """``table`` has the shape that the recipe asks for, and ``refuse`` hears of its bad rows."""
+
+    def __init__(self, table: Table, recipe: Recipe, names: Names, refuse: Refuse):
+        self.table, self.recipe, self.names, self._refuse = table, recipe, names, refuse
+        self.label, self.columns = table.grid.label, bound(recipe)
+        # A register outranks the batch of the options, so `Names` applies that.
+        own = recipe.model_copy(update={"batch": None})
+        self.reader = RowReader(own, of_programs=table.grid.separator == "," or bool(table.grid.paths))
+        self.places = {name: table.names.index(name) for each in self.columns.values() for name in each}
+        self.conditions = [(each, table.names.index(each.column)) for each in conditions_of(recipe)]
+        self._naming = {*self.columns.get("machine", ()), *self.columns.get("batch", ())}
+        self.lists_failures = recipe.kind == "failure" or not self.columns.keys().isdisjoint(
+            ("type", "failure", "count")
+        )
+        self.kinds: Counter[str] = Counter()
+        self.unused: Counter[str] = Counter()
+        """By reason, the rows that gave nothing."""
+        self.flawed: list[Place | str] = []
+        """The details of failures that could not be read."""
+        self.filtered_out = self.hourless = 0
+        self.passed_over = list(table.header_rows[1:])
+        """The rows that hold totals, comments or the header once more."""
+
+    def rows(self) -> Iterator[Row]:
+        """Each good row that the conditions keep."""
+        for number, line in self.table.grid.rows():
+            yield from self.read(number, line)
+
+    def read(self, number: int, line: list[Cell]) -> list[Row]:
+        """What one line of the grid gives."""
+        if (cells := self.cells(number, line)) is None:
+            return []
+        place = Place(f"{self.label}, row", number)
+        try:
+            rows = self.reader.rows(cells, place)
+        except CellError as error:
+            ask_if_ambiguous(self.label, error)
+            self._refuse(self.located(place, error.column), str(error), self._legible(cells))
+            return []
+        except InvalidEventError as error:
+            field, _, reason = str(error).partition(": ")
+            located = self.located(place, self.columns.get(field, ("",))[0])
+            self._refuse(located, str(error) if located is place else reason, self._legible(cells))
+            return []
+        for row in rows:
+            if (owner := self._owner(row.event.batch, row.event.machine)) != row.owner:
+                row.event = row.event.model_copy(update={"batch": owner[0], "machine": owner[1]})
+            row.cells = line
+            for field in getattr(row.event, "flaws", None) or ():
+                self.flawed.append(self.located(place, self.columns.get(field, ("",))[0]))
+            self.hourless += row.unused == NOT_READ or (
+                row.hours is None and row.kind == "failure" and self.reader.kinds.by_count
+            )
+            if row.unused:
+                self.unused[row.unused] += 1
+            else:
+                self.kinds["withdrawing" if row.event.void else row.kind] += row.count
+        return rows
+
+    def cells(self, number: int, line: list[Cell]) -> Cells | None:
+        """None if the line is no row to read."""
+        titles = self.table.titles
+        if remark := says_cut_short(line):
+            raise InputError(
+                f"{self.label}, row {number}: the export says that it is not whole: {remark[:120]!r}. "
+                "Export it again in parts that fit, and give them all"
+            )
+        if number <= self.table.header_rows[-1] or line.count("") == len(line):
+            return None
+        line += [""] * (len(titles) - len(line))
+        if not all(condition.keeps(line[at]) for condition, at in self.conditions):
+            self.filtered_out += 1
+            return None
+        cells = {
+            name: line[at]
+            for name, at in self.places.items()
+            if not is_blank(line[at]) or (name in self._naming and line[at] not in ("", "-"))
+        }
+        is_header = len(cells) >= min(2, len(self.places)) and all(
+            cells[name] == titles[self.places[name]] for name in cells
+        )
+        if is_header or is_furniture(line) or is_total(line) or self._is_summary(cells, line):
+            self.passed_over.append(number)
+            return None
+        if len(line) > len(titles) and self._overflows(line):
+            reason = f"it has {len(line)} cells and the header {len(titles)}; is a separator not in quotes?"
+            # Its cells may have moved, so only what the row is can be told.
+            known = {
+                name: each for name, each in self._legible(cells).items() if name in ("type", "id", "cells")
+            }
+            self._refuse(Place(f"{self.label}, row", number), reason, known)
+            return None
+        return cells
+
+    def located(self, place: Place, name: str) -> Place | str:
+        """The place with the column, if the table has it."""
+        return f"{place}, column {self.table.titles[self.places[name]]!r}" if name in self.places else place
+
+    def _is_summary(self, cells: Cells, line: list[Cell]) -> bool:
+        name = self.columns.get("machine", ("",))[0]
+        if name not in cells or not is_summary(as_text(cells[name]), line):
+            return False
+        # A whole fleet may be the only machine.
+        return any(each != cells[name] and not is_blank(each) for each in self.table.cells([name]))
+
+    def _owner(self, batch: str | None, machine: str) -> tuple[str | None, str]:
+        adopts = not self.recipe.batch and "batch" not in self.columns and self.lists_failures
+        return self.names.owner(batch, machine, self.names.adopted(machine) if adopts else self.recipe.batch)
+
+    def _legible(self, cells: Cells) -> dict[str, Any]:
+        fields = self.reader.legible(cells)
+        if is_name(fields["machine"]) and is_name(fields["batch"] or "none"):
+            fields["batch"], fields["machine"] = self._owner(fields["batch"], fields["machine"])
+        return fields
+
+    def _overflows(self, line: list[Cell]) -> bool:
+        """Cells past the header's last. Empty ones count if a comma may have split a number."""
+        table = self.table
+        if any(line[len(table.titles) :]):
+            return True
+        amounts = (
+            self.places[name] for field in (*HOUR_FIELDS, "cost") for name in self.columns.get(field, ())
+        )
+        return (
+            table.grid.separator == ","
+            and any(
+                all(as_text(cell).replace(".", "").isdigit() for cell in line[at : at + 2]) for at in amounts
+            )
+            and any(len(other) < len(line) for at, other in table.grid.sample if at > table.header_rows[-1])
+        )
+
+
+def is_name(text: str | None) -> bool:
+    return bool(text and text.isprintable() and len(text) <= MAX_NAME_LENGTH)
+
+
+def ask_if_ambiguous(label: str, error: CellError) -> None:
+    """A date or a number that can be read in two ways is a question, and no bad row."""
+    if isinstance(problem := error.problem, AmbiguousError):
+        answers = (Answer(shown, ((problem.option, value),)) for value, shown in problem.readings.items())
+        text = f"{problem.text!r} in the column {error.column!r} is ambiguous."
+        raise QuestionsError([Question(label, text, tuple(answers))])

@@ -1,0 +1,63 @@
+"""The steps that lead from the tables of one job to their whole recipes."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from stream.sources.propose import codes, dating, hours, machines, marks, meters, periods, registers, stops
+from stream.sources.propose.draft import Draft
+from stream.sources.propose.titles import bind_titles
+from stream.sources.propose.unbound import question_columns
+from stream.sources.questions import QuestionsError
+from stream.sources.recipe import Recipe
+
+
+def propose(drafts: Sequence[Draft], *, has_events: bool, asks_of_codes: bool) -> None:
+    """Complete each draft's recipe, and stop at the first step that leaves questions on any.
+
+    Args:
+        has_events: the job also has files that are no tables, and they may hold hours and failures.
+        asks_of_codes: an unknown code is a question, and not just a bad row.
+    """
+    steps: tuple[Callable[[Draft], None], ...] = (
+        registers.find_register,
+        dating.find_time,
+        machines.find_machine,
+        meters.find_hours,
+        dating.find_notation,
+        meters.find_units,
+        meters.find_series,
+        marks.bind_marks,
+        partial(codes.read_codes, asks=asks_of_codes),
+        marks.find_kind,
+        registers.check_undated,
+        machines.check_against_meters,
+        question_columns,
+        stops.question_repeated_codes,
+        stops.question_ends,
+        hours.judge_hours,
+        periods.find_period,
+    )
+    for draft in drafts:
+        draft.peers, draft.is_beside_events = drafts, has_events
+        bind_titles(draft)
+    for step in steps:
+        if any(draft.questions for draft in drafts):
+            return
+        for draft in (each for each in drafts if each.rows):
+            try:
+                step(draft)
+            except QuestionsError as error:
+                draft.questions += error.questions
+
+
+def whole_recipe(draft: Draft) -> Recipe:
+    """The recipe to save: with the header, and with the columns that can never matter.
+
+    Those are free text and what belongs to the machine. The others are looked at again in each export.
+    """
+    varied = (each for each in draft.free if len(each.texts) > 1 and not each.has_blanks)
+    texts = [each for each in varied if each.is_prose and not each.has_groups()]
+    quiet = [each for each in draft.unbound if each.name in draft.spent or each in texts]
+    quiet += filter(draft.is_of_machine, draft.free)
+    ignored = dict.fromkeys([*draft.recipe.ignore, *(each.name for each in quiet)])
+    return draft.recipe.model_copy(update={"header": draft.originals[0].titles, "ignore": tuple(ignored)})

@@ -1,0 +1,105 @@
+"""Tells a register of machines, or a summary, from the logs beside it."""
+
+from stream.errors import InputError
+from stream.sources.formats.cells import word_key
+from stream.sources.formats.spellings import YES_OR_NO
+from stream.sources.propose.answers import ignoring, named, taking
+from stream.sources.propose.draft import Draft
+from stream.sources.propose.profile import Column
+from stream.sources.propose.vocabulary import WORDS
+from stream.sources.questions import Answer
+from stream.sources.recipe import ANY
+from stream.sources.transforms.names import name_key
+
+_SERVICE = {"in_service": "when each machine began work", "out_of_service": "when it left service"}
+_FIELDS = ("machine", "batch", "status", *_SERVICE)
+
+
+def find_register(draft: Draft) -> None:
+    """Beside a log, a table with one row for each machine and no events lists the machines."""
+    if _may_be_register(draft):
+        if not draft.has("hours") and all(_describes_machine(draft, each) for each in draft.free):
+            draft.set(kind="register")
+        elif draft.lacks("time") and (draft.is_beside_events or any(map(_has_dates, draft.logs))):
+            _ask_if_register(draft)
+    if draft.is_register:
+        draft.unbind(*draft.recipe.columns.keys() - _FIELDS)
+        for column in draft.free:
+            _read_column(draft, column)
+
+
+def _may_be_register(draft: Draft) -> bool:
+    if draft.recipe.kind or draft.has_marks or draft.has_details:
+        return False
+    if any(each.says("event") and each.holds_flags for each in draft.free):
+        return False
+    if draft.is_dated and not draft.has("in_service"):
+        return False
+    return bool(draft.is_beside_events or draft.logs) and draft.has("machine") and draft.has_each_once
+
+
+def _has_dates(draft: Draft) -> bool:
+    return draft.is_dated or any(each.is_dated for each in draft.free)
+
+
+def _describes_machine(draft: Draft, column: Column) -> bool:
+    is_known = column.says("harmless", "active") or column.may_hold("type", "status", "machine")
+    return is_known or (column.is_dated and draft.has("in_service"))
+
+
+def _ask_if_register(draft: Draft) -> None:
+    answers = [Answer.of("it lists the machines", kind="register")]
+    for column in (each for each in draft.free if each.is_dated):
+        settings = (("kind", "failure"), *named("time", column))
+        answers.append(Answer(f"each row is a failure, at the time in {column}", settings))
+    if draft.has("hours"):
+        answers.insert(1, Answer.of("it holds the total hours of other machines", kind="stop"))
+        answers.append(Answer.of("each row is a failure of another machine, at that age", kind="failure"))
+    has_age = any(each.key == "age" for each in draft.all("hours"))
+    draft.ask(
+        "it has one row for each machine, and no title says when anything happened.",
+        *answers,
+        Answer.of("it is to be left out", kind="ignore"),
+        likely=has_age and all(each.says("harmless") for each in draft.free),
+    )
+
+
+def _read_column(draft: Draft, column: Column) -> None:
+    """Find out whether a register's column says when machines work, or which."""
+    gone = [text for text in column.texts if word_key(text) in WORDS["gone"]]
+    if column.says("active"):
+        gone += [text for text in column.texts if YES_OR_NO.get(word_key(text)) is False]
+    is_unknown = not (column.is_harmless or column.fields or column.is_numeric)
+    if gone and (column.may_hold("status") or column.says("active")):
+        draft.bind("status", column)
+        draft.define({f"{column.name}={text}": "ignore" for text in gone})
+    elif column.is_dated and (fields := list(filter(draft.lacks, _SERVICE))):
+        answers = [taking(field, column, f"it says {_SERVICE[field]}") for field in fields]
+        draft.ask(f"the column {column} holds dates: {column.shown()}.", *answers, ignoring(column))
+    elif is_unknown and draft.recipe.hours_per_day and 1 < len(column.texts) < min(5, len(draft.rows)):
+        answers = [_not_working(column, text) for text in column.texts]
+        text = f"the column {column} may say which machines work. It holds {column.shown()}."
+        draft.ask(text, ignoring(column), *answers)
+
+
+def _not_working(column: Column, code: str) -> Answer:
+    values = (("value", f"{column.name}={each}") for each in (f"{code}=ignore", f"{ANY}=counted"))
+    return Answer(f"the machines with {code[:40]!r} do not work", (*named("status", column), *values))
+
+
+def check_undated(draft: Draft) -> None:
+    """A log with no dates must have ages, and beside a dated log of its machines it may be a summary."""
+    if draft.is_register or draft.is_dated:
+        return
+    if not draft.has("hours", "stop"):
+        titles = ", ".join(map(str, list(draft.columns.values())[:20]))
+        raise InputError(
+            f"{draft.label}: no column is known to hold a time or hours; its columns are {titles}. "
+            "Name one with --column time=NAME or --column hours=NAME"
+        )
+    dated = {name_key(name) for each in draft.logs if each.is_dated for name in each.machines}
+    is_said = draft.is_given("time") or draft.given.kind or draft.given.sheet or draft.is_saved
+    if not is_said and not dated.isdisjoint(map(name_key, draft.machines)):
+        summary = Answer.of("it is a summary, and is to be left out", kind="ignore")
+        ages = Answer.of("it holds ages", column="time=")
+        draft.ask("it has no dates, and another table has dates for its machines.", summary, ages)

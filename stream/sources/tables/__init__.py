@@ -1,1 +1,0 @@
-"""CSV, TSV and workbooks, as people save them."""

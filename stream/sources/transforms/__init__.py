@@ -1,0 +1,1 @@
+"""The steps of a recipe that need more than one row."""
