@@ -156,6 +156,11 @@ class Draft:
         return self.has("id", "system", "cause", "code")
 
     @property
+    def vague(self) -> list[Column]:
+        """The columns titled just "Reason" or "Code". They have a field, but may hold the kinds of row."""
+        return [each for each in self.all("reason", "code") if not (each.says("failure") or each.is_harmless)]
+
+    @property
     def coded(self) -> list[tuple[str, Column]]:
         return [(field, each) for field in CODED for each in self.all(field)]
 

@@ -9,7 +9,7 @@ from stream.sources.formats.furniture import is_furniture, is_total
 from stream.sources.formats.grids import Grid, Table
 from stream.sources.formats.spellings import OTHER_UNITS, UNITS
 from stream.sources.propose.vocabulary import KINDS, fields_of
-from stream.sources.recipe import Recipe, bound
+from stream.sources.recipe import MADE_COLUMNS, Recipe, bound
 from stream.sources.transforms.reshaping import is_date_title
 
 _HEADER_WITHIN = 50
@@ -35,7 +35,9 @@ def find_table(grid: Grid, given: Recipe) -> Table | None:
     ):
         header = ["", *header]
     remarks = (as_text(unit) for _, unit in zip_longest(header, units[: len(header)], fillvalue=""))
-    return Table(grid, tuple(map(as_text, header)), tuple(numbers), tuple(remarks))
+    # A name such as #row is kept for the column that a recipe makes.
+    titles = (text[1:] if text in MADE_COLUMNS else text for text in map(as_text, header))
+    return Table(grid, tuple(titles), tuple(numbers), tuple(remarks))
 
 
 def known_titles(grid: Grid, given: Recipe) -> int:
@@ -52,9 +54,9 @@ def lies_on_its_side(grid: Grid, given: Recipe) -> bool:
         or len({row[0] for row in rows}) < len(rows)
     ):
         return False
-    known = _best_row(grid, given)[0]
-    dated = [len(row) > 3 and all(map(looks_like_date, row[1:])) for row in rows]
-    return known < 2 and (_score((row[0] for row in rows), given) > 2 or dated[1:].count(True) == 1)
+    across, down = _best_row(grid, given)[0], _score((row[0] for row in rows), given)
+    has_dates = sum(len(row) > 3 and all(map(looks_like_date, row[1:])) for row in rows[1:]) == 1
+    return (has_dates or down > 2) if across < 2 else (has_dates and down > across)
 
 
 def _best_row(grid: Grid, given: Recipe) -> tuple[int, int | None]:

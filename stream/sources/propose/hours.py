@@ -28,7 +28,7 @@ _EITHER = "may be a meter, or the hours since the row before"
 def judge_hours(draft: Draft) -> None:
     """Set `hours_are`, or ask where the title and the values leave it open or disagree."""
     column = draft.one("hours")
-    if column and column.texts and not (draft.is_register or draft.recipe.hours_are):
+    if column and column.texts and not (draft.is_register or (draft.is_saved and draft.recipe.hours_are)):
         _Hours(draft, column).judge()
 
 
@@ -52,7 +52,12 @@ class _Hours:
 
     def judge(self) -> None:
         draft, asked = self.draft, len(self.draft.questions)
-        if rivals := self._rivals():
+        has_unit = draft.recipe.unit or self.column.name in draft.recipe.units or draft.has("unit")
+        if not has_unit and 2 * self.steps.like_days > self.steps.count > 1:
+            self._ask_days()
+        elif draft.recipe.hours_are:
+            return
+        elif rivals := self._rivals():
             text = "several columns may hold the hours of work, and one may hold those of the calendar."
             draft.ask(text, *(taking("hours", each) for each in (*rivals, self.column)))
         elif self.said not in (None, "meter"):
@@ -65,8 +70,18 @@ class _Hours:
             self._check_log()
         if len(draft.questions) == asked:
             draft.set(hours_are=self.said or "meter")
-            if draft.recipe.hours_are == "meter" and not self.are_events:
+            if draft.recipe.hours_are == "meter" and not (has_unit or self.are_events):
                 self._check_pace()
+
+    def _ask_days(self) -> None:
+        kinds = {"meter": "a running total", "intervals": "the time since the row before"}
+        known = self.draft.recipe.hours_are or self.said
+        answers = (
+            Answer.of(f"{kinds.get(kind, 'a counter')}, in {unit}", hours_are=kind, unit=unit)
+            for unit in ("days", "hours")
+            for kind in ([known] if known else sorted(kinds, reverse=not self.steps.falls))
+        )
+        self._ask("agrees with the days between its dates", *answers)
 
     def _ask(self, text: str, *answers: Answer) -> None:
         column = self.column
@@ -103,7 +118,8 @@ class _Hours:
         else:
             oldest = (max(own, key=lambda each: each.hours or 0).row for own in self.histories.values())
             is_mixed = steps.falls > 0 and (steps.rises > 0 or steps.count < 3)
-            is_open = is_mixed and not self.failures.isdisjoint(oldest)
+            may_rise_by_chance = 0 < steps.count < 10 and not self.column.fields
+            is_open = (is_mixed or may_rise_by_chance) and not self.failures.isdisjoint(oldest)
         if is_open and not self.said:
             self._ask("may hold ages, or the hours since the row before", _INTERVALS, _METER)
 
@@ -131,7 +147,8 @@ class _Hours:
         has_periods = any(each.began for each in self.points)
         is_flat = steps.count and (4 * steps.falls >= steps.count or not steps.rises) and self.column.span[1]
         is_chosen = draft.given.kind == "reading" and draft.is_given("hours")
-        is_short = 0 < steps.count < 6 and steps.is_level and not is_chosen
+        is_few = steps.count < 6 or self.column.span[1] <= 24
+        is_short = steps.count and is_few and steps.is_level and not is_chosen
         if self.said:
             if steps.fits_intervals and steps.is_uneven:
                 self._ask(_EITHER, _INTERVALS, _METER)
@@ -164,10 +181,9 @@ class _Hours:
         return draft.has(*COUNTS) or (names_period and is_small)
 
     def _check_pace(self) -> None:
-        """Ask for the unit of a meter that has none and mostly outruns the clock."""
+        """Ask for the unit of a meter that mostly outruns the clock."""
         draft, column = self.draft, self.column
-        has_unit = draft.recipe.unit or column.name in draft.recipe.units or draft.has("unit")
-        if has_unit or 2 * self.steps.too_fast <= self.steps.count:
+        if 2 * self.steps.too_fast <= self.steps.count:
             return
         units = ("minutes", "seconds", "milliseconds")
         fitting = (u for u in units if not Steps.of(self.histories.values(), to_hours(1, u)).too_fast)

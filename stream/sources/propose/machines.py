@@ -28,11 +28,14 @@ def find_machine(draft: Draft) -> None:
 
 
 def _ask_machine(draft: Draft, names: list[Column]) -> None:
+    elsewhere = {text for log in draft.logs for each in log.columns.values() for text in each.texts}
+
     def unlikeliness(column: Column) -> tuple[bool, ...]:
-        is_id = len(column.texts) == len(draft.rows) > 2
         is_hinted = (column.is_outer and "." not in column.title) or is_suspect("machine", column.title)
+        is_shared = not column.is_numeric and not elsewhere.isdisjoint(column.texts)
+        is_id = len(column.texts) == len(draft.rows) > 2 and (draft.is_dated or column.is_numeric)
         has_digits = all(any(map(str.isdigit, text)) for text in column.texts)
-        return _is_mark(column), not is_hinted, is_id, column.is_numeric, not has_digits
+        return _is_mark(column), not is_hinted, not is_shared, is_id, column.is_numeric, not has_digits
 
     names = sorted(names, key=unlikeliness)
     answers = [taking("machine", each) for each in names[:12]]

@@ -26,7 +26,7 @@ def bind_marks(draft: Draft) -> None:
 
 def _bind_coded(draft: Draft) -> None:
     flag = next((each for each in draft.all("failure") if each.holds_flags), None)
-    columns = [*draft.unbound, *([] if draft.has_marks else draft.all("reason"))]
+    columns = [*draft.unbound, *([] if draft.has_marks else draft.vague)]
     columns = [each for each in columns if each.texts and each not in draft.all(*CODED)]
     for column in sorted(columns, key=lambda each: not any(map(kind_of, each.texts[:MOST_CODES]))):
         field = _field_of(draft, column)
@@ -34,8 +34,8 @@ def _bind_coded(draft: Draft) -> None:
         if field == "type" and flag and is_work_type and draft.lacks("type"):
             _compare(draft, column, flag)
         elif field and not draft.is_given(field):
-            if field == "type" and column in draft.all("reason"):
-                draft.unbind("reason")
+            if field == "type" and column in draft.vague:
+                draft.unbind("reason" if column in draft.all("reason") else "code")
             draft.bind(field, column)
 
 
@@ -54,12 +54,12 @@ def _field_of(draft: Draft, column: Column) -> str | None:
         return "type"
     if column.may_hold("type") and (kinds or _must_be_kinds(draft, column)):
         return "type"
-    is_reason = column in draft.all("reason")
-    if column.says("harmless") or column.is_outer or (is_reason and draft.has("type")):
+    is_vague = column in draft.vague
+    if column.says("harmless") or column.is_outer or (is_vague and draft.has("type")):
         return None
     if given and not (column.is_numeric or draft.has("type")):
         return "type"
-    if column.words & WORDS["plain_failure"] and (is_reason or len(kinds) == len(column.texts)):
+    if column.words & WORDS["plain_failure"] and (is_vague or len(kinds) == len(column.texts)):
         return "type"
     return "status" if all(states) and "ignore" in states and column.words & WORDS["finished"] else None
 

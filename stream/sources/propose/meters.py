@@ -23,10 +23,9 @@ def find_hours(draft: Draft) -> None:
     """Ask which column holds the hours, if a table has none and one of its columns might."""
     if not draft.lacks("hours") or draft.has("stop") or draft.is_saved or draft.is_register:
         return
-    are_elsewhere = draft.is_beside_events or any(each.has("hours") for each in draft.logs)
+    are_elsewhere = draft.is_beside_events or any(map(_may_have_meter, draft.logs))
     are_needed = not (draft.is_dated and (are_elsewhere or draft.recipe.hours_per_day))
-    numbers = [each for each in draft.free if each.is_numeric and not each.holds_flags]
-    numbers = [each for each in numbers if not (each.is_harmless or each.says("quantity"))]
+    numbers = _figures(draft)
     measures = {each: measure for each in numbers if (measure := other_measure(each.heading))}
     found = [each for each in numbers if each not in measures and (are_needed or _is_like_meter(draft, each))]
     found.sort(key=lambda c: (not unit_in(c.heading), not _is_like_meter(draft, c), c.span[1] < 50))
@@ -38,6 +37,18 @@ def find_hours(draft: Draft) -> None:
         draft.ask("no title says which column holds the hours of work.", *answers, NO_HOURS)
     elif measures and are_needed:
         _refuse_measure(draft, *next(iter(measures.items())))
+
+
+def _figures(draft: Draft) -> list[Column]:
+    numbers = (each for each in draft.free if each.is_numeric and not each.holds_flags)
+    return [each for each in numbers if not (each.is_harmless or each.says("quantity"))]
+
+
+def _may_have_meter(draft: Draft) -> bool:
+    figures = _figures(draft) if draft.lacks("hours") else []
+    return draft.has("hours") or any(
+        _is_like_meter(draft, c) and not other_measure(c.heading) for c in figures
+    )
 
 
 def _are_ends(first: Column, last: Column) -> bool:
@@ -81,8 +92,9 @@ def find_units(draft: Draft) -> None:
             is_given = field in METER_FIELDS and at == 0 and draft.recipe.unit
             if unit and not is_given and (unit != Unit() or field in METER_FIELDS):
                 units.setdefault(column.name, str(unit))
+    if (hours := draft.one("hours")) and hours.name in units:
+        units = {each.name: units[hours.name] for each in draft.all("ages", "observed_until")} | units
     draft.set(units=units)
-    hours = draft.one("hours")
     if hours and hours.texts and not (draft.recipe.unit or hours.name in draft.given.units):
         _check_unit(draft, hours)
 

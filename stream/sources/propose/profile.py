@@ -161,6 +161,8 @@ class Column:
 
     def has_groups(self, rows: Iterable[int] | None = None) -> bool:
         """Whether it parts these rows into a few groups. Ids, free text, dates and measurements do not."""
+        if len(self.texts) == len(self.cells) > 6:
+            return False
         counts = self._counts(rows)
         del counts[BLANK]
         groups, filled = len(counts), counts.total()

@@ -55,6 +55,11 @@ def _ask_if_register(draft: Draft) -> None:
     if draft.has("hours"):
         answers.insert(1, Answer.of("it holds the total hours of other machines", kind="stop"))
         answers.append(Answer.of("each row is a failure of another machine, at that age", kind="failure"))
+    has_figures = draft.has("hours") or any(each.is_numeric for each in draft.free)
+    is_wanted = not (draft.recipe.hours_per_day or any(each.has("hours") for each in draft.logs))
+    for column in (each for each in draft.free if each.is_dated and has_figures):
+        report = taking("time", column, f"it holds hours, as of the date in {column}")
+        answers.insert(0 if is_wanted else len(answers), report)
     has_age = any(each.key == "age" for each in draft.all("hours"))
     draft.ask(
         "it has one row for each machine, and no title says when anything happened.",

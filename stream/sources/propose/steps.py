@@ -23,6 +23,8 @@ class Steps:
     """Rises that outrun the clock."""
     too_long: int = 0
     """Values that would not fit between their row and the one before."""
+    like_days: int = 0
+    """Values or rises that equal the days since the row before."""
     is_level: bool = True
     """Each machine's values are about alike, or fit in a day."""
 
@@ -61,6 +63,8 @@ class Steps:
         room = (
             (after - before) / HOUR + (1 if after.hour or after.minute else 24) if after and before else inf
         )
+        if after and before and (days := (after - before) / HOUR / 24) > 1:
+            self.like_days += min(abs(new - days), abs(new - old - days)) < 1
         self.count += 1
         self.rises += new > old
         self.falls += new < old

@@ -101,13 +101,8 @@ def _times_touch(draft: Draft, cells: Sequence[Cells], way: _Way, failures: set[
         with suppress(BadCellError):
             if start := reader.when(own)[0]:
                 is_timed = is_timed or bool(start.hour or start.minute)
-                stops.append(
-                    (
-                        draft.machines[row],
-                        as_instant(start),
-                        as_instant(reader.end_of(end.name, own) or start),
-                    )
-                )
+                stop = reader.end_of(end.name, own) or start
+                stops.append((draft.machines[row], as_instant(start), as_instant(stop)))
     touching = sum(
         machine == other and start + _MINUTE < following and abs(stop - following) <= _MINUTE
         for (machine, start, stop), (other, following, _) in pairwise(sorted(stops))

@@ -51,7 +51,7 @@ def question_columns(draft: Draft) -> None:
             _ask(draft, column, ignoring(column), answers)
     _question_id_prefixes(draft, failures)
     for column in details:
-        is_known = column.is_harmless or column not in draft.all("reason")
+        is_known = column not in draft.vague
         nothing = Answer.of("it changes nothing", value=f"{column.name}={ANY}=counted")
         _ask(draft, column, nothing, list(_meanings(draft, column, failures, is_known=is_known)))
 
@@ -170,13 +170,13 @@ def _in_meter_log(draft: Draft, column: Column) -> Iterator[Answer]:
 
 
 def _telling(column: Column) -> list[str]:
-    """The codes that speak of a failure."""
+    """The codes that speak of a failure. Under a known title, a word such as "repair" is not enough."""
+    texts = (text for text in column.texts if not speaks_against_failure(text))
     return [
         text
-        for text in column.texts
-        if is_suspect("failure", text)
-        and kind_of(text) in (None, "failure")
-        and not speaks_against_failure(text)
+        for text in texts
+        if (kind_of(text) == "failure" and not column.is_harmless)
+        or (is_suspect("failure", text) and kind_of(text) in (None, "failure"))
     ]
 
 

@@ -37,7 +37,10 @@ _SCALES = {
     100: re.compile(r"hundreds?( of)?|\bx 100\b|\b100 s\b"),
     0.1: re.compile(r"tenths?( of)?|\b0 1(?= h)"),
 }
-_PER_PERIOD = re.compile(r"\b(per|this|last|each|in|for|a|за) (the )?(day|week|month|year|сутки|месяц)\b")
+_NO_UNIT = re.compile(
+    r"\b(per|this|last|each|in|for|a|за) (the )?(day|week|month|year|сутки|месяц)\b|^second\b"
+)
+"""Words of time that are no unit, as in "Hours per day" and "Second failure"."""
 
 
 @lru_cache(maxsize=4_096)
@@ -79,7 +82,7 @@ def unit_in(title: str) -> Unit | None:
     >>> [str(unit_in(title)) for title in ("Engine hours (min)", "Hours per day", "Age, thousands of hours")]
     ['minutes', 'hours', '1000 hours']
     """
-    text = _PER_PERIOD.sub("", phrase(title))
+    text = _NO_UNIT.sub("", phrase(title))
     title = title if text == phrase(title) else text
     scale = next((scale for scale, pattern in _SCALES.items() if pattern.search(text)), 1)
     parts = text.split()

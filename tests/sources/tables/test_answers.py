@@ -153,6 +153,7 @@ def test_the_next_export_may_be_saved_in_another_way(tmp_path, monkeypatch, sepa
 @pytest.mark.parametrize(
     "text",
     [
+        "#column,Tag,Hours,Failure\nA,1,8,0\nA,2,16,1\nA,3,24,0\n",
         "Machine,Date,Hours per day\nA,7999-01-01,10\nA,2026-01-01,3\n",
         "Machine,Date,Hours,Type\nA\x0b\x01B,2026-01-01,x,failure\nC,2026-01-02,5,reading\n",
     ],
