@@ -154,7 +154,8 @@ def test_the_next_export_may_be_saved_in_another_way(tmp_path, monkeypatch, sepa
     "text",
     [
         "#column,Tag,Hours,Failure\nA,1,8,0\nA,2,16,1\nA,3,24,0\n",
-        "Machine,Date,Hours per day\nA,7999-01-01,10\nA,2026-01-01,3\n",
+        "Machine,Date,Category,Hours per day\nA,7999-01-01,Operating,10\nA,2026-01-01,Idle,3\n"
+        "A,2026-01-01,Standby,11\nA,2026-01-02,Operating,11\nA,2026-01-02,Standby,13\n",
         "Machine,Date,Hours,Type\nA\x0b\x01B,2026-01-01,x,failure\nC,2026-01-02,5,reading\n",
     ],
 )
