@@ -11,7 +11,7 @@ test: .venv/.test  ## Tests that need Kafka, Prometheus or Chromium skip where t
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 quick: .venv/.test  ## The core and the methods, in about a minute. It starts no server and no browser.
-	$(BIN)/pytest -n 2 --dist worksteal tests/test_*.py tests/config tests/ledger tests/verdicts tests/stats \
+	$(BIN)/pytest -n 2 --dist worksteal tests/test_*.py tests/config tests/ledger tests/timeline tests/verdicts tests/stats \
 		--ignore tests/stats/test_age_calibration.py --ignore tests/stats/test_exact_plan.py $(ARGS)
 
 lint: .venv/.test .venv/.lint

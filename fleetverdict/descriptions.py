@@ -10,7 +10,7 @@ from fleetverdict.tables import NORM_COLUMNS, TABLES
 from stream.report import description
 from stream.verdicts.description import describe
 from stream.verdicts.listings import Listing
-from stream.verdicts.snapshot import Snapshot
+from stream.verdicts.snapshot import VerdictSnapshot
 
 _TABLES = {name: table for name, table in TABLES.items() if name != "test"}
 
@@ -19,7 +19,7 @@ class Description(OfBatch, description.Description):
     """One batch. `model_dump(mode="json")` gives what the command gives when it has no norm."""
 
     @classmethod
-    def of(cls, snapshot: Snapshot) -> Self:
+    def of(cls, snapshot: VerdictSnapshot) -> Self:
         described = cls(**dict(describe(snapshot)))
         described._listing = Listing(snapshot)
         return described
@@ -40,8 +40,8 @@ class Description(OfBatch, description.Description):
 class Descriptions(ByBatch[Description]):
     """Each batch's description, by its name."""
 
-    def _document(self, snapshots: Sequence[Snapshot]) -> str:
-        from stream.web.document import description_report
+    def _document(self, snapshots: Sequence[VerdictSnapshot]) -> str:
+        from stream.web.acceptance_report import description_report
 
         return description_report(snapshots, self._files)
 

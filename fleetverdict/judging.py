@@ -25,7 +25,7 @@ from stream.sources.inputs import Inputs
 from stream.sources.judging import has_norm, judge
 from stream.sources.options import Options, options_of
 from stream.verdicts.description import with_stand_in
-from stream.verdicts.snapshot import Snapshot
+from stream.verdicts.snapshot import VerdictSnapshot
 
 _READ_KEYS = {*OPTIONS, "columns", "values"}
 
@@ -83,7 +83,7 @@ def describe(
 
 
 class _Read(NamedTuple):
-    snapshots: list[Snapshot]
+    snapshots: list[VerdictSnapshot]
     notes: list[str]
     files: list[Path]
 

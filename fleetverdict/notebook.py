@@ -8,14 +8,14 @@ from typing import Any
 from stream.report.batch import Report, worst_first
 from stream.report.description import Description
 from stream.report.plan import PlanStudy
-from stream.verdicts import curves
+from stream.verdicts import chart_data
 from stream.verdicts.listings import Listing
 from stream.web.plot import Axis, Plot
 
 
 def report_html(report: Report, listing: Listing | None) -> str:
     """Without ``listing`` there are no charts."""
-    observed = listing and curves.Observed.of(listing.snapshot)
+    observed = listing and chart_data.Observed.of(listing.snapshot)
     return str(_macros().report(report, observed))
 
 
@@ -26,7 +26,7 @@ def list_html(reports: Iterable[Report]) -> str:
 def description_html(description: Description, listing: Listing | None) -> str:
     """Without ``listing`` there are no charts."""
     snapshot = listing and listing.snapshot
-    drawn = (snapshot.report(), curves.Observed.of(snapshot)) if snapshot else (None, None)
+    drawn = (snapshot.report(), chart_data.Observed.of(snapshot)) if snapshot else (None, None)
     return str(_macros().description(description, *drawn))
 
 
@@ -56,8 +56,8 @@ def _boundaries(plan: PlanStudy) -> Plot:
         Axis(across, 0, plan.max_hours),
         Axis("Failures", 0, plan.max_failures, room=0.1, least_step=1),
     )
-    plot.draw("line accept", curves.accept_line(plan), "Accept")
-    plot.draw("line reject", curves.reject_line(plan), "Reject")
+    plot.draw("line accept", chart_data.accept_line(plan), "Accept")
+    plot.draw("line reject", chart_data.reject_line(plan), "Reject")
     return plot
 
 

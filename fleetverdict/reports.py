@@ -14,7 +14,7 @@ from fleetverdict.tables import TABLES, TableName
 from stream.report import batch
 from stream.report.base import Notice, Part
 from stream.verdicts.listings import Listing
-from stream.verdicts.snapshot import Snapshot
+from stream.verdicts.snapshot import VerdictSnapshot
 
 if TYPE_CHECKING:
     import pandas
@@ -75,7 +75,7 @@ class Report(OfBatch, batch.Report):
     """One batch's report. `model_dump(mode="json")` gives what the command and the service give."""
 
     @classmethod
-    def of(cls, snapshot: Snapshot) -> Self:
+    def of(cls, snapshot: VerdictSnapshot) -> Self:
         report = cls(**dict(snapshot.report()))
         report._listing = Listing(snapshot)
         return report
@@ -127,7 +127,7 @@ class ByBatch(Tabular, dict[str, Member]):
         return Table({"batch": str, **columns}, rows)
 
     @abstractmethod
-    def _document(self, snapshots: Sequence[Snapshot]) -> str: ...
+    def _document(self, snapshots: Sequence[VerdictSnapshot]) -> str: ...
 
     @abstractmethod
     def _list_html(self) -> str: ...
@@ -136,8 +136,8 @@ class ByBatch(Tabular, dict[str, Member]):
 class Reports(ByBatch[Report]):
     """Each batch's report, by its name. `to_html` gives the acceptance report."""
 
-    def _document(self, snapshots: Sequence[Snapshot]) -> str:
-        from stream.web.document import acceptance_report
+    def _document(self, snapshots: Sequence[VerdictSnapshot]) -> str:
+        from stream.web.acceptance_report import acceptance_report
 
         return acceptance_report(snapshots, self._files)
 

@@ -8,7 +8,7 @@ from fleetverdict.frames import Table
 from stream.report.analysis import FlowWindow, IntervalRow, McfPoint, Outlier, Phase
 from stream.report.base import Notice
 from stream.report.batch import Report
-from stream.report.coming import MachineRate
+from stream.report.forecast import MachineRate
 from stream.report.listings import FailureRow, MachineRow
 from stream.report.verdicts import NormComparison, Step, with_norms
 from stream.verdicts.listings import Listing

@@ -9,7 +9,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from stream.kafka.private_parts import PARTS
+from stream.kafka.client.private_apis import PRIVATE_APIS
 from tests.support.paths import ROOT
 
 PACKAGES = ("fleetverdict", "stream")
@@ -49,5 +49,5 @@ def test_what_is_imported_is_declared_and_nothing_else():
 @pytest.mark.parametrize("name", sorted(DECLARED.keys() - {"tzdata"}))
 def test_a_range_has_both_ends_and_holds_the_pinned_version(name):
     operators = {each.operator for each in DECLARED[name]} - {"!="}
-    assert operators == ({"=="} if name in PARTS else {">=", "<"})
+    assert operators == ({"=="} if name in PRIVATE_APIS else {">=", "<"})
     assert PINNED[name] in DECLARED[name]

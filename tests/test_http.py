@@ -179,6 +179,6 @@ def test_a_redirect_that_leads_nowhere_ends_a_command_with_its_cause(server, tar
 
 
 def test_commands_load_the_http_libraries_only_to_make_a_request():
-    modules = "stream.cli.publish, stream.cli.serve, stream.sources.files, stream.kafka.tokens"
+    modules = "stream.cli.publish, stream.cli.serve, stream.sources.files, stream.kafka.client.oauth_tokens"
     code = f"import sys, {modules}; print({{'requests', 'urllib3', 'authlib'}} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from stream.cli.numbers import CONFIDENCE, HOURS, MEAN_FAILURES, Within
+from stream.cli.number_types import CONFIDENCE, HOURS, MEAN_FAILURES, Within
 from stream.cli.output import console, json_option, print_json, table
 from stream.errors import InputError
 from stream.stats import calculators

@@ -24,7 +24,7 @@ from stream.sources.questions import printable
 from stream.sources.reading import UNREADABLE, Place, Refused
 from stream.verdicts.fleet import check_plans
 from stream.verdicts.plans import design_plan
-from stream.web.guard import Guard
+from stream.web.access_control import Guard
 
 _NO_BATCH = "(none)"
 
@@ -148,8 +148,8 @@ def _show_topics(
     topics: Sequence[str], count: int, config: Config, settings: ServiceSettings, *, has_plan: bool
 ) -> list[str]:
     """Returns those that would not be read well. An empty topic is not among them."""
-    from stream.kafka.intake import input_topics
-    from stream.kafka.sampling import Sampler
+    from stream.kafka.admin.sampling import Sampler
+    from stream.kafka.processing.repartition import input_topics
     from stream.kafka.topics import Topics
 
     if not settings.broker:

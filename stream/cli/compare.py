@@ -6,7 +6,7 @@ import click
 
 from stream.cli.inputs import Inputs
 from stream.cli.loading import ledger_options
-from stream.cli.numbers import two_sided_option
+from stream.cli.number_types import two_sided_option
 from stream.cli.output import console, json_option, print_json, table
 from stream.config.file import Config
 from stream.errors import InputError
@@ -15,9 +15,9 @@ from stream.sources.loader import DEFAULT_BATCH
 from stream.sources.loading import load_histories, usable
 from stream.stats.history import evenly_picked
 from stream.stats.two_sample import Comparison, compare_batches
-from stream.timeline.evidence import Evidence
+from stream.timeline.life_data import LifeData
 from stream.verdicts.analysis import rows
-from stream.verdicts.scopes import history_of, shared_machines
+from stream.verdicts.subsystems import history_of, shared_machines
 
 ROWS_FOR_PEOPLE = 10
 
@@ -87,7 +87,7 @@ def command(
         screen.print(f"\nFailures per machine, with {confidence * 100:g}% limits at each age alone:", gaps)
 
 
-def _histories(inputs: Inputs, config: Config) -> dict[str, Evidence]:
+def _histories(inputs: Inputs, config: Config) -> dict[str, LifeData]:
     """Two files that name no batch are a batch each."""
     histories = load_histories(inputs, config)
     if list(histories) != [DEFAULT_BATCH] or len(inputs.paths) != 2:
@@ -117,7 +117,7 @@ def _pair(asked: tuple[str, str] | None, found: list[str]) -> tuple[str, str]:
     return asked
 
 
-def _check_apart(names: tuple[str, str], first: Evidence, second: Evidence) -> None:
+def _check_apart(names: tuple[str, str], first: LifeData, second: LifeData) -> None:
     """The test takes the batches to be independent, so no hour may be in both."""
     if shared := shared_machines(first, second):
         raise InputError(

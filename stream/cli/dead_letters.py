@@ -15,7 +15,7 @@ from stream.errors import InputError, InvalidEventError
 from stream.events import Event, RefusedRecord, dump_event, make_event, parse_event
 from stream.ledger.block import Block
 from stream.ledger.ledger import Ledger
-from stream.ledger.refused import refusal_in
+from stream.ledger.refused_records import refusal_in
 from stream.ledger.units import to_datetime
 from stream.report.dead_letter import DeadLetter, Origin
 from stream.report.wording import counted
@@ -85,7 +85,7 @@ def resend(after: int, reason: str, destination: Destination) -> None:
     Example:
       fleetverdict dead-letters resend --url http://127.0.0.1:8480 --reason "has no batch"
     """
-    from stream.kafka.resending import resent
+    from stream.kafka.processing.dead_letters import resent
     from stream.kafka.topics import Topics
 
     events_topic = Topics(destination.settings).events
@@ -106,10 +106,10 @@ def resend(after: int, reason: str, destination: Destination) -> None:
     if destination.url:
         refused = len(destination.send_lines(notes | records).refused)
     else:
-        from stream.kafka.client import Input, send
+        from stream.kafka.admin.commands import InputRecord, send
 
         refused = 0
-        send(destination.settings, (Input(events_topic, record) for record in notes | records))
+        send(destination.settings, (InputRecord(events_topic, record) for record in notes | records))
     click.echo(f"Sent {counted(len(records), 'record')} again.")
     if refused:
         note(f"The service refused {refused:,} of them again.")
@@ -185,7 +185,7 @@ def _letters(destination: Destination, after: int, reason: str) -> Iterator[tupl
     if destination.url:
         letters = _pages(destination, after)
     else:
-        from stream.kafka.client import read_dead_letters
+        from stream.kafka.admin.commands import read_dead_letters
 
         letters = read_dead_letters(destination.settings, after)
     return (each for each in letters if reason.casefold() in each[1].reason.casefold())

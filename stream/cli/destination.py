@@ -56,7 +56,7 @@ class Destination:
         """Returns once the events are durable."""
         if self.url:
             return self.send_lines(map(dump_event, events))
-        from stream.kafka.client import publish
+        from stream.kafka.admin.commands import publish
 
         return Sent(publish(self.settings, events), [])
 
@@ -65,7 +65,7 @@ class Destination:
             return [
                 Summary.model_validate(each) for each in self.get_json("/api/v1/batches")["batches"].values()
             ]
-        from stream.kafka.client import read_summaries
+        from stream.kafka.admin.commands import read_summaries
 
         return read_summaries(self.settings)
 
@@ -84,7 +84,7 @@ class Destination:
     def export(self, batch: str | None) -> Iterator[bytes]:
         """The kept events as JSON Lines, in pieces that end with a line."""
         if not self.url:
-            from stream.kafka.client import export
+            from stream.kafka.admin.commands import export
 
             yield from _bodies(map(dump_event, export(self.settings, batch)))
             return
@@ -104,7 +104,7 @@ class Destination:
         if self.url:
             self._request("/api/v1/forget", json.dumps({"batch": batch}).encode(), "forgotten")
             return
-        from stream.kafka.client import forget
+        from stream.kafka.admin.commands import forget
 
         forget(self.settings, batch)
 
@@ -112,7 +112,7 @@ class Destination:
         """Whether the workers have stored all that was sent so far. The embedded service has at once."""
         if not self.settings.broker:
             return True
-        from stream.kafka.client import wait_until_stored
+        from stream.kafka.admin.commands import wait_until_stored
 
         return wait_until_stored(self.settings, seconds)
 

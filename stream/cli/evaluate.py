@@ -12,7 +12,7 @@ from stream.config.file import Config
 from stream.errors import InputError
 from stream.sources.judging import has_norm, judge
 from stream.verdicts.description import describe, with_stand_in
-from stream.verdicts.snapshot import Snapshot
+from stream.verdicts.snapshot import VerdictSnapshot
 
 _NORM_OPTIONS = "give --mtbf-norm HOURS, --norm-curve or --config"
 
@@ -79,8 +79,8 @@ def command(
         raise SystemExit(1)
 
 
-def _write_html(path: Path, snapshots: list[Snapshot], inputs: Inputs, *, is_judged: bool) -> None:
-    from stream.web.document import acceptance_report, description_report
+def _write_html(path: Path, snapshots: list[VerdictSnapshot], inputs: Inputs, *, is_judged: bool) -> None:
+    from stream.web.acceptance_report import acceptance_report, description_report
 
     try:
         write = acceptance_report if is_judged else description_report

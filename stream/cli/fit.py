@@ -7,7 +7,7 @@ import click
 
 from stream.cli.inputs import Inputs
 from stream.cli.loading import ledger_options
-from stream.cli.numbers import HOURS, MEAN_FAILURES, two_sided_option
+from stream.cli.number_types import HOURS, MEAN_FAILURES, two_sided_option
 from stream.cli.output import console, json_option, print_json, table
 from stream.config.file import Config
 from stream.config.norms import NormCurve

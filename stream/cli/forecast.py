@@ -12,7 +12,7 @@ import numpy as np
 from stream.cli.forecast_tables import print_backtests, print_forecasts
 from stream.cli.inputs import Inputs
 from stream.cli.loading import ledger_options
-from stream.cli.numbers import Within
+from stream.cli.number_types import Within
 from stream.cli.output import json_option, note, print_json
 from stream.config.batch import BatchKeys
 from stream.config.file import Config
@@ -22,12 +22,12 @@ from stream.report.backtest import Backtest
 from stream.report.wording import some_of
 from stream.sources.loading import keys_of, observed, usable
 from stream.stats.history import Floats
-from stream.timeline.evidence import Evidence
+from stream.timeline.life_data import LifeData
 from stream.verdicts.assessment import evidence_until
 from stream.verdicts.backtest import backtest_by_age, backtest_by_date, score
-from stream.verdicts.coming import Workload, describe, total, workload
-from stream.verdicts.scopes import history_of
-from stream.verdicts.use import PARKED_AFTER_DAYS, hours_per_day, out_of_service
+from stream.verdicts.forecast import Workload, describe, total, workload
+from stream.verdicts.subsystems import history_of
+from stream.verdicts.utilisation import PARKED_AFTER_DAYS, hours_per_day, out_of_service
 
 WINDOWS_IN_AGES = 10
 """Without dates or planned hours, a backtest's window is this share of the ages seen."""
@@ -38,7 +38,7 @@ _ALL = ""
 class _Batch:
     ledger: Ledger
     keys: BatchKeys
-    evidence: Evidence
+    evidence: LifeData
 
 
 class _Planned(click.ParamType):
@@ -111,7 +111,7 @@ def _load(inputs: Inputs, config: Config, only: tuple[str, ...]) -> dict[str, _B
     return batches
 
 
-def _forecast(batches: Mapping[str, Evidence], days: float, planned: dict[str, float], as_json: bool) -> None:
+def _forecast(batches: Mapping[str, LifeData], days: float, planned: dict[str, float], as_json: bool) -> None:
     machines = {machine for evidence in batches.values() for machine in evidence.machines}
     for name in planned.keys() - {_ALL}:
         if (name in batches) == (name in machines):
@@ -154,7 +154,7 @@ def _note_start(starts: Mapping[str, datetime], loads: Mapping[str, Workload | s
             )
 
 
-def _coming_hours(batch: str, evidence: Evidence, days: float, planned: dict[str, float]) -> Floats:
+def _coming_hours(batch: str, evidence: LifeData, days: float, planned: dict[str, float]) -> Floats:
     """A machine's own plan goes before its batch's, that before the one for all, and that before its use."""
     hours, retired = hours_per_day(evidence) * days, out_of_service(evidence)
     idle = (evidence.machines[row] for row in np.flatnonzero((hours == 0) & ~retired))

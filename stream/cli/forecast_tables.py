@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from stream.cli.output import console, table
 from stream.report.backtest import Backtest, Score, Trial
-from stream.report.coming import Coming
+from stream.report.forecast import Coming
 from stream.report.wording import figure
 
 ALL_BATCHES = "(all)"

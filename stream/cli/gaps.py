@@ -26,7 +26,7 @@ def list_gaps(with_closed: bool, as_json: bool, destination: Destination) -> Non
     Example:
       fleetverdict gaps list --broker 127.0.0.1:9092
     """
-    from stream.kafka.gap_list import list_gaps
+    from stream.kafka.admin.gaps import list_gaps
 
     gaps = [each for each in list_gaps(_on_kafka(destination)) if with_closed or each.loss.status != "closed"]
     if as_json:
@@ -64,7 +64,7 @@ def close(ids: tuple[str, ...], destination: Destination) -> None:
     Example:
       fleetverdict gaps close kafka-3f2a9c01be --broker 127.0.0.1:9092
     """
-    from stream.kafka.gap_list import close_gaps
+    from stream.kafka.admin.gaps import close_gaps
 
     closed = close_gaps(_on_kafka(destination), ids)
     click.echo(f"Closed {counted(len(closed), 'gap')}." if closed else "Closed already.")
@@ -81,7 +81,7 @@ def rebuild(destination: Destination) -> None:
     Example:
       fleetverdict gaps rebuild --broker 127.0.0.1:9092
     """
-    from stream.kafka.gap_list import allow_rebuild
+    from stream.kafka.admin.gaps import allow_rebuild
 
     opened = allow_rebuild(_on_kafka(destination))
     for loss in opened:

@@ -11,7 +11,7 @@ from rich.table import Table
 
 from stream.cli.output import console, json_option, print_json, table
 from stream.config.batch import BatchPlan
-from stream.config.explain import explain
+from stream.config.error_messages import explain
 from stream.config.file import load_config
 from stream.errors import InputError
 from stream.report.plan import PlanStudy

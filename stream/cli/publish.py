@@ -9,7 +9,7 @@ from math import inf
 
 import click
 
-from stream.cli.completing import Completion
+from stream.cli.declare_complete import Completion
 from stream.cli.destination import Destination, destination_options
 from stream.cli.inputs import Inputs, input_options
 from stream.cli.output import note

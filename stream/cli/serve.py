@@ -10,9 +10,9 @@ from pathlib import Path
 
 import click
 
+from stream.cli.config_reload import Reloader
 from stream.cli.destination import broker_option
 from stream.cli.logs import start_logging
-from stream.cli.reloading import Reloader
 from stream.config.file import Config, load_config
 from stream.config.inputs import topics_of
 from stream.config.service import ServiceSettings, resolve_settings
@@ -87,7 +87,7 @@ def serve(
     if settings.broker:
         from stream.kafka.service import run_service
     else:
-        from stream.embedded.service import run_service
+        from stream.service.embedded import run_service
     # Events are short-lived and hold no cycles. By default the collector would run for every 700 objects.
     gc.freeze()
     gc.set_threshold(100_000, 20, 20)

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, ValidationError
 
 from stream.config.batch import BatchKeys, BatchPlan
-from stream.config.explain import explain
+from stream.config.error_messages import explain
 from stream.config.inputs import InputTable
 from stream.config.norms import Section
 from stream.config.notify import Recipients

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, SecretStr, ValidationError
 
-from stream.config.explain import explain
+from stream.config.error_messages import explain
 from stream.config.norms import Section
 from stream.config.notify import Recipients
 from stream.errors import InputError

@@ -1,6 +1,6 @@
 """Everything that talks to Kafka."""
 
-from stream.kafka.private_parts import require_parts
+from stream.kafka.client.private_apis import require_private_apis
 
 # Before any module here imports or subclasses a part that may be gone.
-require_parts("aiokafka")
+require_private_apis("aiokafka")

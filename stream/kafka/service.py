@@ -12,33 +12,33 @@ from stream.config.file import Config
 from stream.config.service import ServiceSettings
 from stream.errors import FleetverdictError, InputError, InvalidEventError
 from stream.events import Event, dump_event, parse_event
-from stream.kafka import keeping
-from stream.kafka.board import Board
-from stream.kafka.cluster import Cluster
-from stream.kafka.connection import Options, connect
-from stream.kafka.control import AddedPlan
-from stream.kafka.faust_app import App
-from stream.kafka.guards import Inputs, prepare
-from stream.kafka.intake import Intake, dead_letter, input_topics
-from stream.kafka.lookout import Lookout
-from stream.kafka.notes import Notes
-from stream.kafka.notifying import audience_headers, keep_notifying
-from stream.kafka.parts import Parts
-from stream.kafka.recovery import Recovery
+from stream.kafka.admin import delete, export
+from stream.kafka.admin.preflight import InputTopics, prepare
+from stream.kafka.client.cluster import Cluster
+from stream.kafka.client.connection import Options, connect
+from stream.kafka.client.faust_app import App
+from stream.kafka.client.producer import Producer, ProducerRecord
+from stream.kafka.processing.assignment import Parts
+from stream.kafka.processing.notifications import audience_headers, keep_notifying
+from stream.kafka.processing.repartition import Repartitioner, dead_letter, input_topics
+from stream.kafka.processing.verdict_cache import VerdictCache
+from stream.kafka.state.control_records import AddedPlan
+from stream.kafka.state.control_topic import ControlTopic
+from stream.kafka.state.recovery import Recovery
+from stream.kafka.state.topic_monitor import TopicMonitor
 from stream.kafka.topics import Topics
 from stream.kafka.worker import Worker
-from stream.kafka.writer import Outgoing, Writer
-from stream.ledger.refused import refusal_in
+from stream.ledger.refused_records import refusal_in
 from stream.ledger.router import Router
 from stream.metrics.counters import Counters
 from stream.notify.notifier import Notifier
 from stream.report.alert import Alert
 from stream.report.batch import Summary
 from stream.report.dead_letter import Origin
-from stream.verdicts.added import Plans
+from stream.verdicts.added_plans import PlansInForce
 from stream.verdicts.fleet import Fleet
 from stream.web.backend import Companion, Health, Peer, Receipt
-from stream.web.peers import own_urls
+from stream.web.forwarding import own_urls
 from stream.web.server import serving
 
 _log = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ _WARN_SECONDS = 15
 class KafkaService:
     """The `Backend` of one worker."""
 
-    def __init__(self, parts: Parts, worker: Worker, lookout: Lookout) -> None:
+    def __init__(self, parts: Parts, worker: Worker, lookout: TopicMonitor) -> None:
         self.worker_id = parts.board.worker_id
         self.fleet = parts.fleet
         self.counters = parts.counters
@@ -116,7 +116,7 @@ class KafkaService:
 
     async def forget(self, batch: str) -> None:
         parts = self._parts
-        await asyncio.to_thread(keeping.forget, parts.settings, batch, parts.options)
+        await asyncio.to_thread(delete.forget, parts.settings, batch, parts.options)
         # Whoever asked this worker will look at this worker next.
         with suppress(TimeoutError):
             async with asyncio.timeout(_WITHDRAWAL_SECONDS):
@@ -125,16 +125,16 @@ class KafkaService:
                     await asyncio.sleep(0.05)
 
     async def export(self, batch: str | None) -> AsyncIterator[Iterator[Event]]:
-        yield keeping.export(self._parts.settings, batch, self._parts.options)
+        yield export.export(self._parts.settings, batch, self._parts.options)
 
     async def add_batch(self, name: str, keys: Mapping[str, Any]) -> None:
         parts = self._parts
-        alone = await asyncio.to_thread(Plans(parts.plans.file, {}).with_batch, name, keys)
+        alone = await asyncio.to_thread(PlansInForce(parts.plans.file, {}).with_batch, name, keys)
         async with _in_time("the plan"):
             await parts.notes.write([AddedPlan(batch=each, keys=alone.added[each]) for each in alone.added])
         await parts.take_up()
 
-    def _checked(self, lines: Sequence[tuple[int, bytes]]) -> tuple[list[Outgoing], dict[int, str]]:
+    def _checked(self, lines: Sequence[tuple[int, bytes]]) -> tuple[list[ProducerRecord], dict[int, str]]:
         """The records to write, with the notes of refused failures, and by line the reasons for refusing."""
         if self._checker[0] is not self.config:
             self._checker = self.config, Router(self.config)
@@ -144,11 +144,11 @@ class KafkaService:
             try:
                 event = parse_event(line)
                 router.add(event)
-                events.append(Outgoing(event.machine.encode(), line))
+                events.append(ProducerRecord(event.machine.encode(), line))
             except InvalidEventError as error:
                 reasons[number] = str(error)
                 if note := refusal_in(line, str(error)):
-                    events.append(Outgoing(None, dump_event(note)))
+                    events.append(ProducerRecord(None, dump_event(note)))
         router.take()
         router.take_unplaced()
         return events, reasons
@@ -177,9 +177,9 @@ def run_service(
     prepare(cluster, topics, inputs)
 
     async def serve() -> None:
-        async with Writer(options) as writer:
+        async with Producer(options) as writer:
             parts = Parts(
-                plans=Plans(config, {}),
+                plans=PlansInForce(config, {}),
                 settings=settings,
                 options=options,
                 topics=topics,
@@ -187,8 +187,8 @@ def run_service(
                 app=App(settings, options),
                 writer=writer,
                 cluster=cluster,
-                notes=Notes(options, topics, writer),
-                board=Board(topics, partial(audience_headers, notifier)),
+                notes=ControlTopic(options, topics, writer),
+                board=VerdictCache(topics, partial(audience_headers, notifier)),
                 fleet=Fleet(config),
             )
             await _serve(parts, on_ready, companions, notifier)
@@ -201,13 +201,13 @@ def run_service(
         loop.set_exception_handler(lambda *_: None)
 
 
-def _inputs(config: Config, settings: ServiceSettings, options: Options) -> Inputs:
+def _inputs(config: Config, settings: ServiceSettings, options: Options) -> InputTopics:
     """Raises:
     InputError: if a topic cannot serve as an input, or its mapping is wrong.
     """
     topics = Topics(settings)
-    Intake(config, topics, Counters(), settings, options)
-    return Inputs(tuple(input_topics(config, topics)), (topics.events, *config.traccar.topics))
+    Repartitioner(config, topics, Counters(), settings, options)
+    return InputTopics(tuple(input_topics(config, topics)), (topics.events, *config.traccar.topics))
 
 
 async def _serve(
@@ -217,7 +217,7 @@ async def _serve(
     loop = asyncio.get_running_loop()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
-    lookout = Lookout(parts)
+    lookout = TopicMonitor(parts)
     worker = Worker(parts, Recovery(parts), lookout)
     backend = KafkaService(parts, worker, lookout)
     async with serving(backend, settings, parts.config.limits) as url:

@@ -29,7 +29,7 @@ class Partition(NamedTuple):
         return f"partition {self.partition} of {self.topic}"
 
 
-class Layout(NamedTuple):
+class TopicSpec(NamedTuple):
     """How a topic is created."""
 
     partitions: int
@@ -43,7 +43,7 @@ class Layout(NamedTuple):
 
         Each service words its refusals in its own way, so only trying tells which setting it refuses.
 
-        >>> list(Layout(1, {"r": "1"}, {"a": "2", "b": "3"}).offers())
+        >>> list(TopicSpec(1, {"r": "1"}, {"a": "2", "b": "3"}).offers())
         [{'r': '1', 'a': '2', 'b': '3'}, {'r': '1', 'a': '2'}, {'r': '1', 'b': '3'}, {'r': '1'}]
         """
         for count in range(len(self.optional), -1, -1):
@@ -77,19 +77,21 @@ class Topics:
         self.replication_factor = settings.replication_factor or -1
         never_expiring = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
         self.own = {
-            self.alerts: Layout(1, {}, {}),
-            self.dead_letter: Layout(1, {}, {"retention.bytes": str(_DEAD_LETTER_BYTES), **_SMALL_SEGMENTS}),
-            self.verdicts: Layout(
+            self.alerts: TopicSpec(1, {}, {}),
+            self.dead_letter: TopicSpec(
+                1, {}, {"retention.bytes": str(_DEAD_LETTER_BYTES), **_SMALL_SEGMENTS}
+            ),
+            self.verdicts: TopicSpec(
                 1, _COMPACTED, {"max.message.bytes": str(MAX_MESSAGE_BYTES), **_SMALL_SEGMENTS}
             ),
-            self.control: Layout(1, _COMPACTED, _SMALL_SEGMENTS),
-            self.blocks: Layout(self.partitions, never_expiring, _SMALL_SEGMENTS),
-            self.state: Layout(
+            self.control: TopicSpec(1, _COMPACTED, _SMALL_SEGMENTS),
+            self.blocks: TopicSpec(self.partitions, never_expiring, _SMALL_SEGMENTS),
+            self.state: TopicSpec(
                 self.partitions, _COMPACTED, {"min.compaction.lag.ms": "600000", **_SMALL_SEGMENTS}
             ),
         }
         """The topics that only workers write to."""
-        self.input_layout = Layout(self.partitions, {}, {})
+        self.input_layout = TopicSpec(self.partitions, {}, {})
         if self.events in self.own:
             raise InputError(f"events_topic: {self.events} is one of the service's own; choose another")
 

@@ -15,19 +15,19 @@ from aiokafka import ConsumerRecord
 
 from stream.errors import FleetverdictError
 from stream.events import dump_event
-from stream.kafka import state
-from stream.kafka.control import Bookmark, Position
-from stream.kafka.faust_app import Fetch, Lease
-from stream.kafka.gaps import GapMarker, open_loss
-from stream.kafka.intake import dead_letter
-from stream.kafka.lookout import Lookout
-from stream.kafka.pacing import TICK_SECONDS
-from stream.kafka.parts import Parts, Term
-from stream.kafka.records import Unreadable, split_unreadable
-from stream.kafka.recovery import Recovery
-from stream.kafka.sieve import LetterLog, PoisonFound, loss_of
+from stream.kafka.client.faust_app import Assignment, Fetch
+from stream.kafka.client.fetched_records import Unreadable, split_unreadable
+from stream.kafka.client.producer import ProducerRecord
+from stream.kafka.processing.assignment import ActiveAssignment, Parts
+from stream.kafka.processing.input_filter import DeadLetterLog, PoisonRecordError, loss_of
+from stream.kafka.processing.repartition import dead_letter
+from stream.kafka.processing.scheduler import TICK_SECONDS
+from stream.kafka.state import changelog
+from stream.kafka.state.control_records import OffsetBackup, Position
+from stream.kafka.state.gap_events import GapMarker, open_loss
+from stream.kafka.state.recovery import Recovery
+from stream.kafka.state.topic_monitor import TopicMonitor
 from stream.kafka.topics import Partition
-from stream.kafka.writer import Outgoing
 from stream.ledger.block import FORMAT_VERSION, Block
 from stream.ledger.router import Wanted
 from stream.report.dead_letter import Origin
@@ -46,13 +46,13 @@ async def _held(lock: asyncio.Lock) -> AsyncIterator[None]:
 class Worker:
     """The `Processor` of the Faust application."""
 
-    def __init__(self, parts: Parts, recovery: Recovery, lookout: Lookout) -> None:
+    def __init__(self, parts: Parts, recovery: Recovery, lookout: TopicMonitor) -> None:
         self._parts = parts
         self._recovery = recovery
         self._lookout = lookout
         self._recovering: asyncio.Task[None] | None = None
         self._gaps = GapMarker(parts.fleet, parts.notes)
-        self._letter_log = LetterLog(parts.topics.dead_letter)
+        self._letter_log = DeadLetterLog(parts.topics.dead_letter)
         self._state_lock = asyncio.Lock()
         self._checkpoint_lock = asyncio.Lock()
 
@@ -68,7 +68,7 @@ class Worker:
         unheard = time.time() - term.lease.heard_at if term and term.lease.partitions else 0
         return max(self._parts.pace.idle_seconds, unheard)
 
-    async def on_assigned(self, lease: Lease) -> None:
+    async def on_assigned(self, lease: Assignment) -> None:
         self._recovery.keep_only(lease)
         self._recovering = asyncio.create_task(self._recover(lease))
 
@@ -86,7 +86,7 @@ class Worker:
             records, unreadable = split_unreadable(fetch.records)
             try:
                 term.sieve.add(fetch.partition, records)
-            except PoisonFound:
+            except PoisonRecordError:
                 await parts.abandon(term)
                 return
             if unreadable:
@@ -101,7 +101,7 @@ class Worker:
             if not (term := self._term_of(fetch)):
                 return
             for record in fetch.records:
-                life = state.life_of(record)
+                life = changelog.epoch_of(record)
                 if (record.value, life) in term.merged_early:
                     term.merged_early.remove((record.value, life))
                 elif block := await self._block_in(term, record):
@@ -113,7 +113,7 @@ class Worker:
                 await parts.pace.take_turns()
             self._note_handled(term, fetch)
 
-    async def refuse(self, letters: list[Outgoing]) -> None:
+    async def refuse(self, letters: list[ProducerRecord]) -> None:
         await self._parts.writer.write(self._parts.topics.dead_letter, letters)
         self._letter_log.note(letters)
 
@@ -186,7 +186,7 @@ class Worker:
             offsets |= {each: at for each, at in progress.handled.items() if each.topic == topics.blocks}
             await self._judge(term, pace.judging_seconds(progress), urgent_only=hurried)
             changes = fleet.take_writes()
-        for records in (state.puts(changes, topics, term.lives), state.deletes(changes, topics)):
+        for records in (changelog.puts(changes, topics, term.lives), changelog.deletes(changes, topics)):
             progress.note_stored(records, await parts.writer.write(topics.state, records))
 
         # 3. The offsets are committed, each with the place in the state that it rests on. The broker refuses
@@ -221,7 +221,7 @@ class Worker:
                 if term is parts.term:
                     await self._judge(term, pace.judging_seconds(progress))
 
-    async def _forward(self, term: Term, wanted: Wanted | None = None) -> None:
+    async def _forward(self, term: ActiveAssignment, wanted: Wanted | None = None) -> None:
         parts = self._parts
         (blocks, letters), routed_by, term.added = term.sieve.take(wanted), term.added, parts.plans.added
         # Events may follow at once on a plan that another worker has added. They are then read again.
@@ -234,18 +234,18 @@ class Worker:
         # Merging is idempotent, so this worker's own blocks need not wait for their way back from the broker.
         for record in blocks:
             if record.value and record.partition in term.shards:
-                await self._merge(term, Block.decode(record.value), life := state.life_of(record))
+                await self._merge(term, Block.decode(record.value), life := changelog.epoch_of(record))
                 term.merged_early.add((record.value, life))
                 await parts.pace.take_turns()
 
-    async def _merge(self, term: Term, block: Block, life: int) -> None:
+    async def _merge(self, term: ActiveAssignment, block: Block, life: int) -> None:
         parts, current = self._parts, term.lives.get(block.batch, 0)
         if life >= current and (refusals := parts.fleet.merge(block, time.time(), current, lazily=True)):
             await self.refuse([dead_letter(dump_event(event), why, Origin()) for event, why in refusals])
             await parts.notes.keep_unplaced(filter(None, (each.note for each in refusals)))
             parts.counters.dead_letters += len(refusals)
 
-    async def _judge(self, term: Term, seconds: float, *, urgent_only: bool = False) -> None:
+    async def _judge(self, term: ActiveAssignment, seconds: float, *, urgent_only: bool = False) -> None:
         fleet, pace = self._parts.fleet, self._parts.pace
         self._gaps.mark(fleet.batches(), term.lives)
         fleet.add_unplaced(self._parts.notes.unplaced_arrivals[fleet.unplaced_count :])
@@ -255,7 +255,7 @@ class Worker:
             await pace.take_turns()
         pace.has_unjudged = urgent_only or bool(waiting)
 
-    async def _commit(self, term: Term, positions: Mapping[Partition, Position]) -> bool:
+    async def _commit(self, term: ActiveAssignment, positions: Mapping[Partition, Position]) -> bool:
         # A spare worker has nothing to commit.
         if term is not self._parts.term or (
             positions and not await self._parts.app.commit_positions(term.lease, positions)
@@ -266,12 +266,12 @@ class Worker:
         self._parts.counters.lag = term.progress.lag
         return True
 
-    async def _bookmark(self, term: Term) -> None:
+    async def _bookmark(self, term: ActiveAssignment) -> None:
         notes, committed = self._parts.notes, term.progress.committed
         moved = [each for each in committed if committed[each] != notes.bookmarks.get(each)]
-        await notes.write([Bookmark(partition=each, position=committed[each]) for each in moved])
+        await notes.write([OffsetBackup(partition=each, position=committed[each]) for each in moved])
 
-    async def _recover(self, lease: Lease) -> None:
+    async def _recover(self, lease: Assignment) -> None:
         parts, started = self._parts, time.monotonic()
         term = await self._recovery.run(lease)
         if term is None:
@@ -292,15 +292,15 @@ class Worker:
             time.monotonic() - started,
         )
 
-    def _term_of(self, fetch: Fetch) -> Term | None:
+    def _term_of(self, fetch: Fetch) -> ActiveAssignment | None:
         term = self._parts.term
         return term if term and term.lease is fetch.lease and not fetch.lease.ended else None
 
-    def _note_handled(self, term: Term, fetch: Fetch) -> None:
+    def _note_handled(self, term: ActiveAssignment, fetch: Fetch) -> None:
         term.progress.note_handled(fetch)
         self._parts.counters.lag = term.progress.lag
 
-    async def _block_in(self, term: Term, record: ConsumerRecord) -> Block | None:
+    async def _block_in(self, term: ActiveAssignment, record: ConsumerRecord) -> Block | None:
         """None for a damaged record, which may have held evidence of any batch of its shard."""
         topics, value = self._parts.topics, record.value or b""
         if not isinstance(record, Unreadable):
@@ -319,11 +319,11 @@ class Worker:
         await self._pass_over(term, record, shards=(record.partition,), shard_count=topics.partitions)
         return None
 
-    async def _pass_over(self, term: Term, unreadable: Unreadable, **reach: object) -> None:
+    async def _pass_over(self, term: ActiveAssignment, unreadable: Unreadable, **reach: object) -> None:
         if await open_loss(self._parts.notes, loss_of(unreadable, term.topic_ids[unreadable.topic], **reach)):
             self._parts.counters.lost_records += unreadable.last_offset - unreadable.offset + 1
 
-    async def _is_newly_forgotten(self, term: Term, batch: str) -> bool:
+    async def _is_newly_forgotten(self, term: ActiveAssignment, batch: str) -> bool:
         """Another worker knows of a forgetting that this term does not, unless its record is lost."""
         has_looked = await self._lookout.look()
         if is_new := not has_looked or self._parts.notes.lives.get(batch, 0) != term.lives.get(batch, 0):

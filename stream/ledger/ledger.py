@@ -14,10 +14,10 @@ from collections.abc import Collection, Hashable, Iterator, Sequence
 import numpy as np
 
 from stream.ledger.block import VOID, Block, meter_value
-from stream.ledger.log import Contest, MachineLog, Spare
+from stream.ledger.machine_log import MachineLog, ReadingVersions, SpareReading
+from stream.ledger.open_refusals import OpenRefusals
+from stream.ledger.paged_series import Points, Series
 from stream.ledger.records import Conflict, Record, identity, settle, with_version
-from stream.ledger.refusals import OpenRefusals
-from stream.ledger.series import Points, Series
 from stream.ledger.units import HOUR, NEVER, YEAR, Integers
 
 _BLOCK_ROWS = 50_000
@@ -156,11 +156,12 @@ class Ledger:
         """Returns those that were needed."""
         rows = spares.T.tolist()
         needed = [
-            self._offer(self.machines[names[at]], Spare(time, rank, value)) for at, time, value, rank in rows
+            self._offer(self.machines[names[at]], SpareReading(time, rank, value))
+            for at, time, value, rank in rows
         ]
         return spares[:, np.array(needed, dtype=bool)]
 
-    def _offer(self, log: MachineLog, spare: Spare) -> bool:
+    def _offer(self, log: MachineLog, spare: SpareReading) -> bool:
         """Keep a reading that its interval has no room for, if it is the newest such."""
         before = log.spare
         if before and spare <= before:
@@ -174,18 +175,21 @@ class Ledger:
     def _insert_one(self, log: MachineLog, points: Points, time: int, value: int, revision: int) -> bool:
         times, values = points
         index = bisect_left(times, time)
-        contest = Contest(revision, value)
+        contest = ReadingVersions(revision, value)
         if index < len(times) and times[index] == time:
-            before = log.contests.get(time) or Contest(0, values[index])
+            before = log.contests.get(time) or ReadingVersions(0, values[index])
             if revision < before.revision:
                 return False
             if revision == before.revision:
                 if before.lowest <= value <= values[index]:
                     return False
-                contest, value = Contest(revision, min(value, before.lowest)), max(value, values[index])
+                contest, value = (
+                    ReadingVersions(revision, min(value, before.lowest)),
+                    max(value, values[index]),
+                )
             self._remove(log, points, index)
         elif not self._worth_keeping(times, index - 1, time, index):
-            return self._offer(log, Spare(time, revision, value))
+            return self._offer(log, SpareReading(time, revision, value))
         times.insert(index, time)
         values.insert(index, value)
         if contest != (0, value) or value == VOID:
@@ -200,7 +204,7 @@ class Ledger:
         self._touch(log, time)
         for other in (index + 1, index - 1):
             if 0 <= other < len(times) and not self._worth_keeping(times, other - 1, times[other], other + 1):
-                self._offer(log, Spare(times[other], log.revision_at(times[other]), values[other]))
+                self._offer(log, SpareReading(times[other], log.revision_at(times[other]), values[other]))
                 self._remove(log, points, other)
         return True
 
@@ -278,7 +282,7 @@ class Ledger:
 
 
 def _in_blocks(
-    batch: str, kept: list[tuple[str, Series, dict[int, Contest], Spare | None, list[Record]]]
+    batch: str, kept: list[tuple[str, Series, dict[int, ReadingVersions], SpareReading | None, list[Record]]]
 ) -> Iterator[Block]:
     parts: list[Block] = []
     rows = 0

@@ -11,9 +11,9 @@ from stream.config.file import Limits
 from stream.events import Event, RefusedRecord, as_sent, dump_event
 from stream.ledger.block import Block
 from stream.ledger.ledger import Ledger
+from stream.ledger.open_refusals import UNKNOWN_TIME
 from stream.ledger.records import Record
-from stream.ledger.refusals import UNKNOWN_TIME
-from stream.ledger.refused import refusal_of, summary_note
+from stream.ledger.refused_records import refusal_of, summary_note
 from stream.ledger.units import to_datetime
 
 MOST_REFUSALS = 20_000

@@ -16,9 +16,9 @@ from stream.errors import InputError, InvalidEventError
 from stream.events import Event, Reading, RefusedRecord, make_event
 from stream.fields import MAX_METER_VALUE
 from stream.ledger.block import Block, meter_value
-from stream.ledger.bulk import parse_readings
+from stream.ledger.bulk_json import parse_readings
+from stream.ledger.open_refusals import UNKNOWN_TIME
 from stream.ledger.records import Record
-from stream.ledger.refusals import UNKNOWN_TIME
 from stream.ledger.units import HOUR, Integers, from_datetime, to_datetime
 
 _MAX_REMEMBERED = 1_500_000

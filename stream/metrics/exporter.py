@@ -17,14 +17,14 @@ from aiohttp import web
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
+from stream.metrics.batch_series import HELP, MetricSample, alert_samples, summary_samples, verdict_samples
+from stream.metrics.chart_series import chart_samples
 from stream.metrics.counters import Counters, Exported
-from stream.metrics.grids import chart_samples
-from stream.metrics.renewing import Renewing
-from stream.metrics.series import HELP, Sample, alert_samples, summary_samples, verdict_samples
+from stream.metrics.refresh_cache import RefreshCache
 from stream.report.alert import Rule, Status
 from stream.report.batch import worst_first
 from stream.verdicts.fleet import Fleet
-from stream.verdicts.snapshot import Snapshot
+from stream.verdicts.snapshot import VerdictSnapshot
 
 _log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ Lines = dict[str, str]
 """One batch's lines, by metric."""
 
 
-class Condition(Protocol):
+class HealthState(Protocol):
     @property
     def healthy(self) -> bool: ...
 
@@ -57,7 +57,7 @@ class Measured(Protocol):
     @property
     def counters(self) -> Counters: ...
 
-    def health(self) -> Condition: ...
+    def health(self) -> HealthState: ...
 
 
 class Metrics:
@@ -68,9 +68,9 @@ class Metrics:
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
-        self._verdicts = Renewing(lambda each: _lines(each.batch, verdict_samples(each)))
-        self._summaries = Renewing(_figures, _SUMMARY_SECONDS)
-        self._charts = Renewing(_charts, _SUMMARY_SECONDS)
+        self._verdicts = RefreshCache(lambda each: _lines(each.batch, verdict_samples(each)))
+        self._summaries = RefreshCache(_figures, _SUMMARY_SECONDS)
+        self._charts = RefreshCache(_charts, _SUMMARY_SECONDS)
         # A thread of its own, so that scrapes cannot fill the pool in which the service stores evidence.
         self._renewer = ThreadPoolExecutor(1, "metrics")
         self._figure_lines: Mapping[str, Lines] = {}
@@ -106,12 +106,12 @@ class Metrics:
         return web.Response(body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
     def _current_lines(
-        self, snapshots: Mapping[str, Snapshot], alerts: Mapping[str, Mapping[Rule, Status]]
+        self, snapshots: Mapping[str, VerdictSnapshot], alerts: Mapping[str, Mapping[Rule, Status]]
     ) -> list[Lines]:
         every = list(self._verdicts.of(snapshots).values())
         return every + [_lines(name, alert_samples(active)) for name, active in alerts.items()]
 
-    def _renew(self, snapshots: Mapping[str, Snapshot], began: float) -> None:
+    def _renew(self, snapshots: Mapping[str, VerdictSnapshot], began: float) -> None:
         def left_of(seconds: float) -> float:
             return began + seconds - time.perf_counter()
 
@@ -127,14 +127,14 @@ class _Figures(NamedTuple):
     lines: Lines
 
 
-def _figures(snapshot: Snapshot) -> _Figures:
+def _figures(snapshot: VerdictSnapshot) -> _Figures:
     with _confined_to(snapshot.batch):
         summary = snapshot.summary
         return _Figures(worst_first(summary), _lines(snapshot.batch, summary_samples(summary)))
     return _Figures((0, 0, 0, snapshot.batch), {})
 
 
-def _charts(snapshot: Snapshot) -> Lines:
+def _charts(snapshot: VerdictSnapshot) -> Lines:
     with _confined_to(snapshot.batch):
         return _lines(snapshot.batch, chart_samples(snapshot))
     return {}
@@ -172,7 +172,7 @@ def _family(exported: Exported, value: float | Mapping[tuple[str, ...], int] | N
         yield family
 
 
-def _lines(batch: str, samples: Iterable[Sample]) -> Lines:
+def _lines(batch: str, samples: Iterable[MetricSample]) -> Lines:
     lines: Lines = {}
     own = f'batch="{_escaped(batch)}"'
     for name, value, labels in samples:

@@ -3,7 +3,7 @@
 import html
 from typing import Literal, NamedTuple
 
-from stream.notify.markup import whole_link
+from stream.notify.escaping import whole_link
 from stream.report.alert import Alert, Rule, Status
 
 Tone = Literal["info", "success", "warning", "failure"]

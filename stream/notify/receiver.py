@@ -10,7 +10,7 @@ from email.header import Header
 
 from stream.config.notify import Recipient, split_urls
 from stream.errors import FleetverdictError, InputError
-from stream.notify.markup import without_markup, without_sequences
+from stream.notify.escaping import without_markup, without_sequences
 from stream.notify.message import Message
 
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9]{0,19})://")

@@ -7,7 +7,7 @@ each one-sided at it, as those of the MTBF are.
 from typing import Literal
 
 from stream.report.base import Part
-from stream.report.coming import Coming, MachineRate
+from stream.report.forecast import Coming, MachineRate
 
 
 class McfPoint(Part):

@@ -11,7 +11,7 @@ from stream.config.inputs import InputTable
 from stream.errors import InputError
 from stream.events import RefusedRecord
 from stream.ledger.ledger import Ledger
-from stream.ledger.refused import MOST_NAMES
+from stream.ledger.refused_records import MOST_NAMES
 from stream.sources.asking import whole_round
 from stream.sources.files import Files, Opener
 from stream.sources.job import Job

@@ -8,7 +8,7 @@ from stream.ledger.router import Router
 from stream.ledger.units import NEVER, to_datetime
 from stream.sources.inputs import Inputs
 from stream.verdicts.assessment import Assessment
-from stream.verdicts.snapshot import Snapshot
+from stream.verdicts.snapshot import VerdictSnapshot
 
 
 def has_norm(config: Config) -> bool:
@@ -16,7 +16,7 @@ def has_norm(config: Config) -> bool:
     return any(keys.mtbf_norm or keys.norm_curve for keys in (config.defaults, *config.batches.values()))
 
 
-def judge(inputs: Inputs, config: Config, *, complete: bool = False) -> list[Snapshot]:
+def judge(inputs: Inputs, config: Config, *, complete: bool = False) -> list[VerdictSnapshot]:
     """Each batch's verdicts, in name order.
 
     Args:
@@ -33,7 +33,7 @@ def judge(inputs: Inputs, config: Config, *, complete: bool = False) -> list[Sna
     return snapshots
 
 
-def _assess(ledger: Ledger, plan: BatchPlan, complete: bool) -> Snapshot:
+def _assess(ledger: Ledger, plan: BatchPlan, complete: bool) -> VerdictSnapshot:
     assessment = Assessment(ledger, plan)
     snapshot = assessment.update()
     if not complete or (newest := snapshot.watermark.last_event) == -NEVER:

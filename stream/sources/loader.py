@@ -12,7 +12,7 @@ from stream.events import Event, RefusedRecord
 from stream.ledger.ledger import Ledger
 from stream.ledger.limits import admit
 from stream.ledger.router import Router
-from stream.ledger.unplaced import Seen, Unplaced
+from stream.ledger.unassigned_refusals import Seen, UnassignedRefusals
 from stream.sources.reading import Place, Refuse
 
 DEFAULT_BATCH = "default"
@@ -70,7 +70,7 @@ class Loader:
     def hold_back(self, refused: Iterable[RefusedRecord]) -> None:
         """Give each batch the notes of the refused records that may be its failures."""
         notes = [*self._notes, *refused]
-        unplaced = Unplaced(self._router, notes, DEFAULT_BATCH)
+        unplaced = UnassignedRefusals(self._router, notes, DEFAULT_BATCH)
         for name, ledger in self.ledgers.items() if notes else ():
             ledger.merge(unplaced.claimed_by(name, ledger.machines, Seen(), self._keys_for(name).timezone)[0])
 

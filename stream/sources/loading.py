@@ -5,18 +5,18 @@ from stream.config.file import Config
 from stream.errors import InputError
 from stream.ledger.ledger import Ledger
 from stream.sources.inputs import Inputs
-from stream.timeline.evidence import Evidence
-from stream.verdicts.notices import used_meters_notice
+from stream.timeline.life_data import LifeData
 from stream.verdicts.observation import observe
+from stream.verdicts.warnings import used_meters_notice
 
 
-def load_histories(inputs: Inputs, config: Config) -> dict[str, Evidence]:
+def load_histories(inputs: Inputs, config: Config) -> dict[str, LifeData]:
     """Each batch's evidence, by name. No norm is needed."""
     ledgers = inputs.ledgers(config, config.keys_for)
     return {name: observed(ledger, keys_of(name, inputs, config), inputs) for name, ledger in ledgers.items()}
 
 
-def usable(batch: str, evidence: Evidence) -> Evidence:
+def usable(batch: str, evidence: LifeData) -> LifeData:
     """The evidence, for a result that has no verdict to hold back.
 
     Raises:
@@ -33,7 +33,7 @@ def keys_of(batch: str, inputs: Inputs, config: Config) -> BatchKeys:
     return keys.model_copy(update={"observed_from": inputs.observed_from(keys)})
 
 
-def observed(ledger: Ledger, keys: BatchKeys, inputs: Inputs) -> Evidence:
+def observed(ledger: Ledger, keys: BatchKeys, inputs: Inputs) -> LifeData:
     """A ledger's evidence. What is doubtful in it, such as a broken meter, is noted."""
     evidence, notices = observe(ledger, keys)
     for notice in notices:

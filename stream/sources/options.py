@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from stream.config.explain import explain
+from stream.config.error_messages import explain
 from stream.config.inputs import KEY_OF_OPTION, OPTIONS, InputTable
 from stream.errors import InputError
 from stream.sources.formats.cells import tidy, word_key

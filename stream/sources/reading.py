@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream.events import Event, RefusedRecord
-from stream.ledger.refused import refusal_in, refusal_of
+from stream.ledger.refused_records import refusal_in, refusal_of
 
 
 @dataclass(slots=True)

@@ -4,14 +4,14 @@ from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 
-from stream.timeline.counting import IN_CLOCK_ORDER, Incident
+from stream.timeline.failure_counting import IN_CLOCK_ORDER, FailureEntry
 
 
-class Failures:
+class CountedFailures:
     """Beside the list are columns of what the drift sum needs, since a late reading redoes days of it."""
 
     def __init__(self, valid_to: int) -> None:
-        self.all: list[Incident] = []
+        self.all: list[FailureEntry] = []
         self.stands = array("q")
         self.settled = array("b")
         self._valid_to = valid_to
@@ -20,7 +20,7 @@ class Failures:
         """How many stand at this time or before it."""
         return bisect_right(self.stands, time)
 
-    def replace(self, gone: Sequence[Incident], come: Sequence[Incident]) -> None:
+    def replace(self, gone: Sequence[FailureEntry], come: Sequence[FailureEntry]) -> None:
         for each in gone:
             row = self.all.index(each, bisect_left(self.all, IN_CLOCK_ORDER(each), key=IN_CLOCK_ORDER))
             del self.all[row], self.stands[row], self.settled[row]

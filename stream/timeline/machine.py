@@ -9,16 +9,22 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from stream.ledger.block import VOID
-from stream.ledger.log import MachineLog
+from stream.ledger.machine_log import MachineLog
+from stream.ledger.paged_series import EMPTY, Points, Series
 from stream.ledger.records import Conflict, Record
-from stream.ledger.series import EMPTY, Points, Series
 from stream.ledger.units import DAY, NEVER
-from stream.timeline.cleaning import COARSE
-from stream.timeline.clock import may_be_date_only
-from stream.timeline.counting import Incident, Observation, Span, count_failures, periods_of
-from stream.timeline.floods import Flood, fold, window_start
-from stream.timeline.meter import Doubts, Meter, carried_value, clean_meter, follow_meter, interpolate
-from stream.timeline.rules import Rules
+from stream.timeline.failure_counting import (
+    CountPeriod,
+    FailureEntry,
+    Observation,
+    count_failures,
+    periods_of,
+)
+from stream.timeline.fault_code_floods import Flood, fold, window_start
+from stream.timeline.meter import Meter, MeterProblems, carried_value, clean_meter, follow_meter, interpolate
+from stream.timeline.meter_cleaning import COARSE
+from stream.timeline.rules import CountingRules
+from stream.timeline.wrong_clocks import may_be_date_only
 
 _TIME, _END = attrgetter("time"), attrgetter("end")
 _ROUTINE = frozenset(["failure", "downtime", "demand"])
@@ -26,18 +32,18 @@ _OFTEN_READ = 2 * DAY
 _LONG_UNREAD = 35 * DAY
 
 
-class Findings(Struct, frozen=True):
+class DataProblems(Struct, frozen=True):
     """What was wrong with one machine's data. Each is empty if nothing was."""
 
-    meter: Doubts = Doubts()
+    meter: MeterProblems = MeterProblems()
     wrong_clock: tuple[int, ...] = ()
     ran_after_retirement: bool = False
 
 
-_NO_FINDINGS = Findings()
+_NO_FINDINGS = DataProblems()
 
 
-class Unread(NamedTuple):
+class UnobservedStart(NamedTuple):
     """The stretch of a machine's life before its first reading, where it is observed from new."""
 
     until: int
@@ -46,7 +52,7 @@ class Unread(NamedTuple):
     """Those on record in it."""
 
 
-class Life(Struct, frozen=True, gc=False):
+class ServiceLife(Struct, frozen=True, gc=False):
     """What only the whole of a machine's log can change."""
 
     start_time: int = -NEVER
@@ -55,16 +61,16 @@ class Life(Struct, frozen=True, gc=False):
     """The time of its first believed meter value. Observed from new, it starts earlier."""
     retirement: Record | None = None
     undated: bool = False
-    periods: tuple[Span, ...] = ()
-    findings: Findings = _NO_FINDINGS
-    unread: Unread | None = None
+    periods: tuple[CountPeriod, ...] = ()
+    findings: DataProblems = _NO_FINDINGS
+    unread: UnobservedStart | None = None
 
 
 class Machine(Struct, frozen=True, gc=False):
     """Observation runs from the first knot to the last. Never changed in place, so any thread may read it."""
 
     name: str
-    life: Life = Life()
+    life: ServiceLife = ServiceLife()
     knots: Series = EMPTY
     """Its age at each believed meter value."""
     end_age: int = 0
@@ -78,7 +84,7 @@ class Machine(Struct, frozen=True, gc=False):
     second_newest: int = -NEVER
     known_until: int = -NEVER
     """Verdicts may wait for its evidence after this time. -NEVER if they never wait for it."""
-    failures: tuple[Incident, ...] = ()
+    failures: tuple[FailureEntry, ...] = ()
     """All that are on record but for the floods, in the order of their records."""
     others: tuple[Record, ...] = ()
     """Downtimes and demands."""
@@ -89,10 +95,10 @@ class Machine(Struct, frozen=True, gc=False):
     def failures_on_record(self) -> int:
         return len(self.failures) + sum(map(len, self.floods))
 
-    def reports(self) -> list[Incident]:
+    def reports(self) -> list[FailureEntry]:
         """Its `failures`, and after them the repeats in its floods."""
         repeats = (
-            Incident(record.time, record.time, self.age_at(record.time), False, "repeat", record)
+            FailureEntry(record.time, record.time, self.age_at(record.time), False, "repeat", record)
             for flood in self.floods
             for record in flood
         )
@@ -132,7 +138,7 @@ class Machine(Struct, frozen=True, gc=False):
         life = self.life
         return bool(self.conflicts or life.findings.meter.pace or (self.failures and not self.knots.times))
 
-    def period_of(self, failure: Incident) -> Span | None:
+    def period_of(self, failure: FailureEntry) -> CountPeriod | None:
         """The period to whose count one of its failures belongs."""
         periods, time = self.life.periods, failure.record.time
         index = bisect_left(periods, time, key=_END)
@@ -148,7 +154,9 @@ class Machine(Struct, frozen=True, gc=False):
         return interpolate(*self.knots.around(time, time), time) if self.knots.times else 0
 
 
-def read_machine(log: MachineLog, before: Machine, since: int, rules: Rules) -> tuple[Machine, int, Points]:
+def read_machine(
+    log: MachineLog, before: Machine, since: int, rules: CountingRules
+) -> tuple[Machine, int, Points]:
     """Read a log again that has changed from ``since`` on.
 
     Returns the machine, the time of the reading that it was read from (-NEVER for the whole log), and its
@@ -207,7 +215,7 @@ def read_machine(log: MachineLog, before: Machine, since: int, rules: Rules) -> 
 
 
 def _stretch(
-    log: MachineLog, live: Sequence[Record], before: Machine, since: int, rules: Rules
+    log: MachineLog, live: Sequence[Record], before: Machine, since: int, rules: CountingRules
 ) -> tuple[int, Sequence[Record], Meter] | None:
     """The log from its last reading before the change, if nothing there can bear on what came earlier."""
     if since <= before.settled_from:
@@ -229,7 +237,7 @@ def _stretch(
     return (anchor, records, meter) if meter else None
 
 
-def _read_whole(log: MachineLog, live: Sequence[Record], rules: Rules) -> tuple[Meter, Life]:
+def _read_whole(log: MachineLog, live: Sequence[Record], rules: CountingRules) -> tuple[Meter, ServiceLife]:
     """Leave out what is void or wrongly dated, read the meter, and end it at the retirement."""
     era, (times, values) = rules.era, log.readings_from(-NEVER)
     if (log.contests or log.by_hand) and VOID in values:
@@ -252,21 +260,23 @@ def _read_whole(log: MachineLog, live: Sequence[Record], rules: Rules) -> tuple[
     periods = periods_of(records, meter)
     if retirement or undated or periods or strays or late < len(times):
         meter.settled_from = NEVER
-    findings = Findings(meter.doubts, tuple(sorted([*strays, *times[:early], *times[late:]])), ran_on)
+    findings = DataProblems(meter.doubts, tuple(sorted([*strays, *times[:early], *times[late:]])), ran_on)
     start_time, start_age = (meter.times[0], meter.ages[0]) if meter.times else (-NEVER, 0)
     findings = _NO_FINDINGS if findings == _NO_FINDINGS else findings
     unread = _unread(meter, first_read, records) if rules.from_new and not undated else None
-    return meter, Life(start_time, start_age, first_value, retirement, undated, periods, findings, unread)
+    return meter, ServiceLife(
+        start_time, start_age, first_value, retirement, undated, periods, findings, unread
+    )
 
 
-def _unread(meter: Meter, first_read: int | None, records: Sequence[Record]) -> Unread | None:
+def _unread(meter: Meter, first_read: int | None, records: Sequence[Record]) -> UnobservedStart | None:
     if first_read is None or not meter.times or not (age := meter.age_at(first_read)):
         return None
     early = records[: bisect_right(records, first_read, key=_TIME)]
-    return Unread(first_read, age, sum(each.facts.type == "failure" for each in early))
+    return UnobservedStart(first_read, age, sum(each.facts.type == "failure" for each in early))
 
 
-def _conflicts(log: MachineLog, rules: Rules) -> tuple[Conflict, ...]:
+def _conflicts(log: MachineLog, rules: CountingRules) -> tuple[Conflict, ...]:
     """Readings of one time agree if one may be rounded, or if they have a date and may be of any hour."""
     return tuple(
         each
@@ -287,21 +297,21 @@ def _end_at(meter: Meter, time: int) -> bool:
     return ran_on
 
 
-def _reusing(known: Sequence[Incident], found: Iterable[Incident]) -> tuple[Incident, ...]:
+def _reusing(known: Sequence[FailureEntry], found: Iterable[FailureEntry]) -> tuple[FailureEntry, ...]:
     """The timeline still holds the known ones, so an equal copy would double a failure's memory."""
     same = {each: each for each in known}
     return tuple(same.get(each, each) for each in found)
 
 
-def _retired_at(life: Life) -> int:
+def _retired_at(life: ServiceLife) -> int:
     return life.retirement.time if life.retirement else NEVER
 
 
-def _record_time(incident: Incident) -> int:
+def _record_time(incident: FailureEntry) -> int:
     return incident.record.time
 
 
-def _closed_until(life: Life, read_before: int, read_at: int, end: int, rules: Rules) -> int:
+def _closed_until(life: ServiceLife, read_before: int, read_at: int, end: int, rules: CountingRules) -> int:
     """A failure soon after the last reading of a meter that is read often lacks next to no hours.
 
     One that comes long after the ``end`` of the meter's values lacks them, whatever was declared complete.
@@ -312,7 +322,7 @@ def _closed_until(life: Life, read_before: int, read_at: int, end: int, rules: R
     return max(read_at + often * _OFTEN_READ, min(rules.complete, end + max(rules.silence, _LONG_UNREAD)))
 
 
-def _two_newest(live: Sequence[Record], read_before: int, read_at: int, rules: Rules) -> list[int]:
+def _two_newest(live: Sequence[Record], read_before: int, read_at: int, rules: CountingRules) -> list[int]:
     moments, end = {read_before, read_at}, rules.era.end
     for _ in range(2):
         index = bisect_left(live, end, key=_TIME) if live and live[-1].time >= end else len(live)
@@ -323,7 +333,9 @@ def _two_newest(live: Sequence[Record], read_before: int, read_at: int, rules: R
     return sorted([-NEVER, *moments])[-2:]
 
 
-def _known_until(life: Life, times: Sequence[int], failures: Sequence[Incident], rules: Rules) -> int:
+def _known_until(
+    life: ServiceLife, times: Sequence[int], failures: Sequence[FailureEntry], rules: CountingRules
+) -> int:
     if life.retirement or life.undated:
         return -NEVER
     if not times:

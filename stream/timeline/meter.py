@@ -9,10 +9,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from msgspec import Struct
 
+from stream.ledger.paged_series import Points
 from stream.ledger.records import Record
-from stream.ledger.series import Points
 from stream.ledger.units import DAY, NEVER, from_hours
-from stream.timeline.cleaning import (
+from stream.timeline.meter_cleaning import (
     CARRIED,
     COARSE,
     MAX_BELIEVABLE,
@@ -22,12 +22,12 @@ from stream.timeline.cleaning import (
     rolled_over,
     unit_suspicion,
 )
-from stream.timeline.clock import may_be_date_only
+from stream.timeline.wrong_clocks import may_be_date_only
 
 _LOOP_UP_TO = 40
 
 
-class Doubts(Struct, frozen=True):
+class MeterProblems(Struct, frozen=True):
     """What was wrong with a meter. Each is empty if nothing was."""
 
     set_aside: tuple[Point, ...] = ()
@@ -50,7 +50,7 @@ class Meter(Struct, gc=False):
     """The times of the last two believed readings, or of as many as there are."""
     carried: dict[tuple[int, int], tuple[int, int]]
     """For each trusted value on a work order, by its time and value, the time and age that it stands for."""
-    doubts: Doubts = Doubts()
+    doubts: MeterProblems = MeterProblems()
 
     def age_at(self, time: int) -> int:
         return interpolate(self.times, self.ages, time)
@@ -136,7 +136,7 @@ def clean_meter(readings: Points, records: Sequence[Record], zone: ZoneInfo) -> 
     last_doubt = max((time + DAY for (time, _, _), _ in doubted), default=-NEVER)
     meter.settled_from = max(meter.settled_from, last_doubt, -NEVER if outran_at is None else outran_at)
     meter.read_at = [time for time, _, source in believed if source == READING][-2:]
-    meter.doubts = Doubts(tuple(set_aside), tuple(restarts), tuple(rollovers), pace)
+    meter.doubts = MeterProblems(tuple(set_aside), tuple(restarts), tuple(rollovers), pace)
     _place_carried(
         meter, {place: value for place, (_, value, source) in enumerate(believed) if source == CARRIED}
     )

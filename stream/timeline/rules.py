@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 
 from stream.config.batch import BatchKeys
 from stream.ledger.units import NEVER, from_datetime, from_hours
-from stream.timeline.clock import Era
+from stream.timeline.wrong_clocks import Era
 
 
-class Rules(NamedTuple):
+class CountingRules(NamedTuple):
     """Times and durations are in milliseconds."""
 
     from_new: bool
@@ -29,7 +29,7 @@ class Rules(NamedTuple):
     """The time up to which the user has declared the evidence complete."""
 
     @classmethod
-    def of(cls, keys: BatchKeys) -> "Rules":
+    def of(cls, keys: BatchKeys) -> "CountingRules":
         start, causes = keys.test_from, "|".join(map(fnmatch.translate, keys.exclude_causes))
         return cls(
             from_new=keys.observed_from == "new",

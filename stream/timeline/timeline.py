@@ -9,31 +9,31 @@ from typing import NamedTuple
 import numpy as np
 
 from stream.ledger.ledger import Ledger
-from stream.ledger.log import MachineLog
-from stream.ledger.series import Points
+from stream.ledger.machine_log import MachineLog
+from stream.ledger.paged_series import Points
 from stream.ledger.units import DAY, NEVER, Integers
-from stream.timeline.beginnings import Beginnings
-from stream.timeline.belief import Belief, Roster
-from stream.timeline.clock import find_era
-from stream.timeline.counting import Incident
-from stream.timeline.failures import Failures
-from stream.timeline.horizon import Horizon, Watermark
+from stream.timeline.failure_counting import FailureEntry
+from stream.timeline.failures import CountedFailures
+from stream.timeline.late_first_readings import LateFirstReadings
 from stream.timeline.machine import Machine, read_machine
-from stream.timeline.pool import Pool, Ramp, Scale, Stretches
-from stream.timeline.rules import Rules
-from stream.timeline.used_meters import UnreadLives
+from stream.timeline.pooled_hours import AgeScale, PooledHours, Ramp, Stretches
+from stream.timeline.rules import CountingRules
+from stream.timeline.snapshot import Roster, TimelineSnapshot
+from stream.timeline.used_meters import UsedMeterCheck
+from stream.timeline.watermark import Watermark, WatermarkTracker
+from stream.timeline.wrong_clocks import find_era
 
 _USUAL_LATENESS = 8 * DAY
 _LONGEST_KEPT = 45 * DAY
 
 
-class Revision(NamedTuple):
+class TimelineUpdate(NamedTuple):
     """What one update did."""
 
     same_until: int
     """Nothing up to this time has changed. If it is -NEVER, all was read anew and nothing is `gone`."""
-    gone: Sequence[Incident]
-    come: Sequence[Incident]
+    gone: Sequence[FailureEntry]
+    come: Sequence[FailureEntry]
 
 
 class Timeline:
@@ -43,13 +43,13 @@ class Timeline:
         scale: how the batch's norm measures ages.
     """
 
-    def __init__(self, ledger: Ledger, rules: Rules, scale: Scale = Scale()) -> None:  # noqa: B008
+    def __init__(self, ledger: Ledger, rules: CountingRules, scale: AgeScale = AgeScale()) -> None:  # noqa: B008
         self._ledger = ledger
         self._scale = scale
-        self._beginnings: Beginnings | None
+        self._beginnings: LateFirstReadings | None
         self._start_over(rules)
 
-    def update(self) -> Revision:
+    def update(self) -> TimelineUpdate:
         """Take in what the ledger has merged since the last call."""
         ledger, before = self._ledger, self.watermark
         changes = ledger.take_changes()
@@ -66,23 +66,23 @@ class Timeline:
         )
         if before.hours_known != self.watermark.hours_known:
             same_until = min(same_until, before.hours_known, self.watermark.hours_known)
-        return Revision(-NEVER if anew else max(same_until, 1 - NEVER), gone, come)
+        return TimelineUpdate(-NEVER if anew else max(same_until, 1 - NEVER), gone, come)
 
-    def belief(self) -> Belief:
+    def snapshot(self) -> TimelineSnapshot:
         statements, refused = tuple(self._ledger.statements.live), self._ledger.refused()
         dated = not self._undated or self._undated < len(self.machines)
         counted = self.failures.all
         used = self._unread_lives.used(
             self.named, self.operated, len(counted), counted[0].time if counted else NEVER
         )
-        return Belief(
+        return TimelineSnapshot(
             self.machines.copy(), self.rules, self.watermark, statements, refused, used, dated, self._running
         )
 
     def named(self, name: str) -> Machine:
         return self.machines[self.machines.row_of(name)]
 
-    def credit(self, pool: Pool, moments: Sequence[int], doubting: bool = False) -> Integers | int:
+    def credit(self, pool: PooledHours, moments: Sequence[int], doubting: bool = False) -> Integers | int:
         """The most that the live machines can have added to a pool's totals since they were last read.
 
         Args:
@@ -104,14 +104,14 @@ class Timeline:
 
     def half_heard(self, moment: int) -> list[str]:
         """The machines whose first readings, which may bear on a moment, seem yet to come."""
-        self._beginnings = self._beginnings or Beginnings(self.machines, self._ledger, self.horizon)
+        self._beginnings = self._beginnings or LateFirstReadings(self.machines, self._ledger, self.horizon)
         return self._beginnings.half_heard(self.watermark, moment + _USUAL_LATENESS)
 
-    def _start_over(self, rules: Rules) -> None:
+    def _start_over(self, rules: CountingRules) -> None:
         self.rules = rules
         self.machines = Roster()
-        self.failures = Failures(self._scale.valid_to)
-        self.horizon = Horizon(rules)
+        self.failures = CountedFailures(self._scale.valid_to)
+        self.horizon = WatermarkTracker(rules)
         self.watermark = Watermark()
         self.operated = 0
         self.by_period = 0
@@ -120,21 +120,21 @@ class Timeline:
         """How many running machines have sent no reading."""
         self.suspects: set[str] = set()
         """The machines whose hours or failures may be missing or wrong."""
-        self._unread_lives = UnreadLives()
+        self._unread_lives = UsedMeterCheck()
         self._undated = self._running = 0
         self._beginnings = None
         self.normed_ages = (0, 0)
         """Σ (end − start) and Σ (end² − start²) over the machines' ages within a curved norm's range."""
         knots = partial(_knots_between, self.machines)
-        self.hours = Pool(Scale(), knots)
-        self.normed = Pool(self._scale, knots) if self._scale.curved else self.hours
+        self.hours = PooledHours(AgeScale(), knots)
+        self.normed = PooledHours(self._scale, knots) if self._scale.curved else self.hours
 
-    def _read(self, changes: list[tuple[MachineLog, int]], stretches: Stretches | None) -> Revision:
+    def _read(self, changes: list[tuple[MachineLog, int]], stretches: Stretches | None) -> TimelineUpdate:
         """Read the changed machines, and gather the stretches of work that they gain and lose."""
         rules, machines, curved = self.rules, self.machines, self._scale.curved
         same_until, rows, changed = NEVER, [], []
-        gone: list[Incident] = []
-        come: list[Incident] = []
+        gone: list[FailureEntry] = []
+        come: list[FailureEntry] = []
         for log, since in changes:
             row, before = machines.find(log.name)
             machine, anchor, knots = read_machine(log, before, since, rules)
@@ -167,7 +167,7 @@ class Timeline:
                 same_until = min(same_until, _exchange(before, machine, anchor, knots, stretches))
         machines.put(rows, changed)
         self.watermark = self.horizon.update(rows, changed, machines, self._running)
-        return Revision(same_until, gone, come)
+        return TimelineUpdate(same_until, gone, come)
 
     def _add_ages(self, machine: Machine, sign: int) -> None:
         start, end = (

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from scipy.special import bdtr
 
 from stream.ledger.units import DAY, HOUR, NEVER
-from stream.timeline.machine import Machine, Unread
+from stream.timeline.machine import Machine, UnobservedStart
 
 _CHANCE = 0.001
 _LONGEST_WAIT = 35 * DAY
@@ -18,15 +18,15 @@ _STEPS = 3
 _LEAST_USE = 8 * HOUR / DAY
 
 
-class UnreadLives:
+class UsedMeterCheck:
     """The stretches before the machines' first readings, added up."""
 
     def __init__(self) -> None:
-        self._stretches: dict[str, Unread] = {}
-        self._long: dict[str, Unread] = {}
+        self._stretches: dict[str, UnobservedStart] = {}
+        self._long: dict[str, UnobservedStart] = {}
         self._hours = self._failures = 0
 
-    def exchange(self, name: str, before: Unread | None, after: Unread | None) -> None:
+    def exchange(self, name: str, before: UnobservedStart | None, after: UnobservedStart | None) -> None:
         for unread, sign in ((before, -1), (after, 1)):
             if unread:
                 self._hours += sign * unread.age
@@ -57,7 +57,7 @@ class UnreadLives:
         )
 
 
-def _joined_used(machine: Machine, unread: Unread, first_failure: int) -> bool:
+def _joined_used(machine: Machine, unread: UnobservedStart, first_failure: int) -> bool:
     """At its own pace of work and of reading, it ran for long before the batch recorded anything of it."""
     elapsed = machine.end_time - unread.until
     if machine.read_before == -NEVER or elapsed <= 0:

@@ -16,9 +16,9 @@ from stream.report.wording import counted, some_of
 from stream.stats.anytime import log_evidence
 from stream.verdicts.analysis import alarming_machines
 from stream.verdicts.design import design_sentence
-from stream.verdicts.norm import MACHINE
+from stream.verdicts.norm_comparison import MACHINE
 from stream.verdicts.sentences import drift_sentence, norm_sentence, recovery_sentence, verdict_sentence
-from stream.verdicts.snapshot import Snapshot
+from stream.verdicts.snapshot import VerdictSnapshot
 
 FORMAT_VERSION = 3
 MAGIC = b"FVA"
@@ -26,14 +26,14 @@ _RECENT_ALERTS = 20
 _ALERTING = ("provisional", "firing")
 _NAMESPACE = uuid.UUID("6f0c5d0e-5b0a-4f0b-9a56-0d3c1f6f7a11")
 
-Standing = Literal["quiet", "accepted", "provisional", "firing", "recovered", "closed"]
+AlertState = Literal["quiet", "accepted", "provisional", "firing", "recovered", "closed"]
 """The last two are of a rejection that is on record and raises no alert."""
 
 
 class RuleMemory(BaseModel):
     """What was last said about one rule."""
 
-    standing: Standing = "quiet"
+    standing: AlertState = "quiet"
     episode: int = 0
     """Counts the resolutions. They set apart the ids of a rule's alerts."""
     failures: int = 0
@@ -80,7 +80,7 @@ class AlertMemory(BaseModel):
                 f"a batch's stored alerts are damaged: {error.errors()[0]['msg']}"
             ) from None
 
-    def wanted(self, rule: Rule, snapshot: Snapshot) -> Standing:
+    def wanted(self, rule: Rule, snapshot: VerdictSnapshot) -> AlertState:
         """The standing that the evidence calls for."""
         memory = self.rules[rule]
         if rule == "drift":
@@ -99,7 +99,7 @@ class AlertMemory(BaseModel):
             return lifted
         return "firing" if test.confirmed or memory.standing == "firing" else "provisional"
 
-    def _drift_stands(self, snapshot: Snapshot) -> bool:
+    def _drift_stands(self, snapshot: VerdictSnapshot) -> bool:
         """A watermark that has moved back to before the alarm says nothing about it."""
         memory = self.rules["drift"]
         since = next((each.data.since for each in reversed(self.recent) if each.data.rule == "drift"), None)
@@ -111,7 +111,7 @@ class AlertMemory(BaseModel):
             and memory.plan in (None, _checksum(snapshot.plan))
         )
 
-    def move(self, rule: Rule, standing: Standing, snapshot: Snapshot, now: Moment) -> None:
+    def move(self, rule: Rule, standing: AlertState, snapshot: VerdictSnapshot, now: Moment) -> None:
         """Take up a new standing, and queue the alerts that say so."""
         memory = self.rules[rule]
         before, after = memory.standing, standing
@@ -153,7 +153,7 @@ class AlertMemory(BaseModel):
         self.recent = [*self.recent, alert][-max(_RECENT_ALERTS, len(self.undelivered)) :]
 
 
-def _norm_fires(memory: RuleMemory, snapshot: Snapshot) -> bool:
+def _norm_fires(memory: RuleMemory, snapshot: VerdictSnapshot) -> bool:
     """Fire when confirmed. Go on until the evidence is gone or is corrected, so that it cannot flap."""
     norm, tally, settled = snapshot.norm, snapshot.tally, snapshot.settled
     if norm.is_above(tally.failures[MACHINE], tally.moments) and (
@@ -167,7 +167,7 @@ def _norm_fires(memory: RuleMemory, snapshot: Snapshot) -> bool:
     return not corrected and failures > expected > 0 and log_evidence(failures, expected) > 0
 
 
-def _stays_better(memory: RuleMemory, snapshot: Snapshot) -> bool:
+def _stays_better(memory: RuleMemory, snapshot: VerdictSnapshot) -> bool:
     """A recovery holds until its evidence is gone, so that the rejection's alert cannot flap."""
     failures, expected = (
         snapshot.tally.failures[MACHINE],
@@ -186,11 +186,11 @@ def _checksum(plan: BatchPlan) -> int:
     return zlib.crc32(plan.model_dump_json(exclude_defaults=True, exclude=names).encode())
 
 
-def _counted(snapshot: Snapshot, until: int) -> int:
-    return sum(each.time <= until for each in snapshot.belief.failures)
+def _counted(snapshot: VerdictSnapshot, until: int) -> int:
+    return sum(each.time <= until for each in snapshot.timeline.failures)
 
 
-def _reason(rule: Rule, before: RuleMemory, snapshot: Snapshot) -> str:
+def _reason(rule: Rule, before: RuleMemory, snapshot: VerdictSnapshot) -> str:
     """Why a standing was taken back. Nothing, where later evidence has ended it."""
     if before.until is None:
         return ""
@@ -206,7 +206,7 @@ def _reason(rule: Rule, before: RuleMemory, snapshot: Snapshot) -> str:
     return " Newer or corrected hours have come in." if rule == "sequential" else ""
 
 
-def _why_lifted(snapshot: Snapshot) -> str:
+def _why_lifted(snapshot: VerdictSnapshot) -> str:
     if snapshot.lifted == "recovered" or snapshot.closing is None:
         return recovery_sentence(snapshot.norm_curve)
     why = snapshot.closing.facts.note or "no reason given"
@@ -230,7 +230,7 @@ def _ending(batch: str, rule: Rule, before: RuleMemory, why: str) -> AlertData:
     )
 
 
-def _describe(rule: Rule, status: Status, before: RuleMemory, snapshot: Snapshot) -> AlertData:
+def _describe(rule: Rule, status: Status, before: RuleMemory, snapshot: VerdictSnapshot) -> AlertData:
     failures, hours = snapshot.failures, snapshot.operating_hours
     mtbf = hours / failures if failures and hours else None
     expected = snapshot.tally.moments.expected(snapshot.norm.curve)

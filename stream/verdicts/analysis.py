@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from stream.config.batch import BatchPlan
 from stream.report.analysis import AgeTables, Analysis, Estimate, Forecast, Outlier, Trend
 from stream.report.base import Notice
-from stream.report.coming import MachineRate
+from stream.report.forecast import MachineRate
 from stream.stats.curve import forecast_failures
 from stream.stats.frailty import Rates, shrunk_rates
 from stream.stats.gaps import gap_test
@@ -20,12 +20,12 @@ from stream.stats.mcf import mean_cumulative_function
 from stream.stats.outliers import expected_failures, heterogeneity, outlier_alarm, outlier_machines
 from stream.stats.phases import find_phases
 from stream.stats.trend import fit_power_law, laplace_test
-from stream.timeline.evidence import Evidence
+from stream.timeline.life_data import LifeData
 from stream.verdicts.assumptions import law_warnings, machine_warnings
-from stream.verdicts.coming import coming_of
+from stream.verdicts.forecast import coming_of
 from stream.verdicts.indicators import Amounts, indicators, life, one_shot, spread
-from stream.verdicts.scopes import by_group, history_of
-from stream.verdicts.use import out_of_service
+from stream.verdicts.subsystems import by_group, history_of
+from stream.verdicts.utilisation import out_of_service
 
 MOST_OUTLIERS = 100
 MOST_TO_INSPECT = 10
@@ -33,7 +33,7 @@ WORTH_INSPECTING = 1.1
 MOST_MCF_POINTS = 10_000
 
 
-def analyse(evidence: Evidence, plan: BatchPlan) -> tuple[Analysis, list[Notice]]:
+def analyse(evidence: LifeData, plan: BatchPlan) -> tuple[Analysis, list[Notice]]:
     """The short fields, and the warnings about what the verdicts assume."""
     history = history_of(evidence)
     expected = expected_failures(history)
@@ -56,20 +56,20 @@ def analyse(evidence: Evidence, plan: BatchPlan) -> tuple[Analysis, list[Notice]
     return analysis, [*law_warnings(history, plan, by_period=evidence.by_period), *machine_warnings(rates)]
 
 
-def alarming_machines(evidence: Evidence, plan: BatchPlan) -> list[str]:
+def alarming_machines(evidence: LifeData, plan: BatchPlan) -> list[str]:
     """The outliers that an alert names, without the rest of the analysis."""
     history = history_of(evidence)
     outliers, _ = _outliers(evidence, plan, history, expected_failures(history))
     return [each.machine for each in outliers if each.alarm]
 
 
-def machine_rates(evidence: Evidence) -> Rates:
+def machine_rates(evidence: LifeData) -> Rates:
     """Each machine's shrunk rate over that of the batch's mean machine at the same ages."""
     history = history_of(evidence)
     return shrunk_rates(history.counts, expected_failures(history))
 
 
-def age_tables(evidence: Evidence, plan: BatchPlan) -> AgeTables:
+def age_tables(evidence: LifeData, plan: BatchPlan) -> AgeTables:
     """The long lists."""
     history = history_of(evidence)
     mcf = mean_cumulative_function(history)
@@ -96,7 +96,7 @@ def rows(columns: Mapping[str, NDArray[np.number[Any]]]) -> list[dict[str, float
 
 
 def _outliers(
-    evidence: Evidence, plan: BatchPlan, history: History, expected: Floats
+    evidence: LifeData, plan: BatchPlan, history: History, expected: Floats
 ) -> tuple[tuple[Outlier, ...], int]:
     """The clearest outliers, and how many there are."""
 
@@ -111,7 +111,7 @@ def _outliers(
     return tuple(map(outlier, found[:MOST_OUTLIERS])), found.size
 
 
-def _inspect_first(evidence: Evidence, history: History, expected: Floats) -> tuple[MachineRate, ...]:
+def _inspect_first(evidence: LifeData, history: History, expected: Floats) -> tuple[MachineRate, ...]:
     rates = shrunk_rates(history.counts, expected)
     high = np.flatnonzero((rates.estimate > WORTH_INSPECTING) & ~out_of_service(evidence))
     return tuple(

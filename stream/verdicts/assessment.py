@@ -9,19 +9,19 @@ from stream.ledger.block import Block
 from stream.ledger.ledger import Ledger
 from stream.ledger.units import NEVER, from_datetime
 from stream.report.verdicts import Covers
-from stream.timeline import evidence
-from stream.timeline.rules import Rules
+from stream.timeline import life_data
+from stream.timeline.rules import CountingRules
 from stream.timeline.timeline import Timeline
 from stream.verdicts.confirmation import confirm
-from stream.verdicts.doubts import doubts_about
-from stream.verdicts.drift import DriftWatch
+from stream.verdicts.drift import DriftMonitor
 from stream.verdicts.holds import in_order
-from stream.verdicts.norm import Moments, Norm, Scope, Tally
+from stream.verdicts.missing_evidence import doubts_about
+from stream.verdicts.norm_comparison import Moments, Norm, Scope, Tally
 from stream.verdicts.plans import design_plan
-from stream.verdicts.sequential import SequentialTest
-from stream.verdicts.snapshot import Snapshot
-from stream.verdicts.standing import TestState
-from stream.verdicts.walk import Walk
+from stream.verdicts.snapshot import VerdictSnapshot
+from stream.verdicts.sprt import Sprt
+from stream.verdicts.sprt_path import SprtPath
+from stream.verdicts.sprt_status import SprtStatus
 
 
 class Assessment:
@@ -32,14 +32,14 @@ class Assessment:
         self._plan = plan
         self.design = design_plan(plan)
         self._norm = Norm(plan)
-        self._timeline = Timeline(ledger, Rules.of(plan), self._norm.scale)
-        self._test = SequentialTest(self.design, plan, self._norm, self._timeline)
-        self._drift = DriftWatch(plan, self._norm, self._timeline)
+        self._timeline = Timeline(ledger, CountingRules.of(plan), self._norm.scale)
+        self._test = Sprt(self.design, plan, self._norm, self._timeline)
+        self._drift = DriftMonitor(plan, self._norm, self._timeline)
         self._counts: Counter[Scope] = Counter()
-        self._walk = Walk()
+        self._walk = SprtPath()
         self._covered: list[Covers | None] = []
 
-    def update(self) -> Snapshot:
+    def update(self) -> VerdictSnapshot:
         """The verdicts on all that the ledger holds now."""
         timeline, plan, norm = self._timeline, self._plan, self._norm
         same_until, gone, come = timeline.update()
@@ -47,21 +47,21 @@ class Assessment:
             self._counts = (
                 (self._counts if same_until > -NEVER else Counter()) + norm.count(come) - norm.count(gone)
             )
-        belief = timeline.belief()
-        doubts = in_order(list(doubts_about(timeline, belief)))
-        walk = self._test.update(same_until, belief)
-        walk, holds = confirm(walk, doubts, timeline, belief, plan, self._test.cautious)
+        frozen = timeline.snapshot()
+        doubts = in_order(list(doubts_about(timeline, frozen)))
+        walk = self._test.update(same_until, frozen)
+        walk, holds = confirm(walk, doubts, timeline, frozen, plan, self._test.cautious)
         if walk is not self._walk:
             self._walk, self._covered = walk, []
-        test = TestState(self.design, walk, holds, belief, plan, norm, self._covered)
-        drift, settled = self._drift.update(same_until, belief.dated)
+        test = SprtStatus(self.design, walk, holds, frozen, plan, norm, self._covered)
+        drift, settled = self._drift.update(same_until, frozen.dated)
         linear, squared = timeline.normed_ages if norm.scale.curved else (timeline.operated, 0)
         tally = Tally(self._counts, Moments.of(linear, squared / 60_000**2))
-        return Snapshot(
+        return VerdictSnapshot(
             self._batch,
             plan,
             norm,
-            belief,
+            frozen,
             test,
             doubts,
             drift,
@@ -72,21 +72,21 @@ class Assessment:
         )
 
 
-def assess(blocks: Iterable[Block], plan: BatchPlan, batch: str, interval: int) -> Snapshot:
+def assess(blocks: Iterable[Block], plan: BatchPlan, batch: str, interval: int) -> VerdictSnapshot:
     """The verdicts on these events, in a ledger that keeps a reading for each ``interval``."""
     return Assessment(_ledger_of(blocks, batch, interval), plan).update()
 
 
-def evidence_until(ledger: Ledger, keys: BatchKeys, until: datetime) -> evidence.Evidence:
+def evidence_until(ledger: Ledger, keys: BatchKeys, until: datetime) -> life_data.LifeData:
     """The evidence that is dated up to a time. It needs no norm."""
     early = (block.until(from_datetime(until)) for block in ledger.blocks())
     return evidence_in(_ledger_of(early, ledger.batch, ledger.interval), keys)
 
 
-def evidence_in(ledger: Ledger, keys: BatchKeys) -> evidence.Evidence:
-    timeline = Timeline(ledger, Rules.of(keys))
+def evidence_in(ledger: Ledger, keys: BatchKeys) -> life_data.LifeData:
+    timeline = Timeline(ledger, CountingRules.of(keys))
     timeline.update()
-    return evidence.evidence_of(timeline.belief())
+    return life_data.evidence_of(timeline.snapshot())
 
 
 def _ledger_of(blocks: Iterable[Block], batch: str, interval: int) -> Ledger:

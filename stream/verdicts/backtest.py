@@ -10,10 +10,10 @@ import numpy as np
 from stream.report.backtest import Backtest, Score, Trial, Window
 from stream.stats.history import Floats, History
 from stream.stats.prediction import Prediction
-from stream.timeline.evidence import Evidence
-from stream.verdicts.coming import failures_ahead, lately
-from stream.verdicts.scopes import closed_history
-from stream.verdicts.use import hours_per_day
+from stream.timeline.life_data import LifeData
+from stream.verdicts.forecast import failures_ahead, lately
+from stream.verdicts.subsystems import closed_history
+from stream.verdicts.utilisation import hours_per_day
 
 LEAST_CUTS = 20
 """A history that holds fewer whole windows is cut more often, and its windows overlap."""
@@ -36,7 +36,7 @@ def backtest_by_age(history: History, hours: float) -> Backtest:
 
 
 def backtest_by_date(
-    evidence: Evidence, evidence_on: Callable[[datetime], Evidence], days: float
+    evidence: LifeData, evidence_on: Callable[[datetime], LifeData], days: float
 ) -> Backtest:
     """Cut the events at earlier dates. Machines that first appear within a window have no part in it."""
     if (now := evidence.now) is None:
@@ -50,7 +50,7 @@ def backtest_by_date(
         return now - timedelta(days=cut * step)
 
     @lru_cache(maxsize=2 * steps_ahead + 2)
-    def evidence_at(cut: int) -> Evidence:
+    def evidence_at(cut: int) -> LifeData:
         return evidence_on(date_of(cut)) if cut else evidence
 
     windows = []
@@ -104,7 +104,7 @@ def _cuts(span: float, window: float) -> tuple[float, int, range]:
     )
 
 
-def _since(past: Evidence, later: Evidence) -> tuple[Floats, int]:
+def _since(past: LifeData, later: LifeData) -> tuple[Floats, int]:
     """The hours that each of the earlier machines has added, and the failures in those hours."""
     rows = {name: row for row, name in enumerate(later.machines)}
     row = np.array([rows.get(name, -1) for name in past.machines], dtype=np.int64)

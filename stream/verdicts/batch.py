@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from stream.config.batch import BatchPlan
 from stream.config.file import Config
 from stream.ledger.block import Block
-from stream.ledger.journal import Journal, Writes
+from stream.ledger.changelog import LedgerChangelog, Writes
 from stream.ledger.ledger import Ledger
 from stream.ledger.limits import Refusal, admit
 from stream.ledger.records import Record
+from stream.ledger.unassigned_refusals import Seen, UnassignedRefusals
 from stream.ledger.units import NEVER, from_hours
-from stream.ledger.unplaced import Seen, Unplaced
 from stream.report.alert import RULES, Alert
+from stream.verdicts.alert_debounce import AlertDebounce
 from stream.verdicts.alerts import MAGIC, AlertMemory, Moment
 from stream.verdicts.assessment import Assessment
-from stream.verdicts.settling import Settling
-from stream.verdicts.snapshot import Snapshot
-from stream.verdicts.walk import Reach, rejects
+from stream.verdicts.snapshot import VerdictSnapshot
+from stream.verdicts.sprt_path import Exposure, rejects
 
 _LIVE_HOURS = 168
 
@@ -25,13 +25,13 @@ class Batch:
     """Without a plan, as after its table was removed, a batch keeps its evidence and is not judged."""
 
     def __init__(self, name: str, config: Config, plan: BatchPlan | None) -> None:
-        self.snapshot: Snapshot | None = None
+        self.snapshot: VerdictSnapshot | None = None
         self.alerts = AlertMemory()
         self._limits = config.limits
-        self._journal = Journal(Ledger(name, config.reading_interval))
+        self._journal = LedgerChangelog(Ledger(name, config.reading_interval))
         self._assessment = Assessment(self.ledger, plan) if plan else None
         self._plan = plan
-        self._settling = Settling(config.alert_settle_seconds)
+        self._settling = AlertDebounce(config.alert_settle_seconds)
         self._changed = False
         self._unjudged: list[Record] = []
         """The new events other than readings."""
@@ -105,7 +105,7 @@ class Batch:
             self._loading = self._loading or now * 1000 - fresh.oldest > self._old_after
         return refusals
 
-    def claim(self, unplaced: Unplaced) -> bool:
+    def claim(self, unplaced: UnassignedRefusals) -> bool:
         """Take the refused records that may be this batch's failures. True if there is a new one."""
         if not (self._plan and unplaced.notes):
             return False
@@ -132,7 +132,7 @@ class Batch:
         if not unjudged or not self._assessment:
             return False
         known, steps = (snapshot.failures, snapshot.test.walk.steps) if snapshot else (0, ())
-        least = next((step.reach for step in reversed(steps) if step.time <= first), Reach())
+        least = next((step.reach for step in reversed(steps) if step.time <= first), Exposure())
         return rejects(self._assessment.design, least, known + len(unjudged))
 
     def judge(self, now: Moment, backlog: bool) -> bool:
@@ -142,7 +142,7 @@ class Batch:
         self.settle()
         changed, self._changed, self._unjudged = self._changed, False, []
         if self._assessment is None:
-            self._settling = Settling(0)
+            self._settling = AlertDebounce(0)
             self.end_alerts("The batch no longer has a plan.", now)
             return False
         if not self.ledger.has_evidence:

@@ -16,71 +16,71 @@ from stream.config.batch import BatchPlan
 from stream.ledger.units import NEVER, from_hours, to_datetime
 from stream.report.verdicts import HoldCode
 from stream.report.wording import delay, figure
-from stream.timeline.belief import Belief
-from stream.timeline.counting import Incident
+from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.machine import Machine
+from stream.timeline.snapshot import TimelineSnapshot
 from stream.timeline.timeline import Timeline
-from stream.verdicts.doubts import blank_at
 from stream.verdicts.holds import Hold, in_order
-from stream.verdicts.least_hours import short_of
-from stream.verdicts.notices import stuck_failures
-from stream.verdicts.walk import Position, Walk
+from stream.verdicts.minimum_hours import short_of
+from stream.verdicts.missing_evidence import blank_at
+from stream.verdicts.sprt_path import PathPoint, SprtPath
+from stream.verdicts.warnings import stuck_failures
 
 _UNREAD_SHARE = 0.1
 _FEWEST_UNREAD = 2
 """One may be a mistyped name."""
 
-Cautious = Callable[[Callable[[Incident], bool]], Walk]
+Cautious = Callable[[Callable[[FailureEntry], bool]], SprtPath]
 """`SequentialTest.cautious`."""
 
 
 def confirm(
-    walk: Walk,
+    walk: SprtPath,
     doubts: Sequence[Hold],
     timeline: Timeline,
-    belief: Belief,
+    frozen: TimelineSnapshot,
     plan: BatchPlan,
     cautious: Cautious,
-) -> tuple[Walk, tuple[Hold, ...]]:
+) -> tuple[SprtPath, tuple[Hold, ...]]:
     """The walk, without a decision that rests on hours which nobody has read, and what holds it back."""
     decision, holds = walk.decision, []
     if decision and walk.verdict == "accept":
         holds = [each for each in doubts if each.since <= decision.time]
-        if belief.used:
-            return Walk(steps=walk.steps), in_order(holds)
-        holds += blank_at(decision.time, timeline, belief, plan)
-        holds += _for_acceptance(decision.time, walk.closed_at, belief, plan)
-        holds += _for_first_readings(decision.time, timeline, belief, unread=0)
+        if frozen.used:
+            return SprtPath(steps=walk.steps), in_order(holds)
+        holds += blank_at(decision.time, timeline, frozen, plan)
+        holds += _for_acceptance(decision.time, walk.closed_at, frozen, plan)
+        holds += _for_first_readings(decision.time, timeline, frozen, unread=0)
     elif decision:
         holds = _for_doubtful_hours(walk, timeline, cautious)
         if not timeline.operated or (holds and not decision.reach.operated):
             failed = {step.failure.machine for step in walk.steps if step.failure}
-            return Walk(steps=walk.steps), in_order(holds or [Hold("no_hours", partial(sorted, failed))])
-        holds = holds or _for_rejection(walk, decision, timeline, belief, plan, cautious)
+            return SprtPath(steps=walk.steps), in_order(holds or [Hold("no_hours", partial(sorted, failed))])
+        holds = holds or _for_rejection(walk, decision, timeline, frozen, plan, cautious)
     elif walk.ready_at == NEVER:
         least = plan.min_hours_per_machine or 0
-        holds = [Hold("min_hours", partial(short_of, belief, least), lambda: f"{figure(least)} h")]
+        holds = [Hold("min_hours", partial(short_of, frozen, least), lambda: f"{figure(least)} h")]
     return walk, in_order(holds)
 
 
-def _for_acceptance(time: int, closed_at: int, belief: Belief, plan: BatchPlan) -> Iterator[Hold]:
-    mark, rules = belief.watermark, belief.rules
-    if time <= rules.complete or not belief.dated:
+def _for_acceptance(time: int, closed_at: int, frozen: TimelineSnapshot, plan: BatchPlan) -> Iterator[Hold]:
+    mark, rules = frozen.watermark, frozen.rules
+    if time <= rules.complete or not frozen.dated:
         return
     if rules.own_delay is not None:
         if time > mark.time:
-            yield from _until(time + rules.own_delay, belief, plan.report_delay)
+            yield from _until(time + rules.own_delay, frozen, plan.report_delay)
         return
     if time > mark.hours_known:
-        yield _hours_due(time, belief)
+        yield _hours_due(time, frozen)
     if (due := closed_at + from_hours(plan.report_delay)) > mark.present:
         yield _events_due(due, plan.report_delay)
 
 
-def _for_doubtful_hours(walk: Walk, timeline: Timeline, cautious: Cautious) -> list[Hold]:
+def _for_doubtful_hours(walk: SprtPath, timeline: Timeline, cautious: Cautious) -> list[Hold]:
     """Unless the rejection stands without the failures whose hours are not known."""
 
-    def doubt(failure: Incident) -> HoldCode | None:
+    def doubt(failure: FailureEntry) -> HoldCode | None:
         machine = timeline.named(failure.machine)
         if not machine.knots.times or (failure.loose and failure.time <= timeline.rules.complete):
             return "no_hours"
@@ -105,19 +105,24 @@ def _for_doubtful_hours(walk: Walk, timeline: Timeline, cautious: Cautious) -> l
 
 
 def _for_rejection(
-    walk: Walk, decision: Position, timeline: Timeline, belief: Belief, plan: BatchPlan, cautious: Cautious
+    walk: SprtPath,
+    decision: PathPoint,
+    timeline: Timeline,
+    frozen: TimelineSnapshot,
+    plan: BatchPlan,
+    cautious: Cautious,
 ) -> list[Hold]:
     mark, rules, moment = timeline.watermark, timeline.rules, decision.moment
-    if not belief.dated:
+    if not frozen.dated:
         return []
     if rules.own_delay is not None and moment > mark.time and moment > rules.complete:
-        return list(_until(moment + rules.own_delay, belief, plan.report_delay))
+        return list(_until(moment + rules.own_delay, frozen, plan.report_delay))
     if moment <= max(mark.hours_known, rules.complete) and (rules.own_silence or timeline.by_period):
         return []
-    if holds := _for_first_readings(moment, timeline, belief, timeline.unread):
+    if holds := _for_first_readings(moment, timeline, frozen, timeline.unread):
         return holds
 
-    def has_hours(failure: Incident) -> bool:
+    def has_hours(failure: FailureEntry) -> bool:
         """The hours that go with a failure are not coming if its meter is no longer read."""
         is_read = not failure.loose or timeline.named(failure.machine).read_at >= mark.live_from
         return is_read and not failure.may_repeat
@@ -129,45 +134,45 @@ def _for_rejection(
         return []
     if not timeline.by_period and cautious(has_hours).verdict == "reject":
         return []
-    return [_hours_due(moment, belief, unread)]
+    return [_hours_due(moment, frozen, unread)]
 
 
-def _for_first_readings(moment: int, timeline: Timeline, belief: Belief, unread: int) -> list[Hold]:
+def _for_first_readings(moment: int, timeline: Timeline, frozen: TimelineSnapshot, unread: int) -> list[Hold]:
     """A half-heard machine counts twice, since it cannot be a mistyped name."""
-    rules = belief.rules
+    rules = frozen.rules
     if (
         rules.own_delay is not None
-        or moment <= max(belief.watermark.live_from, rules.complete)
-        or not belief.dated
+        or moment <= max(frozen.watermark.live_from, rules.complete)
+        or not frozen.dated
     ):
         return []
     half_heard = set(timeline.half_heard(moment))
-    if unread + 2 * len(half_heard) < max(_FEWEST_UNREAD, _UNREAD_SHARE * belief.running):
+    if unread + 2 * len(half_heard) < max(_FEWEST_UNREAD, _UNREAD_SHARE * frozen.running):
         return []
 
     def machines() -> list[str]:
-        return [each.name for each in belief.machines if each.is_unread or each.name in half_heard]
+        return [each.name for each in frozen.machines if each.is_unread or each.name in half_heard]
 
     return [Hold("first_readings_due", machines, partial(_awaited, moment + rules.silence))]
 
 
-def _until(time: int, belief: Belief, late: float) -> Iterator[Hold]:
+def _until(time: int, frozen: TimelineSnapshot, late: float) -> Iterator[Hold]:
     """The wait for the watermark to pass a time."""
-    yield _hours_due(time, belief)
-    if time > belief.watermark.newest_event:
+    yield _hours_due(time, frozen)
+    if time > frozen.watermark.newest_event:
         yield _events_due(time, late)
 
 
-def _hours_due(time: int, belief: Belief, unread: Set[str] = frozenset()) -> Hold:
+def _hours_due(time: int, frozen: TimelineSnapshot, unread: Set[str] = frozenset()) -> Hold:
     """For the live machines' hours up to a time, and for another reading of each that is ``unread``."""
 
     def lagging() -> list[Machine]:
-        since = belief.watermark.live_from
-        return [each for each in belief.machines if since <= each.known_until < time or each.name in unread]
+        since = frozen.watermark.live_from
+        return [each for each in frozen.machines if since <= each.known_until < time or each.name in unread]
 
     def awaited() -> str:
         known = [] if unread else [each.known_until for each in lagging()]
-        return _awaited(max(known) + belief.rules.silence) if known else ""
+        return _awaited(max(known) + frozen.rules.silence) if known else ""
 
     return Hold("hours_due", lambda: [each.name for each in lagging()], awaited)
 

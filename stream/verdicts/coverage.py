@@ -12,7 +12,7 @@ from stream.config.batch import BatchKeys
 from stream.ledger.units import DAY, HOUR, NEVER, from_hours, to_datetime
 from stream.report.base import Notice
 from stream.report.wording import counted, figure
-from stream.timeline.belief import Belief
+from stream.timeline.snapshot import TimelineSnapshot
 
 _FEWEST_FAILURES = 10
 _SHORTEST_LOG = 7 * DAY
@@ -22,13 +22,15 @@ _ROUGHNESS = 3
 """By so many times, hours that are spread evenly over each machine's observation may fall short."""
 
 
-def unmetered_failures(belief: Belief) -> int:
+def unmetered_failures(timeline: TimelineSnapshot) -> int:
     """How many failures are not counted because their machines have no meter value at all."""
-    unmetered = (each for each in belief.everyone if each.failures and not each.knots.times)
+    unmetered = (each for each in timeline.everyone if each.failures and not each.knots.times)
     return sum(failure.kind == "outside" for each in unmetered for failure in each.failures)
 
 
-def blank_stretches(belief: Belief, keys: BatchKeys, count: int, whole: int, at_most: int) -> tuple[int, int]:
+def blank_stretches(
+    timeline: TimelineSnapshot, keys: BatchKeys, count: int, whole: int, at_most: int
+) -> tuple[int, int]:
     """The work before the first failure and after the last, each if it is too much to be chance, or else 0.
 
     Args:
@@ -36,24 +38,24 @@ def blank_stretches(belief: Belief, keys: BatchKeys, count: int, whole: int, at_
         whole: all the work.
         at_most: a bound on the stretch that is of interest.
     """
-    if count < _FEWEST_FAILURES or not belief.dated:
+    if count < _FEWEST_FAILURES or not timeline.dated:
         return 0, 0
     least = whole * max(_LEAST_SHARE, -expm1(log(_CHANCE) / count))
     if at_most < least:
         return 0, 0
-    first, last = belief.failures[0], belief.failures[-1]
+    first, last = timeline.failures[0], timeline.failures[-1]
     if last.time - first.time < _SHORTEST_LOG or any(
-        belief.machine(each.machine).period_of(each) for each in (first, last)
+        timeline.machine(each.machine).period_of(each) for each in (first, last)
     ):
         return 0, 0
-    due = belief.watermark.present - from_hours(keys.report_delay)
-    return _worked(belief, -NEVER, first.time, least), _worked(belief, last.time, due, least)
+    due = timeline.watermark.present - from_hours(keys.report_delay)
+    return _worked(timeline, -NEVER, first.time, least), _worked(timeline, last.time, due, least)
 
 
-def coverage_notices(belief: Belief, keys: BatchKeys) -> Iterator[Notice]:
+def coverage_notices(timeline: TimelineSnapshot, keys: BatchKeys) -> Iterator[Notice]:
     """A warning for each of the `blank_stretches`."""
-    count, whole = len(belief.failures), int((belief.spans.end_age - belief.spans.start_age).sum())
-    early, late = blank_stretches(belief, keys, count, whole, whole)
+    count, whole = len(timeline.failures), int((timeline.spans.end_age - timeline.spans.start_age).sum())
+    early, late = blank_stretches(timeline, keys, count, whole, whole)
 
     def lacking(worked: int) -> str:
         rest = whole - early - late
@@ -63,7 +65,7 @@ def coverage_notices(belief: Belief, keys: BatchKeys) -> Iterator[Notice]:
     if early:
         yield Notice(
             code="failures_begin_late",
-            message=f"No failure is on record before {to_datetime(belief.failures[0].time):%Y-%m-%d}, "
+            message=f"No failure is on record before {to_datetime(timeline.failures[0].time):%Y-%m-%d}, "
             f"in {lacking(early)}. "
             "If the failure log begins later than the meters, the batch looks better than it is: add the "
             'earlier failures, or leave out the earlier readings and set observed_from = "first_reading".',
@@ -71,23 +73,23 @@ def coverage_notices(belief: Belief, keys: BatchKeys) -> Iterator[Notice]:
     if late:
         yield Notice(
             code="failures_end_early",
-            message=f"No failure is on record after {to_datetime(belief.failures[-1].time):%Y-%m-%d}, "
+            message=f"No failure is on record after {to_datetime(timeline.failures[-1].time):%Y-%m-%d}, "
             f"in {lacking(late)}. "
             "If the failure log ends there or its feed has stopped, the batch looks better than it is: "
             "send the later failures.",
         )
 
 
-def _worked(belief: Belief, start: int, end: int, least: float) -> int:
+def _worked(timeline: TimelineSnapshot, start: int, end: int, least: float) -> int:
     """The work of all machines between two times, or 0 if it is under ``least``.
 
     Reading every machine's old knots takes long, so a rough figure comes first.
     """
-    spans = belief.spans
+    spans = timeline.spans
     begins, ends = spans.start_time.astype(float), spans.end_time.astype(float)
     inside = (np.minimum(ends, end) - np.maximum(begins, start)).clip(min=0) / (ends - begins).clip(min=1)
     if _ROUGHNESS * inside @ (spans.end_age - spans.start_age) < least:
         return 0
-    machines = (belief.machines[row] for row in np.flatnonzero(inside).tolist())
+    machines = (timeline.machines[row] for row in np.flatnonzero(inside).tolist())
     worked = sum(each.age_at(end) - each.age_at(max(start, each.life.start_time)) for each in machines)
     return worked if worked >= max(least, 1) else 0

@@ -5,7 +5,7 @@ from stream.report.analysis import Trend
 from stream.report.description import Description
 from stream.report.verdicts import Mtbf
 from stream.report.wording import counted, figure
-from stream.verdicts.snapshot import Snapshot
+from stream.verdicts.snapshot import VerdictSnapshot
 
 _TREND_LEVEL = 0.05
 _OF_THE_VERDICTS = ("not_exponential", "machines_differ")
@@ -16,7 +16,7 @@ def with_stand_in(config: Config) -> Config:
     return config.overridden(mtbf_norm=1_000.0)
 
 
-def describe(snapshot: Snapshot) -> Description:
+def describe(snapshot: VerdictSnapshot) -> Description:
     report = snapshot.report()
     sentences = _mtbf(report.mtbf, report.failures, report.operating_hours), _trend(report.trend)
     return Description(

@@ -6,11 +6,11 @@ from stream.config.batch import BatchPlan
 from stream.report.design import Design
 from stream.report.wording import counted, figure
 from stream.stats.design import design_test, machines_needed
-from stream.timeline.evidence import Evidence
-from stream.verdicts.scopes import closed_history
+from stream.timeline.life_data import LifeData
+from stream.verdicts.subsystems import closed_history
 
 
-def judge_design(evidence: Evidence, plan: BatchPlan) -> Design:
+def judge_design(evidence: LifeData, plan: BatchPlan) -> Design:
     """Each machine's failures against the norm's, over the ages for which the norm holds."""
     norm = plan.norm
     history = closed_history(evidence).until(norm.valid_to or math.inf)

@@ -11,23 +11,23 @@ from stream.config.batch import BatchPlan
 from stream.ledger.units import DAY, NEVER, to_datetime
 from stream.report.verdicts import Drift
 from stream.stats.cusum import CusumState, cusum_threshold
-from stream.timeline.pool import expected
+from stream.timeline.pooled_hours import expected
 from stream.timeline.timeline import Timeline
-from stream.verdicts.drift_sum import DriftSum
-from stream.verdicts.norm import Moments, Norm, Settled
+from stream.verdicts.drift_cusum import DriftCusum
+from stream.verdicts.norm_comparison import Moments, Norm, Settled
 
 _PUNCTUAL = 2 * DAY
 _FEW = 1 / 3
 
 
-class DriftWatch:
+class DriftMonitor:
     """Follows a timeline."""
 
     def __init__(self, plan: BatchPlan, norm: Norm, timeline: Timeline) -> None:
         self._threshold = cusum_threshold(plan.ratio, plan.drift_false_alarm_interval)
         self._norm = norm
         self._timeline = timeline
-        self._sum = DriftSum(plan.ratio, self._threshold)
+        self._sum = DriftCusum(plan.ratio, self._threshold)
         self._marked_until = -NEVER
         self._state: tuple[Drift, Settled] | None = None
         self._times: list[int] = []

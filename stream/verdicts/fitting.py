@@ -14,8 +14,8 @@ from stream.stats.curve import Limits, derive_norm, fit_curve
 from stream.stats.history import History
 from stream.stats.intervals import interval_table
 from stream.stats.least_squares import LeastSquares, fit_least_squares
-from stream.timeline.evidence import Evidence
-from stream.verdicts.scopes import by_group, by_system, history_of
+from stream.timeline.life_data import LifeData
+from stream.verdicts.subsystems import by_group, by_system, history_of
 
 Method = Literal["likelihood", "least-squares"]
 
@@ -49,7 +49,7 @@ class FleetFit:
 
 
 def fit_fleet(
-    batches: Iterable[Evidence],
+    batches: Iterable[LifeData],
     *,
     confidence: float = 0.95,
     interval_hours: float = 300,

@@ -25,17 +25,17 @@ from stream.config.file import Config
 from stream.errors import InputError
 from stream.events import Event, Gap, RefusedRecord
 from stream.ledger.block import Block
-from stream.ledger.journal import Writes
+from stream.ledger.changelog import Writes
 from stream.ledger.limits import Refusal
 from stream.ledger.records import Record
 from stream.ledger.router import Router
-from stream.ledger.unplaced import Unplaced
+from stream.ledger.unassigned_refusals import UnassignedRefusals
 from stream.report.alert import Alert, Rule, Status
 from stream.report.batch import Summary
 from stream.verdicts.alerts import Moment
 from stream.verdicts.batch import Batch
 from stream.verdicts.plans import design_plan
-from stream.verdicts.snapshot import Snapshot
+from stream.verdicts.snapshot import VerdictSnapshot
 
 _log = logging.getLogger(__name__)
 _SUMMARISER = ThreadPoolExecutor(1, "summaries")
@@ -71,19 +71,19 @@ class Fleet:
     """Times are wall-clock seconds since the epoch. They pace the alerts, and never touch a report."""
 
     def __init__(self, config: Config) -> None:
-        self.snapshots: dict[str, Snapshot] = {}
+        self.snapshots: dict[str, VerdictSnapshot] = {}
         """Each batch as last judged."""
         self.origin = uuid.uuid4().hex
         """Sets its alerts' ids apart from those of other installations. All workers of one share it."""
         self._config = config
-        self._unplaced = Unplaced(Router(config))
+        self._unplaced = UnassignedRefusals(Router(config))
         self._batches: dict[str, Batch] = {}
         self._active: dict[str, Batch] = {}
         """Those that may have something to judge, store or send. The others cost a round nothing."""
         self._summaries: dict[str, Summary] = {}
         self._judged_at: dict[str, float] = {}
         self._stale: dict[str, None] = {}
-        self._summarising: dict[str, tuple[Snapshot, Future[Summary]]] = {}
+        self._summarising: dict[str, tuple[VerdictSnapshot, Future[Summary]]] = {}
         """The one large batch whose summary is being made in a thread, if there is one."""
         self._farewells: list[Alert] = []
         self._deletions: list[Writes] = []
@@ -148,7 +148,7 @@ class Fleet:
     def reconfigure(self, config: Config) -> None:
         """Take up new plans. The batches whose plan changed are judged anew by the next `judge`."""
         self._config, self._active = config, dict(self._batches)
-        self._unplaced = Unplaced(Router(config), self._unplaced.notes)
+        self._unplaced = UnassignedRefusals(Router(config), self._unplaced.notes)
         for name, batch in self._batches.items():
             batch.replan(config, self._plan_for(name))
             batch.claim(self._unplaced)

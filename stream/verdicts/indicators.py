@@ -19,9 +19,9 @@ from stream.stats.life import Survival, first_failure_totals, kaplan_meier
 from stream.stats.one_shot import one_shot_reliability
 from stream.stats.outliers import Heterogeneity
 from stream.stats.spread import spread_between
-from stream.timeline.evidence import Evidence
+from stream.timeline.life_data import LifeData
 from stream.verdicts.assumptions import refutes_constant_rate
-from stream.verdicts.scopes import tally
+from stream.verdicts.subsystems import tally
 
 MOST_SYSTEMS = 50
 MOST_CAUSES = 20
@@ -47,7 +47,7 @@ class Amounts:
 
 
 def indicators(
-    evidence: Evidence,
+    evidence: LifeData,
     plan: BatchPlan,
     history: History,
     repairs: Amounts,
@@ -96,7 +96,7 @@ def indicators(
     )
 
 
-def life(evidence: Evidence, plan: BatchPlan) -> Life:
+def life(evidence: LifeData, plan: BatchPlan) -> Life:
     """Life in hours, and by the calendar for the machines whose calendar age is known."""
     worn_out = int(np.count_nonzero(evidence.worn_out))
     if not worn_out:
@@ -147,7 +147,7 @@ def one_shot(demands: Sequence[Facts], confidence: float) -> OneShot:
     )
 
 
-def _downtime(evidence: Evidence, repairs: Amounts) -> float | None:
+def _downtime(evidence: LifeData, repairs: Amounts) -> float | None:
     """The hours of all repairs. An open one has lasted its time so far, and will last at least the mean."""
     so_far, mean = evidence.open_repairs.values(), repairs.mean
     if mean is None and len(so_far) < len(evidence.failures):

@@ -19,12 +19,12 @@ from stream.report.listings import (
     machine_of,
 )
 from stream.report.wording import figure
-from stream.timeline.counting import Incident
+from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.lazy import lazy
 from stream.timeline.machine import Machine
 from stream.verdicts.analysis import machine_rates
-from stream.verdicts.history import event_row
-from stream.verdicts.snapshot import Snapshot
+from stream.verdicts.audit_trail import event_row
+from stream.verdicts.snapshot import VerdictSnapshot
 
 _WHY_NOT = {
     "repeat": "It repeats a fault code that was not quiet for {plan.code_quiet_hours:g} operating hours.",
@@ -34,7 +34,7 @@ _WHY_NOT = {
 }
 
 
-def machine_rows(snapshot: Snapshot, only: Collection[str] | None = None) -> list[MachineRow]:
+def machine_rows(snapshot: VerdictSnapshot, only: Collection[str] | None = None) -> list[MachineRow]:
     """The batch's machines, or only these, in the order of their names."""
     summary, norm, holding = snapshot.summary, snapshot.norm, set(snapshot.test.holding)
     outliers = {each.machine for each in summary.outliers}
@@ -66,11 +66,11 @@ def machine_rows(snapshot: Snapshot, only: Collection[str] | None = None) -> lis
             warnings=tuple(warnings.get(machine.name, ())),
         )
 
-    return [row(each) for each in snapshot.belief.everyone if only is None or each.name in only]
+    return [row(each) for each in snapshot.timeline.everyone if only is None or each.name in only]
 
 
 def _state(
-    machine: Machine, snapshot: Snapshot
+    machine: Machine, snapshot: VerdictSnapshot
 ) -> Literal["running", "silent", "withdrawn", "worn_out", "no_evidence"]:
     if retirement := machine.life.retirement:
         return "worn_out" if retirement.facts.reason == "worn_out" else "withdrawn"
@@ -79,11 +79,11 @@ def _state(
     return "running" if machine.is_running else "no_evidence"
 
 
-def failure_rows(snapshot: Snapshot, failures: Iterable[Incident]) -> list[FailureRow]:
+def failure_rows(snapshot: VerdictSnapshot, failures: Iterable[FailureEntry]) -> list[FailureRow]:
     """These failures, in the order of time."""
     numbers = {step.failure.record: step.failures for step in snapshot.test.walk.steps if step.failure}
 
-    def row(failure: Incident) -> FailureRow:
+    def row(failure: FailureEntry) -> FailureRow:
         record, facts, counts = failure.record, failure.record.facts, failure.kind == "counted"
         number, edit = numbers.get(record), Edit.model_validate_json(facts.edit) if facts.edit else None
         return FailureRow(
@@ -114,7 +114,7 @@ def failure_rows(snapshot: Snapshot, failures: Iterable[Incident]) -> list[Failu
     return list(map(row, sorted(failures, key=lambda each: (each.time, numbers.get(each.record, 0)))))
 
 
-def _why_it_counts(snapshot: Snapshot, failure: Incident, number: int | None) -> str:
+def _why_it_counts(snapshot: VerdictSnapshot, failure: FailureEntry, number: int | None) -> str:
     test, valid_to = snapshot.test, snapshot.norm.valid_to
     if number is not None:
         rejected = test.verdict == "reject" and number == len(test.walk.steps)
@@ -128,11 +128,11 @@ def _why_it_counts(snapshot: Snapshot, failure: Incident, number: int | None) ->
     return "It counts in the MTBF and against the norm."
 
 
-def _why_not(snapshot: Snapshot, failure: Incident) -> str:
+def _why_not(snapshot: VerdictSnapshot, failure: FailureEntry) -> str:
     facts = failure.record.facts
     if failure.kind == "duplicate" and any(
         is_sent_again(failure.record, each.record)
-        for each in snapshot.belief.machine(failure.machine).failures
+        for each in snapshot.timeline.machine(failure.machine).failures
     ):
         return "It was sent again with its flawed details put right, and that version counts."
     if failure.kind != "excluded":
@@ -145,12 +145,12 @@ def _why_not(snapshot: Snapshot, failure: Incident) -> str:
 class Listing:
     """A snapshot with its rows, which are made when first asked for and then kept."""
 
-    def __init__(self, snapshot: Snapshot) -> None:
+    def __init__(self, snapshot: VerdictSnapshot) -> None:
         self.snapshot = snapshot
 
     @property
     def dated(self) -> bool:
-        return self.snapshot.belief.dated
+        return self.snapshot.timeline.dated
 
     @property
     def newest(self) -> datetime | None:
@@ -165,7 +165,7 @@ class Listing:
     @lazy
     def failures(self) -> list[FailureRow]:
         return failure_rows(
-            self.snapshot, (one for each in self.snapshot.belief.everyone for one in each.reports())
+            self.snapshot, (one for each in self.snapshot.timeline.everyone for one in each.reports())
         )
 
     @lazy
@@ -176,20 +176,20 @@ class Listing:
 
     @lazy
     def excluded(self) -> list[FailureRow]:
-        incidents = self.snapshot.belief.incidents
+        incidents = self.snapshot.timeline.incidents
         return failure_rows(self.snapshot, (each for each in incidents if each.kind == "excluded"))
 
     @lazy
     def kinds(self) -> Counter[str]:
         """How many failures of each kind are on record."""
-        belief = self.snapshot.belief
-        folded = Counter(repeat=sum(len(flood) for each in belief.everyone for flood in each.floods))
-        return Counter(each.kind for each in belief.incidents) + folded
+        timeline = self.snapshot.timeline
+        folded = Counter(repeat=sum(len(flood) for each in timeline.everyone for flood in each.floods))
+        return Counter(each.kind for each in timeline.incidents) + folded
 
     def duplicates_of(self, keys: Collection[str]) -> list[FailureRow]:
         """The other reports of the same breakdowns. One of them would count if these failures did not."""
         machines, found = set(map(machine_of, keys)), []
-        for machine in (each for each in self.snapshot.belief.everyone if each.name in machines):
+        for machine in (each for each in self.snapshot.timeline.everyone if each.name in machines):
             follows = False
             for failure in machine.failures:
                 is_named = event_key(failure.record.event(self.snapshot.batch)) in keys
@@ -213,12 +213,12 @@ class Listing:
             machine=rows[0],
             warnings=tuple(each for each in snapshot.summary.warnings if each.code in rows[0].warnings),
             meter=tuple(self._meter(machine, events)),
-            failures=tuple(failure_rows(snapshot, snapshot.belief.machine(machine).reports())),
+            failures=tuple(failure_rows(snapshot, snapshot.timeline.machine(machine).reports())),
             events=tuple(event_row(each, self.dated) for each in others if each.type not in _BOOKKEEPING),
         )
 
     def _meter(self, machine: str, events: Iterable[Event]) -> Iterator[MeterRow]:
-        findings = self.snapshot.belief.machine(machine).life.findings
+        findings = self.snapshot.timeline.machine(machine).life.findings
         doubted, misdated = {point[:2] for point in findings.meter.set_aside}, set(findings.wrong_clock)
         for event in events:
             if not isinstance(event, Reading | Failure | Retired):

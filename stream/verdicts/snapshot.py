@@ -12,33 +12,33 @@ from stream.report.batch import Report, Summary
 from stream.report.verdicts import Drift, Mtbf, NormCurveReport, Sequential, SequentialSummary
 from stream.stats.anytime import anytime_mtbf_limits
 from stream.stats.confidence import hours_to_accept, limits_verdict, mtbf_limits
-from stream.timeline.belief import Belief
-from stream.timeline.evidence import Evidence, evidence_of
-from stream.timeline.horizon import Watermark
 from stream.timeline.lazy import lazy
+from stream.timeline.life_data import LifeData, evidence_of
+from stream.timeline.snapshot import TimelineSnapshot
+from stream.timeline.watermark import Watermark
 from stream.verdicts.analysis import age_tables, analyse
 from stream.verdicts.coverage import unmetered_failures
 from stream.verdicts.design import judge_design
 from stream.verdicts.holds import Hold
-from stream.verdicts.norm import Norm, Settled, Tally
-from stream.verdicts.notices import data_notices
-from stream.verdicts.reported import Reported
+from stream.verdicts.norm_comparison import Norm, Settled, Tally
+from stream.verdicts.reporting_delay import Reported
 from stream.verdicts.sentences import batch_sentence
-from stream.verdicts.standing import TestState
+from stream.verdicts.sprt_status import SprtStatus
 from stream.verdicts.status import status_of
+from stream.verdicts.warnings import data_notices
 
 _MOST_NAMED = 100
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class VerdictSnapshot:
     """Immutable, so any thread may read it. Alerts need only its fields; reports are made when asked for."""
 
     batch: str
     plan: BatchPlan
     norm: Norm
-    belief: Belief
-    test: TestState
+    timeline: TimelineSnapshot
+    test: SprtStatus
     doubts: tuple[Hold, ...]
     """What may flatter the batch, whatever its test says."""
     drift: Drift
@@ -54,25 +54,25 @@ class Snapshot:
     @property
     def is_large(self) -> bool:
         """Whether going over all its machines and failures takes long enough to delay an alert."""
-        return len(self.belief.machines) + self.failures >= 3_000
+        return len(self.timeline.machines) + self.failures >= 3_000
 
     @property
     def watermark(self) -> Watermark:
-        return self.belief.watermark
+        return self.timeline.watermark
 
     @lazy
-    def evidence(self) -> Evidence:
-        return evidence_of(self.belief)
+    def evidence(self) -> LifeData:
+        return evidence_of(self.timeline)
 
     @lazy
     def notices(self) -> list[Notice]:
         """The warnings about the data, each with all the machines that it concerns."""
-        return list(data_notices(self.belief, self.plan))
+        return list(data_notices(self.timeline, self.plan))
 
     @lazy
     def norm_curve(self) -> NormCurveReport:
         design = judge_design(self.evidence, self.plan)
-        settled = self.norm.tally_of(self.settled, self.belief.failures)
+        settled = self.norm.tally_of(self.settled, self.timeline.failures)
         return self.norm.report(self.tally, settled, tuple if self.doubts else self._reported.tallies, design)
 
     @lazy
@@ -81,7 +81,7 @@ class Snapshot:
         decision, start = self.test.decision, self.test.start
         if decision is None or self.test.verdict != "reject":
             return None
-        closings = (each for each in self.belief.statements if each.facts.type == "rejection_closed")
+        closings = (each for each in self.timeline.statements if each.facts.type == "rejection_closed")
         own = (
             each for each in closings if (-NEVER if each.facts.since is None else each.facts.since) == start
         )
@@ -108,7 +108,7 @@ class Snapshot:
 
     @lazy
     def _reported(self) -> Reported:
-        return Reported(self.belief, self.norm, self.plan)
+        return Reported(self.timeline, self.norm, self.plan)
 
     @lazy
     def mtbf(self) -> Mtbf:
@@ -130,7 +130,7 @@ class Snapshot:
     @lazy
     def summary(self) -> Summary:
         """The report without its long lists."""
-        belief, sequential = self.belief, self.sequential
+        timeline, sequential = self.timeline, self.sequential
         analysis, assumptions = analyse(self.evidence, self.plan)
         notices = (each.model_copy(update={"machines": each.machines[:_MOST_NAMED]}) for each in self.notices)
         has_outliers = any(each.alarm for each in analysis.outliers)
@@ -149,17 +149,17 @@ class Snapshot:
             status=status,
             next_step=next_step,
             sentence=batch_sentence(
-                sequential, self.mtbf, self.norm_curve, self.drift, unmetered_failures(belief)
+                sequential, self.mtbf, self.norm_curve, self.drift, unmetered_failures(timeline)
             ),
-            machines=len(belief.machines),
-            silent_machines=len(belief.silent),
+            machines=len(timeline.machines),
+            silent_machines=len(timeline.silent),
             operating_hours=self.operating_hours,
             failures=self.failures,
-            excluded_failures=sum(each.kind == "excluded" for each in belief.incidents),
-            dated=belief.dated,
-            newest_event=self.date(belief.watermark.newest_event),
-            watermark=self.date(belief.watermark.time),
-            complete_until=self.date(belief.rules.complete),
+            excluded_failures=sum(each.kind == "excluded" for each in timeline.incidents),
+            dated=timeline.dated,
+            newest_event=self.date(timeline.watermark.newest_event),
+            watermark=self.date(timeline.watermark.time),
+            complete_until=self.date(timeline.rules.complete),
             warnings=(*notices, *assumptions),
             sequential=sequential,
             mtbf=self.mtbf,
@@ -176,4 +176,4 @@ class Snapshot:
 
     def date(self, time: int) -> datetime | None:
         """A time as people are shown it: not at all if it was made up from an age."""
-        return to_datetime(time) if self.belief.dated and abs(time) < NEVER else None
+        return to_datetime(time) if self.timeline.dated and abs(time) < NEVER else None

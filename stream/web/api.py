@@ -15,9 +15,9 @@ from stream.report.batch import Report, Summary
 from stream.report.dead_letter import MOST_REFUSED, DeadLetter
 from stream.web.backend import Backend, Receipt
 from stream.web.batches import OWNED, Batches, Dated, named_batch
-from stream.web.lines import read_lines
+from stream.web.request_body import read_lines
+from stream.web.request_checks import check_refusals, check_rights
 from stream.web.routes import JSON, JSON_LINES, Query, Route, json_answer
-from stream.web.screening import check_refusals, check_rights
 from stream.web.users import Caller
 
 _MOST_DEAD_LETTERS = 1_000

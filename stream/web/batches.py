@@ -15,15 +15,15 @@ from pydantic import AfterValidator, PlainValidator, WithJsonSchema
 from stream.config.batch import BatchPlan
 from stream.ledger.block import Block
 from stream.ledger.units import from_datetime
-from stream.metrics.renewing import Renewing, giving_way
+from stream.metrics.refresh_cache import RefreshCache, giving_way
 from stream.report.batch import Summary, worst_first
 from stream.verdicts.assessment import assess
 from stream.verdicts.listings import Listing
-from stream.verdicts.snapshot import Snapshot
+from stream.verdicts.snapshot import VerdictSnapshot
 from stream.web.backend import Backend
-from stream.web.background import in_background, use_slow_thread
-from stream.web.peers import OwnedElsewhereError, Peers
+from stream.web.forwarding import OwnedElsewhereError, Peers
 from stream.web.routes import Query
+from stream.web.thread_pool import in_background, use_slow_thread
 
 OWNED = (404, 503)
 """How a route fails that only a batch's owner can answer."""
@@ -67,7 +67,7 @@ def named_batch(request: web.Request) -> str:
 
 
 class _Kept(NamedTuple):
-    source: Snapshot
+    source: VerdictSnapshot
     taken: float
     """When that was the batch's current snapshot, by the monotonic clock."""
     listing: Listing
@@ -79,7 +79,7 @@ class Batches:
     def __init__(self, backend: Backend, peers: Peers) -> None:
         self._backend = backend
         self._peers = peers
-        self._summaries = Renewing(lambda snapshot: snapshot.summary)
+        self._summaries = RefreshCache(lambda snapshot: snapshot.summary)
         self._listings: dict[tuple[str, datetime | None], _Kept] = {}
         self._judging = asyncio.Lock()
 
@@ -98,7 +98,7 @@ class Batches:
 
         return await in_background(gather)
 
-    def find(self, request: web.Request, name: str) -> Snapshot | Summary:
+    def find(self, request: web.Request, name: str) -> VerdictSnapshot | Summary:
         """A batch as last judged. Only a summary, if its owner cannot be asked.
 
         Raises:
@@ -122,10 +122,10 @@ class Batches:
             )
         raise web.HTTPNotFound(text=f"there is no batch {name!r}; a batch appears with its first event")
 
-    def own(self, request: web.Request, name: str) -> Snapshot:
+    def own(self, request: web.Request, name: str) -> VerdictSnapshot:
         """`find`, for what only the batch's owner can answer."""
         found = self.find(request, name)
-        if not isinstance(found, Snapshot):
+        if not isinstance(found, VerdictSnapshot):
             raise web.HTTPServiceUnavailable(
                 text=f"another worker owns batch {name!r} and does not answer; try again shortly, "
                 "or see its summary in /api/v1/batches",
@@ -155,11 +155,11 @@ class Batches:
 
     async def judge(
         self,
-        current: Snapshot,
+        current: VerdictSnapshot,
         added: Sequence[Block] = (),
         until: datetime | None = None,
         plan: BatchPlan | None = None,
-    ) -> Snapshot:
+    ) -> VerdictSnapshot:
         """A batch judged afresh, with other events or another plan. One at a time, to bound the memory."""
         async with self._judging:
             if current.batch not in self._backend.fleet.snapshots:
@@ -167,28 +167,28 @@ class Batches:
             fleet, batch = self._backend.fleet, current.batch
             blocks, interval = [*fleet.blocks(batch), *added], fleet.reading_interval(batch)
 
-            def judge() -> Snapshot:
+            def judge() -> VerdictSnapshot:
                 chosen = blocks if until is None else _as_of(blocks, current, from_datetime(until))
                 return assess(chosen, plan or current.plan, batch, interval)
 
             return await in_background(judge)
 
 
-def _as_of(blocks: Sequence[Block], current: Snapshot, time: int) -> Iterator[Block]:
+def _as_of(blocks: Sequence[Block], current: VerdictSnapshot, time: int) -> Iterator[Block]:
     """The events up to a time. A refused record that has come again since is missing from no date."""
     for block in blocks:
         early = block.until(time)
         early.records = [each for each in early.records if each.facts.type != "refused_record"]
         yield early
-    yield Block(current.batch, records=[each for each in current.belief.refused if each.time <= time])
+    yield Block(current.batch, records=[each for each in current.timeline.refused if each.time <= time])
 
 
-def _until(at: date, snapshot: Snapshot) -> datetime:
+def _until(at: date, snapshot: VerdictSnapshot) -> datetime:
     moment = at if isinstance(at, datetime) else datetime.combine(at, time(23, 59, 59, 999_000))
     return moment.replace(tzinfo=moment.tzinfo or snapshot.plan.timezone)
 
 
-def _with_current_verdict(kept: Summary | None, snapshot: Snapshot) -> Summary:
+def _with_current_verdict(kept: Summary | None, snapshot: VerdictSnapshot) -> Summary:
     now = snapshot.test.verdict, snapshot.test.confirmed, snapshot.drift.alarm
     if (
         kept

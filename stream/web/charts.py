@@ -9,7 +9,7 @@ from stream.report.listings import FailureRow, MachineRecord
 from stream.report.verdicts import Sequential
 from stream.report.wording import counted, figure
 from stream.stats.history import evenly_picked
-from stream.verdicts import curves
+from stream.verdicts import chart_data
 from stream.web.links import Links
 from stream.web.plot import Axis, DateAxis, Plot
 
@@ -21,8 +21,8 @@ _PHASES = {"run_in": "Run-in", "normal": "Normal", "wear_out": "Wear-out"}
 
 def sequential_chart(test: Sequential, tested: Sequence[FailureRow] = (), links: Links | None = None) -> Plot:
     """The step line between the boundaries. With ``links``, each step leads to its failure."""
-    plan, path = test.plan, curves.step_line(test)
-    accept, reject = curves.accept_line(plan), curves.reject_line(plan)
+    plan, path = test.plan, chart_data.step_line(test)
+    accept, reject = chart_data.accept_line(plan), chart_data.reject_line(plan)
     across = "Operating hours of all machines" if plan.unit == "hours" else "Failures that the norm expects"
     plot = Plot(
         "The sequential test: failures against the accept and reject boundaries",
@@ -54,7 +54,7 @@ def sequential_chart(test: Sequential, tested: Sequence[FailureRow] = (), links:
     return plot
 
 
-def mcf_chart(report: Report, observed: curves.Observed, *, normed: bool = True) -> Plot | None:
+def mcf_chart(report: Report, observed: chart_data.Observed, *, normed: bool = True) -> Plot | None:
     """Cumulative failures per machine, with their band, against the norm curve."""
     if not observed.starts.size:
         return None
@@ -63,7 +63,7 @@ def mcf_chart(report: Report, observed: curves.Observed, *, normed: bool = True)
         smooth = np.union1d(smooth, [valid_to])
     steps = np.array([point.hours for point in report.mcf])
     ages = np.union1d(steps[evenly_picked(steps.size, _MOST_STEPS)], smooth[[0, -1]])
-    mcf, norm = curves.mcf_at(report, ages), curves.norm_at(report.norm_curve, observed, smooth)
+    mcf, norm = chart_data.mcf_at(report, ages), chart_data.norm_at(report.norm_curve, observed, smooth)
     stairs = {
         name: np.column_stack([ages.repeat(2)[1:], values.repeat(2)[:-1]]) for name, values in mcf.items()
     }
@@ -80,17 +80,19 @@ def mcf_chart(report: Report, observed: curves.Observed, *, normed: bool = True)
     return plot
 
 
-def flow_chart(report: Report, observed: curves.Observed, *, normed: bool = True) -> Plot | None:
+def flow_chart(report: Report, observed: chart_data.Observed, *, normed: bool = True) -> Plot | None:
     """The failure rate in a sliding window of age, in all and by group."""
     if not (report.flow and observed.starts.size):
         return None
     smooth = observed.evenly(100)
-    norm = curves.norm_flow_at(report.norm_curve, smooth)
-    ages, rates = curves.flow_line(report.flow, observed)
+    norm = chart_data.norm_flow_at(report.norm_curve, smooth)
+    ages, rates = chart_data.flow_line(report.flow, observed)
     plot = Plot(
         "The failure flow by age" + ", against the norm" * normed,
         Axis(_AGE, smooth[0], smooth[-1]),
-        Axis(f"Failures per {curves.FLOW_HOURS:,} h", 0, np.nanmax([0, *rates, *norm * normed]), room=0.15),
+        Axis(
+            f"Failures per {chart_data.FLOW_HOURS:,} h", 0, np.nanmax([0, *rates, *norm * normed]), room=0.15
+        ),
     )
     top = plot.up.high
     for phase in report.phases:
@@ -99,7 +101,9 @@ def flow_chart(report: Report, observed: curves.Observed, *, normed: bool = True
             plot.draw("area phase", [(start, 0), (end, 0), (end, top), (start, top)])
         plot.mark("phase", (start + end) / 2, top * 0.94, _PHASES[phase.name])
     for name, windows in reversed(report.flow_by_group.items()):
-        plot.draw(f"line group-{name}", np.column_stack(curves.flow_line(windows, observed)), f"Group {name}")
+        plot.draw(
+            f"line group-{name}", np.column_stack(chart_data.flow_line(windows, observed)), f"Group {name}"
+        )
     if normed:
         plot.draw("line norm", np.column_stack([smooth, norm]), "Norm")
     plot.draw("line batch", np.column_stack([ages, rates]), "This batch")

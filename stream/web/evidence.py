@@ -15,16 +15,16 @@ from stream.ledger.router import Router
 from stream.ledger.units import from_datetime
 from stream.report.base import Part
 from stream.report.listings import Change, FailureRow, History, MachineRecord, MachineRow, event_key
-from stream.verdicts.history import change_of, event_row, mend_rows, revisions
+from stream.verdicts.audit_trail import change_of, event_row, mend_rows, revisions
 from stream.verdicts.listings import Listing
 from stream.web.api import submit
 from stream.web.backend import Backend
-from stream.web.background import in_background
 from stream.web.batches import OWNED, Batches, Named, OfBatch
-from stream.web.effects import Effect, effect
+from stream.web.corrections import Kept, Mend, MissingError, Undo, cautions, events_for
 from stream.web.lists import FailureQuery, ListQuery, MachineQuery, Page, Row, as_csv, page_of
-from stream.web.mends import Kept, Mend, MissingError, Undo, cautions, events_for
+from stream.web.preview import Effect, effect
 from stream.web.routes import CSV, JSON, Route, json_answer
+from stream.web.thread_pool import in_background
 from stream.web.users import Caller
 
 _READ_BACK_SECONDS = 5
@@ -112,7 +112,7 @@ class Evidence:
 
         def gather() -> History:
             mends = mend_rows(edited, listing.dated)
-            missing = {each.id for each in listing.snapshot.belief.refused}
+            missing = {each.id for each in listing.snapshot.timeline.refused}
             shown = (each for each in own if not isinstance(each, RefusedRecord) or each.id in missing)
             newest_first = sorted(shown, key=lambda event: str(event.time), reverse=True)
             return History(

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import TypeAdapter
 from pydantic.json_schema import JsonSchemaMode
 
-from stream.web.guard import READING
+from stream.web.access_control import READING
 from stream.web.routes import JSON, Problem, Route
 from stream.web.users import RIGHTS, Right
 

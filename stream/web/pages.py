@@ -11,15 +11,15 @@ from pydantic import AwareDatetime, Field
 
 from stream.report.listings import event_key, machine_of
 from stream.sources.recipe import FIELDS
-from stream.verdicts.curves import Observed
-from stream.verdicts.history import describe
-from stream.verdicts.snapshot import Snapshot
+from stream.verdicts.audit_trail import describe
+from stream.verdicts.chart_data import Observed
+from stream.verdicts.snapshot import VerdictSnapshot
+from stream.web.acceptance_report import acceptance_report
+from stream.web.access_control import Guard
 from stream.web.backend import Backend
-from stream.web.background import in_background
 from stream.web.batches import OWNED, Batches, Dated, Named, OfBatch, named_batch
-from stream.web.document import acceptance_report
+from stream.web.corrections import Key
 from stream.web.evidence import Evidence, OfMachine
-from stream.web.guard import Guard
 from stream.web.links import Links
 from stream.web.lists import (
     FAILURE_FILTERS,
@@ -31,9 +31,9 @@ from stream.web.lists import (
     counts_of,
     page_of,
 )
-from stream.web.mends import Key
 from stream.web.recipes import MOST_RECIPE_LENGTH, MOST_RECIPES, option_fields
 from stream.web.routes import HTML, Query, Route
+from stream.web.thread_pool import in_background
 from stream.web.users import Caller
 from stream.web.views import render
 
@@ -179,7 +179,7 @@ class Pages:
             "links": _links(name, query.at),
             "replannable": name in self._backend.added_batches,
         }
-        if not (isinstance(found, Snapshot) or query.at):
+        if not (isinstance(found, VerdictSnapshot) or query.at):
             return await self._page(caller, "batch.html", report=found, observed=None, tested=(), **values)
         listing = await self._batches.listing(request, name, query.at)
         shown: dict[str, Any] = await in_background(
@@ -211,7 +211,7 @@ class Pages:
         self,
         caller: Caller,
         template: str,
-        snapshot: Snapshot,
+        snapshot: VerdictSnapshot,
         query: ListQuery,
         rows: list[Any],
         counts: dict[str, int],
@@ -284,7 +284,7 @@ class Pages:
                 raise web.HTTPNotFound(
                     text="no mend of that time still stands; it may have been undone already"
                 )
-        machines = listing.snapshot.belief.everyone
+        machines = listing.snapshot.timeline.everyone
         duplicates = await in_background(listing.duplicates_of, query.key * (query.action == "exclude"))
         return await self._page(
             caller,

@@ -7,10 +7,10 @@ from aiohttp import web
 from stream.config.batch import NewPlan
 from stream.errors import FleetverdictError, InputError
 from stream.report.base import Part
-from stream.verdicts.snapshot import Snapshot
+from stream.verdicts.snapshot import VerdictSnapshot
 from stream.web.backend import Backend
 from stream.web.batches import OWNED, Batches, OfBatch
-from stream.web.effects import Effect, effect
+from stream.web.preview import Effect, effect
 from stream.web.routes import JSON, Route, json_answer
 from stream.web.users import Caller
 
@@ -51,7 +51,7 @@ class Plans:
         await add_batch(self._backend, caller, query.batch, body)
         return await json_answer(lambda: PlanSaved(batch=query.batch))
 
-    def _added(self, request: web.Request, name: str) -> Snapshot:
+    def _added(self, request: web.Request, name: str) -> VerdictSnapshot:
         snapshot = self._batches.own(request, name)
         if name not in self._backend.added_batches:
             raise web.HTTPConflict(text=f"the plan of {name!r} is in the configuration file; change it there")

@@ -14,7 +14,7 @@ from aiohttp.typedefs import Handler
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
 from stream.report.base import Part
-from stream.web.background import in_background
+from stream.web.thread_pool import in_background
 from stream.web.users import Caller, Right
 
 JSON, HTML, CSV, TEXT = "application/json", "text/html", "text/csv", "text/plain"

@@ -16,18 +16,18 @@ from stream.config.file import Limits
 from stream.config.service import ServiceSettings
 from stream.errors import FleetverdictError
 from stream.metrics.exporter import Metrics
+from stream.web.access_control import Guard
 from stream.web.api import Api
 from stream.web.backend import Backend
-from stream.web.background import in_background
 from stream.web.batches import Batches
 from stream.web.evidence import Evidence
-from stream.web.guard import Guard
-from stream.web.keeping import ForgetRequest, Forgotten, Keeping
+from stream.web.export_delete import ForgetRequest, Forgotten, Keeping
+from stream.web.forwarding import WORKER, OwnedElsewhereError, Peers
 from stream.web.openapi import document
 from stream.web.pages import Pages
-from stream.web.peers import WORKER, OwnedElsewhereError, Peers
 from stream.web.plans import Plans
 from stream.web.routes import JSON, JSON_LINES, TEXT, Query, Route
+from stream.web.thread_pool import in_background
 from stream.web.uploads import Uploads
 from stream.web.users import Right
 

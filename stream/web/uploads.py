@@ -22,25 +22,25 @@ from stream.fields import MAX_NAME_LENGTH
 from stream.isolation import OverLimitError, isolated
 from stream.ledger.block import Block
 from stream.ledger.router import Router
-from stream.ledger.unplaced import Seen, Unplaced
+from stream.ledger.unassigned_refusals import Seen, UnassignedRefusals
 from stream.report.base import Part
 from stream.report.batch import Summary
 from stream.report.dead_letter import MOST_REFUSED
 from stream.report.wording import counted
 from stream.sources.reading import Upload
 from stream.verdicts.assessment import assess
+from stream.web.access_control import require
 from stream.web.api import RefusedLine, Taken, submit
 from stream.web.backend import Backend
-from stream.web.background import in_background, use_slow_thread
 from stream.web.batches import Batches
-from stream.web.effects import Effect, effect
-from stream.web.guard import require
-from stream.web.lines import FORM, read_form
-from stream.web.peers import Peers
+from stream.web.forwarding import Peers
 from stream.web.plans import add_batch
+from stream.web.preview import Effect, effect
+from stream.web.request_body import FORM, read_form
+from stream.web.request_checks import check_rights
 from stream.web.routes import JSON, Route, explain, json_answer
-from stream.web.screening import check_rights
 from stream.web.spreadsheets import UNPLACED, Account, Instructions, Read, read_files
+from stream.web.thread_pool import in_background, use_slow_thread
 from stream.web.users import Caller
 
 _MOST_FILES = 200
@@ -256,7 +256,7 @@ class Uploads:
         """A table of ages has made-up dates, which do not fit one calendar with real ones."""
         dated = all(record.facts.type != "undated" for record in block.records)
         own = self._backend.fleet.snapshots.get(name := block.batch)
-        if (known := own.belief if own else other) is None or not known.machines or known.dated == dated:
+        if (known := own.timeline if own else other) is None or not known.machines or known.dated == dated:
             return None
         has, bring = ("ages only", "dates") if dated else ("dates", "ages only")
         return f"batch {name!r} has {has} and these files have {bring}, so give them a batch of their own"
@@ -273,7 +273,7 @@ class Uploads:
             plan = config.with_batches({name: table}, "the plan").plan_for(name)
 
         def with_notes() -> list[Block]:
-            unplaced, zone = Unplaced(Router(config), read.notes), config.keys_for(name).timezone
+            unplaced, zone = UnassignedRefusals(Router(config), read.notes), config.keys_for(name).timezone
             return [block, unplaced.claimed_by(name, read.machines[name], Seen(), zone)[0]]
 
         if plan is None:
@@ -303,7 +303,7 @@ class Uploads:
 
         def best() -> str | None:
             shared = {
-                name: sum(machine.name in machines for machine in each.belief.everyone)
+                name: sum(machine.name in machines for machine in each.timeline.everyone)
                 for name, each in snapshots.items()
             }
             return max((name for name in shared if shared[name]), key=shared.__getitem__, default=None)

@@ -3,8 +3,8 @@ import shlex
 import pytest
 from playwright.sync_api import expect
 
+from stream.web.acceptance_report import acceptance_report
 from stream.web.backend import Health
-from stream.web.document import acceptance_report
 from tests.support.browsing import FITS, PHONE
 from tests.support.core import Service, configure, failure, reading
 from tests.support.web import AWKWARD_NAMES, lines, served, two_machines

@@ -52,7 +52,7 @@ def test_kill_9_of_a_worker_that_forwards_its_batches_in_turns(site):
     with Load(site, hours_per_second=50) as load:
         for _ in range(2):
             # With no time to judge, a worker is hurried for as long as events flow.
-            worker = site.start(constants={"pacing.TICK_SECONDS": 0}).wait_until_ready()
+            worker = site.start(constants={"processing.scheduler.TICK_SECONDS": 0}).wait_until_ready()
             load.wait_for(3_000)
             worker.kill()
     finish(site, load, site.start())

@@ -182,7 +182,7 @@ def test_a_batch_without_a_plan_loses_its_verdict_and_keeps_its_evidence(site, t
 
 
 def test_stored_blocks_are_trimmed(site, two_machines):
-    quick = {"lookout._TRIM_SECONDS": 0.5, "pacing._BOOKMARK_SECONDS": 0.5}
+    quick = {"state.topic_monitor._TRIM_SECONDS": 0.5, "processing.scheduler._BOOKMARK_SECONDS": 0.5}
     site.create("events")
     site.send(two_machines)
     worker = site.start(constants=quick)
@@ -218,5 +218,5 @@ def test_status_says_when_the_service_has_never_run(site):
 
 
 def test_the_client_does_not_import_faust():
-    check = "import sys, stream.kafka.client; sys.exit('faust' in sys.modules)"
+    check = "import sys, stream.kafka.admin.commands; sys.exit('faust' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0

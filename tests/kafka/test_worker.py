@@ -12,17 +12,17 @@ from kafka.errors import UnknownBrokerIdError
 from stream.config.file import make_config
 from stream.config.service import ServiceSettings
 from stream.errors import FleetverdictError
-from stream.kafka.board import Board
-from stream.kafka.connection import persistently
-from stream.kafka.control import AddedPlan, Position
-from stream.kafka.faust_app import Fetch, Lease
-from stream.kafka.intake import Intake
-from stream.kafka.notes import Notes
-from stream.kafka.parts import Parts, Term
-from stream.kafka.progress import Progress
+from stream.kafka.client.connection import persistently
+from stream.kafka.client.faust_app import Assignment, Fetch
+from stream.kafka.processing.assignment import ActiveAssignment, Parts
+from stream.kafka.processing.offset_tracker import OffsetTracker
+from stream.kafka.processing.repartition import Repartitioner
+from stream.kafka.processing.verdict_cache import VerdictCache
+from stream.kafka.state.control_records import AddedPlan, Position
+from stream.kafka.state.control_topic import ControlTopic
 from stream.kafka.topics import Partition, Topics
 from stream.kafka.worker import Worker
-from stream.verdicts.added import Plans
+from stream.verdicts.added_plans import PlansInForce
 from stream.verdicts.fleet import Fleet
 from tests.support.core import configure, daily
 
@@ -41,9 +41,9 @@ class Bench:
 
     def __init__(self, refused=None, is_member=True):
         self.steps, self.positions, self.news = [], {}, []
-        self.lease = Lease(1, frozenset({EVENTS, BLOCKS}))
+        self.lease = Assignment(1, frozenset({EVENTS, BLOCKS}))
         self.parts = Parts(
-            plans=Plans(CONFIG, {}),
+            plans=PlansInForce(CONFIG, {}),
             settings=SETTINGS,
             options={},
             topics=TOPICS,
@@ -51,8 +51,8 @@ class Bench:
             app=self,
             writer=self,
             cluster=None,
-            notes=Notes({}, TOPICS, self),
-            board=Board(TOPICS, lambda _: ()),
+            notes=ControlTopic({}, TOPICS, self),
+            board=VerdictCache(TOPICS, lambda _: ()),
             fleet=Fleet(CONFIG),
         )
         self.worker = Worker(self.parts, recovery=self, lookout=self)
@@ -71,8 +71,10 @@ class Bench:
 
     async def run(self, lease):
         ids = {each.topic: "id" for each in lease.partitions}
-        progress = Progress(TOPICS, dict.fromkeys(lease.partitions, Position(topic_id="id", offset=0)))
-        return Term(lease, frozenset({0}), progress, self.parts.sieve(ids, self.parts.counters), ids, {}, {})
+        progress = OffsetTracker(TOPICS, dict.fromkeys(lease.partitions, Position(topic_id="id", offset=0)))
+        return ActiveAssignment(
+            lease, frozenset({0}), progress, self.parts.sieve(ids, self.parts.counters), ids, {}, {}
+        )
 
     async def look(self):
         for note in self.news:
@@ -155,7 +157,7 @@ def test_batches_that_a_checkpoint_has_no_time_for_are_judged_by_the_next(two_ma
     bench, judged, real = Bench(), [], Fleet.judge
     monkeypatch.setattr(Fleet, "judge", slow)
     bench.parts.fleet.reconfigure(config := configure())
-    bench.parts.plans = Plans(config, {})
+    bench.parts.plans = PlansInForce(config, {})
 
     async def scenario():
         await bench.take([{**event, "batch": batch} for batch in "abc" for event in two_machines])
@@ -177,7 +179,7 @@ def test_a_busy_worker_sends_a_rejection_before_it_judges_the_others(two_machine
     bench, real = Bench(), Fleet.judge
     monkeypatch.setattr(Fleet, "judge", noted)
     bench.parts.fleet.reconfigure(config := configure())
-    bench.parts.plans = Plans(config, {})
+    bench.parts.plans = PlansInForce(config, {})
     good = [{**event, "batch": "good"} for event in daily("A", range(0, 900, 20))]
 
     async def scenario():
@@ -257,14 +259,14 @@ def test_a_record_at_which_the_intake_fails_is_named_and_then_passed_over(two_ma
             raise RecursionError
         real(intake, topic, records)
 
-    real = Intake.add
-    monkeypatch.setattr(Intake, "add", add)
+    real = Repartitioner.add
+    monkeypatch.setattr(Repartitioner, "add", add)
 
     async def scenario():
         await (bench := Bench()).take(two_machines)
         assert bench.steps == ["rejoin"]
         assert "The record at offset 0 of partition 0 of t.events cannot be routed" in caplog.text
-        bench.lease = Lease(2, bench.lease.partitions)
+        bench.lease = Assignment(2, bench.lease.partitions)
         await bench.take(two_machines)
         await bench.worker.drain()
         assert bench.steps[1:9] == STEPS
@@ -274,7 +276,7 @@ def test_a_record_at_which_the_intake_fails_is_named_and_then_passed_over(two_ma
 
 
 def test_a_new_owner_s_first_verdict_gives_the_address_for_all_its_batches():
-    board, old, new = (Board(TOPICS, lambda _: ()) for _ in range(3))
+    board, old, new = (VerdictCache(TOPICS, lambda _: ()) for _ in range(3))
     old.urls, new.urls = ("http://127.0.0.1:1",), ("http://127.0.0.1:2", "https://fleet.example")
     for owner, batch in [(old, "a"), (old, "b"), (new, "a")]:
         (posted,) = owner.post({batch: None})

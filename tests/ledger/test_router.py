@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from stream.errors import InvalidEventError
 from stream.events import Reading, parse_event
-from stream.ledger import bulk
+from stream.ledger import bulk_json
 from stream.ledger.router import Router
 from tests.support.core import configure
 
@@ -62,7 +62,7 @@ def check(record):
 
 
 def test_the_bulk_reader_knows_every_field_of_a_reading():
-    assert set(bulk._Plain.__struct_fields__) == set(Reading.model_fields)
+    assert set(bulk_json._Plain.__struct_fields__) == set(Reading.model_fields)
 
 
 def test_a_usual_reading_is_taken_in_bulk():

@@ -8,9 +8,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from stream.metrics import exporter, renewing
-from stream.metrics.renewing import Renewing
-from stream.metrics.series import HELP
+from stream.metrics import exporter, refresh_cache
+from stream.metrics.batch_series import HELP
+from stream.metrics.refresh_cache import RefreshCache
 from tests.support.core import Service, at, configure, event, failure, reading
 from tests.support.paths import ROOT, program
 from tests.support.processes import eventually
@@ -241,13 +241,13 @@ def test_a_fault_in_one_batchs_figures_is_logged_and_costs_nothing_else(server, 
 def test_a_slow_batch_rests_while_the_others_stay_current(monkeypatch):
     service, made, clock = Service(), [], SimpleNamespace(now=0.0)
     clock.perf_counter = clock.thread_time = lambda: clock.now
-    monkeypatch.setattr(renewing, "time", clock)
+    monkeypatch.setattr(refresh_cache, "time", clock)
 
     def make(snapshot):
         made.append(snapshot.batch)
         clock.now += 2 if snapshot.batch == "large" else 0.01
 
-    kept = Renewing(make, slow_seconds=0.5)
+    kept = RefreshCache(make, slow_seconds=0.5)
     for scrape in range(7):
         service.send([reading("A", scrape, scrape, batch=name) for name in ("small", "large")])
         assert kept.of(service.fleet.snapshots).keys() == {"small", "large"}
@@ -268,7 +268,7 @@ def test_only_the_worst_batches_have_charts_and_a_dropped_batch_has_nothing(serv
 
 def test_renewing_starves_no_batch_and_holds_no_old_snapshot():
     service, made = Service(), []
-    kept = Renewing(lambda snapshot: made.append(snapshot.batch))
+    kept = RefreshCache(lambda snapshot: made.append(snapshot.batch))
     for hour in range(6):
         service.send([reading("A", hour, hour, batch=name) for name in "abc"])
         kept.of(service.fleet.snapshots, seconds=0)

@@ -10,7 +10,7 @@ from stream.config.batch import BatchPlan
 from stream.events import Failure
 from stream.ledger.records import Record
 from stream.stats.history import History
-from stream.timeline.evidence import Evidence
+from stream.timeline.life_data import LifeData
 from tests.support.paths import shared_data
 
 
@@ -86,7 +86,7 @@ def evidence_of(history, details=None, **fields):
         "dated": True,
         "by_period": False,
     }
-    return Evidence(
+    return LifeData(
         machines=names,
         start_hours=history.start_hours,
         end_hours=history.end_hours,

@@ -46,7 +46,7 @@ def _run(arguments, log, cwd, env, constants):
     os.environ.clear()
     os.environ.update(env)
     for path, value in constants.items():
-        module, name = path.split(".")
+        module, name = path.rsplit(".", 1)
         loaded = importlib.import_module(f"stream.kafka.{module}")
         assert hasattr(loaded, name), path
         setattr(loaded, name, value)

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from stream.config.file import make_config
 from stream.config.service import ServiceSettings
-from stream.sources.envelopes.decoding import Record
+from stream.sources.envelopes.decoding import PlainKafkaRecord
 from stream.sources.envelopes.messages import revision_at
 from stream.sources.envelopes.records import RecordReader
 from stream.sources.envelopes.registry import Registry, SchemaWantedError
@@ -39,7 +39,7 @@ class Topic:
         log = self.logs[partition]
         offset = offset or (log[-1].offset + 1 if log else 0)
         parts = encoded(value), encoded(key), list(dict(headers).items())
-        log.append(Record(self.name, *parts, timestamp, partition, offset))
+        log.append(PlainKafkaRecord(self.name, *parts, timestamp, partition, offset))
         return self.read(log[-1])
 
     def read(self, record, in_turn=True):

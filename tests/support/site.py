@@ -16,9 +16,9 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from stream.cli.main import main
 from stream.config.service import ServiceSettings
-from stream.kafka.cluster import Cluster
-from stream.kafka.connection import connect
-from stream.kafka.guards import Inputs, prepare
+from stream.kafka.admin.preflight import InputTopics, prepare
+from stream.kafka.client.cluster import Cluster
+from stream.kafka.client.connection import connect
 from stream.kafka.topics import Topics
 from tests.support.forking import Forked
 from tests.support.processes import FLEETVERDICT, eventually, fetch, fetch_json, free_port, run
@@ -164,7 +164,7 @@ class Site:
         settings = ServiceSettings(**own | settings)
         topics = Topics(settings)
         with Cluster(connect(settings), topics) as cluster:
-            prepare(cluster, topics, Inputs((topics.events,), (topics.events,)))
+            prepare(cluster, topics, InputTopics((topics.events,), (topics.events,)))
 
     def gaps(self):
         """Those that are not closed."""

@@ -15,8 +15,8 @@ from aiohttp import web
 from prometheus_client.parser import text_string_to_metric_families
 
 from stream.config.service import ServiceSettings
-from stream.embedded.service import EmbeddedService
-from stream.embedded.store import open_store
+from stream.service.embedded import EmbeddedService
+from stream.service.sqlite_store import open_store
 from stream.web.backend import Peer
 from stream.web.server import make_runner
 from tests.support.core import TWO_MACHINES, configure

@@ -6,7 +6,7 @@ from pytest import approx
 
 from stream.stats.cusum import cusum_path
 from stream.stats.design import design_test
-from stream.timeline import evidence
+from stream.timeline import life_data
 from stream.verdicts import analysis, snapshot
 from tests.support.core import Service, failure, reading, report_of
 from tests.support.inputs import evaluate
@@ -92,7 +92,7 @@ def test_an_event_reaches_its_alert_with_no_forecast_and_no_ranking(monkeypatch)
 
     for module, name in (analysis, "coming_of"), (analysis, "shrunk_rates"), (snapshot, "judge_design"):
         watch(module, name)
-    watch(evidence, "_recent_use")
+    watch(life_data, "_recent_use")
     service = Service(mtbf_norm=HOURS / 20).send(batch([45] * 7))
     # The design is judged once for the sentences of all new alerts, and not for events that raise none.
     assert (len(service.alerts), calls) == (3, ["judge_design"])

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies
 
-from stream.metrics.grids import chart_samples
-from stream.verdicts import curves
-from stream.web.document import acceptance_report
+from stream.metrics.chart_series import chart_samples
+from stream.verdicts import chart_data
+from stream.web.acceptance_report import acceptance_report
 from tests.support.core import Service, event, failure, reading
 from tests.support.paths import CASES
 from tests.support.processes import run
@@ -33,9 +33,11 @@ def test_the_norm_rises_only_over_observed_ages_and_ends_at_valid_to():
     spans = {"A": (1000, 1100), "B": (1050, 1200), "C": (3000, 5000)}
     events = [reading(name, age - ages[0], age) for name, ages in spans.items() for age in ages]
     snapshot = snapshot_of(events, norm_curve={"a": 1e-6, "b": 0.01, "valid_to": 4500})
-    observed = curves.Observed.of(snapshot)
+    observed = chart_data.Observed.of(snapshot)
     assert np.column_stack(observed).tolist() == [[1000, 1200], [3000, 5000]]
-    norm = curves.norm_at(snapshot.summary.norm_curve, observed, np.array([1000, 1200, 2000, 4000, 4600.0]))
+    norm = chart_data.norm_at(
+        snapshot.summary.norm_curve, observed, np.array([1000, 1200, 2000, 4000, 4600.0])
+    )
     # y(1000) = 11, y(1200) = 13.44, y(3000) = 39, y(4000) = 56.
     assert norm == pytest.approx([0, 2.44, 2.44, 19.44, np.nan], nan_ok=True)
 
@@ -45,8 +47,8 @@ def test_the_mcf_and_the_flow_of_one_machine():
         [reading("A", 0, 0), failure("A", 50, 50), failure("A", 90, 90), reading("A", 200, 200)]
     )
     report = snapshot.report()
-    assert curves.mcf_at(report, np.array([0, 49, 50, 200.0]))["mean"].tolist() == [0, 0, 1, 2]
-    ages, rates = curves.flow_line(report.flow, curves.Observed.of(snapshot))
+    assert chart_data.mcf_at(report, np.array([0, 49, 50, 200.0]))["mean"].tolist() == [0, 0, 1, 2]
+    ages, rates = chart_data.flow_line(report.flow, chart_data.Observed.of(snapshot))
     assert (ages.tolist(), rates.tolist()) == ([0, 100, 200], [10, 10, 10])
 
 
@@ -88,7 +90,7 @@ def test_the_acceptance_report_has_the_plan_its_true_risks_and_the_inputs(tmp_pa
 
 def test_a_report_of_nothing_says_so_and_needs_no_server():
     script = (
-        "import sys; from stream.web.document import acceptance_report as report;"
+        "import sys; from stream.web.acceptance_report import acceptance_report as report;"
         "print('hold no events' in report([], []), 'aiohttp' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", script]).split() == [b"True", b"False"]

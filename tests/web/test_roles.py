@@ -8,8 +8,8 @@ import pytest
 from stream.config.file import make_config
 from stream.config.service import ServiceSettings
 from stream.errors import InputError
-from stream.web.guard import Guard
-from stream.web.peers import Peers
+from stream.web.access_control import Guard
+from stream.web.forwarding import Peers
 from stream.web.server import routes
 from tests.support.core import configure, event, failure, reading
 from tests.support.team import ROLES, team, user

@@ -7,10 +7,10 @@ import tracemalloc
 from contextlib import contextmanager
 
 from stream.config.file import Limits, make_config
-from stream.embedded.store import Changes
 from stream.events import parse_event
 from stream.ledger.block import Block
 from stream.ledger.router import Router
+from stream.service.sqlite_store import Transaction
 from stream.verdicts.fleet import Fleet
 from tools.benchmarks.workload import CONFIG
 
@@ -30,7 +30,7 @@ class Core:
                 assert not refusals, refusals[0]
         self.fleet.judge(time.time())
         self.fleet.mark_delivered(self.fleet.undelivered())
-        self._store.write(Changes(entries := self.fleet.take_writes()), Limits().dead_letter_bytes)
+        self._store.write(Transaction(entries := self.fleet.take_writes()), Limits().dead_letter_bytes)
         return sum(len(value) for writes in entries for value in writes.put.values())
 
     def restore(self):

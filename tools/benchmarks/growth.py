@@ -8,7 +8,7 @@ from timeit import repeat
 import numpy as np
 from surpyval.recurrent import NonParametricCounting
 
-from stream.embedded.store import open_store
+from stream.service.sqlite_store import open_store
 from stream.stats.mcf import mean_cumulative_function
 from tests.support.fleets import for_surpyval, simulated
 from tools.benchmarks import rig

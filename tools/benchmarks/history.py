@@ -5,7 +5,7 @@ import time
 from itertools import islice
 from statistics import median
 
-from stream.embedded.store import open_store
+from stream.service.sqlite_store import open_store
 from tests.support.paths import ROOT
 from tests.support.processes import fetch_json
 from tools.benchmarks import rig

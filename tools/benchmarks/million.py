@@ -6,7 +6,7 @@ import time
 from contextlib import ExitStack
 from itertools import chain, islice
 
-from stream.embedded.store import open_store
+from stream.service.sqlite_store import open_store
 from tests.support.processes import fetch
 from tools.benchmarks import cluster, rig
 from tools.benchmarks.core import Core, tracing

@@ -3,7 +3,7 @@
 import time
 from statistics import median
 
-from stream.embedded.store import open_store
+from stream.service.sqlite_store import open_store
 from tests.support.core import failure, reading
 from tests.support.web import lines
 from tools.benchmarks.core import Core

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from itertools import islice
 from statistics import fmean
 
-from stream.embedded.store import open_store
+from stream.service.sqlite_store import open_store
 from tools.benchmarks.core import Core
 from tools.benchmarks.rig import compare, show
 from tools.benchmarks.workload import Workload

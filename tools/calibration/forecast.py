@@ -43,7 +43,7 @@ MODELS = {
     "neither, but as wide": _ALL_YEARS | _NO_BURSTS | {_MODEL_ERROR: 0.26},
     "no model error": {_MODEL_ERROR: 0},
     "a constant rate": _ALL_YEARS
-    | {_MODEL_ERROR: 0, "stream.verdicts.coming.predict_failures": _constant_rate},
+    | {_MODEL_ERROR: 0, "stream.verdicts.forecast.predict_failures": _constant_rate},
 }
 """The product with parts of its model taken out, to show what each is worth."""
 

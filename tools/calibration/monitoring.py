@@ -82,7 +82,7 @@ def missing_failures(generator, effort):
 
     def warned(world, days):
         looks = islice(Life(world, config, generator).looks(), days)
-        return (any(coverage_notices(each.belief, each.plan)) for each in looks)
+        return (any(coverage_notices(each.timeline, each.plan)) for each in looks)
 
     whole = World(7, on_curve(CURVE), variation=0.3)
     lives = [any(warned(whole, DAYS_IN_RANGE)) for _ in range(runs)]

@@ -22,7 +22,9 @@ class Operator:
 
     def start(self):
         """Every third worker has no time to judge while events flow, so it forwards its batches in turns."""
-        return self.site.start({"pacing.TICK_SECONDS": 0} if len(self.site.workers) % 3 == 1 else {})
+        return self.site.start(
+            {"processing.scheduler.TICK_SECONDS": 0} if len(self.site.workers) % 3 == 1 else {}
+        )
 
     def refill(self):
         if not self.workers:

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from stream.errors import InputError
 from stream.ledger.units import HOUR, exact_milliseconds
-from stream.sources.envelopes.decoding import Decoded, KafkaRecord, Parts
+from stream.sources.envelopes.decoding import Decoded, KafkaRecord, ProducedRecord
 from stream.sources.envelopes.mapping import Mapping
 from stream.sources.envelopes.messages import Message, is_envelope_header, without_schema
 from stream.sources.envelopes.outcome import LEFT_OUT
@@ -72,7 +72,7 @@ class BulkReader:
         self._meanings = _Memo(self._meaning, _MOST_PATTERNS, _NO_READING)
         self._machines = _Memo(self._machine, _MOST_MACHINES, "")
 
-    def read(self, records: Sequence[KafkaRecord], parts: Sequence[Parts]) -> Bulk:
+    def read(self, records: Sequence[KafkaRecord], parts: Sequence[ProducedRecord]) -> Bulk:
         """The readings among the records, exactly as `TopicReader.read` would give them.
 
         Args:
@@ -184,7 +184,7 @@ class _Memo:
         return list(map(known.get, keys, repeat(self._otherwise)))
 
 
-def _plain_values(records: Sequence[Parts]) -> list[bytes]:
+def _plain_values(records: Sequence[ProducedRecord]) -> list[bytes]:
     """Blank the values that could parse here and yet be read otherwise by `Decoded`."""
     values = [value or b"" for value in map(_VALUE, records)]
     if max(map(len, values), default=0) > 2 * _MOST_NESTED:

@@ -36,7 +36,7 @@ class KeySchemaWantedError(SchemaWantedError):
     """The record's key is a Java Long unless it fits this schema, which may well not exist."""
 
 
-class Parts(Protocol):
+class ProducedRecord(Protocol):
     """What a producer put into a record."""
 
     @property
@@ -47,7 +47,7 @@ class Parts(Protocol):
     def headers(self) -> Sequence[tuple[str, bytes | None]]: ...
 
 
-class KafkaRecord(Parts, Protocol):
+class KafkaRecord(ProducedRecord, Protocol):
     """What the records of every Kafka client have."""
 
     @property
@@ -60,7 +60,7 @@ class KafkaRecord(Parts, Protocol):
     def timestamp(self) -> int | None: ...
 
 
-class Record(NamedTuple):
+class PlainKafkaRecord(NamedTuple):
     """A `KafkaRecord` that no client made."""
 
     topic: str

@@ -17,7 +17,7 @@ from stream.sources.envelopes.messages import (
     revision_at,
     without_schema,
 )
-from stream.sources.envelopes.outcome import Outcome, Version
+from stream.sources.envelopes.outcome import RecordOutcome, Version
 from stream.sources.envelopes.reader import MessageReader, known
 from stream.sources.reading import NOT_A_FAILURE, Listener, Located, Place, some_of
 from stream.sources.recipe import Recipe
@@ -49,7 +49,7 @@ def dump_events(
     taken = 0
     found = list(_in_order(label, records, mapping, listener))
     for place, message in found:
-        outcome, key = Outcome(), key_text(message.origin.key)
+        outcome, key = RecordOutcome(), key_text(message.origin.key)
         previous = versions.get(key, Version())
         reader.add(message, outcome, known(previous))
         if message.change and key:

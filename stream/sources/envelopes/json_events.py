@@ -11,11 +11,11 @@ from typing import Any, TextIO
 import numpy as np
 from pydantic import ValidationError
 
-from stream.config.explain import explain
+from stream.config.error_messages import explain
 from stream.config.traccar import TraccarSettings
 from stream.errors import InputError, InvalidEventError
 from stream.events import EVENT_TYPES, Event, parse_event
-from stream.ledger.bulk import parse_readings
+from stream.ledger.bulk_json import parse_readings
 from stream.sources.connectors.traccar import traccar_events
 from stream.sources.envelopes.dumps import dump_events, has_envelopes
 from stream.sources.envelopes.own_events import with_time

@@ -11,9 +11,9 @@ from typing import Any
 from stream.config.inputs import InputTable
 from stream.errors import InputError, InvalidEventError
 from stream.events import Event, make_event
-from stream.ledger.refused import names_in
+from stream.ledger.refused_records import names_in
 from stream.sources.envelopes.messages import CLOUD_EVENT, DEBEZIUM, Message, key_text
-from stream.sources.envelopes.outcome import LEFT_OUT, Taken
+from stream.sources.envelopes.outcome import LEFT_OUT, RowsOutcome
 from stream.sources.envelopes.reasons import (
     check_is_an_event,
     check_not_misnamed,
@@ -119,13 +119,13 @@ class Mapping:
         self._columns_read = {_column_of(parse_path(path)) for path in paths.values()}
         self._reader = lru_cache(maxsize=256)(self._make_reader)
 
-    def read(self, message: Message) -> Taken:
+    def read(self, message: Message) -> RowsOutcome:
         """The message's events."""
-        taken = Taken()
+        taken = RowsOutcome()
         try:
             rows = self.rows(message)
         except InvalidEventError as error:
-            return Taken(refusals=[str(error)], may_be_failures=self.suspect(message))
+            return RowsOutcome(refusals=[str(error)], may_be_failures=self.suspect(message))
         for number, row in enumerate(rows, 1):
             try:
                 if self.conditions and not self._keeps(row):
@@ -142,7 +142,7 @@ class Mapping:
             taken.passed_over.append("an empty list")
         elif len(taken.events) > 1 and (shared := shared_id(taken.events)):
             advice = "name an id within the list, or choose one item, as in parts[0].name"
-            return Taken(
+            return RowsOutcome(
                 refusals=[f"id: several items of a list differ, but share the id {shared}; {advice}"],
                 may_be_failures=self.suspect(message, rows[0]),
             )

@@ -19,7 +19,7 @@ class Version(NamedTuple):
 
 
 @dataclass(slots=True)
-class Taken:
+class RowsOutcome:
     """What became of some rows."""
 
     events: list[Event] = field(default_factory=list)
@@ -31,7 +31,7 @@ class Taken:
 
 
 @dataclass(slots=True)
-class Outcome(Taken):
+class RecordOutcome(RowsOutcome):
     """What became of one record."""
 
     precautions: list[Event] = field(default_factory=list)

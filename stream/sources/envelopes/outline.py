@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta, ValidationError, convert, defstruct, json
 
-from stream.sources.envelopes.decoding import Parts
+from stream.sources.envelopes.decoding import ProducedRecord
 from stream.sources.envelopes.mapping import Mapping
 from stream.sources.envelopes.messages import ENVELOPE_FIELDS
 from stream.sources.formats.cells import word_key
@@ -74,7 +74,7 @@ class Outline:
                 raise
         return convert(content, self.row_type)
 
-    def patterns(self, rows: Sequence[Any], records: Sequence[Parts]) -> Sequence[Hashable]:
+    def patterns(self, rows: Sequence[Any], records: Sequence[ProducedRecord]) -> Sequence[Hashable]:
         """For each record, all that a mapping may look at, apart from the three."""
         parts = [_beside(path, records) for path in dict.fromkeys(self._others) if path[0] in _BESIDE]
         if self._telling:
@@ -85,7 +85,7 @@ class Outline:
             return parts[0]
         return list(zip(*parts, strict=True)) if parts else [()] * len(rows)
 
-    def machines(self, rows: Sequence[Any], records: Sequence[Parts]) -> Sequence[Hashable]:
+    def machines(self, rows: Sequence[Any], records: Sequence[ProducedRecord]) -> Sequence[Hashable]:
         """For each record, all that the name of its machine depends on."""
         if self._machine_beside:
             return _beside(self._machine_beside, records)
@@ -170,7 +170,7 @@ def _keys(path: Names) -> Names:
     return tuple(map(word_key, path))
 
 
-def _beside(path: Names, records: Sequence[Parts]) -> Sequence[Hashable]:
+def _beside(path: Names, records: Sequence[ProducedRecord]) -> Sequence[Hashable]:
     """What a path into the key or the headers depends on."""
     if path[0] == "$key":
         return list(map(attrgetter("key"), records))

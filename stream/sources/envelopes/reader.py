@@ -10,7 +10,7 @@ from stream.errors import InputError, InvalidEventError
 from stream.events import Event
 from stream.sources.envelopes.mapping import Mapping
 from stream.sources.envelopes.messages import Change, Message, Origin, messages, revision_at
-from stream.sources.envelopes.outcome import Outcome, Version
+from stream.sources.envelopes.outcome import RecordOutcome, Version
 from stream.sources.formats.values import UNAVAILABLE, is_unavailable
 
 _KEY_ONLY = (
@@ -45,9 +45,9 @@ class MessageReader:
         self._keyed = [mapping for mapping in mappings if mapping.names_id]
         self._uses = lru_cache(maxsize=4_096)(lambda name: any(each.uses(name) for each in mappings))
 
-    def read(self, value: object, origin: Origin, earlier: Earlier) -> Outcome:
+    def read(self, value: object, origin: Origin, earlier: Earlier) -> RecordOutcome:
         """A decoded value's events. ``earlier`` is called only for a change that cannot be read alone."""
-        outcome = Outcome()
+        outcome = RecordOutcome()
         try:
             found = messages(value, origin)
         except InvalidEventError as error:
@@ -64,15 +64,15 @@ class MessageReader:
             outcome.passed_over.append("an empty list")
         return outcome
 
-    def unreadable(self, reason: str) -> Outcome:
+    def unreadable(self, reason: str) -> RecordOutcome:
         """A record that cannot be taken apart, and so may be a failure if any mapping gives failures."""
-        return Outcome(
+        return RecordOutcome(
             refusals=[reason], may_be_failures=[each for one in self.mappings for each in one.suspect()]
         )
 
-    def read_tombstone(self, origin: Origin, earlier: Earlier) -> Outcome:
+    def read_tombstone(self, origin: Origin, earlier: Earlier) -> RecordOutcome:
         """A record with no value deletes the row that has its key."""
-        outcome = Outcome(is_change=True, row=None)
+        outcome = RecordOutcome(is_change=True, row=None)
         if self._voiding and origin.key is not None:
             row = origin.key if isinstance(origin.key, dict) else {}
             deletion = Change("d", row, origin.revision)
@@ -88,7 +88,7 @@ class MessageReader:
             outcome.passed_over.append("a tombstone with nothing to withdraw")
         return outcome
 
-    def add(self, message: Message, outcome: Outcome, earlier: Earlier) -> None:
+    def add(self, message: Message, outcome: RecordOutcome, earlier: Earlier) -> None:
         """Add to ``outcome`` what one message gives."""
         outcome.formats = message.formats
         if self._keyed and not message.change and any(each.is_keyed_by_id(message) for each in self._keyed):
@@ -110,7 +110,7 @@ class MessageReader:
         if lacking:
             own = self._unknown(message, lacking)
         else:
-            own = Outcome() if operation == "d" else self._events(message, self.mappings)
+            own = RecordOutcome() if operation == "d" else self._events(message, self.mappings)
         if message.change and not own.refusals:
             own.is_change = True
             self._withdraw(message, message.change, own, earlier)
@@ -125,7 +125,7 @@ class MessageReader:
         if not (own.events or own.refusals or own.passed_over):
             outcome.passed_over.append("a deletion with nothing to withdraw")
 
-    def version(self, outcome: Outcome, previous: Version) -> Version:
+    def version(self, outcome: RecordOutcome, previous: Version) -> Version:
         """What a record leaves for the next one with its key."""
         if outcome.row is None:
             return Version(outcome.standing, previous.row)
@@ -156,9 +156,9 @@ class MessageReader:
         message.content = row
         return self.lacking(row)
 
-    def _unknown(self, message: Message, lacking: list[str]) -> Outcome:
+    def _unknown(self, message: Message, lacking: list[str]) -> RecordOutcome:
         """The refusal of a row with unknown values, which may be a failure."""
-        outcome = Outcome(refusals=[f"{', '.join(lacking)}: {_UNKNOWN}"])
+        outcome = RecordOutcome(refusals=[f"{', '.join(lacking)}: {_UNKNOWN}"])
         legible = message.holding(message.content | dict.fromkeys(lacking))
         for mapping in self.mappings:
             rows: Sequence[Any] = ()
@@ -167,8 +167,8 @@ class MessageReader:
             outcome.may_be_failures += mapping.suspect(legible, rows[0] if rows else None)
         return outcome
 
-    def _events(self, message: Message, mappings: Sequence[Mapping]) -> Outcome:
-        outcome, unused = Outcome(), []
+    def _events(self, message: Message, mappings: Sequence[Mapping]) -> RecordOutcome:
+        outcome, unused = RecordOutcome(), []
         for mapping in mappings:
             taken = mapping.read(message)
             outcome.events += taken.events
@@ -183,7 +183,7 @@ class MessageReader:
             outcome.passed_over = unused[0]
         return outcome
 
-    def _withdraw(self, message: Message, change: Change, own: Outcome, earlier: Earlier) -> None:
+    def _withdraw(self, message: Message, change: Change, own: RecordOutcome, earlier: Earlier) -> None:
         """Void what the row gave before and gives no longer: it was deleted, cancelled or moved."""
         # A new snapshot may show a row that changed unseen. Tables of readings are too large to search.
         is_seen_again = change.operation == "r" and any(each.kind != "reading" for each in self.mappings)
@@ -206,7 +206,7 @@ class MessageReader:
             if is_left_out:
                 own.precautions, standing = [_void(event, event.revision) for event in standing], ()
         elif standing is None and not own.events and not is_seen_again:
-            possible = self._identified(message, Outcome(), "the update")
+            possible = self._identified(message, RecordOutcome(), "the update")
             own.precautions = [_void(event, event.revision) for event in possible]
         kept = {_identity(event) for event in own.events}
         gone = [event for event in standing or () if _identity(event) not in kept]
@@ -226,7 +226,7 @@ class MessageReader:
         revisions = {_identity(event): min(event.revision, change.revision) for event in last or ()}
         return [_void(event, revisions.get(_identity(event), change.revision)) for event in events]
 
-    def _identified(self, message: Message, outcome: Outcome, what: str) -> list[Event]:
+    def _identified(self, message: Message, outcome: RecordOutcome, what: str) -> list[Event]:
         """The events that a part of a row may stand for. If it is too small a part, the record is refused."""
         try:
             return [

@@ -3,10 +3,10 @@
 from stream.config.file import Config
 from stream.errors import InvalidEventError
 from stream.events import MAX_RECORD_BYTES, RefusedRecord, parse_event
-from stream.ledger.refused import MOST_NAMES, names_in, refusal_in, refusal_of
+from stream.ledger.refused_records import MOST_NAMES, names_in, refusal_in, refusal_of
 from stream.sources.connectors.traccar import traccar_events
 from stream.sources.envelopes.decoding import KafkaRecord
-from stream.sources.envelopes.outcome import Outcome
+from stream.sources.envelopes.outcome import RecordOutcome
 from stream.sources.envelopes.own_events import dated, explained
 from stream.sources.envelopes.registry import Registry
 from stream.sources.envelopes.topics import topic_readers
@@ -24,7 +24,7 @@ class RecordReader:
         self._events_topic = events_topic
         self._traccar = config.traccar
 
-    def read(self, record: KafkaRecord, *, in_turn: bool = True) -> Outcome:
+    def read(self, record: KafkaRecord, *, in_turn: bool = True) -> RecordOutcome:
         """As `TopicReader.read`, whose errors it passes on."""
         try:
             if record.topic == self._events_topic:
@@ -35,10 +35,10 @@ class RecordReader:
                 raise InvalidEventError(f"no [[inputs]] table describes the topic {record.topic}")
             events = traccar_events(record.value, self._traccar)
         except InvalidEventError as error:
-            return Outcome(refusals=[str(error)])
-        return Outcome(events, passed_over=[] if events else ["no hours and no chosen alarm"])
+            return RecordOutcome(refusals=[str(error)])
+        return RecordOutcome(events, passed_over=[] if events else ["no hours and no chosen alarm"])
 
-    def notes_of(self, record: KafkaRecord, outcome: Outcome, reason: str) -> list[RefusedRecord]:
+    def notes_of(self, record: KafkaRecord, outcome: RecordOutcome, reason: str) -> list[RefusedRecord]:
         """What holds acceptances back for a record that was refused.
 
         A row that names nobody is found by the other values in its record, or by its key.
@@ -65,17 +65,17 @@ class RecordReader:
                 notes.append(refusal_of(row, reason, b"%d %b" % (number, value)))
         return list(filter(None, notes))
 
-    def _of_events_topic(self, record: KafkaRecord, in_turn: bool) -> Outcome:
+    def _of_events_topic(self, record: KafkaRecord, in_turn: bool) -> RecordOutcome:
         """Whatever else is sent to it, POST and `publish` write the product's own events here."""
         reader = self.mapped.get(record.topic)
         try:
             event = parse_event(record.value)
         except InvalidEventError as error:
             if reader is None:
-                return Outcome(refusals=[explained(str(error), record)])
+                return RecordOutcome(refusals=[explained(str(error), record)])
         else:
             if event.time:
-                return Outcome([event])
+                return RecordOutcome([event])
             if reader is None:
-                return Outcome([dated(event, record)])
+                return RecordOutcome([dated(event, record)])
         return reader.read(record, in_turn=in_turn)

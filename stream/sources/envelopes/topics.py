@@ -9,10 +9,16 @@ from typing import NamedTuple
 from stream.config.inputs import InputTable, topics_of
 from stream.errors import InvalidEventError
 from stream.sources.envelopes.bulk import Bulk, bulk_reader
-from stream.sources.envelopes.decoding import Decoded, KafkaRecord, Parts, Record, timestamp_of
+from stream.sources.envelopes.decoding import (
+    Decoded,
+    KafkaRecord,
+    PlainKafkaRecord,
+    ProducedRecord,
+    timestamp_of,
+)
 from stream.sources.envelopes.mapping import topic_mapping
 from stream.sources.envelopes.messages import key_text, old_revision_at, revision_at
-from stream.sources.envelopes.outcome import Outcome, Version
+from stream.sources.envelopes.outcome import RecordOutcome, Version
 from stream.sources.envelopes.reader import Earlier, MessageReader, known
 from stream.sources.envelopes.registry import Registry, SchemaWantedError
 from stream.sources.options import recipe_of
@@ -31,7 +37,7 @@ class Predecessors(NamedTuple):
 
     time: int
     """The partition's time at the first record that waits: the highest timestamp up to there."""
-    records: Mapping[int, Sequence[Record]]
+    records: Mapping[int, Sequence[PlainKafkaRecord]]
     """By the offset of each record that was asked about, the earlier ones with its key, oldest first.
 
     They go back to the last that `TopicReader.is_whole`.
@@ -54,11 +60,11 @@ class TopicReader:
         """By partition and key, what the newest change left."""
         self._bytes = 0
         self._keys: dict[int, set[int]] = {}
-        self._found: dict[tuple[int, int], Sequence[Record]] = {}
+        self._found: dict[tuple[int, int], Sequence[PlainKafkaRecord]] = {}
         self._times: dict[int, int] = {}
         """By partition, the highest timestamp so far. Unlike a record's own, it never falls."""
 
-    def read(self, record: KafkaRecord, *, in_turn: bool = True) -> Outcome:
+    def read(self, record: KafkaRecord, *, in_turn: bool = True) -> RecordOutcome:
         """What the record gives. One that is not ``in_turn`` is sent again, from further back.
 
         Raises:
@@ -79,7 +85,7 @@ class TopicReader:
             self._remember(record.partition, record.key, version)
         return outcome
 
-    def read_in_bulk(self, records: Sequence[KafkaRecord], parts: Sequence[Parts]) -> Bulk | None:
+    def read_in_bulk(self, records: Sequence[KafkaRecord], parts: Sequence[ProducedRecord]) -> Bulk | None:
         """The plain readings among records of one partition. The others are for `read`, in their order."""
         if self._bulk is None:
             return None
@@ -124,7 +130,7 @@ class TopicReader:
         self._found.clear()
         self._times.clear()
 
-    def _read(self, record: KafkaRecord, revision: int, earlier: Earlier) -> Outcome:
+    def _read(self, record: KafkaRecord, revision: int, earlier: Earlier) -> RecordOutcome:
         decoded = Decoded(record, self._registry, revision)
         try:
             value = decoded.value() if record.value else None
@@ -152,7 +158,7 @@ class TopicReader:
             return Version()
         raise EarlierWantedError
 
-    def _left_by(self, previous: Version, record: Record) -> Version:
+    def _left_by(self, previous: Version, record: PlainKafkaRecord) -> Version:
         # The events before a record decide only what it withdraws, not what it leaves.
         outcome = self._read(record, _first_revision(record), known(Version((), previous.row)))
         if not outcome.is_change:
@@ -188,7 +194,7 @@ def _first_revision(record: KafkaRecord) -> int:
     A dead letter that has none is older than every revision of `revision_at`, and must not outrank the
     changes that were stored after it.
     """
-    known = record.revision if isinstance(record, Record) else None
+    known = record.revision if isinstance(record, PlainKafkaRecord) else None
     return old_revision_at(timestamp_of(record) or 0) if known is None else known
 
 

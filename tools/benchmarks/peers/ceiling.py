@@ -9,9 +9,9 @@ import numpy as np
 from aiokafka import AIOKafkaConsumer
 
 from stream.events import parse_event
-from stream.kafka.patches import patch_aiokafka
-from stream.kafka.records import values_of
-from stream.ledger.bulk import parse_readings
+from stream.kafka.client.aiokafka_patches import patch_aiokafka
+from stream.kafka.client.fetched_records import values_of
+from stream.ledger.bulk_json import parse_readings
 
 SHORT_CUT = "--models" not in sys.argv
 

@@ -1,1 +1,0 @@
-"""The service without a broker, durable in SQLite."""

@@ -1,0 +1,115 @@
+"""Reads the stored events out of the changelog for `fleetverdict export`, with or without running workers."""
+
+import logging
+import time
+from collections.abc import Collection, Iterator
+
+from stream.config.service import ServiceSettings
+from stream.errors import FleetverdictError, InputError
+from stream.events import Event, Gap
+from stream.kafka.admin.installation import Installation, installation
+from stream.kafka.client.connection import Options
+from stream.kafka.state.changelog import ChangelogEntry, note_entry
+from stream.kafka.state.control_records import ControlState
+from stream.kafka.state.gap_events import gap_events
+from stream.kafka.state.loss_detection import LossDetector, sentence
+from stream.ledger.block import Block
+from stream.ledger.ledger import Ledger
+from stream.report.wording import counted
+from stream.verdicts.alerts import MAGIC as ALERTS_MAGIC
+
+_log = logging.getLogger(__name__)
+_CATCH_UP_SECONDS = 30
+
+
+def export(
+    settings: ServiceSettings, batch: str | None = None, options: Options | None = None
+) -> Iterator[Event]:
+    """The stored events. In memory are one partition's entries, still compressed, and one batch.
+
+    Raises:
+        InputError: if the named batch is not stored.
+        FleetverdictError: after the last event, if the state has lost some.
+    """
+    with installation("export", settings, options) as site:
+        site.count_shards()
+        topics = site.topics
+        if waiting := unstored_records(site, _CATCH_UP_SECONDS if site.cluster.has_workers() else 0):
+            _log.warning("The export lacks %s that no worker has stored yet.", counted(waiting, "record"))
+        audit, found = _audit(site), False
+        shards = range(topics.partitions) if batch is None else [topics.partition_of(batch)]
+        for shard in shards:
+            for name, entries in sorted(stored_batches(site, audit.control, shard).items()):
+                if batch in (None, name):
+                    found = True
+                    yield from _with_gaps(name, events_of(site, name, entries), audit.control)
+        yield from audit.control.unplaced.values() if batch is None else ()
+        if lost := [each for shard in shards for each in audit.shard_findings(shard)]:
+            raise FleetverdictError(
+                f"stored evidence is lost: {sentence(lost)}. A worker will try to rebuild it."
+            )
+        if batch is not None and not found:
+            raise InputError(f"there is no batch {batch!r}")
+
+
+def unstored_records(site: Installation, seconds: float) -> int:
+    """Wait so long for the workers to store what the input holds now, and say how much they have not."""
+    deadline, topics, cluster = time.monotonic() + seconds, site.topics, site.cluster
+    inputs = {topics.events, *(each.topic for each in cluster.commits())} - {topics.blocks}
+    waiting = 0
+    for names in (inputs, {topics.blocks}):
+        logs = cluster.logs(cluster.describe(names))
+        while True:
+            done = {partition: commit.offset for partition, commit in cluster.commits().items()}
+            behind = sum(max(log.end - max(done.get(each, 0), log.start), 0) for each, log in logs.items())
+            if not behind or time.monotonic() > deadline:
+                break
+            time.sleep(0.1)
+        waiting += behind
+    return waiting
+
+
+def stored_batches(site: Installation, control: ControlState, shard: int) -> dict[str, list[ChangelogEntry]]:
+    """The entries of one shard that still count."""
+    entries: dict[bytes, ChangelogEntry] = {}
+    for record in site.read(site.topics.state, {shard: 0}):
+        note_entry(entries, record)
+    batches: dict[str, list[ChangelogEntry]] = {}
+    lives = control.lives
+    for entry in entries.values():
+        if entry.life >= lives.get(entry.batch, 0):
+            batches.setdefault(entry.batch, []).append(entry)
+    return batches
+
+
+def events_of(site: Installation, batch: str, entries: Collection[ChangelogEntry]) -> Iterator[Event]:
+    """Each event once, in its newest revision."""
+    # The workers have thinned the readings already, by an interval that is not known here.
+    ledger = Ledger(batch, reading_interval=1)
+    for entry in entries:
+        if not entry.value.startswith(ALERTS_MAGIC):
+            try:
+                ledger.merge(Block.decode(entry.value))
+            except FleetverdictError as error:
+                raise entry.refused(site.topics, error) from None
+    for block in ledger.blocks():
+        yield from block.events()
+
+
+def _with_gaps(batch: str, events: Iterator[Event], control: ControlState) -> Iterator[Event]:
+    """With any gap that was opened or closed while no worker ran."""
+    held = []
+    for event in events:
+        if isinstance(event, Gap) and not event.void:
+            held.append(event)
+        yield event
+    yield from gap_events(batch, held, control.losses.values())
+
+
+def _audit(site: Installation) -> LossDetector:
+    topics, commits = site.topics, site.cluster.commits()
+    logs = site.cluster.logs({name: site.require(name) for name in (topics.blocks, topics.state)})
+    audit = LossDetector(topics, (), commits, logs, site.control(), published=())
+    for sight in audit.first_sights():
+        audit.control.add(sight)
+    return audit

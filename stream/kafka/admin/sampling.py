@@ -1,0 +1,71 @@
+"""What the newest records of a topic would become. Nothing is written, and no consumer group is joined."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+from stream.config.file import Config
+from stream.config.service import ServiceSettings
+from stream.errors import InvalidEventError
+from stream.kafka.client.connection import connect
+from stream.kafka.client.tail_reader import newest_records, predecessors
+from stream.kafka.processing.dead_letters import MARK
+from stream.kafka.topics import Topics
+from stream.sources.envelopes.decoding import Decoded, KafkaRecord
+from stream.sources.envelopes.mapping import Mapping
+from stream.sources.envelopes.messages import Message, messages
+from stream.sources.envelopes.outcome import RecordOutcome
+from stream.sources.envelopes.records import RecordReader
+from stream.sources.envelopes.registry import Registry, SchemaWantedError
+from stream.sources.envelopes.topics import EarlierWantedError
+
+
+@dataclass(frozen=True)
+class SampledRecord:
+    """One record, what it holds, and what it would become."""
+
+    record: KafkaRecord
+    messages: list[Message]
+    outcome: RecordOutcome
+
+
+class Sampler:
+    """Reads as the service does, but waits in place, and gives up if the registry is down."""
+
+    def __init__(self, config: Config, settings: ServiceSettings) -> None:
+        self.events_topic = Topics(settings).events
+        self._registry = Registry(settings)
+        self._reader = RecordReader(config, self.events_topic, self._registry)
+        self._options = connect(settings)
+
+    def mappings(self, topic: str) -> list[Mapping]:
+        reader = self._reader.mapped.get(topic)
+        return list(reader.messages.mappings) if reader else []
+
+    def sample(self, topic: str, count: int) -> list[SampledRecord]:
+        newest = newest_records(self._options, topic, count)
+        records = [record for record in newest if not (record.value or b"").startswith(MARK)]
+        sample: list[SampledRecord] = []
+        while len(sample) < len(records):
+            record = records[len(sample)]
+            try:
+                sample.append(self._read(record))
+            except SchemaWantedError as wanted:
+                self._registry.fetch(wanted.schema)
+            except EarlierWantedError:
+                reader = self._reader.mapped[topic]
+                rest = [each for each in records[len(sample) :] if each.partition == record.partition]
+                found = predecessors(self._options, record, reader.unsettled(rest), reader.is_whole)
+                reader.learn(record.partition, found)
+        return sample
+
+    def _read(self, record: KafkaRecord) -> SampledRecord:
+        decoded, found = Decoded(record, self._registry), []
+        try:
+            if record.value:
+                found = messages(decoded.value(), decoded)
+        except InvalidEventError as error:
+            if record.topic not in (self.events_topic, *self._reader.mapped):
+                return SampledRecord(record, [], RecordOutcome(refusals=[str(error)]))
+        with suppress(InvalidEventError):
+            _ = decoded.key  # So that its schema is fetched here.
+        return SampledRecord(record, found, self._reader.read(record))

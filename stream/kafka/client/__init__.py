@@ -1,0 +1,1 @@
+"""Wrappers of the Kafka client libraries: connecting, consuming, producing and administering."""

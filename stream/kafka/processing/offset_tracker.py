@@ -1,0 +1,78 @@
+"""How far a worker has come in each partition of one lease."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from stream.kafka.client.faust_app import Fetch
+from stream.kafka.client.producer import ProducerRecord
+from stream.kafka.state.control_records import LOST, Position
+from stream.kafka.topics import Partition, Topics
+
+
+class OffsetTracker:
+    def __init__(self, topics: Topics, positions: Mapping[Partition, Position]) -> None:
+        self.handled = {partition: position.offset for partition, position in positions.items()}
+        """The offset after the last record that was routed or merged."""
+        self.committed: dict[Partition, Position] = {}
+        """Where a restart would go on. It is empty until the first commit."""
+        self._topics = topics
+        self._positions = dict(positions)
+        self._readable: dict[Partition, int] = {}
+        self._ends: dict[Partition, int] = {}
+        self._forwarded: dict[Partition, int] = {}
+
+    @property
+    def lag(self) -> int:
+        """With the records behind an open transaction, which cannot be read yet."""
+        return sum(max(end - self._committed_offset(each), 0) for each, end in self._ends.items())
+
+    @property
+    def waiting(self) -> int:
+        """The records that could be read now."""
+        return sum(end - self.handled[each] for each, end in self._readable.items())
+
+    @property
+    def is_flowing(self) -> bool:
+        """Whether records have come since the last commit."""
+        return self.waiting > 0 or any(
+            offset != self._committed_offset(each) for each, offset in self.handled.items()
+        )
+
+    @property
+    def is_behind(self) -> bool:
+        return self.waiting > 0 or len(self._readable) < len(self.handled) or self.awaits_own_blocks
+
+    @property
+    def awaits_own_blocks(self) -> bool:
+        return any(self.handled.get(partition, end) < end for partition, end in self._forwarded.items())
+
+    def note_handled(self, fetch: Fetch) -> None:
+        self.handled[fetch.partition] = fetch.next_offset
+        self._readable[fetch.partition] = fetch.readable_offset
+        self._ends[fetch.partition] = fetch.end_offset
+
+    def note_forwarded(self, ends: Mapping[int, int]) -> None:
+        self._forwarded |= {Partition(self._topics.blocks, shard): end for shard, end in ends.items()}
+
+    def note_stored(self, records: Sequence[ProducerRecord], ends: Mapping[int, int]) -> None:
+        """A state partition that puts records at offsets that were taken already has lost the old ones."""
+        for shard, count in Counter(record.partition or 0 for record in records).items():
+            blocks = Partition(self._topics.blocks, shard)
+            position = self._positions[blocks]
+            lost = ends[shard] - count < position.state_end
+            self._positions[blocks] = position.model_copy(
+                update={"state_id": LOST} if lost else {"state_end": ends[shard]}
+            )
+
+    def positions(self, offsets: Mapping[Partition, int]) -> dict[Partition, Position]:
+        """What to commit with these offsets."""
+        found = {}
+        for partition, offset in offsets.items():
+            position = self._positions[partition]
+            found[partition] = (
+                position if offset == position.offset else position.model_copy(update={"offset": offset})
+            )
+        return found
+
+    def _committed_offset(self, partition: Partition) -> int:
+        return self.committed.get(partition, self._positions[partition]).offset

@@ -1,0 +1,188 @@
+"""Delivering notifications off the event loop, in order for each batch, until the receiver takes them."""
+
+import asyncio
+import logging
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from stream.metrics.counters import Counters
+from stream.notify.message import Message, message_for
+from stream.notify.notifier import Notification, Notifier
+from stream.notify.receiver import DeliveryError, Receiver
+
+_log = logging.getLogger(__name__)
+_LONGEST_PAUSE_SECONDS = 900
+_LONGEST_ATTEMPT_SECONDS = 300
+_UNCLAIMED_SECONDS = 3600
+"""A notification waits so long for an unknown receiver: another worker may have had a new file first."""
+_LAST_SECONDS = 3
+_TRIES_IN_A_ROW = 20
+
+
+class _Debt(NamedTuple):
+    notification: Notification
+    key: str
+
+    @property
+    def batch(self) -> str:
+        return self.notification.alert.data.batch
+
+
+class _Attempt(NamedTuple):
+    debt: _Debt
+    began: float
+    failure: Future[str | None]
+
+
+@dataclass
+class _Line:
+    """What one receiver is owed, oldest first."""
+
+    receiver: Receiver
+    debts: list[_Debt] = field(default_factory=list)
+    failing_since: float | None = None
+    retry_at: float = 0
+    failed_tries: Counter[str] = field(default_factory=Counter)
+    """By batch, for its oldest message."""
+
+    def next_debt(self) -> _Debt:
+        """A message that keeps failing gives way to other batches, since the fault may be its own."""
+        return min(self.debts, key=lambda debt: self.failed_tries[debt.batch] // _TRIES_IN_A_ROW)
+
+
+class Dispatcher:
+    """A service calls `turn` a few times a second, and stores what each notification is still owed.
+
+    Args:
+        link: gives the address of a batch's page.
+    """
+
+    def __init__(self, notifier: Notifier, counters: Counters, link: Callable[[str], str]) -> None:
+        self._notifier = notifier
+        self._counters = counters
+        self._link = link
+        self._receivers = notifier.receivers
+        self._lines = {each.key: _Line(each) for each in self._receivers}
+        self._unclaimed: deque[_Debt] = deque()
+        self._attempts: dict[str, _Attempt] = {}
+
+    def add(self, notification: Notification) -> None:
+        for key in notification.owed:
+            self._queue(_Debt(notification, key))
+
+    def turn(self) -> list[Notification]:
+        """Start what is due, without waiting. Returns the notifications whose `owed` has shrunk."""
+        settled = self._collect()
+        if self._receivers is not self._notifier.receivers:
+            self._regroup()
+        settled += self._give_up_unclaimed()
+        for key, line in self._lines.items():
+            if settled:
+                line.debts = [debt for debt in line.debts if debt.key in debt.notification.owed]
+            if line.debts and key not in self._attempts and time.monotonic() >= line.retry_at:
+                debt = line.next_debt()
+                message = message_for(debt.notification.alert, self._link(debt.batch))
+                self._attempts[key] = _Attempt(debt, time.monotonic(), _in_thread(line.receiver, message))
+        self._counters.notifications_pending = sum(len(line.debts) for line in self._lines.values())
+        return settled
+
+    async def finish(self) -> list[Notification]:
+        """The last `turn`. It waits a moment for what is being sent, which would otherwise be sent again."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_LAST_SECONDS):
+                while not all(each.failure.done() for each in self._attempts.values()):
+                    await asyncio.sleep(0.02)
+        self._counters.notifications_pending = 0
+        return self._collect()
+
+    def _queue(self, debt: _Debt) -> None:
+        receiver = self._notifier.receiver_for(debt.notification, debt.key)
+        line = self._lines.get(receiver.key) if receiver else None
+        (line.debts if line else self._unclaimed).append(debt)
+
+    def _regroup(self) -> None:
+        debts = [*self._unclaimed, *(debt for line in self._lines.values() for debt in line.debts)]
+        self._receivers, self._unclaimed = self._notifier.receivers, deque()
+        self._lines = {each.key: _Line(each) for each in self._receivers}
+        for debt in sorted(debts, key=lambda each: each.notification.number):
+            self._queue(debt)
+
+    def _collect(self) -> list[Notification]:
+        settled, now = [], time.monotonic()
+        for key, (debt, began, outcome) in list(self._attempts.items()):
+            if not outcome.done() and now - began < _LONGEST_ATTEMPT_SECONDS:
+                continue
+            del self._attempts[key]
+            failure = outcome.result() if outcome.done() else "it did not answer in time"
+            if failure is None:
+                self._counters.notifications_sent += 1
+                debt.notification.owed.discard(debt.key)
+                settled.append(debt.notification)
+            else:
+                self._counters.notification_failures += 1
+            if line := self._lines.get(key):
+                _note_outcome(line, debt, failure, now)
+        return settled
+
+    def _give_up_unclaimed(self) -> list[Notification]:
+        settled = []
+        while self._unclaimed:
+            notification, key = self._unclaimed[0]
+            if time.time() - notification.alert.time.timestamp() < _UNCLAIMED_SECONDS:
+                break
+            self._unclaimed.popleft()
+            notification.owed.discard(key)
+            settled.append(notification)
+            _log.warning(
+                "The receiver of %s is no longer configured, and will not get it.", _named(notification)
+            )
+        return settled
+
+
+def _note_outcome(line: _Line, debt: _Debt, failure: str | None, now: float) -> None:
+    if failure is None:
+        line.failing_since = None
+        del line.failed_tries[debt.batch]
+        _log.info("Sent %s to %s.", _named(debt.notification), line.receiver.name)
+        return
+    line.failed_tries[debt.batch] += 1
+    if line.failing_since is None:
+        line.failing_since = now
+    # A quarter of the outage so far: a short one is soon noticed to be over, and a long one costs few tries.
+    pause = min(max((now - line.failing_since) / 4, 1), _LONGEST_PAUSE_SECONDS)
+    line.retry_at = now + pause
+    _log.warning(
+        "Cannot notify %s: %s. It is owed %d, and will be tried again in %.0f s.",
+        line.receiver.name,
+        failure,
+        len(line.debts),
+        pause,
+    )
+
+
+def _named(notification: Notification) -> str:
+    data = notification.alert.data
+    return f"the {data.status} {data.rule} alert of {data.batch}"
+
+
+def _in_thread(receiver: Receiver, message: Message) -> Future[str | None]:
+    """The cause of failure, or None. The thread is a daemon, so a hung receiver cannot delay a stop."""
+    failure: Future[str | None] = Future()
+
+    def send() -> None:
+        try:
+            receiver.send(message)
+        except Exception as error:
+            # Another error's text may quote the URL.
+            failure.set_result(str(error) if isinstance(error, DeliveryError) else type(error).__name__)
+        else:
+            failure.set_result(None)
+
+    threading.Thread(target=send, name="notify", daemon=True).start()
+    return failure

@@ -1,0 +1,49 @@
+"""A service's configuration: that of its file, and the batches that were added on its pages."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from stream.config.file import Config
+from stream.errors import InputError
+from stream.verdicts.plans import design_plan
+
+
+class PlansInForce:
+    """Making one can take a while, since the added plans are designed in order to check them.
+
+    Args:
+        added: the keys of each added batch, as JSON. Where the file has the batch too, its table holds.
+
+    Raises:
+        InputError: if an added batch has no plan beside this file, as when it leant on `[defaults]`.
+    """
+
+    def __init__(self, file: Config, added: Mapping[str, dict[str, Any]]) -> None:
+        self.file = file
+        self.added = added
+        self.config = file.with_batches(added, "an added batch") if added else file
+        for name in added.keys() - file.batches.keys():
+            try:
+                design_plan(self.config.plan_for(name))
+            except InputError as error:
+                raise InputError(
+                    f"{error}. Batch {name!r} was added on the pages; "
+                    "a table for it in the configuration file would hold instead"
+                ) from None
+
+    def with_batch(self, name: str, keys: Mapping[str, Any]) -> "PlansInForce":
+        """These plans and one more, in place of an added one of that name.
+
+        Raises:
+            InputError: if the file has this batch, or the keys make no plan.
+        """
+        # Validation gives the name as events spell it, with no spaces around it.
+        ((name, table),) = Config().with_batches({name: keys}, "the plan").batches.items()
+        if name in self.file.batches:
+            raise InputError(f"batch {name!r} has its plan in the configuration file; change it there")
+        stored = table.model_dump(mode="json", exclude_unset=True)
+        design_plan(self.file.with_batches({name: stored}, "the plan").plan_for(name))
+        return PlansInForce(self.file, {**self.added, name: stored})
+
+    def without_batch(self, name: str) -> "PlansInForce":
+        return PlansInForce(self.file, {each: keys for each, keys in self.added.items() if each != name})

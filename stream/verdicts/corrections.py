@@ -1,0 +1,73 @@
+"""The corrections made by hand, as their events record them, and which of them can be undone.
+
+Each event carries its earlier versions. A correction stands on an event for as long as every later one has
+been undone.
+"""
+
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from stream.errors import InvalidEventError
+from stream.events import Edit, Event, make_event
+
+
+class MadeCorrection(NamedTuple):
+    """What one correction did to one event."""
+
+    version: Event
+    edit: Edit
+    stands: bool
+
+
+class Corrections:
+    """Those of some kept events, each under its time."""
+
+    def __init__(self, events: Iterable[Event]) -> None:
+        self.made: dict[datetime, list[MadeCorrection]] = {}
+        for event in events:
+            for made in _history_of(event):
+                self.made.setdefault(_aware(made.edit.at), []).append(made)
+
+    def undone_by(self, at: datetime) -> list[MadeCorrection]:
+        """What an undo of the correction would take back. Nothing, if it cannot be undone.
+
+        One that withdrew an event and put another in its place is undone whole or not at all, since half of
+        it would count that event twice or lose it.
+        """
+        made = self.made.get(at, [])
+        standing = [each for each in made if each.stands]
+        is_known = all(len(made) >= (each.edit.events or 0) for each in made)
+        are_independent = is_known and len({each.version.void for each in made}) == 1
+        return standing if are_independent or (is_known and len(standing) == len(made)) else []
+
+
+def earlier_version(event: Event) -> Event | None:
+    """Any sender may fill in `was`, so it need not be an event."""
+    if event.edit is None or not event.edit.was:
+        return None
+    try:
+        was = make_event(
+            {"type": event.type, "machine": event.machine, **event.edit.was, "batch": event.batch or "-"}
+        )
+    except InvalidEventError:
+        return None
+    time = was.time or event.time
+    return was.model_copy(update={"time": time and _aware(time)})
+
+
+def _history_of(event: Event) -> Iterator[MadeCorrection]:
+    """Newest first."""
+    version: Event | None = event
+    stands, undone = True, None
+    while version is not None and (edit := version.edit) is not None:
+        yield MadeCorrection(version, edit, stands)
+        if stands:
+            stands, undone = False, edit.undoes
+        else:
+            stands = undone == edit.at
+        version = earlier_version(version)
+
+
+def _aware(time: datetime) -> datetime:
+    return time.replace(tzinfo=time.tzinfo or UTC)

@@ -1,0 +1,67 @@
+"""What may flatter a batch: failures that are missing from its record, or hours that it did not work.
+
+These hold back every verdict in its favour, however long it has waited. They cannot undo a rejection.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from stream.config.batch import BatchKeys
+from stream.ledger.units import NEVER
+from stream.report.verdicts import HoldCode
+from stream.timeline.machine import Machine
+from stream.timeline.snapshot import TimelineSnapshot
+from stream.timeline.timeline import Timeline
+from stream.verdicts.coverage import blank_stretches
+from stream.verdicts.holds import Hold
+
+
+def _unmetered_since(machine: Machine) -> int:
+    """Its failures do not count, and its hours may be counting under another spelling of its name."""
+    if machine.knots.times or not machine.is_running:
+        return NEVER
+    return min((each.time for each in machine.failures if each.kind == "outside"), default=NEVER)
+
+
+def _hidden_since(machine: Machine) -> int:
+    return min((each.hidden_from for each in machine.conflicts), default=NEVER)
+
+
+def _wrong_unit_since(machine: Machine) -> int:
+    return machine.life.start_time if machine.life.findings.meter.pace else NEVER
+
+
+_OF_MACHINES: dict[HoldCode, Callable[[Machine], int]] = {
+    "failures_unmetered": _unmetered_since,
+    "id_conflict": _hidden_since,
+    "meter_unit": _wrong_unit_since,
+}
+"""Each gives the time from which it concerns a machine, or NEVER."""
+
+
+def doubts_about(timeline: Timeline, frozen: TimelineSnapshot) -> Iterator[Hold]:
+    """Its cost follows the machines that are in doubt."""
+    if frozen.used:
+        yield Hold("used_meters", partial(list, frozen.used))
+    if frozen.refused:
+        yield Hold("records_refused", detail=partial(format, len(frozen.refused), ","))
+    if frozen.gaps:
+        yield Hold("evidence_lost")
+    for code, since_of in _OF_MACHINES.items() if timeline.suspects else ():
+        times = {name: time for name in timeline.suspects if (time := since_of(timeline.named(name))) < NEVER}
+        if times:
+            yield Hold(code, partial(sorted, times), since=min(times.values()))
+
+
+def blank_at(time: int, timeline: Timeline, frozen: TimelineSnapshot, keys: BatchKeys) -> Iterator[Hold]:
+    """A hold if an acceptance falls where the meters run and the failure log seems not to reach."""
+    failures = timeline.failures.all
+    if not failures or failures[0].time <= time <= failures[-1].time or time <= frozen.rules.complete:
+        return
+    is_early = time < failures[0].time
+    # The pooled hours are at hand, and spare nearly every batch a look at all its machines.
+    before = int(timeline.hours.at([failures[0 if is_early else -1].stand], remember=True)[0, 0])
+    at_most = before if is_early else timeline.operated - before
+    early, late = blank_stretches(frozen, keys, len(failures), timeline.operated, at_most)
+    if early if is_early else late:
+        yield Hold("failures_begin_late" if is_early else "failures_end_early")

@@ -1,0 +1,55 @@
+"""The part of a batch's evidence that is old enough for its failures to have been reported."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from stream.config.batch import BatchPlan
+from stream.ledger.units import HOUR, NEVER, Integers, from_hours
+from stream.stats.anytime import ratio_verdict
+from stream.timeline.failure_counting import FailureEntry
+from stream.timeline.lazy import lazy
+from stream.timeline.snapshot import TimelineSnapshot
+from stream.verdicts.norm_comparison import Norm, Scope, Tally
+
+
+class Reported:
+    """It ends where an acceptance can be confirmed: `report_delay_hours` before the batch's present."""
+
+    def __init__(self, timeline: TimelineSnapshot, norm: Norm, plan: BatchPlan) -> None:
+        self._belief, self._norm, self._plan = timeline, norm, plan
+        mark, rules = timeline.watermark, timeline.rules
+        waited = mark.time if rules.own_delay is not None else mark.present - from_hours(plan.report_delay)
+        self._until = max(waited, rules.complete) if timeline.dated else NEVER
+
+    def tallies(self) -> Iterator[Tally]:
+        """First with the fewest hours that the machines can have had, which mostly suffices, then exactly."""
+        for start, end in self._ages():
+            yield Tally(self._counts, self._norm.moments(start, end))
+
+    def beats(self, mtbf: float) -> bool:
+        """Whether the failures are shown to be fewer than this MTBF would give."""
+        expected = (int((end - start).sum()) / HOUR / mtbf for start, end in self._ages())
+        failures, risk = len(self._failures), self._plan.false_alarm_risk
+        return any(ratio_verdict(failures, each, risk) == "below" for each in expected)
+
+    def _ages(self) -> Iterator[tuple[Integers, Integers]]:
+        if self._until > self._belief.first_time:
+            spans = self._belief.spans
+            since = np.maximum(spans.end_time, self._until) - self._until
+            yield spans.start_age, np.maximum(spans.end_age - since, spans.start_age)
+            yield self._exact_ages
+
+    @lazy
+    def _exact_ages(self) -> tuple[Integers, Integers]:
+        window = self._belief.window(self._until, self._until)
+        return window.start_ages, window.ages_at(self._until)
+
+    @lazy
+    def _failures(self) -> list[FailureEntry]:
+        return [each for each in self._belief.failures if each.time <= self._until]
+
+    @lazy
+    def _counts(self) -> Counter[Scope]:
+        return self._norm.count(self._failures)

@@ -1,0 +1,317 @@
+"""Warnings about a batch's data. Each names the machines and says what to do."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+from math import exp
+from operator import attrgetter, sub
+from typing import NamedTuple
+
+from scipy.special import gammainc
+
+from stream.config.batch import BatchKeys, BatchPlan
+from stream.ledger.records import Record
+from stream.ledger.units import DAY, HOUR, from_hours, to_datetime
+from stream.report.base import Notice
+from stream.report.wording import counted, figure, some_of
+from stream.timeline.failure_counting import FailureEntry
+from stream.timeline.machine import Machine
+from stream.timeline.snapshot import TimelineSnapshot
+from stream.verdicts.coverage import coverage_notices
+
+_STUCK = ((2, 7 * DAY), (3, 2 * DAY))
+"""So many failures at one meter value, over so long a time."""
+_CLOSE_HOURS = 4
+_CLUSTER_LEVEL = 0.005
+_AGE = attrgetter("age")
+
+
+def _when(time: int) -> str:
+    return to_datetime(time).isoformat().replace("+00:00", "Z")
+
+
+def _at(machine: Machine, time: int) -> str:
+    return "" if machine.life.undated else f" at {_when(time)}"
+
+
+def _newest(machine: Machine, times: Sequence[int]) -> str:
+    if times and machine.life.undated:
+        return "once" if len(times) == 1 else f"{len(times):,} times"
+    return (
+        f"{len(times):,}, the newest at {_when(times[-1])}" if len(times) > 1 else "".join(map(_when, times))
+    )
+
+
+def _set_aside(machine: Machine) -> str:
+    if not (points := machine.life.findings.meter.set_aside):
+        return ""
+    time, value, _ = max(points)
+    more = f"{len(points):,} values, the newest " if len(points) > 1 else ""
+    return f"{more}{round(value / HOUR, 2):,.12g} h{_at(machine, time)}"
+
+
+def _unit(machine: Machine) -> str:
+    if (pace := machine.life.findings.meter.pace) is None:
+        return ""
+    units = ((10, "tenths of an hour"), (60, "minutes"), (3600, "seconds"))
+    guess = next((unit for most, unit in units if pace <= most * 1.05), "milliseconds")
+    return f"gains {figure(pace)} an hour, perhaps {guess}"
+
+
+def _conflicts(machine: Machine) -> str:
+    if not machine.conflicts:
+        return ""
+    time, what, *_ = max(machine.conflicts)
+    more = f"{len(machine.conflicts):,} conflicts, the newest: " if len(machine.conflicts) > 1 else ""
+    return f"{more}{what}{_at(machine, time)}"
+
+
+def _seen_failures(machine: Machine) -> list[FailureEntry]:
+    """Those that count, have a time of their own, and are no later than the newest meter value."""
+    end = machine.end_time
+    seen = [each for each in machine.failures if each.kind == "counted" and each.time <= end]
+    return [each for each in seen if not machine.period_of(each)] if machine.life.periods else seen
+
+
+def stuck_failures(machine: Machine) -> list[FailureEntry]:
+    """The last run of failures, days apart, between which its meter did not move.
+
+    Failures after the newest reading say nothing about the meter, unless they carry its value.
+    """
+    failures = machine.failures
+    if len(failures) < 2 or machine.life.undated or len(set(map(_AGE, failures))) == len(failures):
+        return []
+    for _, group in groupby(reversed(_seen_failures(machine)), key=_AGE):
+        same = list(group)[::-1]
+        if any(len(same) >= least and same[-1].time - same[0].time >= length for least, length in _STUCK):
+            return same
+    return []
+
+
+def _stuck(machine: Machine) -> str:
+    same = stuck_failures(machine)
+    return (
+        f"{len(same):,} failures at {figure(same[0].age / HOUR)} h, the newest at {_when(same[-1].time)}"
+        if same
+        else ""
+    )
+
+
+def _flaws(machine: Machine) -> str:
+    flawed = [
+        each.record for each in machine.failures if each.record.facts.flaws and each.kind != "duplicate"
+    ]
+    if not flawed:
+        return ""
+    more = f"{len(flawed):,} failures, the newest with " if len(flawed) > 1 else ""
+    details = " and ".join(f"{name} '{value}'" for name, value in flawed[-1].facts.flaws or ())
+    return f"{more}{details}{_at(machine, flawed[-1].time)}"
+
+
+def _outside(machine: Machine) -> str:
+    times = [each.time for each in machine.failures if each.kind == "outside"]
+    if times and not machine.knots.times:
+        return f"{len(times):,}, and it has no meter value"
+    return _newest(machine, times) if times else ""
+
+
+_NO_METER = "If a machine has no meter value, send its readings, under the very name that its failures have."
+
+
+class _Kind(NamedTuple):
+    code: str
+    detail_of: Callable[[Machine], str]
+    """Empty if the machine is not concerned."""
+    problem: str
+    remedy: str
+
+
+_KINDS = (
+    _Kind(
+        "id_conflict",
+        _conflicts,
+        "Events with one identity disagree, and only one version of each counts",
+        "If they are separate events, give each its own id. "
+        "If one corrects another, give it a higher revision.",
+    ),
+    _Kind(
+        "flawed_detail",
+        _flaws,
+        "Failures count although some of their details could not be taken as sent, and were cut or left out",
+        "To have those details, send the failures again with them put right.",
+    ),
+    _Kind(
+        "reading_set_aside",
+        _set_aside,
+        "Meter values that run backwards or faster than the clock were set aside",
+        "Correct them with a higher revision, or void them.",
+    ),
+    _Kind(
+        "meter_restarted",
+        lambda machine: _newest(machine, machine.life.findings.meter.restarts),
+        "The meter jumped and ran on from there, and no hours were credited across the jump",
+        "If it was replaced, send a meter_change event.",
+    ),
+    _Kind(
+        "meter_rolled_over",
+        lambda machine: _newest(machine, machine.life.findings.meter.rollovers),
+        "The meter ran over its top and began again from 0, and its hours were followed across that",
+        "If it was replaced instead, send a meter_change event.",
+    ),
+    _Kind(
+        "meter_unit",
+        _unit,
+        "The meter keeps outrunning the clock and seems to count in another unit",
+        "Send its values again in hours, with a higher revision. Until then the batch's hours are wrong.",
+    ),
+    _Kind(
+        "meter_stuck",
+        _stuck,
+        "The meter stood still while the machine went on failing",
+        "If it worked meanwhile, its hours are missing and the batch looks worse than it is: "
+        "correct the readings. If it was under repair, void the repeated failures.",
+    ),
+    _Kind(
+        "wrong_clock",
+        lambda machine: _newest(machine, machine.life.findings.wrong_clock),
+        "Dates that lie decades from the rest of the batch were not believed",
+        "Check the machine's clock, void these events and send them with the right time.",
+    ),
+    _Kind(
+        "failure_outside_observation",
+        _outside,
+        "Failures up to a machine's first meter value, or after its retirement, were not counted",
+        'To count the early ones, send an earlier reading or set observed_from = "new".',
+    ),
+    _Kind(
+        "ran_after_retirement",
+        lambda machine: "meter still running" * machine.life.findings.ran_after_retirement,
+        "Hours after a machine's retirement were not counted",
+        "If it is back in service, void its retired event.",
+    ),
+)
+
+
+def data_notices(timeline: TimelineSnapshot, plan: BatchKeys) -> Iterator[Notice]:
+    if timeline.gaps:
+        gaps = [
+            f"{each.id or _when(each.time)} ({each.facts.note or 'no reason given'})"
+            for each in timeline.gaps
+        ]
+        yield Notice(
+            code="evidence_lost",
+            message=f"Events of this batch may have been lost: {some_of(gaps, most=3)}. "
+            "Missing failures flatter a batch, so no acceptance is confirmed. "
+            "Send the events again or accept the loss, and then close the gap.",
+        )
+    if timeline.refused:
+        yield _refusal_notice(timeline.refused)
+    if timeline.used:
+        yield used_meters_notice(timeline.used)
+    failed = [each for each in timeline.everyone if each.failures]
+    doubtful = [each for each in timeline.everyone if each.conflicts or each.has_findings]
+    for code, detail_of, problem, remedy in _KINDS:
+        machines = failed if detail_of in (_stuck, _outside, _flaws) else doubtful
+        if found := {each.name: detail for each in machines if (detail := detail_of(each))}:
+            details = some_of([f"{name} ({detail})" for name, detail in found.items()])
+            if detail_of is _outside and (
+                unmetered := sum(not timeline.machine(name).knots.times for name in found)
+            ):
+                remedy = _NO_METER if unmetered == len(found) else f"{_NO_METER} {remedy}"
+            yield Notice(code=code, message=f"{problem}: {details}. {remedy}", machines=tuple(found))
+    if ahead := timeline.watermark.ahead:
+        yield Notice(
+            code="clock_ahead",
+            message=f"The newest events of {ahead} are dated up to {_when(timeline.watermark.last_event)}, "
+            "far ahead of "
+            "every other machine's, so they do not move the batch's clock. If their dates are wrong, "
+            "void them. "
+            "If the other machines have stopped, retire those.",
+            machines=(ahead,),
+        )
+    if timeline.silent:
+        yield Notice(
+            code="machine_silent",
+            message=f"No believable meter value for over {figure(plan.silence)} h from "
+            f"{some_of(timeline.silent)}. Verdicts no longer wait for their hours. "
+            "Check the meters, send a retired event, or raise silence_hours if they report that rarely.",
+            machines=tuple(timeline.silent),
+        )
+    yield from coverage_notices(timeline, plan)
+    yield from _cluster_notice(timeline, [each for each in failed if len(each.failures) > 1], plan)
+    if isinstance(plan, BatchPlan):
+        yield from _norm_notices(timeline, plan)
+
+
+def used_meters_notice(machines: Sequence[str]) -> Notice:
+    return Notice(
+        code="used_meters",
+        message=f"The batch is observed from new, but {some_of(machines)} joined with hours on the meter "
+        "whose failures do not seem to be on record, and those hours flatter it. "
+        'Set observed_from = "first_reading" (--observed-from first_reading), '
+        "or send a reading of 0 h for each machine that is on record from new.",
+        machines=tuple(machines),
+    )
+
+
+def _refusal_notice(refused: Sequence[Record]) -> Notice:
+    reasons = list(dict.fromkeys((each.facts.note or "no reason given")[:200] for each in refused))
+    return Notice(
+        code="records_refused",
+        message=f"{counted(len(refused), 'refused record')} may be among this batch's failures "
+        f"({some_of(reasons, most=3)}). Missing failures flatter a batch, so no acceptance is confirmed. "
+        "Send them again once they are mended, or dismiss them in the batch's history or with "
+        "`fleetverdict dead-letters dismiss`.",
+    )
+
+
+def _cluster_notice(
+    timeline: TimelineSnapshot, machines: Sequence[Machine], plan: BatchKeys
+) -> Iterator[Notice]:
+    """Count the failures that closely follow another, against what each machine's own rate would give."""
+    hours = int((timeline.spans.end_age - timeline.spans.start_age).sum()) / HOUR
+    if plan.same_failure_hours or not hours or not timeline.failures:
+        return
+    close, by_chance, names = 0, 0.0, []
+    width = min(_CLOSE_HOURS, hours / len(timeline.failures) / 10)
+    for machine in machines:
+        ages = [each.age for each in _seen_failures(machine)]
+        worked = (machine.end_age - machine.life.start_age) / HOUR
+        if len(ages) > 1 and worked > width:
+            own = len([gap for gap in map(sub, ages[1:], ages) if gap <= width * HOUR])
+            close += own
+            by_chance += (len(ages) - 1) * (1 - exp(-len(ages) * width / worked))
+            names += [machine.name] * bool(own)
+    excess = close - by_chance
+    if excess >= max(1.5, 0.05 * len(timeline.failures)) and gammainc(close, by_chance) < _CLUSTER_LEVEL:
+        yield Notice(
+            code="failures_cluster",
+            message=f"{counted(close, 'failure')} of {len(timeline.failures):,} came within {figure(width)} "
+            f"operating hours of the one before, where chance would give {figure(by_chance)}, on "
+            f"{some_of(names)}. If these are several work orders for one breakdown, "
+            f"set same_failure_hours = {width:.2g} to count each once.",
+            machines=tuple(names),
+        )
+
+
+def _norm_notices(timeline: TimelineSnapshot, plan: BatchPlan) -> Iterator[Notice]:
+    curve = plan.norm
+    if curve.valid_to is not None:
+        last = from_hours(curve.valid_to)
+        if names := [each.name for each in timeline.machines if each.end_age > last]:
+            yield Notice(
+                code="past_norm_range",
+                message=f"The norm curve ends at {figure(curve.valid_to)} h. Later hours and failures of "
+                f"{some_of(names)} are left out of the norm comparison and the drift alarm. "
+                "To judge them, give a curve with a later valid_to.",
+                machines=tuple(names),
+            )
+    for field in ["system"] * bool(curve.systems) + ["group"] * bool(curve.groups):
+        lacking = [each.machine for each in timeline.failures if not getattr(each.record.facts, field)]
+        if len(lacking) > 0.1 * len(timeline.failures):
+            names = sorted(set(lacking))
+            yield Notice(
+                code=f"failure_without_{field}",
+                message=f"The comparison by {field} misses {counted(len(lacking), 'failure')} that name "
+                f"none, on {some_of(names)}. Revise them with their {field}.",
+                machines=tuple(names),
+            )

@@ -1,0 +1,67 @@
+"""The acceptance report: the pages of all batches as one self-contained, printable file."""
+
+import hashlib
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import NamedTuple
+
+from stream.report.batch import worst_first
+from stream.report.listings import MendRow
+from stream.verdicts.chart_data import Observed
+from stream.verdicts.description import describe
+from stream.verdicts.listings import Listing
+from stream.verdicts.snapshot import VerdictSnapshot
+from stream.web.views import render
+
+
+class _Input(NamedTuple):
+    """Size and digest are None for a pipe, which cannot be read again."""
+
+    name: str
+    size: int | None = None
+    sha256: str | None = None
+
+
+def acceptance_report(
+    snapshots: Sequence[VerdictSnapshot],
+    inputs: Sequence[Path] = (),
+    at: str = "",
+    mends: Sequence[MendRow] = (),
+) -> str:
+    """One HTML file with no script and no link to anything outside it.
+
+    ``at`` is the date up to which the events were judged, if later ones were left out. ``mends`` are the
+    changes made by hand, so that a voided failure is not hidden from those who sign.
+    """
+    return render(
+        "document.html",
+        reports=sorted((snapshot.report() for snapshot in snapshots), key=worst_first),
+        observed={snapshot.batch: Observed.of(snapshot) for snapshot in snapshots},
+        listings={snapshot.batch: Listing(snapshot) for snapshot in snapshots},
+        at=at,
+        mends=mends,
+        inputs=[_describe(path) for path in inputs],
+        written=datetime.now(UTC),
+        version=version("fleetverdict"),
+    )
+
+
+def description_report(snapshots: Sequence[VerdictSnapshot], inputs: Sequence[Path] = ()) -> str:
+    """The same for batches that have no norm."""
+    return render(
+        "description.html",
+        batches=[(describe(each), each.report(), Observed.of(each)) for each in snapshots],
+        inputs=[_describe(path) for path in inputs],
+        written=datetime.now(UTC),
+        version=version("fleetverdict"),
+    )
+
+
+def _describe(path: Path) -> _Input:
+    name = str(path).encode(errors="replace").decode()
+    if not path.is_file():
+        return _Input("standard input" if name == "-" else name)
+    with path.open("rb") as file:
+        return _Input(name, path.stat().st_size, hashlib.file_digest(file, "sha256").hexdigest())

@@ -1,0 +1,373 @@
+"""What an engineer can ask to have mended, and the ordinary events that each request becomes."""
+
+import hashlib
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Any, Literal
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StringConstraints
+
+from stream.errors import InputError
+from stream.events import (
+    LEAST_CORRECTION_REVISION,
+    MAX_RECORD_BYTES,
+    Event,
+    Failure,
+    Reading,
+    RejectionClosed,
+    Retired,
+    dump_event,
+    make_event,
+)
+from stream.fields import MAX_DURATION_HOURS, MAX_TEXT_LENGTH, Name
+from stream.ledger.units import to_datetime
+from stream.report.listings import event_key, machine_of
+from stream.report.wording import some_of
+from stream.verdicts.audit_trail import describe
+from stream.verdicts.corrections import Corrections
+from stream.verdicts.listings import Listing
+
+_MOST_VERSIONS = 10
+_BY_HAND = "hand-"
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+Fields = dict[str, Any]
+Words = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=MAX_TEXT_LENGTH)]
+Hours = Annotated[float, Field(ge=0, le=MAX_DURATION_HOURS)]
+Key = Annotated[str, Field(pattern=r"^[0-9a-f]{20}:", max_length=250)]
+Keys = Annotated[tuple[Key, ...], Field(min_length=1, max_length=1_000)]
+
+
+class MissingError(InputError):
+    """A mend names something that is not on record."""
+
+
+class Kept:
+    """The kept events that a mend may touch, withdrawals included."""
+
+    def __init__(self, events: Iterable[Event], listing: Listing) -> None:
+        self.events = {event_key(event): event for event in events}
+        self.newest = listing.newest
+        """The batch's newest believed event."""
+        self.snapshot = listing.snapshot
+
+    def named(self, keys: Iterable[str]) -> Iterator[Event]:
+        for key in dict.fromkeys(keys):
+            if key not in self.events:
+                raise MissingError(f"there is no event with the key {key!r}")
+            if (event := self.events[key]).void:
+                raise InputError(f"{describe(event)} has been voided")
+            yield event
+
+    def require(self, machine: str) -> None:
+        if not any(event.machine == machine for event in self.events.values()):
+            raise MissingError(f"the batch has no machine {machine!r}")
+
+
+class _Mend(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, use_attribute_docstrings=True)
+
+    by: Name | None = None
+    """Who makes the change. A user's own name takes its place, and any other caller must give it."""
+    why: Words
+
+    def machines(self) -> set[str]:
+        """Whose events it needs. The batch's own events are under the empty name."""
+        return set()
+
+    @abstractmethod
+    def versions(self, kept: Kept) -> Iterable[Fields]:
+        """The new version of each event, still without its revision and its `edit`."""
+
+
+class _OfEvents(_Mend):
+    keys: Keys
+    """From the list of failures, a machine's record or the history."""
+
+    def machines(self) -> set[str]:
+        return set(map(machine_of, self.keys))
+
+
+class Exclude(_OfEvents):
+    """Keep failures on record, and out of every verdict."""
+
+    action: Literal["exclude"]
+
+    def versions(self, kept: Kept) -> Iterable[Fields]:
+        return [_judged(event, False, self.why) for event in kept.named(self.keys)]
+
+
+class Include(_OfEvents):
+    """Count excluded failures again."""
+
+    action: Literal["include"]
+
+    def versions(self, kept: Kept) -> Iterable[Fields]:
+        return [_judged(event, True, self.why) for event in kept.named(self.keys)]
+
+
+class Void(_OfEvents):
+    """Withdraw events that should never have been sent."""
+
+    action: Literal["void"]
+
+    def versions(self, kept: Kept) -> Iterable[Fields]:
+        return [{**_fields(event), "void": True} for event in kept.named(self.keys)]
+
+
+class Correct(_Mend):
+    """Give a reading, a failure or a retirement its right meter value or time."""
+
+    action: Literal["correct"]
+    key: Key
+    hours: Hours | None = None
+    time: AwareDatetime | None = None
+
+    def machines(self) -> set[str]:
+        return {machine_of(self.key)}
+
+    def versions(self, kept: Kept) -> Iterable[Fields]:
+        (event,) = kept.named([self.key])
+        if not isinstance(event, Reading | Failure | Retired):
+            raise InputError(f"{describe(event)} cannot be corrected; void it, and enter it anew")
+        right = make_event(
+            {**_fields(event), **self.model_dump(include={"hours", "time"}, exclude_none=True)}
+        )
+        if right == make_event(_fields(event)):
+            raise InputError("the meter value and the time are already as given")
+        if event_key(right) == self.key:
+            return [_fields(right)]
+        return [{**_fields(event), "void": True}, _new(right, kept)]
+
+
+class _OfMachine(_Mend):
+    machine: Name
+    time: AwareDatetime
+
+    def machines(self) -> set[str]:
+        return {self._event().machine}
+
+    def versions(self, kept: Kept) -> Iterable[Fields]:
+        return [_new(self._event(), kept)]
+
+    def _event(self) -> Event:
+        fields = self.model_dump(exclude={"by", "why"}, exclude_none=True)
+        return make_event({"type": fields.pop("action"), **fields})
+
+
+class AddReading(_OfMachine):
+    """Report what a meter shows."""
+
+    action: Literal["reading"]
+    hours: Hours
+    why: Words = "Reported by hand."
+
+
+class AddFailure(_OfMachine):
+    """Report a failure."""
+
+    action: Literal["failure"]
+    hours: Hours | None = None
+    system: Name | None = None
+    cause: Words | None = None
+    repair_hours: Hours | None = None
+    id: Name | None = None
+    """The work order's number. The failure then counts once, even if that system reports it too."""
+    why: Words = "Reported by hand."
+
+    def _event(self) -> Event:
+        event = super()._event()
+        # With an id it can be corrected in place, and the same report sent twice is still one.
+        digest = hashlib.blake2b(event_key(event).encode(), digest_size=4).hexdigest()
+        return event.model_copy(update={"id": event.id or _BY_HAND + digest})
+
+
+class ChangeMeter(_OfMachine):
+    """Declare that a meter was replaced or rolled over."""
+
+    action: Literal["meter_change"]
+    old_hours: Hours
+    new_hours: Hours
+
+    def versions(self, kept: Kept) -> Iterable[Fields]:
+        kept.require(self._event().machine)
+        return super().versions(kept)
+
+
+class Retire(_OfMachine):
+    """End a machine's observation."""
+
+    action: Literal["retired"]
+    reason: Literal["worn_out", "withdrawn"]
+    hours: Hours | None = None
+
+    def versions(self, kept: Kept) -> Iterable[Fields]:
+        kept.require(self._event().machine)
+        for event in kept.events.values():
+            if isinstance(event, Retired) and not event.void:
+                raise InputError(f"{describe(event)} is on record; correct or void that")
+        return super().versions(kept)
+
+
+class DeclareComplete(_Mend):
+    """Say that all of the batch's evidence up to a time is in, so that verdicts need not wait."""
+
+    action: Literal["complete"]
+    time: AwareDatetime | None = None
+    """Without it, the time of the newest event."""
+
+    def machines(self) -> set[str]:
+        return {""}
+
+    def versions(self, kept: Kept) -> Iterable[Fields]:
+        if (time := self.time or kept.newest) is None:
+            raise InputError("the batch has no evidence that could be complete")
+        return [_new(make_event({"type": "complete", "batch": "-", "time": time}), kept)]
+
+
+class Dismiss(_Mend):
+    """Let an acceptance go on without the refused records that may be failures."""
+
+    action: Literal["dismiss"]
+
+    def machines(self) -> set[str]:
+        return {""}
+
+    def versions(self, kept: Kept) -> Iterable[Fields]:
+        if not (refused := kept.snapshot.timeline.refused):
+            raise InputError("no refused record holds this batch")
+        return [{**_fields(each.event()), "void": True} for each in refused]
+
+
+class CloseRejection(_Mend):
+    """End the alert of a rejection that has been dealt with. The rejection stays on record."""
+
+    action: Literal["close"]
+
+    def machines(self) -> set[str]:
+        return {""}
+
+    def versions(self, kept: Kept) -> Iterable[Fields]:
+        snapshot, test = kept.snapshot, kept.snapshot.test
+        if test.decision is None or test.verdict != "reject" or snapshot.closing:
+            raise InputError("the batch has no rejection that is open")
+        time = to_datetime(max(test.decision.time, snapshot.watermark.newest_event))
+        closing = RejectionClosed(time=time, since=test.summary.test_from, note=self.why)
+        return [_new(closing, kept)]
+
+
+class Undo(_Mend):
+    """Put back what an earlier mend replaced. That is a mend too, and can be undone in turn."""
+
+    action: Literal["undo"]
+    at: AwareDatetime
+    """The time of the mend, from the history."""
+
+    def versions(self, kept: Kept) -> Iterable[Fields]:
+        corrections = Corrections(kept.events.values())
+        if not (undone := corrections.undone_by(self.at)):
+            if any(each.stands for each in corrections.made.get(self.at, ())):
+                raise InputError("a later mend has changed what this one put in place; undo that one first")
+            raise MissingError("no mend of that time still stands; it may have been undone already")
+        for event, edit, _ in undone:
+            if not edit.was:
+                yield {**_fields(event), "void": not event.void}
+                continue
+            earlier = make_event({**edit.was, "batch": event.batch})
+            if earlier.time is None or event_key(earlier) != event_key(event):
+                raise InputError(f"the earlier version of {describe(event)} is that of another event")
+            yield _fields(earlier)
+
+
+Mend = Annotated[
+    Exclude
+    | Include
+    | Void
+    | Correct
+    | AddReading
+    | AddFailure
+    | ChangeMeter
+    | Retire
+    | DeclareComplete
+    | Dismiss
+    | CloseRejection
+    | Undo,
+    Field(discriminator="action"),
+]
+
+
+def events_for(mend: Mend, batch: str, kept: Kept, now: datetime) -> list[Event]:
+    """The events that carry a mend out. They share one `edit.at`, by which they are undone together.
+
+    Raises:
+        InputError: if the mend does not fit what is kept. A `MissingError` if it names what is not there.
+    """
+    time = getattr(mend, "time", None)
+    # Undated and simulated batches may run ahead of the clock.
+    if time is not None and time - timedelta(hours=1) > max(now, kept.newest or now):
+        raise InputError(f"{time:%Y-%m-%d %H:%M} is in the future")
+    revision = LEAST_CORRECTION_REVISION + (now - _EPOCH) // timedelta(microseconds=1)
+    events, versions = [], list(mend.versions(kept))
+    about = {
+        "by": mend.by,
+        "at": now,
+        "why": mend.why,
+        "events": len(versions),
+        "undoes": getattr(mend, "at", None),
+    }
+    for fields in versions:
+        event = make_event({**fields, "batch": batch})
+        old = kept.events.get(event_key(event))
+        if old and old.revision == 2**63 - 1:
+            raise InputError(f"{describe(old)} has the highest possible revision, so nothing can replace it")
+        edit = {**about, "was": _earlier_versions(old) if old else None}
+        higher = max(revision, old.revision + 1 if old else 0)
+        events.append(make_event({**fields, "batch": batch, "revision": higher, "edit": edit}))
+    return events
+
+
+def cautions(events: Sequence[Event]) -> list[str]:
+    """What a person would not expect of these mended events."""
+    ids = sorted({each.id for each in events if each.void and each.id and not each.id.startswith(_BY_HAND)})
+    if not ids or not any(each.type == "failure" for each in events):
+        return []
+    return [f"A withdrawn work order stays out even if its source sends it later: {some_of(ids)}."]
+
+
+def _fields(event: Event) -> Fields:
+    return {"type": event.type, **event.model_dump(exclude={"revision", "edit"}, exclude_defaults=True)}
+
+
+def _judged(event: Event, relevant: bool, why: str) -> Fields:
+    if not isinstance(event, Failure):
+        raise InputError(f"{describe(event)} is no failure")
+    if event.relevant == relevant:
+        raise InputError(
+            f"{describe(event)} is {'not marked as excluded' if relevant else 'excluded already'}"
+        )
+    return {**_fields(event), "relevant": relevant, "note": why}
+
+
+def _new(event: Event, kept: Kept) -> Fields:
+    assert event.time is not None
+    event = event.model_copy(update={"time": event.time.astimezone(UTC)})
+    if (old := kept.events.get(event_key(event))) and not old.void:
+        raise InputError(f"{describe(old)} is already on record")
+    return _fields(event)
+
+
+def _earlier_versions(old: Event) -> Fields:
+    """The event as JSON fields. Its `edit` holds the version before, and so on, as far as there is room."""
+    fields: Fields = {
+        "type": old.type,
+        **old.model_dump(mode="json", exclude={"batch"}, exclude_defaults=True),
+    }
+    version = fields
+    for _ in range(_MOST_VERSIONS - 1 if len(dump_event(old)) < MAX_RECORD_BYTES / 2 else 0):
+        edit = version.get("edit")
+        if not (isinstance(edit, dict) and isinstance(edit.get("was"), dict)):
+            return fields
+        version = edit["was"]
+    version.pop("edit", None)
+    return fields
