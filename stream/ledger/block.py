@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from stream.errors import FleetverdictError, InvalidEventError
 from stream.events import Event, Reading, parse_event
 from stream.ledger.records import Record, identity, settle
-from stream.ledger.units import HOUR, NEVER, YEAR, Integers, from_datetime, from_hours, to_datetime
+from stream.ledger.thinning import by_machine_and_time, starts_run, thin
+from stream.ledger.units import HOUR, NEVER, Integers, from_datetime, from_hours, to_datetime
 
 FORMAT_VERSION = 3
 MAX_ENCODED_BYTES = 500_000
@@ -54,6 +55,8 @@ class Block:
     readings: Integers = field(default_factory=lambda: _NO_READINGS)
     """Four columns: the machine as an index into `names`, the time, the value and the revision."""
     records: list[Record] = field(default_factory=list)
+    encoded: bytes | None = field(default=None, init=False)
+    """The bytes that it was decoded from, which `encode` gives again."""
 
     def __len__(self) -> int:
         return int(self.readings.shape[1]) + len(self.records)
@@ -97,35 +100,16 @@ class Block:
         used, chosen[0] = np.unique(chosen[0], return_inverse=True)
         return Block(self.batch, [self.names[index] for index in used.tolist()], chosen, records)
 
-    def split(self, interval: int) -> tuple["Block", Integers]:
-        """Thin the readings to the last time of each interval and the first of each year.
-
-        Returns the block, sorted by machine and time, and each machine's newest time among those left out.
-        """
-        if self.readings.shape[1] <= len(self.names):
-            return self, _NO_READINGS
-        readings = self.readings.take(_by_machine_and_time(self.readings, len(self.names)), axis=1)
-        machines, times = readings[:2]
-        intervals, spares = times // interval, _NO_READINGS
-        same_machine = machines[1:] == machines[:-1]
-        crowded = same_machine & (intervals[1:] == intervals[:-1])
-        if crowded.any():
-            same_time = crowded & (times[1:] == times[:-1])
-            starts_year = np.append(True, ~same_machine | (np.diff(times // YEAR) != 0))
-            moments = np.append(0, np.cumsum(~same_time))
-            worth_keeping, newest_left = np.zeros((2, len(times)), dtype=bool)
-            worth_keeping[moments[starts_year | np.append(~crowded, True)]] = True
-            left = np.flatnonzero(~worth_keeping[moments])
-            newest_left[moments[left[np.diff(machines[left], append=-1) != 0]]] = True
-            repeated = np.append(False, (readings[:, 1:] == readings[:, :-1]).all(axis=0))
-            spares = readings[:, newest_left[moments] & ~repeated]
-            readings = readings[:, worth_keeping[moments] & ~repeated]
-        return Block(self.batch, self.names, readings, self.records), spares
-
     def thinned(self, interval: int) -> "Block":
-        """Without the readings that a ledger would not keep."""
-        kept, spares = self.split(interval)
-        return Block(self.batch, self.names, np.hstack([kept.readings, spares]), self.records)
+        """Without repeats, and without the readings that a ledger would not keep."""
+        if self.readings.shape[1] <= len(self.names):
+            return self
+        readings = self.readings.take(by_machine_and_time(*self.readings[:2]), axis=1)
+        is_first = starts_run(*readings[:2])
+        kept, spares = thin(readings[0, is_first], readings[1, is_first], interval)
+        kept[spares] = True
+        chosen = kept[is_first.cumsum() - 1] & starts_run(*readings)
+        return Block(self.batch, self.names, readings.compress(chosen, axis=1), self.records)
 
     def until(self, time: int) -> "Block":
         """The events that are dated up to a time once they are corrected, whenever that was done."""
@@ -155,6 +139,8 @@ class Block:
 
     def encode(self) -> list[bytes]:
         """The block in pieces of at most `MAX_ENCODED_BYTES`, each a block of its own."""
+        if self.encoded:
+            return [self.encoded]
         if len(self) <= _MAX_ROWS:
             body = msgpack.encode((self.batch, self.names, _to_steps(self.readings), self.records))
             body += zlib.crc32(body).to_bytes(4)
@@ -183,7 +169,9 @@ class Block:
             if zlib.crc32(body[:-4]).to_bytes(4) != body[-4:]:
                 raise ValueError("its checksum is wrong")
             batch, names, steps, records = _decode_body(body[:-4])
-            return cls(batch, names, _from_steps(steps), records)
+            block = cls(batch, names, _from_steps(steps), records)
+            block.encoded = data if data[3] == FORMAT_VERSION else None
+            return block
         except _DAMAGE as error:
             raise StoredFormatError(f"a stored block of events is damaged: {error}") from None
 
@@ -199,17 +187,6 @@ def _from_steps(data: bytes) -> Integers:
     planes = np.frombuffer(data, np.uint8).reshape(4, 8, -1)
     steps = np.ascontiguousarray(planes.swapaxes(1, 2)).view("<i8").reshape(4, -1)
     return steps.cumsum(axis=1, dtype=np.int64)
-
-
-def _by_machine_and_time(readings: Integers, machines: int) -> NDArray[np.intp]:
-    """As `lexsort` gives, and faster on readings that come nearly in order of time."""
-    times = readings[1] - readings[1].min()
-    span = int(times.max()) + 1
-    if span * machines >= NEVER:
-        return np.lexsort(readings[1::-1])
-    order = readings[0].astype(np.min_scalar_type(machines)).argsort(kind="stable")
-    within = (readings[0] * span + times)[order].argsort(kind="stable")
-    return np.asarray(order[within])
 
 
 _DAMAGE = (cramjam.DecompressionError, DecodeError, InvalidEventError, ValueError, struct.error, zlib.error)

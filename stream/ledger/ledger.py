@@ -1,26 +1,36 @@
-"""What a batch has received. Merging is idempotent and order-free, and knows no plan.
+"""Holds the events that a batch has received. Merging is idempotent and order-free, and knows no plan.
 
-Of the readings that a machine's source sends, the ledger keeps the last of each interval (an hour, by
-default), the first of each year, and the newest of the rest as a spare. Each is a maximum or a minimum, so
-the order of arrival cannot matter. "First of each year" rather than "first" keeps the true first reading
-beside one that a wrong clock dated 1970. Readings that were entered or corrected by hand are all kept.
+Readings are kept in arrays, thinned as `stream.ledger.thinning` describes. Each machine's newest reading among
+those left out is kept as a spare, and readings that were entered or corrected by hand are all kept. Only a
+machine that has such readings or other events has a `MachineLog`.
 """
 
-from array import array
-from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterator, Sequence
+from itertools import count, filterfalse
+from typing import NamedTuple
 
 import numpy as np
 
+from stream.ledger import series
 from stream.ledger.block import VOID, Block, meter_value
-from stream.ledger.machine_log import MachineLog, ReadingVersions, SpareReading
+from stream.ledger.kept_blocks import KeptLog, in_blocks
+from stream.ledger.machine_log import MachineLog, SpareReading
 from stream.ledger.open_refusals import OpenRefusals
-from stream.ledger.paged_series import Points, Series
-from stream.ledger.records import Conflict, Record, identity, settle, with_version
+from stream.ledger.points import PackedPoints, bounds_of
+from stream.ledger.records import Record, identity, settle, with_version
+from stream.ledger.series import LATEST, Series, SeriesGroup, by_group, sort_keys
+from stream.ledger.thinning import Marks, by_machine_and_time, starts_run, thin
 from stream.ledger.units import HOUR, NEVER, YEAR, Integers
 
-_BLOCK_ROWS = 50_000
+
+class GroupChanges(NamedTuple):
+    """What has changed in one group of machines, by slot."""
+
+    since: Integers
+    """The earliest time that changed, or NEVER."""
+    logs: set[int]
+    """The machines whose `MachineLog` changed."""
 
 
 class Ledger:
@@ -29,7 +39,12 @@ class Ledger:
     def __init__(self, batch: str, reading_interval: int = HOUR) -> None:
         self.batch = batch
         self.interval = reading_interval
-        self.machines: dict[str, MachineLog] = {}
+        self.machines: dict[str, int] = {}
+        """The row of each, in the order of their arrival."""
+        self.names: list[str] = []
+        self.readings: list[SeriesGroup] = []
+        """Those of the machines' sources, by group."""
+        self.logs: dict[str, MachineLog] = {}
         self.statements = MachineLog("")
         """The events about the whole batch, but for the notes of refused records."""
         self.refusals = OpenRefusals()
@@ -39,17 +54,18 @@ class Ledger:
         """The machines that have had a correction by hand."""
         self.events_by_year: Counter[int] = Counter()
         self.rows = 0
-        self._changed: list[MachineLog] = []
+        self._changes: dict[int, GroupChanges] = {}
+        self._corrected: dict[int, dict[int, MachineLog]] = {}
+        """By group and slot, the machines with a reading that was revised, withdrawn or entered by hand."""
 
     def merge(self, block: Block) -> Block:
         """Add a block's events, and return those that were new."""
-        block, spares = block.split(self.interval)
-        known = self._merge_readings(block) if block.names else []
+        is_new = self._merge_readings(block) if block.readings.size else np.ones(0, bool)
         records = self._merge_records(block.records) if block.records else []
-        if not known and not spares.size:
-            return Block(block.batch, block.names, block.readings, records)
-        new = np.hstack([np.delete(block.readings, known, axis=1), self._merge_spares(block.names, spares)])
-        return Block(block.batch, block.names, new).select(slice(None), records)
+        if not is_new.all():
+            return block.select(is_new, records)
+        is_whole = len(records) == len(block.records)
+        return block if is_whole else Block(block.batch, block.names, block.readings, records)
 
     @property
     def has_evidence(self) -> bool:
@@ -58,112 +74,168 @@ class Ledger:
 
     def refused(self) -> tuple[Record, ...]:
         """The notes of refused records that have been neither sent again nor dismissed."""
-        return self.refusals.among(self.machines)
+        return self.refusals.among(self.logs)
 
     def records_of(self, machine: str) -> list[Record]:
         """All kept versions of its events but plain readings. The batch's own are under the empty name."""
-        return (
-            self.machines[machine].records()
-            if machine
-            else [*self.statements.records(), *self.refusals.records()]
-        )
+        if not machine:
+            return [*self.statements.records(), *self.refusals.records()]
+        return self.logs[machine].records() if machine in self.logs else []
 
-    def take_changes(self) -> list[tuple[MachineLog, int]]:
-        """Each machine that changed since the last call, with the earliest time that changed."""
-        changes = [(log, log.changed_from) for log in self._changed]
-        for log in self._changed:
-            log.changed_from = NEVER
-        self._changed = []
+    def readings_of(self, machine: str) -> Series:
+        """As its source sent them."""
+        group, slot = divmod(self.machines[machine], series.GROUP_SIZE)
+        return self.readings[group].series(slot)
+
+    def readings_from(self, group: int, slots: Integers, starts: Integers) -> PackedPoints:
+        """Each machine's corrected readings from a time on, and the last before it. Withdrawn ones are `VOID`."""
+        readings = self.readings[group].around(slots, starts, NEVER)
+        if logs := self._corrected.get(group):
+            own = {index: logs[slot] for index, slot in enumerate(slots.tolist()) if slot in logs}
+            return readings.replacing(
+                {index: log.corrected(readings.of(index), int(starts[index])) for index, log in own.items()}
+            )
+        return readings
+
+    def take_changes(self, *, everything: bool = False) -> dict[int, GroupChanges]:
+        """By group, what has changed since the last call, or else all that there is."""
+        if everything:
+            self._touch_rows(np.arange(len(self.names)))
+            for log in self.logs.values():
+                self._touch(log, -NEVER)
+        changes, self._changes = self._changes, {}
         return changes
 
     def blocks(self, machines: Collection[str] | None = None) -> Iterator[Block]:
         """All that is kept now, in blocks of a bounded size. Later merges do not change it."""
-        names = self.machines if machines is None else [each for each in machines if each in self.machines]
-        kept = [
-            (log.name, log.readings, log.contests.copy(), log.spare, log.records())
-            for log in map(self.machines.__getitem__, names)
-        ]
-        if machines is None or "" in machines:
-            kept.insert(0, ("", self.statements.readings, {}, None, self.records_of("")))
-        return _in_blocks(self.batch, kept)
+        chosen = self.machines.keys() if machines is None else self.machines.keys() & set(machines)
+        rows = np.array(sorted(map(self.machines.__getitem__, chosen)), np.int64)
+        logs = {
+            name: KeptLog(log.contests.copy(), log.spare, log.records())
+            for name, log in self.logs.items()
+            if name in chosen
+        }
+        own = self.records_of("") if machines is None or "" in machines else []
+        return in_blocks(self.batch, self.names, rows, self.readings.copy(), logs, own)
+
+    def _add_machines(self, names: Sequence[str]) -> None:
+        if new := list(filterfalse(self.machines.__contains__, names)):
+            first = len(self.names)
+            self.machines.update(zip(new, count(first)))
+            self.names += new
+            self.readings += [SeriesGroup()] * (-(-len(self.names) // series.GROUP_SIZE) - len(self.readings))
+            self._touch_rows(np.arange(first, len(self.names)))
 
     def _log(self, name: str) -> MachineLog:
         if not name:
             return self.statements
-        return self.machines.get(name) or self.machines.setdefault(name, MachineLog(name))
+        if name not in self.logs:
+            self._add_machines([name])
+            name = self.names[self.machines[name]]
+            self.logs[name] = MachineLog(name)
+        return self.logs[name]
+
+    def _changes_of(self, group: int) -> GroupChanges:
+        if group not in self._changes:
+            self._changes[group] = GroupChanges(np.full(series.GROUP_SIZE, NEVER), set())
+        return self._changes[group]
+
+    def _touch_rows(self, rows: Integers) -> None:
+        for group, _, slots in by_group(rows):
+            self._changes_of(group).since[slots] = -NEVER
 
     def _touch(self, log: MachineLog, time: int) -> None:
-        if time < log.changed_from and log is not self.statements:
-            if log.changed_from == NEVER:
-                self._changed.append(log)
-            log.changed_from = time
+        if time < NEVER and log is not self.statements:
+            group, slot = divmod(self.machines[log.name], series.GROUP_SIZE)
+            since, logs = self._changes_of(group)
+            since[slot] = min(since[slot], time)
+            logs.add(slot)
+            if log.contests or log.by_hand:
+                self._corrected.setdefault(group, {})[slot] = log
 
-    def _merge_readings(self, block: Block) -> list[int]:
-        """Each machine's rows are appended as far as they lie past all others. Returns the needless rows."""
-        machine, time, value, revision = block.readings
-        interval, count = self.interval, len(time)
-        ends = np.flatnonzero(np.append(machine[1:] != machine[:-1], True)) + 1
-        odd = (revision != 0) | (value == VOID)
-        odd[1:] |= (machine[1:] == machine[:-1]) & (time[1:] // interval == time[:-1] // interval)
-        plain_from = np.maximum.accumulate(odd * np.arange(1, count + 1))[ends - 1]
-        times, values = array("q", time.tobytes()), array("q", value.tobytes())
-        appended, known, start = np.ones(count, dtype=bool), [], 0
-        for index, split, end in zip(
-            machine[ends - 1].tolist(), plain_from.tolist(), ends.tolist(), strict=True
+    def _merge_readings(self, block: Block) -> Marks:
+        """Returns which of them were needed."""
+        self._add_machines(block.names)
+        rows = np.fromiter(map(self.machines.__getitem__, block.names), np.int64)[block.readings[0]]
+        order = by_machine_and_time(rows, block.readings[1])
+        times, values, revisions = block.readings[1:].take(order, axis=1)
+        times, needed = np.minimum(np.maximum(times, -LATEST), LATEST), np.empty(len(order), bool)
+        for group, part, slots in by_group(rows[order]):
+            needed[order[part]] = self._merge_group(group, slots, times[part], values[part], revisions[part])
+        return needed
+
+    def _merge_group(
+        self, group: int, slots: Integers, times: Integers, values: Integers, revisions: Integers
+    ) -> Marks:
+        """Merge sorted readings with the kept ones that they can displace, and thin the whole."""
+        heads = starts_run(slots).nonzero()[0]
+        machines, start, end = slots[heads], times[heads] - self.interval, np.maximum.reduceat(times, heads)
+        # A reading can displace those of its interval, and the next one if that was the first of its year.
+        held = self.readings[group].around(machines, start, end, margin=2)
+        known = len(held.times)
+        all_slots, all_times = (
+            np.concatenate([machines.repeat(held.counts), slots]),
+            np.append(held.times, times),
+        )
+        order = (keys := sort_keys(all_slots, all_times)).argsort(kind="stable")
+        is_first = starts_run(keys[order])
+
+        # A point is one machine's time. It begins as the kept reading, or else as the first new one.
+        firsts, point_of = order[is_first], (is_first.cumsum() - 1)[order >= known]
+        owners, moments, standing = (
+            all_slots[firsts],
+            all_times[firsts],
+            np.append(held.values, values)[firsts],
+        )
+        was_kept = firsts < known
+        counted, revised = was_kept & (standing != VOID), np.zeros(len(firsts), bool)
+        needed = is_first[order >= known]
+        for row in (
+            ((revisions != 0) | (values == VOID) | (values != standing[point_of])).nonzero()[0].tolist()
         ):
-            log = self.machines.get(block.names[index]) or self._log(block.names[index])
-            if split < start:
-                split = start
-            held = log.readings.times
-            if held and times[start] // interval <= held[-1] // interval:
-                split = bisect_left(times, (held[-1] // interval + 1) * interval, split, end)
-            if split > start:
-                appended[start:split] = False
-                rows = list(
-                    zip(times[start:split], values[start:split], revision[start:split].tolist(), strict=True)
-                )
-                known += [start + row for row in self._insert(log, rows)]
-            if split < end:
-                log.readings = log.readings.extended(times[split:end], values[split:end])
-                self._touch(log, times[split])
-            start = end
-        years = time[appended] // YEAR
-        if len(years):
-            self.rows += len(years)
-            first = int(years.min())
-            for year, number in enumerate(np.bincount(years - first).tolist(), first):
-                if number:
-                    self.events_by_year[year] += number
-        return known
+            log, point, time = self._log_at(group, int(slots[row])), point_of[row], int(times[row])
+            value = log.add_version(time, int(standing[point]), int(values[row]), int(revisions[row]))
+            if value is not None:
+                standing[point], needed[row], revised[point] = value, True, True
+                self._touch(log, time)
 
-    def _insert(self, log: MachineLog, rows: list[tuple[int, int, int]]) -> list[int]:
-        """Merge readings, sorted by time, among the kept ones. Returns those that were not needed."""
-        # The reach of a change is its interval, and the year's first reading if that is the next one.
-        start, end = rows[0][0] - self.interval, rows[-1][0]
-        points = log.readings.around(start, end)
-        if points[0]:
-            end = max(end, points[0][-1])
-            points = log.readings.around(start, end)
-        new = [self._insert_one(log, points, *row) for row in rows]
-        times, values = points
-        if any(new):
-            inside = slice(bisect_left(times, start), bisect_right(times, end))
-            log.readings = log.readings.replaced(start, end, times[inside], values[inside])
-        kept = {*times, log.spare and log.spare.time}
-        return [index for index, row in enumerate(rows) if not new[index] or row[0] not in kept]
+        kept, spares = thin(owners, moments, self.interval)
+        if len(spares):
+            needed &= kept[point_of]
+            better = [
+                point
+                for point, slot in zip(spares.tolist(), owners[spares].tolist(), strict=True)
+                if self._offer(self._log_at(group, slot), int(moments[point]), int(standing[point]))
+            ]
+            needed |= np.isin(point_of, better)
+            for point in (~kept & (was_kept | revised)).nonzero()[0].tolist():
+                log, time = self._log_at(group, int(owners[point])), int(moments[point])
+                if log.contests.pop(time, None):
+                    log.conflicts.pop(time, None)
+                    self._touch(log, time)
+        if (changed := (kept != was_kept) | revised).any():
+            np.minimum.at(self._changes_of(group).since, owners[changed], moments[changed])
+            self._count(moments[changed], (kept & (standing != VOID))[changed].astype(int) - counted[changed])
+            self.rows += int(np.count_nonzero(kept)) - known
+            bounds = bounds_of(np.bincount(owners[kept])[machines])
+            points = PackedPoints(moments[kept], standing[kept], bounds)
+            start, end = points.times[bounds[:-1]], points.times[bounds[1:] - 1]
+            self.readings[group] = self.readings[group].replaced(machines, start, end, points)
+        return needed
 
-    def _merge_spares(self, names: list[str], spares: Integers) -> Integers:
-        """Returns those that were needed."""
-        rows = spares.T.tolist()
-        needed = [
-            self._offer(self.machines[names[at]], SpareReading(time, rank, value))
-            for at, time, value, rank in rows
-        ]
-        return spares[:, np.array(needed, dtype=bool)]
+    def _log_at(self, group: int, slot: int) -> MachineLog:
+        return self._log(self.names[group * series.GROUP_SIZE + slot])
 
-    def _offer(self, log: MachineLog, spare: SpareReading) -> bool:
+    def _count(self, times: Integers, signs: Integers) -> None:
+        years = times // YEAR
+        first = int(years.min())
+        for year, number in enumerate(np.bincount(years - first, signs).tolist(), first):
+            if number:
+                self.events_by_year[year] += int(number)
+
+    def _offer(self, log: MachineLog, time: int, value: int) -> bool:
         """Keep a reading that its interval has no room for, if it is the newest such."""
-        before = log.spare
+        before, spare = log.spare, SpareReading(time, log.revision_at(time), value)
         if before and spare <= before:
             return False
         log.spare = spare
@@ -171,54 +243,6 @@ class Ledger:
         if log.contests or log.by_hand:
             self._touch(log, before.time if before else spare.time)
         return True
-
-    def _insert_one(self, log: MachineLog, points: Points, time: int, value: int, revision: int) -> bool:
-        times, values = points
-        index = bisect_left(times, time)
-        contest = ReadingVersions(revision, value)
-        if index < len(times) and times[index] == time:
-            before = log.contests.get(time) or ReadingVersions(0, values[index])
-            if revision < before.revision:
-                return False
-            if revision == before.revision:
-                if before.lowest <= value <= values[index]:
-                    return False
-                contest, value = (
-                    ReadingVersions(revision, min(value, before.lowest)),
-                    max(value, values[index]),
-                )
-            self._remove(log, points, index)
-        elif not self._worth_keeping(times, index - 1, time, index):
-            return self._offer(log, SpareReading(time, revision, value))
-        times.insert(index, time)
-        values.insert(index, value)
-        if contest != (0, value) or value == VOID:
-            log.contests[time] = contest
-        if contest.lowest < value < VOID:
-            pair = " and ".join(f"{each / HOUR:,.12g}" for each in (contest.lowest, value))
-            log.conflicts[time] = Conflict(
-                time, f"readings of one time show {pair} h", spread=value - contest.lowest
-            )
-        self.events_by_year[time // YEAR] += value != VOID
-        self.rows += 1
-        self._touch(log, time)
-        for other in (index + 1, index - 1):
-            if 0 <= other < len(times) and not self._worth_keeping(times, other - 1, times[other], other + 1):
-                self._offer(log, SpareReading(times[other], log.revision_at(times[other]), values[other]))
-                self._remove(log, points, other)
-        return True
-
-    def _worth_keeping(self, times: "array[int]", before: int, time: int, after: int) -> bool:
-        last_of_interval = after >= len(times) or times[after] // self.interval != time // self.interval
-        return last_of_interval or before < 0 or times[before] // YEAR != time // YEAR
-
-    def _remove(self, log: MachineLog, points: Points, index: int) -> None:
-        time, value = (column.pop(index) for column in points)
-        self.events_by_year[time // YEAR] -= value != VOID
-        log.contests.pop(time, None)
-        log.conflicts.pop(time, None)
-        self.rows -= 1
-        self._touch(log, time)
 
     def _merge_records(self, records: list[Record]) -> list[Record]:
         fresh = []
@@ -279,29 +303,3 @@ class Ledger:
             self._touch(log, each.time if each else NEVER)
         if conflict:
             log.conflicts[key] = conflict
-
-
-def _in_blocks(
-    batch: str, kept: list[tuple[str, Series, dict[int, ReadingVersions], SpareReading | None, list[Record]]]
-) -> Iterator[Block]:
-    parts: list[Block] = []
-    rows = 0
-    for name, series, contests, spare, records in kept:
-        times, values = series.around(-NEVER, NEVER)
-        readings = np.zeros((4, len(times)), dtype=np.int64)
-        readings[1], readings[2] = times, values
-        if contests:
-            contested = readings[1].searchsorted(list(contests))
-            readings[3, contested] = [contest.revision for contest in contests.values()]
-            lowest = readings[:, contested]
-            lowest[2] = [contest.lowest for contest in contests.values()]
-            readings = np.hstack([readings, lowest[:, lowest[2] != readings[2, contested]]])
-        if spare:
-            readings = np.hstack([readings, [[0], [spare.time], [spare.value], [spare.revision]]])
-        parts.append(Block(batch, [name] if readings.size else [], readings, records))
-        rows += len(parts[-1])
-        if rows >= _BLOCK_ROWS:
-            yield Block.joined(parts)
-            parts, rows = [], 0
-    if rows:
-        yield Block.joined(parts)

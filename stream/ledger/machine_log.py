@@ -1,13 +1,13 @@
-"""One machine's log in a ledger: its kept readings and its other events."""
+"""Holds what a machine has beside plain readings: its other events, and its revised or corrected readings."""
 
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from stream.ledger.block import VOID
-from stream.ledger.paged_series import EMPTY, Points
+from stream.ledger.points import Points
 from stream.ledger.records import Conflict, Record, in_order
-from stream.ledger.units import DAY, NEVER
+from stream.ledger.units import DAY, HOUR
 
 CROWD = 24
 """A log in which a fault code has come more often than this within a day is indexed by code."""
@@ -29,25 +29,21 @@ class SpareReading(NamedTuple):
 
 
 class MachineLog:
-    """The ledger changes it, and the timeline reads it."""
+    """The events of one machine that need an object each. The ledger changes it, and the timeline reads it."""
 
     __slots__ = (
         "by_code",
         "by_hand",
-        "changed_from",
         "conflicts",
         "contests",
         "live",
         "name",
-        "readings",
         "spare",
         "versions",
     )
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.readings = EMPTY
-        """Those of its source, thinned."""
         self.contests: dict[int, ReadingVersions] = {}
         """By time."""
         self.spare: SpareReading | None = None
@@ -60,7 +56,6 @@ class MachineLog:
         self.by_code: dict[tuple[str | None, bool], list[Record]] | None = None
         """The same, by fault code and by whether they have a meter value."""
         self.conflicts: dict[Hashable, Conflict] = {}
-        self.changed_from = NEVER
 
     def insert(self, record: Record) -> None:
         """Add one to the events that stand."""
@@ -95,9 +90,25 @@ class MachineLog:
         """Those that no correction by hand has settled."""
         return tuple(each for key, each in self.conflicts.items() if key not in (self.by_hand or ()))
 
-    def readings_from(self, start: int) -> Points:
-        """The readings that stand from a time on, and the last one before it. Withdrawn ones are `VOID`."""
-        times, values = self.readings.around(start, NEVER)
+    def add_version(self, time: int, standing: int, value: int, revision: int) -> int | None:
+        """Take another version of a reading. Returns the value that stands then, or None if it adds nothing."""
+        before = self.contests.get(time)
+        rank, lowest = before or (0, standing)
+        if before and (revision < rank or (revision == rank and lowest <= value <= standing)):
+            return None
+        lowest, value = (value, value) if revision > rank else (min(value, lowest), max(value, standing))
+        self.contests[time] = ReadingVersions(revision, lowest)
+        self.conflicts.pop(time, None)
+        if lowest < value < VOID:
+            pair = " and ".join(f"{each / HOUR:,.12g}" for each in (lowest, value))
+            self.conflicts[time] = Conflict(
+                time, f"readings of one time show {pair} h", spread=value - lowest
+            )
+        return value
+
+    def corrected(self, readings: Points, start: int) -> Points:
+        """Apply the corrections to the readings from the last before ``start``. Withdrawn ones are `VOID`."""
+        times, values = readings
         if self.by_hand:
             for time, (revision, value) in self.by_hand.items():
                 row = bisect_left(times, time)

@@ -33,7 +33,7 @@ def find_present(leader: Machine, reached: int, others: int, silence: int) -> Cu
         others: how many of those are in service.
     """
     own = max(reached, leader.second_newest)
-    if not others or leader.life.undated:
+    if not others or leader.undated:
         return CurrentTime(own if own > -NEVER else leader.newest)
     lead = leader.newest - reached
     if lead <= min(silence, _LONGEST_STEP):
@@ -55,7 +55,7 @@ def find_present(leader: Machine, reached: int, others: int, silence: int) -> Cu
 def _usual_step(machine: Machine, until: int) -> int | None:
     """The mean time between its last meter values up to a time."""
     times, _ = machine.knots.around(until - _WINDOW, until)
-    known = [time for time in times if machine.life.first_value <= time <= until]
+    known = [time for time in times if machine.first_value <= time <= until]
     return (known[-1] - known[0]) // (len(known) - 1) if len(known) > 1 else None
 
 

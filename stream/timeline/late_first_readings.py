@@ -1,19 +1,19 @@
-"""Machines whose earliest readings seem to be on their way still.
+"""Finds the machines whose earliest readings seem to be on their way still.
 
 Where readings arrive late and out of order, the beginning of a new batch fills in for weeks. Until it has,
 the hours that are known start too late, and some machines are not known at all.
 """
 
 from bisect import bisect_left
+from typing import NamedTuple
 
 import numpy as np
 
 from stream.ledger.ledger import Ledger
-from stream.ledger.paged_series import Points
+from stream.ledger.points import Points
 from stream.ledger.units import DAY, NEVER
 from stream.timeline.lazy import lazy
-from stream.timeline.machine import Machine
-from stream.timeline.snapshot import Roster
+from stream.timeline.machine_table import MachineTable
 from stream.timeline.watermark import Watermark, WatermarkTracker
 
 _BEHIND = 0.6
@@ -22,51 +22,61 @@ _USE_IN_HOLES = 2 / 3
 """A day off between two working days halves the use."""
 
 
-class LateFirstReadings:
-    """Holds for as long as no machine's `Life` changes."""
+class _LateStart(NamedTuple):
+    name: str
+    first_value: int
+    delay: int
+    """From the batch's first meter value to this machine's first reading."""
 
-    def __init__(self, machines: Roster, ledger: Ledger, horizon: WatermarkTracker) -> None:
-        self._machines, self._ledger, self._horizon = machines, ledger, horizon
+
+class LateFirstReadings:
+    """The check of one timeline. It holds until a machine is read from its start again."""
+
+    def __init__(self, table: MachineTable, ledger: Ledger, watermarks: WatermarkTracker) -> None:
+        self._table, self._ledger, self._watermarks = table, ledger, watermarks
 
     def half_heard(self, mark: Watermark, until: int) -> list[str]:
         """The machines that appeared lately, by ``until``, and were first read a step into the batch's life.
 
         The step is the lower quartile of their shortest times between readings, and at least a day.
         """
-        if 3 * len(self._horizon.lagging(mark.second_newest - DAY)[0]) <= self._horizon.live_count():
+        if 3 * len(self._watermarks.lagging(mark.second_newest - DAY)[0]) <= self._watermarks.live_count():
             return []
-        recent = [each for each in self._read_late if mark.live_from <= each[0].life.first_value <= until]
-        times = (self._readings(machine)[0] for machine, _ in recent)
+        recent = [each for each in self._read_late if mark.live_from <= each.first_value <= until]
+        times = (self._readings(each.name, each.first_value)[0] for each in recent)
         if not (shortest := sorted(int(np.diff(each).min()) for each in times if len(each) > 1)):
             return []
         step = max(shortest[len(shortest) // 4], DAY)
-        names = [machine.name for machine, delay in recent if delay >= step]
+        names = [each.name for each in recent if each.delay >= step]
         return names if names and self._are_out_of_order(mark, step) else []
 
     @lazy
-    def _read_late(self) -> list[tuple[Machine, int]]:
-        """Those whose first reading shows work a day or more into the batch's life, and how far into it."""
-        read = [each for each in self._machines if each.is_running and each.read_at > -NEVER]
-        start, found = min((each.life.first_value for each in read), default=NEVER), []
-        for machine in read:
-            times, values = self._readings(machine, start + DAY)
+    def _read_late(self) -> list[_LateStart]:
+        """Those whose first reading shows work a day or more into the batch's life."""
+        columns, found = self._table.columns(), []
+        read = columns.is_running & (columns.read_at > -NEVER)
+        start = int(columns.first_value.min(where=read, initial=NEVER))
+        # Most machines begin with a reading on the first day, and need no closer look.
+        read &= (columns.first_read >= start + DAY) | (columns.first_read != columns.first_value)
+        for row in read.nonzero()[0].tolist():
+            name, first_value = self._table.names[row], int(columns.first_value[row])
+            times, values = self._readings(name, first_value, start + DAY)
             if times and values[0] > 0 and times[0] - start >= DAY:
-                found.append((machine, times[0] - start))
+                found.append(_LateStart(name, first_value, times[0] - start))
         return found
 
     def _are_out_of_order(self, mark: Watermark, step: int) -> bool:
         """Most newcomers are overdue, and their meters run on across the holes between their readings."""
-        newcomers = [
-            each for each in self._machines if each.is_running and each.life.first_value >= mark.live_from
-        ]
-        if sum(each.read_at < mark.second_newest - step for each in newcomers) < _BEHIND * len(newcomers):
+        columns = self._table.columns()
+        rows = (columns.is_running & (columns.first_value >= mark.live_from)).nonzero()[0]
+        if np.count_nonzero(columns.read_at[rows] < mark.second_newest - step) < _BEHIND * len(rows):
             return False
-        gaps, work = np.hstack([np.diff(self._readings(each)) for each in newcomers])
+        newcomers = zip(rows.tolist(), columns.first_value[rows].tolist(), strict=True)
+        gaps, work = np.hstack([np.diff(self._readings(self._table.names[row], at)) for row, at in newcomers])
         use, is_hole = work / gaps, gaps > _HOLE_STEPS * step
         return bool(is_hole.any() and np.median(use[is_hole]) > _USE_IN_HOLES * np.median(use[~is_hole]))
 
-    def _readings(self, machine: Machine, until: int = NEVER) -> Points:
-        start = machine.life.first_value
-        times, values = self._ledger.machines[machine.name].readings.around(start, max(start, until))
+    def _readings(self, name: str, start: int, until: int = NEVER) -> Points:
+        times, values = self._ledger.readings_of(name).around(start, max(start, until))
         first = bisect_left(times, start)
         return times[first:], values[first:]

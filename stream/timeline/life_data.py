@@ -1,12 +1,11 @@
-"""What is believed about a batch at one moment, as arrays that the methods can take."""
+"""Gives a batch's life data (ages, failures and censoring) as the arrays that the methods take."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
+from itertools import count
 from math import nan
-from operator import attrgetter
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +13,6 @@ from numpy.typing import NDArray
 from stream.ledger.records import Facts
 from stream.ledger.units import DAY, HOUR, NEVER, to_datetime
 from stream.timeline.machine import Machine
-from stream.timeline.meter import interpolate
 from stream.timeline.open_repairs import open_repairs
 from stream.timeline.snapshot import TimelineSnapshot
 
@@ -54,7 +52,7 @@ class LifeData:
     """
     hours_since_end: NDArray[np.float64]
     """Clock time from the end of its observation to `now`."""
-    meter_values: Callable[[], NDArray[np.int64]]
+    meter_values: NDArray[np.int64]
     open_ended: NDArray[np.bool_]
     """It has failed since its last reading, so the hours after that failure are missing."""
     now: datetime | None
@@ -62,8 +60,8 @@ class LifeData:
     dated: bool
     by_period: bool
     """Some failures are counts for a period, and their ages are not known."""
-    believed: Sequence[Machine] = ()
-    """The machines themselves, in the same order."""
+    timelines: Callable[[], Sequence[Machine]] = tuple
+    """The machines as objects, in the same order."""
     used: Sequence[str] = ()
     """Those whose meters contradict `observed_from = "new"`."""
     lead_hours: float = 0
@@ -74,29 +72,25 @@ class LifeData:
 
 def evidence_of(timeline: TimelineSnapshot) -> LifeData:
     """Put a belief into the order and the units that the methods take."""
-    machines, spans, now = timeline.machines, timeline.spans, timeline.watermark.newest_event
-    index = {machine.name: row for row, machine in enumerate(machines)}
+    columns, now, eventful = timeline.columns, timeline.watermark.newest_event, timeline.eventful
+    index = dict(zip(timeline.names, count()))
+    machines = [each for each in eventful if each.newest > -NEVER]
     others = [record.facts for machine in machines for record in machine.others]
-    retirements = [machine.life.retirement for machine in machines]
-    retired = np.array([each is not None for each in retirements], dtype=bool)
-    owners = np.array([index[failure.machine] for failure in timeline.failures], dtype=np.int64)
-    last_failure = np.full(len(machines), -np.inf)
+    retired, worn_out = columns.retired_at > -NEVER, np.zeros(len(index), bool)
+    for machine in machines:
+        if machine.retirement:
+            worn_out[index[machine.name]] = machine.retirement.facts.reason == "worn_out"
+    owners = np.array([index[failure.record.machine] for failure in timeline.failures], dtype=np.int64)
+    last_failure = np.full(len(index), -np.inf)
     last_failure[owners] = times = np.array([failure.time for failure in timeline.failures], dtype=float)
-    ends = spans.end_time.copy()
-    ends[retired] = [each.time for each in retirements if each]
-    ends = np.minimum(ends, now)
-    metered = spans.start_time > -NEVER
-    read_at = np.array([machine.read_at for machine in machines], dtype=float).clip(
-        min=timeline.rules.complete
-    )
+    ends = np.minimum(np.where(retired, columns.retired_at, columns.end_time), now)
+    metered = columns.start_time > -NEVER
     return LifeData(
         machines=tuple(index),
-        start_hours=spans.start_age / HOUR,
-        end_hours=spans.end_age / HOUR,
-        calendar_hours=np.where(metered, ends - spans.start_time, 0).clip(min=0) / HOUR,
-        worn_out=np.array(
-            [bool(each and each.facts.reason == "worn_out") for each in retirements], dtype=bool
-        ),
+        start_hours=columns.start_age / HOUR,
+        end_hours=columns.end_age / HOUR,
+        calendar_hours=np.maximum(np.where(metered, ends - columns.start_time, 0), 0) / HOUR,
+        worn_out=worn_out,
         failure_machine=owners,
         failure_hours=np.array([failure.age for failure in timeline.failures], dtype=np.int64) / HOUR,
         failure_times=times / 1000,
@@ -104,36 +98,35 @@ def evidence_of(timeline: TimelineSnapshot) -> LifeData:
         downtimes=tuple(each for each in others if each.type == "downtime"),
         demands=tuple(each for each in others if each.type == "demand"),
         retired=retired,
-        recent_hours_per_day=partial(_each, partial(_recent_use, now), float, machines),
+        recent_hours_per_day=partial(_recent_use, timeline),
         hours_since_end=np.where(metered, now - ends, 0) / HOUR,
-        meter_values=partial(_each, attrgetter("meter_values"), np.int64, machines),
-        open_ended=~retired & (last_failure > read_at),
+        meter_values=columns.meter_values,
+        open_ended=~retired & (last_failure > np.maximum(columns.read_at, timeline.rules.complete)),
         now=None if now == -NEVER else to_datetime(now),
         dated=timeline.dated,
-        by_period=any(machine.life.periods for machine in machines),
-        believed=machines,
+        by_period=any(machine.periods for machine in machines),
+        timelines=lambda: timeline.machines,
         used=timeline.used,
         lead_hours=(now - timeline.watermark.present) / HOUR,
-        open_repairs=open_repairs(timeline),
+        open_repairs=open_repairs(timeline, machines),
     )
 
 
-def _each(figure: Callable[[Machine], float], kind: type, machines: Iterable[Machine]) -> NDArray[Any]:
-    return np.fromiter(map(figure, machines), kind)
-
-
-def _recent_use(now: int, machine: Machine) -> float:
-    knots, first = machine.knots, machine.life.first_value
-    times, ages = knots.times, knots.values
-    if machine.end_time > now:
-        times, ages = (each[:-1] for each in knots.around(now - _RECENT, now))
-    age = ages[-1] if ages else 0
-    if machine.life.retirement:
-        return 0
-    if not times or (end := times[-1]) <= first:
-        return nan
-    if len(ages) > 1 and ages[-2] == age and end - first >= _STILL and machine.age_at(end - _STILL) == age:
-        return 0
-    since = max(end - _RECENT, first)
-    then = interpolate(times, ages, since) if since >= times[0] else machine.age_at(since)
-    return min((age - then) / HOUR * DAY / max(end - since, DAY), 24)
+def _recent_use(timeline: TimelineSnapshot) -> NDArray[np.float64]:
+    columns, table, now = timeline.columns, timeline.table, timeline.watermark.newest_event
+    end, age = columns.end_time.copy(), columns.end_age.copy()
+    for index in (end > now).nonzero()[0].tolist():
+        times, ages = table.machine(int(timeline.rows[index])).knots.around(now, now)
+        end[index], age[index] = (times[-2], ages[-2]) if len(times) > 1 else (-NEVER, 0)
+    use = np.where(columns.retired_at > -NEVER, 0, nan)
+    known = ((columns.retired_at == -NEVER) & (end > columns.first_value)).nonzero()[0]
+    known = known[timeline.rows[known].argsort()]
+    end, age, first = end[known], age[known], columns.first_value[known]
+    since, rows = np.maximum(end - _RECENT, first), timeline.rows[known]
+    daily = (age - table.ages_at(rows, since)) / HOUR * DAY / np.maximum(end - since, DAY)
+    use[known] = np.minimum(daily, 24)
+    # Only a machine that has not worked since its last knot but one can be parked.
+    knots = table.knots_around(rows, end, end)
+    still = ((end - first >= _STILL) & (knots.nth(knots.values, 0) == age)).nonzero()[0]
+    use[known[still[table.ages_at(rows[still], end[still] - _STILL) == age[still]]]] = 0
+    return use

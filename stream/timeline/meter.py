@@ -1,17 +1,18 @@
-"""A machine's age over time, from its believed meter values and its declared meter changes."""
+"""Turns meter values and declared meter changes into knots, which give a machine's age over time."""
 
 from array import array
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from msgspec import Struct
 
-from stream.ledger.paged_series import Points
+from stream.ledger.points import PackedPoints, as_points
 from stream.ledger.records import Record
-from stream.ledger.units import DAY, NEVER, from_hours
+from stream.ledger.thinning import Marks
+from stream.ledger.units import DAY, NEVER, Integers, from_hours
 from stream.timeline.meter_cleaning import (
     CARRIED,
     COARSE,
@@ -24,7 +25,8 @@ from stream.timeline.meter_cleaning import (
 )
 from stream.timeline.wrong_clocks import may_be_date_only
 
-_LOOP_UP_TO = 40
+Carried = dict[tuple[int, int], tuple[int, int]]
+"""For each trusted value on a work order, by its time and value, the time and age that it stands for."""
 
 
 class MeterProblems(Struct, frozen=True):
@@ -38,29 +40,33 @@ class MeterProblems(Struct, frozen=True):
 
 
 class Meter(Struct, gc=False):
-    """The believed values as knots (`times`, `ages`). The age is level before and after them."""
+    """One machine's accepted values as knots (`times`, `ages`). The age is level before and after them."""
 
     times: "array[int]"
     ages: "array[int]"
     offset: int
     """Age less meter value, for the newest values."""
-    settled_from: int
-    """Consistent values after this time only add knots."""
-    read_at: Sequence[int]
-    """The times of the last two believed readings, or of as many as there are."""
-    carried: dict[tuple[int, int], tuple[int, int]]
-    """For each trusted value on a work order, by its time and value, the time and age that it stands for."""
-    doubts: MeterProblems = MeterProblems()
+    carried: Carried
+    settled_from: int = NEVER
+    """Consistent values after this time only add knots. Only `clean_meter` sets this and the next two."""
+    read_at: Sequence[int] = ()
+    """The times of the last two accepted readings, or of as many as there are."""
+    problems: MeterProblems = MeterProblems()
 
     def age_at(self, time: int) -> int:
         return interpolate(self.times, self.ages, time)
 
-    def add_knot(self, time: int) -> None:
-        """Make a time that lies between two knots a knot."""
-        index = bisect_left(self.times, time)
-        if 0 < index < len(self.times) and self.times[index] != time:
-            self.ages.insert(index, self.age_at(time))
-            self.times.insert(index, time)
+    def end_at(self, time: int) -> tuple[int, bool]:
+        """Drop the knots after a retirement, but for values shown by then. Returns the end, and if it ran on."""
+        time = max([time, *(moved for (own, _), (moved, _) in self.carried.items() if own <= time)])
+        if (end := bisect_right(self.times, time)) == len(self.times):
+            return time, False
+        last_age, age = self.ages[-1], self.age_at(time)
+        del self.times[end:], self.ages[end:]
+        if end and self.times[-1] < time:
+            self.times.append(time)
+            self.ages.append(age)
+        return time, last_age > age
 
 
 def interpolate(times: Sequence[int], ages: Sequence[int], time: int) -> int:
@@ -77,36 +83,48 @@ def carried_value(record: Record) -> int | None:
     return None if record.hours is None else from_hours(record.hours)
 
 
-def follow_meter(readings: Points, records: Sequence[Record], offset: int = 0) -> Meter | None:
-    """Believe every value of a stretch of the log, or return None if one of them is in doubt."""
-    times, values = readings
-    read_at = times[-2:]
-    places: list[int] = []
+def follow_meters(
+    readings: PackedPoints, records: Mapping[int, Sequence[Record]], offsets: Integers
+) -> tuple[PackedPoints, Marks, dict[int, Carried]]:
+    """Accept every value of some machines, with those on their work orders.
+
+    Returns their knots, and for each whether its values agree: they never fall and never outrun the clock. The
+    knots of the others mean nothing.
+    """
+    added: list[tuple[int, int, int, int]] = []
     if records:
-        if any(record.facts.type == "meter_change" for record in records):
-            return None
-        times, values = times[:], values[:]
-        for time, value, _ in sorted(_carried(records)):
-            place = bisect_left(values, value, bisect_left(times, time), bisect_right(times, time))
-            places.append(max(place, places[-1] + 1) if places else place)
-            times.insert(places[-1], time)
-            values.insert(places[-1], value)
-    if not times or not _keep_pace(times, values):
-        return None
-    ages = array("q", [value + offset for value in values]) if offset else values
-    meter = Meter(times, ages, offset, times[0], read_at, {})
-    if places:
-        _place_carried(meter, {place: values[place] for place in places})
-    return meter
+        (times, values), bounds = as_points(readings.times, readings.values), readings.bounds.tolist()
+        for machine, own in records.items():
+            for time, value, _ in sorted(_carried(own)):
+                first = bisect_left(times, time, bounds[machine], bounds[machine + 1])
+                stop = bisect_right(times, time, first, bounds[machine + 1])
+                added.append((machine, bisect_left(values, value, first, stop), time, value))
+    points = readings.inserted(*np.array(added).T) if added else readings
+    gains, is_wrong = points.values[1:] - points.values[:-1], points.values > MAX_BELIEVABLE
+    is_break = np.zeros(len(is_wrong) + 1, bool)
+    is_break[1:-1] = (gains < 0) | (gains > points.times[1:] - points.times[:-1] + COARSE)
+    is_break[points.bounds] = False
+    agree = (points.counted(is_wrong | is_break[:-1]) == 0) & (points.counts > 0)
+    knots = points._replace(values=points.values + offsets.repeat(points.counts)) if offsets.any() else points
+    if not added:
+        return knots, agree, {}
+    places: dict[int, dict[int, int]] = {}
+    for number, (machine, row, _, value) in enumerate(added):
+        places.setdefault(machine, {})[row + number] = value
+    (times, ages), bounds = as_points(knots.times, knots.values), knots.bounds.tolist()
+    carried = {
+        machine: _place_carried(times, ages, own, bounds[machine], bounds[machine + 1])
+        for machine, own in places.items()
+        if agree[machine]
+    }
+    return knots._replace(times=np.frombuffer(times, np.int64)), agree, carried
 
 
-def clean_meter(readings: Points, records: Sequence[Record], zone: ZoneInfo) -> Meter:
-    """Choose what to believe among all the values of a log."""
-    points = sorted(
-        [*((time, value, READING) for time, value in zip(*readings, strict=True)), *_carried(records)]
-    )
+def clean_meter(readings: Sequence[tuple[int, int]], records: Sequence[Record], zone: ZoneInfo) -> Meter:
+    """Choose what to accept among all of one machine's values. A reading is a time and a value."""
+    points = sorted([*((time, value, READING) for time, value in readings), *_carried(records)])
     pace, outran_at = unit_suspicion(points)
-    meter = Meter(array("q"), array("q"), 0, NEVER, (), {})
+    meter = Meter(array("q"), array("q"), 0, {})
     believed: list[Point] = []
     doubted: list[tuple[Point, int]] = []
     restarts: list[int] = []
@@ -136,10 +154,9 @@ def clean_meter(readings: Points, records: Sequence[Record], zone: ZoneInfo) -> 
     last_doubt = max((time + DAY for (time, _, _), _ in doubted), default=-NEVER)
     meter.settled_from = max(meter.settled_from, last_doubt, -NEVER if outran_at is None else outran_at)
     meter.read_at = [time for time, _, source in believed if source == READING][-2:]
-    meter.doubts = MeterProblems(tuple(set_aside), tuple(restarts), tuple(rollovers), pace)
-    _place_carried(
-        meter, {place: value for place, (_, value, source) in enumerate(believed) if source == CARRIED}
-    )
+    meter.problems = MeterProblems(tuple(set_aside), tuple(restarts), tuple(rollovers), pace)
+    places = {place: value for place, (_, value, source) in enumerate(believed) if source == CARRIED}
+    meter.carried |= _place_carried(meter.times, meter.ages, places, 0, len(believed))
     return meter
 
 
@@ -147,37 +164,27 @@ def _carried(records: Sequence[Record]) -> list[Point]:
     return [(each.time, value, CARRIED) for each in records if (value := carried_value(each)) is not None]
 
 
-def _keep_pace(times: "array[int]", values: "array[int]") -> bool:
-    """Whether the values never fall, and never outrun the clock."""
-    if values[-1] > MAX_BELIEVABLE:
-        return False
-    if len(times) > _LOOP_UP_TO:
-        shown = np.frombuffer(values, np.int64)
-        leads = shown - np.frombuffer(times, np.int64)
-        return not np.count_nonzero((shown[1:] < shown[:-1]) | (leads[1:] - leads[:-1] > COARSE))
-    then, before = times[0], values[0]
-    for time, value in zip(times, values, strict=True):
-        if not 0 <= value - before <= time - then + COARSE:
-            return False
-        then, before = time, value
-    return True
+def _place_carried(
+    times: "array[int]", ages: "array[int]", values: dict[int, int], first: int, stop: int
+) -> Carried:
+    """A work order may have a date and no hour. Move its knot to when the meter could show its value.
 
-
-def _place_carried(meter: Meter, values: dict[int, int]) -> None:
-    """A work order may have a date and no hour. Move its knot to when the meter could show its value."""
-    times, ages = meter.times, meter.ages
+    The machine's knots are those from ``first`` up to ``stop``, and ``values`` has the work orders' by row.
+    """
+    carried: Carried = {}
     following = 0
     for place, value in values.items():
         own = time = times[place]
-        if place:
+        if place > first:
             following = max(following, place)
             while following in values:
                 following += 1
             time = max(time, times[place - 1] + ages[place] - ages[place - 1])
-            if following < len(times):
+            if following < stop:
                 time = min(time, times[following] - (ages[following] - ages[place]))
             times[place] = time = max(time, times[place - 1], min(own, times[place - 1] + 1))
-        meter.carried[own, value] = time, ages[place]
+        carried[own, value] = time, ages[place]
+    return carried
 
 
 def _segments(points: list[Point], records: Sequence[Record]) -> list[list[Point]]:

@@ -9,19 +9,17 @@ switches before it, and a change adds the new switches and takes the old ones aw
 may wrap around, so the order of the machines cannot matter.
 """
 
-from array import array
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stream.ledger.paged_series import Points
+from stream.ledger.points import PackedPoints, bounds_of, ranges
 from stream.ledger.units import HOUR, NEVER, Integers
 
 _MINUTE = 60_000
-_SLICE = 500_000
 _SMALL = 256
 _MOST_REMEMBERED = 12_000
 _EARLY_START = 51 * HOUR
@@ -36,42 +34,16 @@ class Runs(NamedTuple):
     end_age: Integers
     weight: Integers
 
-
-class Stretches:
-    """Gathers machines' knots, to turn them into runs together."""
-
-    def __init__(self) -> None:
-        self.times, self.ages, self._ends, self._weights = (array("q") for _ in range(4))
-
-    def add(self, knots: Points, weight: int = 1) -> None:
-        if len(knots[0]) > 1:
-            self.times += knots[0]
-            self.ages += knots[1]
-            self._ends.append(len(self.times))
-            self._weights.append(weight)
-
-    def runs(self) -> Runs:
-        """A run that is longer than the time between its knots starts early."""
-        # Left to itself numpy takes these for `longlong`, which `add.at` would convert one by one.
-        times, ages, ends, weights = (
-            np.frombuffer(each, np.int64) for each in (self.times, self.ages, self._ends, self._weights)
+    @classmethod
+    def of(cls, knots: PackedPoints, weight: int = 1, skipped: Integers | int = 0) -> "Runs":
+        """From each machine's knots after the ``skipped`` ones. A run too long for its time starts early."""
+        times, ages, bounds = knots
+        rows = ranges(bounds[:-1] + skipped, bounds_of(np.maximum(knots.counts - skipped - 1, 0)))
+        rows = rows[ages[rows + 1] != ages[rows]]
+        first, last = ages[rows], ages[rows + 1]
+        return cls(
+            np.minimum(times[rows], times[rows + 1] - last + first), first, last, np.full(len(rows), weight)
         )
-        gains = ages[1:] - ages[:-1]
-        gains[ends[:-1] - 1] = 0
-        rows = gains.nonzero()[0]
-        start = np.minimum(times[rows], times[rows + 1] - gains[rows])
-        return Runs(start, ages[rows], ages[rows + 1], weights[ends.searchsorted(rows, side="right")])
-
-
-def runs_of(stretches: Iterable[Points]) -> Iterator[Runs]:
-    """In slices of a bounded size."""
-    gathered = Stretches()
-    for knots in stretches:
-        gathered.add(knots)
-        if len(gathered.times) > _SLICE:
-            yield gathered.runs()
-            gathered = Stretches()
-    yield gathered.runs()
 
 
 class AgeScale(NamedTuple):
@@ -155,7 +127,7 @@ class PooledHours:
         knots_between: each machine's first knot, and those around a stretch of time.
     """
 
-    def __init__(self, scale: AgeScale, knots_between: Callable[[int, int], Iterable[Points]]) -> None:
+    def __init__(self, scale: AgeScale, knots_between: Callable[[int, int], Iterable[PackedPoints]]) -> None:
         self.scale = scale
         self.floor = -NEVER
         """Switches up to this time are kept as one."""
@@ -166,7 +138,7 @@ class PooledHours:
     def refill(self, floor: int) -> None:
         """Begin again from the machines' knots."""
         self.floor, self._ramps, self._remembered = floor, [], {}
-        for runs in runs_of(self._knots_between(floor - HOUR, NEVER)):
+        for runs in map(Runs.of, self._knots_between(floor - HOUR, NEVER)):
             self.add(runs, floor)
 
     def add(self, runs: Runs, floor: int) -> None:
@@ -212,7 +184,7 @@ class PooledHours:
 
     def _scan(self, moments: Sequence[int]) -> Integers:
         times, sums = np.array(moments, dtype=np.int64), self.scale.blank(len(moments) + 1)
-        for runs in runs_of(self._knots_between(moments[0] - HOUR, moments[-1] + _EARLY_START)):
+        for runs in map(Runs.of, self._knots_between(moments[0] - HOUR, moments[-1] + _EARLY_START)):
             switches, terms = self.scale.switches(runs)
             places = times.searchsorted(switches)
             for row, term in zip(sums, terms, strict=True):

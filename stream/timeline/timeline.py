@@ -1,24 +1,24 @@
-"""What is believed about a whole batch, kept up to date as its ledger changes."""
+"""Keeps a batch's validated history up to date as its ledger changes: ages, counted failures, the watermark."""
 
-from array import array
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Sequence
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
 
-from stream.ledger.ledger import Ledger
-from stream.ledger.machine_log import MachineLog
-from stream.ledger.paged_series import Points
+from stream.ledger.ledger import GroupChanges, Ledger
+from stream.ledger.points import PackedPoints, bounds_of, ranges
 from stream.ledger.units import DAY, NEVER, Integers
 from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.failures import CountedFailures
+from stream.timeline.group_reader import GroupUpdate, read_group
 from stream.timeline.late_first_readings import LateFirstReadings
-from stream.timeline.machine import Machine, read_machine
-from stream.timeline.pooled_hours import AgeScale, PooledHours, Ramp, Stretches
+from stream.timeline.machine import Machine
+from stream.timeline.machine_table import Columns, MachineGroup, MachineTable
+from stream.timeline.pooled_hours import AgeScale, PooledHours, Ramp, Runs
 from stream.timeline.rules import CountingRules
-from stream.timeline.snapshot import Roster, TimelineSnapshot
+from stream.timeline.snapshot import TimelineSnapshot
 from stream.timeline.used_meters import UsedMeterCheck
 from stream.timeline.watermark import Watermark, WatermarkTracker
 from stream.timeline.wrong_clocks import find_era
@@ -37,7 +37,7 @@ class TimelineUpdate(NamedTuple):
 
 
 class Timeline:
-    """Follows a ledger.
+    """The validated history of one ledger's machines.
 
     Args:
         scale: how the batch's norm measures ages.
@@ -52,35 +52,31 @@ class Timeline:
     def update(self) -> TimelineUpdate:
         """Take in what the ledger has merged since the last call."""
         ledger, before = self._ledger, self.watermark
-        changes = ledger.take_changes()
         declared = [each.time for each in ledger.statements.live if each.facts.type == "complete"]
         rules = self.rules._replace(era=find_era(ledger), complete=max(declared, default=-NEVER))
-        if anew := rules != self.rules or not self.machines:
+        if anew := rules != self.rules or not self._groups:
             self._start_over(rules)
-            changes = [(log, -NEVER) for log in ledger.machines.values()]
-        stretches = None if anew else Stretches()
-        same_until, gone, come = self._read(changes, stretches)
+        runs: list[Runs] | None = None if anew else []
+        same_until, gone, come = self._read(ledger.take_changes(everything=anew), runs)
         self.failures.replace(gone, come)
-        same_until = min(
-            same_until, self._fill_pools(stretches), *(each.stand - 1 for each in (*gone, *come))
-        )
+        same_until = min(same_until, self._fill_pools(runs), *(each.stand - 1 for each in (*gone, *come)))
         if before.hours_known != self.watermark.hours_known:
             same_until = min(same_until, before.hours_known, self.watermark.hours_known)
         return TimelineUpdate(-NEVER if anew else max(same_until, 1 - NEVER), gone, come)
 
     def snapshot(self) -> TimelineSnapshot:
         statements, refused = tuple(self._ledger.statements.live), self._ledger.refused()
-        dated = not self._undated or self._undated < len(self.machines)
-        counted = self.failures.all
-        used = self._unread_lives.used(
-            self.named, self.operated, len(counted), counted[0].time if counted else NEVER
+        table, counted = self.table._replace(groups=self._groups.copy()), self.failures.all
+        dated = not self._undated or self._undated < table.size
+        used = self._used_meters.used(
+            table, self.operated, len(counted), counted[0].time if counted else NEVER
         )
         return TimelineSnapshot(
-            self.machines.copy(), self.rules, self.watermark, statements, refused, used, dated, self._running
+            table, self.rules, self.watermark, statements, refused, used, dated, self._running
         )
 
     def named(self, name: str) -> Machine:
-        return self.machines[self.machines.row_of(name)]
+        return self.table.named(name)
 
     def credit(self, pool: PooledHours, moments: Sequence[int], doubting: bool = False) -> Integers | int:
         """The most that the live machines can have added to a pool's totals since they were last read.
@@ -91,27 +87,26 @@ class Timeline:
         doubted = self.watermark.doubted if doubting else None
         if not moments or (moments[-1] <= self.watermark.hours_known and not doubted):
             return 0
-        rows, starts = self.horizon.lagging(moments[-1])
+        rows, starts = self.watermarks.lagging(moments[-1])
         if doubted:
-            others = rows != self.machines.row_of(doubted.name)
-            rows = np.append(rows[others], self.machines.row_of(doubted.name))
+            others = rows != self.table.rows[doubted.name]
+            rows = np.append(rows[others], self.table.rows[doubted.name])
             starts = np.append(starts[others], doubted.stopped_at)
-        ages = [self.machines[row].end_age for row in rows.tolist()] if pool.scale.curved else []
+        ages = self.table.columns().end_age[rows] if pool.scale.curved else rows[:0]
         times = np.array(moments)
-        return pool.scale.totals(
-            times, Ramp.of(*pool.scale.open_switches(starts, np.array(ages, int))).at(times)
-        )
+        return pool.scale.totals(times, Ramp.of(*pool.scale.open_switches(starts, ages)).at(times))
 
     def half_heard(self, moment: int) -> list[str]:
         """The machines whose first readings, which may bear on a moment, seem yet to come."""
-        self._beginnings = self._beginnings or LateFirstReadings(self.machines, self._ledger, self.horizon)
+        self._beginnings = self._beginnings or LateFirstReadings(self.table, self._ledger, self.watermarks)
         return self._beginnings.half_heard(self.watermark, moment + _USUAL_LATENESS)
 
     def _start_over(self, rules: CountingRules) -> None:
         self.rules = rules
-        self.machines = Roster()
+        self._groups: list[MachineGroup] = []
+        self.table = MachineTable(self._groups, self._ledger.names, self._ledger.machines)
         self.failures = CountedFailures(self._scale.valid_to)
-        self.horizon = WatermarkTracker(rules)
+        self.watermarks = WatermarkTracker(rules)
         self.watermark = Watermark()
         self.operated = 0
         self.by_period = 0
@@ -120,70 +115,71 @@ class Timeline:
         """How many running machines have sent no reading."""
         self.suspects: set[str] = set()
         """The machines whose hours or failures may be missing or wrong."""
-        self._unread_lives = UsedMeterCheck()
+        self._used_meters = UsedMeterCheck()
         self._undated = self._running = 0
         self._beginnings = None
         self.normed_ages = (0, 0)
         """Σ (end − start) and Σ (end² − start²) over the machines' ages within a curved norm's range."""
-        knots = partial(_knots_between, self.machines)
-        self.hours = PooledHours(AgeScale(), knots)
-        self.normed = PooledHours(self._scale, knots) if self._scale.curved else self.hours
+        self.hours = PooledHours(AgeScale(), self.table.work_between)
+        self.normed = PooledHours(self._scale, self.table.work_between) if self._scale.curved else self.hours
 
-    def _read(self, changes: list[tuple[MachineLog, int]], stretches: Stretches | None) -> TimelineUpdate:
-        """Read the changed machines, and gather the stretches of work that they gain and lose."""
-        rules, machines, curved = self.rules, self.machines, self._scale.curved
-        same_until, rows, changed = NEVER, [], []
+    def _read(self, changes: dict[int, GroupChanges], runs: list[Runs] | None) -> TimelineUpdate:
+        """Read the changed machines, and gather the runs of work that they gain and lose."""
+        ledger, groups, same_until = self._ledger, self._groups, NEVER
         gone: list[FailureEntry] = []
         come: list[FailureEntry] = []
-        for log, since in changes:
-            row, before = machines.find(log.name)
-            machine, anchor, knots = read_machine(log, before, since, rules)
-            rows.append(row)
-            changed.append(machine)
-            self.operated += machine.end_age - before.end_age
-            if machine.life is not before.life:
-                self._beginnings = None
-                self.operated += before.life.start_age - machine.life.start_age
-                self.by_period += bool(machine.life.periods) - bool(before.life.periods)
-                self._running += machine.is_running - before.is_running
-                self.unread += machine.is_unread - before.is_unread
-                self._undated += machine.life.undated - before.life.undated
-                if machine.life.periods != before.life.periods or machine.life.undated != before.life.undated:
-                    same_until = 1 - NEVER
-                if machine.life.retirement != before.life.retirement:
-                    retirements = filter(None, (machine.life.retirement, before.life.retirement))
-                    same_until = min(same_until, *(each.time - 1 for each in retirements))
-                self._unread_lives.exchange(log.name, before.life.unread, machine.life.unread)
-            if machine.life is not before.life or machine.conflicts is not before.conflicts:
-                (self.suspects.add if machine.is_suspect else self.suspects.discard)(log.name)
-            if curved:
-                self._add_ages(before, -1)
-                self._add_ages(machine, 1)
-            if machine.failures is not before.failures:
-                shared = _shared(before.failures, machine.failures)
-                gone += [each for each in before.failures[shared:] if each.kind == "counted"]
-                come += [each for each in machine.failures[shared:] if each.kind == "counted"]
-            if stretches is not None:
-                same_until = min(same_until, _exchange(before, machine, anchor, knots, stretches))
-        machines.put(rows, changed)
-        self.watermark = self.horizon.update(rows, changed, machines, self._running)
+        groups += [MachineGroup()] * (len(ledger.readings) - len(groups))
+        for number, own in changes.items():
+            for update in read_group(ledger, number, groups[number], own, self.rules):
+                groups[number] = update.group
+                self._add_totals(update.before, -1, update.has_whole)
+                self._add_totals(update.after, 1, update.has_whole)
+                same_until = min(same_until, self._take_events(update, gone, come))
+                if runs is not None:
+                    same_until = min(same_until, _exchange(update, runs))
+            self.watermarks.take(number, Columns(*groups[number].figures))
+        self.watermark = self.watermarks.update(self.table, self._running)
         return TimelineUpdate(same_until, gone, come)
 
-    def _add_ages(self, machine: Machine, sign: int) -> None:
-        start, end = (
-            min(machine.life.start_age, self._scale.valid_to),
-            min(machine.end_age, self._scale.valid_to),
-        )
-        linear, squared = self.normed_ages
-        self.normed_ages = linear + sign * (end - start), squared + sign * (end * end - start * start)
+    def _add_totals(self, columns: Columns, sign: int, has_whole: bool) -> None:
+        self.operated += sign * int((columns.end_age - columns.start_age).sum())
+        if self._scale.curved:
+            start, end = np.minimum((columns.start_age, columns.end_age), self._scale.valid_to).tolist()
+            linear, squared = sum(end) - sum(start), sum(map(mul, end, end)) - sum(map(mul, start, start))
+            self.normed_ages = self.normed_ages[0] + sign * linear, self.normed_ages[1] + sign * squared
+        if has_whole:
+            self._beginnings = None
+            self._running += sign * int(np.count_nonzero(columns.is_running))
+            self.unread += sign * int(np.count_nonzero(columns.is_unread))
+            self._undated += sign * int(np.count_nonzero(columns.undated))
+            self._used_meters.add(columns, sign)
 
-    def _fill_pools(self, stretches: Stretches | None) -> int:
+    def _take_events(self, update: GroupUpdate, gone: list[FailureEntry], come: list[FailureEntry]) -> int:
+        """Gather the failures that no longer count and those that now do. Returns a time before all else."""
+        same_until = NEVER
+        for name, before, after, is_metered in update.events:
+            if after.periods != before.periods or after.undated != before.undated:
+                self.by_period += bool(after.periods) - bool(before.periods)
+                same_until = 1 - NEVER
+            if after.retirement != before.retirement:
+                retirements = filter(None, (after.retirement, before.retirement))
+                same_until = min(same_until, *(each.time - 1 for each in retirements))
+            is_suspect = after.conflicts or after.problems.meter.pace or (after.failures and not is_metered)
+            (self.suspects.add if is_suspect else self.suspects.discard)(name)
+            shared = _shared(before.failures, after.failures)
+            gone += [each for each in before.failures[shared:] if each.kind == "counted"]
+            come += [each for each in after.failures[shared:] if each.kind == "counted"]
+        return same_until
+
+    def _fill_pools(self, gathered: list[Runs] | None) -> int:
         """Returns a time up to which no pool has changed."""
         mark = self.watermark
         needed_from = max(
             min(mark.time, mark.present), mark.present - _LONGEST_KEPT - (self.rules.own_delay or 0)
         )
-        runs = stretches.runs() if stretches else None
+        if gathered == []:
+            return NEVER
+        runs = Runs(*map(np.concatenate, zip(*gathered, strict=True))) if gathered else None
         for pool in {self.hours, self.normed}:
             if runs is None or needed_from < pool.floor:
                 pool.refill(needed_from - _USUAL_LATENESS)
@@ -192,26 +188,34 @@ class Timeline:
         return -NEVER if runs is None else self.normed.scale.same_until(runs)
 
 
-def _knots_between(machines: Roster, start: int, end: int) -> Iterator[Points]:
-    """Each machine's first knot stands in for all its work before ``start``."""
-    for machine in machines:
-        times, ages = machine.knots.around(start, end)
-        yield array("q", [machine.life.start_time]) + times, array("q", [machine.life.start_age]) + ages
+def _exchange(update: GroupUpdate, runs: list[Runs]) -> int:
+    """Put the runs of the new knots in place of the old. Returns a time up to which nothing has changed."""
+    old, new, shared = update.old_knots, update.new_knots, _shared_knots(update.old_knots, update.new_knots)
+    skipped = np.maximum(shared - 1, 0)
+    runs.append(Runs.of(new, 1, skipped))
+    if (shared < old.counts).any():
+        runs.append(Runs.of(old, -1, skipped))
+    moved = (shared < np.maximum(old.counts, new.counts)).nonzero()[0]
+    begun, stayed = moved[shared[moved] == 0], moved[shared[moved] > 0]
+    times = [new.times[new.bounds[stayed] + skipped[stayed]]]
+    if len(begun):
+        times += [each.nth(each.times, 0, NEVER)[begun] - 1 for each in (old, new)]
+    differs = update.before.known_until != update.after.known_until
+    times += [update.before.known_until[differs], update.after.known_until[differs]]
+    every = np.concatenate(times)
+    return int(every.min(where=every > -NEVER, initial=NEVER))
 
 
-def _exchange(before: Machine, machine: Machine, anchor: int, knots: Points, stretches: Stretches) -> int:
-    """Put a machine's new knots in place of its old ones. Returns a time up to which it has not changed."""
-    if anchor == before.known_until == before.end_time > -NEVER:
-        stretches.add(knots)
-        return anchor
-    old = before.knots.around(anchor + 1, NEVER)
-    shared = min(_shared(old[0], knots[0]), _shared(old[1], knots[1]))
-    first = max(shared - 1, 0)
-    stretches.add((old[0][first:], old[1][first:]), -1)
-    stretches.add((knots[0][first:], knots[1][first:]))
-    moved = [each - 1 for each in (*old[0][:1], *knots[0][:1])] if not shared else [knots[0][first]]
-    known = [each for each in {before.known_until} ^ {machine.known_until} if each > -NEVER]
-    return min(known if old == knots else known + moved, default=NEVER)
+def _shared_knots(one: PackedPoints, other: PackedPoints) -> Integers:
+    """For each machine, how many knots the two begin with."""
+    bounds = bounds_of(np.minimum(one.counts, other.counts))
+    own, others = ranges(one.bounds[:-1], bounds), ranges(other.bounds[:-1], bounds)
+    (differing,) = (
+        (one.times[own] != other.times[others]) | (one.values[own] != other.values[others])
+    ).nonzero()
+    first = np.concatenate([differing, bounds[-1:]])[differing.searchsorted(bounds[:-1])]
+    result: Integers = np.minimum(first, bounds[1:]) - bounds[:-1]
+    return result
 
 
 def _shared(one: Sequence[object], other: Sequence[object]) -> int:

@@ -1,19 +1,16 @@
-"""How far a batch's evidence reaches, and which machines it waits for."""
+"""Tracks the watermark: the time up to which a batch's evidence is complete, and the machines it waits for."""
 
-from collections.abc import Iterable, Sequence
-from heapq import nlargest
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from stream.ledger import series
 from stream.ledger.units import DAY, NEVER, Integers
 from stream.timeline.current_time import find_present
 from stream.timeline.machine import Machine
+from stream.timeline.machine_table import Columns, MachineTable
 from stream.timeline.rules import CountingRules
 
-_NEWEST, _KNOWN_UNTIL = attrgetter("newest"), attrgetter("known_until")
-_WIDTH = 256
 _DOUBTED_LEAD = 2 * DAY
 
 
@@ -49,28 +46,40 @@ class Watermark(NamedTuple):
 
 
 class WatermarkTracker:
-    """Follows each machine's `known_until`, in groups whose least is kept, so that a change costs little."""
+    """Follows each machine's `known_until` and `newest`, with extremes by group, so a change costs little."""
 
     def __init__(self, rules: CountingRules) -> None:
         self._rules = rules
-        self._known = np.full((1, _WIDTH), -NEVER)
-        self._least = np.full(1, -NEVER)
-        """Of each group's live machines. It is out of date if it lies before `_live_from`."""
-        self._live = np.zeros(1, dtype=np.int64)
-        self._live_from = -NEVER
-        self._leaders: list[Machine] = []
+        self._known = self._newest = np.full((0, series.GROUP_SIZE), -NEVER)
+        self._least = self._live = self._latest = np.zeros(0, np.int64)
+        """For each group: the least of its live machines, their number, and its newest event.
 
-    def update(
-        self, rows: Sequence[int], changed: list[Machine], everyone: Iterable[Machine], running: int
-    ) -> Watermark:
-        """Take in the machines that changed, with their places among all. ``running`` are not retired."""
-        if rows:
-            self._set(rows, changed)
-            self._leaders = self._find_leaders(changed, everyone)
-        leaders, rules = self._leaders, self._rules
-        if not leaders:
+        The first two are out of date if the least lies before `_live_from`.
+        """
+        self._live_from = -NEVER
+
+    def take(self, group: int, columns: Columns) -> None:
+        """Note the figures of all the machines of a group that has changed."""
+        if (missing := group + 1 - len(self._least)) > 0:
+            self._known, self._newest, self._least, self._live, self._latest = (
+                np.concatenate([each, np.full((missing, *each.shape[1:]), -NEVER)])
+                for each in (self._known, self._newest, self._least, self._live, self._latest)
+            )
+        size = len(columns.newest)
+        self._known[group, :size], self._newest[group, :size] = columns.known_until, columns.newest
+        self._least[group], self._latest[group] = -NEVER, columns.newest.max()
+
+    def update(self, table: MachineTable, running: int) -> Watermark:
+        """The watermark after the changes that were taken. ``running`` machines are not retired."""
+        if not len(self._latest) or self._latest[group := int(self._latest.argmax())] == -NEVER:
             return Watermark()
-        leader, reached = leaders[0], leaders[1].newest if len(leaders) > 1 else -NEVER
+        leader, rules = (
+            table.machine(group * series.GROUP_SIZE + int(self._newest[group].argmax())),
+            self._rules,
+        )
+        rivals = np.concatenate([self._newest[group], self._latest[:group], self._latest[group + 1 :]])
+        rivals.partition(-2)
+        reached = int(rivals[-2])
         present, is_outrun = find_present(leader, reached, running - leader.is_running, rules.silence)
         last, lead = leader.newest, leader.newest - present
         newest, ahead = (present, leader.name) if is_outrun else (last, None)
@@ -78,12 +87,13 @@ class WatermarkTracker:
         known = self._least_from(live_from)
         if known == NEVER:
             # With nobody left to wait for, the hours are known as far as they will ever be.
-            known = max(max(each.known_until, each.end_time, _retired_at(each)) for each in everyone)
+            columns = table.columns()
+            known = int(np.max([columns.known_until, columns.end_time, columns.retired_at]))
         known = min(known, newest)
         time = max(known - (rules.own_delay or 0), min(known, rules.complete))
         second = present if is_outrun else max(leader.second_newest, present)
         doubted = None
-        if len(leaders) > 1 and leader.known_until > max(second + _DOUBTED_LEAD, rules.complete):
+        if reached > -NEVER and leader.known_until > max(second + _DOUBTED_LEAD, rules.complete):
             doubted = SuspectLeader(leader.name, min(leader.stopped_at, present if is_outrun else NEVER))
         return Watermark(time, known, newest, last, present, live_from, doubted, ahead, second)
 
@@ -92,19 +102,10 @@ class WatermarkTracker:
         groups = (self._least < time).nonzero()[0]
         known = self._known[groups]
         group, member = ((known >= self._live_from) & (known < time)).nonzero()
-        return groups[group] * _WIDTH + member, known[group, member]
+        return groups[group] * series.GROUP_SIZE + member, known[group, member]
 
     def live_count(self) -> int:
         return int(self._live.sum())
-
-    def _set(self, rows: Sequence[int], changed: list[Machine]) -> None:
-        if (missing := max(rows) // _WIDTH + 1 - len(self._least)) > 0:
-            self._known = np.vstack([self._known, np.full((missing, _WIDTH), -NEVER)])
-            self._least = np.append(self._least, np.full(missing, -NEVER))
-            self._live = np.append(self._live, np.full(missing, 0))
-        places = np.array(rows)
-        self._known.put(places, list(map(_KNOWN_UNTIL, changed)))
-        self._least[places // _WIDTH] = -NEVER
 
     def _least_from(self, live_from: int) -> int:
         if live_from < self._live_from:
@@ -116,14 +117,3 @@ class WatermarkTracker:
         self._least[groups] = known.min(axis=1, where=live, initial=NEVER)
         self._live[groups] = live.sum(axis=1)
         return int(self._least.min())
-
-    def _find_leaders(self, changed: list[Machine], everyone: Iterable[Machine]) -> list[Machine]:
-        """The two machines with the newest events."""
-        candidates = {each.name: each for each in (*self._leaders, *changed)}
-        fell_back = any(candidates[each.name].newest < each.newest for each in self._leaders)
-        leaders = nlargest(2, everyone if fell_back else candidates.values(), key=_NEWEST)
-        return [each for each in leaders if each.newest > -NEVER]
-
-
-def _retired_at(machine: Machine) -> int:
-    return machine.life.retirement.time if machine.life.retirement else -NEVER

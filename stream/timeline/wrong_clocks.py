@@ -1,11 +1,14 @@
 """Which dates to believe."""
 
-from itertools import chain, islice, pairwise
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from stream.ledger.ledger import Ledger
-from stream.ledger.machine_log import MachineLog
+from stream.ledger.series import by_group
 from stream.ledger.units import DAY, NEVER, YEAR, to_datetime
 
 # A GPS week rollover moves a clock by 19.6 years, and a reset clock goes back to 2000 or earlier.
@@ -37,9 +40,11 @@ def find_era(ledger: Ledger) -> Era:
         return Era()
 
     def is_shared(part: list[int]) -> bool:
-        start, end = part[0] * YEAR, (part[-1] + 1) * YEAR
-        witnesses = (log for log in ledger.machines.values() if _has_event_between(log, start, end))
-        return len(list(islice(witnesses, 2))) == 2
+        witnesses: set[str] = set()
+        for name in _machines_between(ledger, part[0] * YEAR, (part[-1] + 1) * YEAR):
+            if len(witnesses := witnesses | {name}) == 2:
+                return True
+        return False
 
     parts.sort(
         key=lambda part: (-sum(map(events_by_year.__getitem__, part)), abs(part[-1] - _TIE_BREAK_YEAR))
@@ -51,9 +56,15 @@ def find_era(ledger: Ledger) -> Era:
     )
 
 
-def _has_event_between(log: MachineLog, start: int, end: int) -> bool:
-    times, _ = log.readings.around(start, start)
-    return any(start <= time < end for time in chain(times, (each.time for each in log.live)))
+def _machines_between(ledger: Ledger, start: int, end: int) -> Iterator[str]:
+    """Those with an event in that time. One may come twice."""
+    for number, part, slots in by_group(np.arange(len(ledger.names))):
+        readings = ledger.readings[number].around(slots, start, start)
+        rows = readings.counted((start <= readings.times) & (readings.times < end)).nonzero()[0] + part.start
+        yield from map(ledger.names.__getitem__, rows.tolist())
+    yield from (
+        log.name for log in ledger.logs.values() if any(start <= each.time < end for each in log.live)
+    )
 
 
 def may_be_date_only(time: int, zone: ZoneInfo) -> bool:

@@ -50,7 +50,7 @@ class Observed(NamedTuple):
 
     @classmethod
     def of(cls, snapshot: VerdictSnapshot) -> Self:
-        spans = snapshot.timeline.spans
+        spans = snapshot.timeline.columns
         worked = spans.end_age > spans.start_age
         starts, ends = np.sort(spans.start_age[worked]) / HOUR, np.sort(spans.end_age[worked]) / HOUR
         gaps = np.flatnonzero(starts[1:] > ends[:-1])

@@ -13,11 +13,11 @@ from collections.abc import Callable, Iterator, Sequence, Set
 from functools import cache, partial
 
 from stream.config.batch import BatchPlan
+from stream.ledger.thinning import Marks
 from stream.ledger.units import NEVER, from_hours, to_datetime
 from stream.report.verdicts import HoldCode
 from stream.report.wording import delay, figure
 from stream.timeline.failure_counting import FailureEntry
-from stream.timeline.machine import Machine
 from stream.timeline.snapshot import TimelineSnapshot
 from stream.timeline.timeline import Timeline
 from stream.verdicts.holds import Hold, in_order
@@ -82,9 +82,9 @@ def _for_doubtful_hours(walk: SprtPath, timeline: Timeline, cautious: Cautious) 
 
     def doubt(failure: FailureEntry) -> HoldCode | None:
         machine = timeline.named(failure.machine)
-        if not machine.knots.times or (failure.loose and failure.time <= timeline.rules.complete):
+        if not machine.is_metered or (failure.loose and failure.time <= timeline.rules.complete):
             return "no_hours"
-        if machine.life.findings.meter.pace:
+        if machine.problems.meter.pace:
             return "meter_unit"
         return (
             "meter_stuck"
@@ -151,7 +151,7 @@ def _for_first_readings(moment: int, timeline: Timeline, frozen: TimelineSnapsho
         return []
 
     def machines() -> list[str]:
-        return [each.name for each in frozen.machines if each.is_unread or each.name in half_heard]
+        return sorted({*frozen.named(frozen.columns.is_unread), *half_heard})
 
     return [Hold("first_readings_due", machines, partial(_awaited, moment + rules.silence))]
 
@@ -166,15 +166,15 @@ def _until(time: int, frozen: TimelineSnapshot, late: float) -> Iterator[Hold]:
 def _hours_due(time: int, frozen: TimelineSnapshot, unread: Set[str] = frozenset()) -> Hold:
     """For the live machines' hours up to a time, and for another reading of each that is ``unread``."""
 
-    def lagging() -> list[Machine]:
-        since = frozen.watermark.live_from
-        return [each for each in frozen.machines if since <= each.known_until < time or each.name in unread]
+    def lagging() -> Marks:
+        known = frozen.columns.known_until
+        return (frozen.watermark.live_from <= known) & (known < time)
 
     def awaited() -> str:
-        known = [] if unread else [each.known_until for each in lagging()]
+        known = [] if unread else frozen.columns.known_until[lagging()].tolist()
         return _awaited(max(known) + frozen.rules.silence) if known else ""
 
-    return Hold("hours_due", lambda: [each.name for each in lagging()], awaited)
+    return Hold("hours_due", lambda: sorted({*frozen.named(lagging()), *unread}), awaited)
 
 
 def _events_due(time: int, late: float) -> Hold:

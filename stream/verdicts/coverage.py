@@ -3,6 +3,7 @@
 They mostly come from two systems. Hours whose failures are not on record flatter a batch.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from math import expm1, log
 
@@ -24,8 +25,8 @@ _ROUGHNESS = 3
 
 def unmetered_failures(timeline: TimelineSnapshot) -> int:
     """How many failures are not counted because their machines have no meter value at all."""
-    unmetered = (each for each in timeline.everyone if each.failures and not each.knots.times)
-    return sum(failure.kind == "outside" for each in unmetered for failure in each.failures)
+    outside = Counter(each.machine for each in timeline.incidents if each.kind == "outside")
+    return sum(count for name, count in outside.items() if not timeline.machine(name).is_metered)
 
 
 def blank_stretches(
@@ -54,7 +55,7 @@ def blank_stretches(
 
 def coverage_notices(timeline: TimelineSnapshot, keys: BatchKeys) -> Iterator[Notice]:
     """A warning for each of the `blank_stretches`."""
-    count, whole = len(timeline.failures), int((timeline.spans.end_age - timeline.spans.start_age).sum())
+    count, whole = len(timeline.failures), int((timeline.columns.end_age - timeline.columns.start_age).sum())
     early, late = blank_stretches(timeline, keys, count, whole, whole)
 
     def lacking(worked: int) -> str:
@@ -85,11 +86,11 @@ def _worked(timeline: TimelineSnapshot, start: int, end: int, least: float) -> i
 
     Reading every machine's old knots takes long, so a rough figure comes first.
     """
-    spans = timeline.spans
+    spans = timeline.columns
     begins, ends = spans.start_time.astype(float), spans.end_time.astype(float)
     inside = (np.minimum(ends, end) - np.maximum(begins, start)).clip(min=0) / (ends - begins).clip(min=1)
     if _ROUGHNESS * inside @ (spans.end_age - spans.start_age) < least:
         return 0
-    machines = (timeline.machines[row] for row in np.flatnonzero(inside).tolist())
-    worked = sum(each.age_at(end) - each.age_at(max(start, each.life.start_time)) for each in machines)
+    rows, starts = timeline.rows[inside != 0], np.maximum(spans.start_time[inside != 0], start)
+    worked = int((timeline.table.ages_at(rows, end) - timeline.table.ages_at(rows, starts)).sum())
     return worked if worked >= max(least, 1) else 0

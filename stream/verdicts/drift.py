@@ -49,8 +49,8 @@ class DriftMonitor:
             return [-NEVER]
         mark, ahead = timeline.watermark, timeline.watermark.present - _PUNCTUAL
         if mark.time < ahead and timeline.rules.own_delay is None and not timeline.by_period:
-            lagging, _ = timeline.horizon.lagging(ahead)
-            if len(lagging) <= _FEW * timeline.horizon.live_count():
+            lagging, _ = timeline.watermarks.lagging(ahead)
+            if len(lagging) <= _FEW * timeline.watermarks.live_count():
                 return [mark.time, ahead]
         return [mark.time]
 

@@ -47,13 +47,13 @@ def machine_rows(snapshot: VerdictSnapshot, only: Collection[str] | None = None)
     )
 
     def row(machine: Machine) -> MachineRow:
-        start, end = (min(age, norm.valid_to) / HOUR for age in (machine.life.start_age, machine.end_age))
+        start, end = (min(age, norm.valid_to) / HOUR for age in (machine.start_age, machine.end_age))
         expected = max((end - start) * (norm.curve.a * (end + start) + norm.curve.b), 0)
         counted = [each.age for each in machine.failures if each.kind == "counted"]
         return MachineRow(
             machine=machine.name,
             state=_state(machine, snapshot),
-            operating_hours=(machine.end_age - machine.life.start_age) / HOUR,
+            operating_hours=(machine.end_age - machine.start_age) / HOUR,
             age_hours=machine.end_age / HOUR,
             failures=len(counted),
             expected_failures=expected,
@@ -72,7 +72,7 @@ def machine_rows(snapshot: VerdictSnapshot, only: Collection[str] | None = None)
 def _state(
     machine: Machine, snapshot: VerdictSnapshot
 ) -> Literal["running", "silent", "withdrawn", "worn_out", "no_evidence"]:
-    if retirement := machine.life.retirement:
+    if retirement := machine.retirement:
         return "worn_out" if retirement.facts.reason == "worn_out" else "withdrawn"
     if snapshot.watermark.is_silent(machine):
         return "silent"
@@ -218,7 +218,7 @@ class Listing:
         )
 
     def _meter(self, machine: str, events: Iterable[Event]) -> Iterator[MeterRow]:
-        findings = self.snapshot.timeline.machine(machine).life.findings
+        findings = self.snapshot.timeline.machine(machine).problems
         doubted, misdated = {point[:2] for point in findings.meter.set_aside}, set(findings.wrong_clock)
         for event in events:
             if not isinstance(event, Reading | Failure | Retired):

@@ -16,9 +16,9 @@ def ready_at(timeline: TimelineSnapshot, plan: BatchPlan, time: int) -> int:
     """
     if not plan.min_hours_per_machine:
         return time
-    metered = (each for each in timeline.machines if each.knots.times)
-    for machine in sorted(metered, key=lambda each: each.life.start_time):
-        if time == NEVER or machine.life.start_time > time + from_hours(plan.report_delay):
+    metered = (each for each in timeline.machines if each.is_metered)
+    for machine in sorted(metered, key=lambda each: each.start_time):
+        if time == NEVER or machine.start_time > time + from_hours(plan.report_delay):
             break
         time = max(time, _done_at(machine, _goal(machine, timeline, plan.min_hours_per_machine)))
     return time
@@ -29,15 +29,13 @@ def short_of(timeline: TimelineSnapshot, hours: float) -> list[str]:
     return [
         each.name
         for each in timeline.machines
-        if each.knots.times and each.end_age < _goal(each, timeline, hours) and _left_at(each) == NEVER
+        if each.is_metered and each.end_age < _goal(each, timeline, hours) and _left_at(each) == NEVER
     ]
 
 
 def _goal(machine: Machine, timeline: TimelineSnapshot, hours: float) -> int:
     start = timeline.rules.test_from
-    return (
-        machine.age_at(start) if start > machine.life.start_time else machine.life.start_age
-    ) + from_hours(hours)
+    return (machine.age_at(start) if start > machine.start_time else machine.start_age) + from_hours(hours)
 
 
 def _done_at(machine: Machine, goal: int) -> int:
@@ -50,6 +48,6 @@ def _done_at(machine: Machine, goal: int) -> int:
 
 def _left_at(machine: Machine) -> int:
     """In a table of ages every record ends, and only wearing out ends a machine's service."""
-    retirement = machine.life.retirement
-    has_left = retirement and (not machine.life.undated or retirement.facts.reason == "worn_out")
+    retirement = machine.retirement
+    has_left = retirement and (not machine.undated or retirement.facts.reason == "worn_out")
     return retirement.time if retirement and has_left else NEVER

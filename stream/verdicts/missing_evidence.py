@@ -18,7 +18,7 @@ from stream.verdicts.holds import Hold
 
 def _unmetered_since(machine: Machine) -> int:
     """Its failures do not count, and its hours may be counting under another spelling of its name."""
-    if machine.knots.times or not machine.is_running:
+    if machine.is_metered or not machine.is_running:
         return NEVER
     return min((each.time for each in machine.failures if each.kind == "outside"), default=NEVER)
 
@@ -28,7 +28,7 @@ def _hidden_since(machine: Machine) -> int:
 
 
 def _wrong_unit_since(machine: Machine) -> int:
-    return machine.life.start_time if machine.life.findings.meter.pace else NEVER
+    return machine.start_time if machine.problems.meter.pace else NEVER
 
 
 _OF_MACHINES: dict[HoldCode, Callable[[Machine], int]] = {

@@ -18,7 +18,7 @@ class Reported:
     """It ends where an acceptance can be confirmed: `report_delay_hours` before the batch's present."""
 
     def __init__(self, timeline: TimelineSnapshot, norm: Norm, plan: BatchPlan) -> None:
-        self._belief, self._norm, self._plan = timeline, norm, plan
+        self._timeline, self._norm, self._plan = timeline, norm, plan
         mark, rules = timeline.watermark, timeline.rules
         waited = mark.time if rules.own_delay is not None else mark.present - from_hours(plan.report_delay)
         self._until = max(waited, rules.complete) if timeline.dated else NEVER
@@ -35,20 +35,20 @@ class Reported:
         return any(ratio_verdict(failures, each, risk) == "below" for each in expected)
 
     def _ages(self) -> Iterator[tuple[Integers, Integers]]:
-        if self._until > self._belief.first_time:
-            spans = self._belief.spans
+        if self._until > self._timeline.first_time:
+            spans = self._timeline.columns
             since = np.maximum(spans.end_time, self._until) - self._until
             yield spans.start_age, np.maximum(spans.end_age - since, spans.start_age)
             yield self._exact_ages
 
     @lazy
     def _exact_ages(self) -> tuple[Integers, Integers]:
-        window = self._belief.window(self._until, self._until)
+        window = self._timeline.window(self._until, self._until)
         return window.start_ages, window.ages_at(self._until)
 
     @lazy
     def _failures(self) -> list[FailureEntry]:
-        return [each for each in self._belief.failures if each.time <= self._until]
+        return [each for each in self._timeline.failures if each.time <= self._until]
 
     @lazy
     def _counts(self) -> Counter[Scope]:

@@ -54,7 +54,7 @@ class VerdictSnapshot:
     @property
     def is_large(self) -> bool:
         """Whether going over all its machines and failures takes long enough to delay an alert."""
-        return len(self.timeline.machines) + self.failures >= 3_000
+        return self.timeline.table.size + self.failures >= 3_000
 
     @property
     def watermark(self) -> Watermark:
@@ -151,7 +151,7 @@ class VerdictSnapshot:
             sentence=batch_sentence(
                 sequential, self.mtbf, self.norm_curve, self.drift, unmetered_failures(timeline)
             ),
-            machines=len(timeline.machines),
+            machines=len(timeline.rows),
             silent_machines=len(timeline.silent),
             operating_hours=self.operating_hours,
             failures=self.failures,

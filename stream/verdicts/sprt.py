@@ -102,7 +102,7 @@ class Sprt:
         if failure.stand > time or (time > timeline.watermark.hours_known and not as_before):
             return False
         if time not in self._all_read:
-            self._all_read[time] = all(each.is_known_at(time) for each in timeline.machines)
+            self._all_read[time] = all(each.is_known_at(time) for each in timeline.table.machines())
         return self._all_read[time] and timeline.named(failure.machine).age_at(time) == failure.age
 
     def _reaches(self, moments: list[int], credited: bool) -> list[Exposure]:

@@ -58,8 +58,8 @@ def _looks(
     """
     machines, start = timeline.machines, timeline.rules.test_from
     times = {max(each.end_time for each in machines), *(each.time for each in failures[-1:])}
-    if not any(each.life.undated and len(each.life.periods) == 1 for each in machines):
-        times.update(period.end for each in machines for period in each.life.periods)
+    if not any(each.undated and len(each.periods) == 1 for each in machines):
+        times.update(period.end for each in machines for period in each.periods)
         timed = (each for each in failures if not timeline.machine(each.machine).period_of(each))
         times.update(each.time - early for each in timed for early in (0, 1))
     elif len(times) > 1:
@@ -73,9 +73,9 @@ def _looks(
 
 def _ages(machine: Machine, start: int, looks: Integers) -> Integers:
     """Its age when the test began, and at each look but for the hours of a period that has not ended."""
-    if not machine.knots.times:
+    if not machine.is_metered:
         return np.zeros(len(looks) + 1, dtype=np.int64)
-    for period in machine.life.periods:
+    for period in machine.periods:
         looks = np.where((period.start < looks) & (looks < period.end), period.start, looks)
         start = period.end if period.start < start < period.end else start
     times, ages = machine.knots.around(-NEVER, int(looks.max()))

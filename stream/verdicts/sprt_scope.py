@@ -19,22 +19,22 @@ def covers_of(walk: SprtPath, timeline: TimelineSnapshot, valid_to: int) -> Cove
     start, decision = timeline.rules.test_from, walk.decision
     if decision:
         window = timeline.window(decision.moment, decision.moment)
-        names, first, begun = window.names, window.start_ages, window.times[window.first] <= decision.moment
+        rows, first = window.rows, window.start_ages
+        begun = window.knots.nth(window.knots.times, 0) <= decision.moment
         last = window.running_ages_at(decision.moment) if decision.failure else window.ages_at(decision.time)
     else:
-        spans = timeline.spans
-        names, first, last = [each.name for each in timeline.machines], spans.start_age, spans.end_age
-        begun = np.ones(len(names), dtype=bool)
+        rows, first, last = timeline.rows, timeline.columns.start_age, timeline.columns.end_age
+        begun = np.ones(len(rows), dtype=bool)
     if start > -NEVER:
-        window = timeline.window(start, start)
-        ages = dict(zip(window.names, window.ages_at(start).tolist(), strict=True))
-        first = np.array([ages.get(name, 0) for name in names], dtype=np.int64)
+        window, ages = timeline.window(start, start), np.zeros(timeline.table.size, np.int64)
+        ages[window.rows] = window.ages_at(start)
+        first = ages[rows]
     last = np.minimum(last, valid_to)
     if not (ran := last > first).any():
         return None
     return Covers(
         machines=int(ran.sum()),
-        names=tuple(sorted(names[row] for row in np.flatnonzero(ran).tolist())[:_MOST_NAMED]),
+        names=tuple(sorted(map(timeline.table.names.__getitem__, rows[ran].tolist()))[:_MOST_NAMED]),
         idle_machines=int((begun & ~ran).sum()),
         from_hours=int(first[ran].min()) / HOUR,
         to_hours=int(last[ran].max()) / HOUR,

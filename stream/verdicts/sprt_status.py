@@ -56,7 +56,7 @@ class SprtStatus:
     @lazy
     def now(self) -> PathPoint:
         timeline = self.timeline
-        reach = self.norm.reach(timeline.spans.start_age, timeline.spans.end_age).since(self._origin)
+        reach = self.norm.reach(timeline.columns.start_age, timeline.columns.end_age).since(self._origin)
         count = sum(each.stand >= self.start and self.norm.is_tested(each) for each in timeline.failures)
         return PathPoint(timeline.watermark.newest_event, reach, count)
 

@@ -56,18 +56,18 @@ def by_system(history: History, failures: Sequence[Facts], most: int) -> dict[st
 
 def shared_machines(first: LifeData, second: LifeData) -> list[str]:
     """The machines that two batches both observe at some ages, where their meters show them to be one."""
-    others = {each.name: each for each in second.believed} if first.dated and second.dated else {}
+    others = {each.name: each for each in second.timelines()} if first.dated and second.dated else {}
     return [
-        each.name for each in first.believed if each.name in others and _is_shared(each, others[each.name])
+        each.name for each in first.timelines() if each.name in others and _is_shared(each, others[each.name])
     ]
 
 
 def _is_shared(one: Machine, other: Machine) -> bool:
     """The later record goes on where the earlier one ends, or the two agree wherever both are read."""
-    if min(one.end_age, other.end_age) - max(one.life.start_age, other.life.start_age) <= COARSE:
+    if min(one.end_age, other.end_age) - max(one.start_age, other.start_age) <= COARSE:
         return False
-    earlier, later = sorted((one, other), key=lambda each: each.life.first_value)
-    begun, ended = later.life.first_value, min(earlier.end_time, later.end_time)
+    earlier, later = sorted((one, other), key=lambda each: each.first_value)
+    begun, ended = later.first_value, min(earlier.end_time, later.end_time)
     if begun >= ended:
         return later.age_at(begun) >= earlier.end_age
     # New machines that work like hours agree too, so a record from 0 h proves nothing.

@@ -34,7 +34,7 @@ def _silent(evidence: LifeData) -> NDArray[np.bool_]:
     silent = ~evidence.retired & (evidence.hours_since_end - evidence.lead_hours > 24 * PARKED_AFTER_DAYS)
     if not silent.any():
         return silent
-    gap = evidence.calendar_hours / np.maximum(evidence.meter_values() - 1, 1)
+    gap = evidence.calendar_hours / np.maximum(evidence.meter_values - 1, 1)
     silent &= evidence.hours_since_end > np.where(evidence.open_ended, FAILURE_GAPS, READING_GAPS) * gap
     if evidence.now is not None:
         lately = evidence.failure_times >= evidence.now.timestamp() - PARKED_AFTER_DAYS * 86_400

@@ -14,7 +14,7 @@ from stream.ledger.units import DAY, HOUR, from_hours, to_datetime
 from stream.report.base import Notice
 from stream.report.wording import counted, figure, some_of
 from stream.timeline.failure_counting import FailureEntry
-from stream.timeline.machine import Machine
+from stream.timeline.machine import NO_PROBLEMS, Machine
 from stream.timeline.snapshot import TimelineSnapshot
 from stream.verdicts.coverage import coverage_notices
 
@@ -30,11 +30,11 @@ def _when(time: int) -> str:
 
 
 def _at(machine: Machine, time: int) -> str:
-    return "" if machine.life.undated else f" at {_when(time)}"
+    return "" if machine.undated else f" at {_when(time)}"
 
 
 def _newest(machine: Machine, times: Sequence[int]) -> str:
-    if times and machine.life.undated:
+    if times and machine.undated:
         return "once" if len(times) == 1 else f"{len(times):,} times"
     return (
         f"{len(times):,}, the newest at {_when(times[-1])}" if len(times) > 1 else "".join(map(_when, times))
@@ -42,7 +42,7 @@ def _newest(machine: Machine, times: Sequence[int]) -> str:
 
 
 def _set_aside(machine: Machine) -> str:
-    if not (points := machine.life.findings.meter.set_aside):
+    if not (points := machine.problems.meter.set_aside):
         return ""
     time, value, _ = max(points)
     more = f"{len(points):,} values, the newest " if len(points) > 1 else ""
@@ -50,7 +50,7 @@ def _set_aside(machine: Machine) -> str:
 
 
 def _unit(machine: Machine) -> str:
-    if (pace := machine.life.findings.meter.pace) is None:
+    if (pace := machine.problems.meter.pace) is None:
         return ""
     units = ((10, "tenths of an hour"), (60, "minutes"), (3600, "seconds"))
     guess = next((unit for most, unit in units if pace <= most * 1.05), "milliseconds")
@@ -69,7 +69,7 @@ def _seen_failures(machine: Machine) -> list[FailureEntry]:
     """Those that count, have a time of their own, and are no later than the newest meter value."""
     end = machine.end_time
     seen = [each for each in machine.failures if each.kind == "counted" and each.time <= end]
-    return [each for each in seen if not machine.period_of(each)] if machine.life.periods else seen
+    return [each for each in seen if not machine.period_of(each)] if machine.periods else seen
 
 
 def stuck_failures(machine: Machine) -> list[FailureEntry]:
@@ -78,7 +78,7 @@ def stuck_failures(machine: Machine) -> list[FailureEntry]:
     Failures after the newest reading say nothing about the meter, unless they carry its value.
     """
     failures = machine.failures
-    if len(failures) < 2 or machine.life.undated or len(set(map(_AGE, failures))) == len(failures):
+    if len(failures) < 2 or machine.undated or len(set(map(_AGE, failures))) == len(failures):
         return []
     for _, group in groupby(reversed(_seen_failures(machine)), key=_AGE):
         same = list(group)[::-1]
@@ -109,7 +109,7 @@ def _flaws(machine: Machine) -> str:
 
 def _outside(machine: Machine) -> str:
     times = [each.time for each in machine.failures if each.kind == "outside"]
-    if times and not machine.knots.times:
+    if times and not machine.is_metered:
         return f"{len(times):,}, and it has no meter value"
     return _newest(machine, times) if times else ""
 
@@ -147,13 +147,13 @@ _KINDS = (
     ),
     _Kind(
         "meter_restarted",
-        lambda machine: _newest(machine, machine.life.findings.meter.restarts),
+        lambda machine: _newest(machine, machine.problems.meter.restarts),
         "The meter jumped and ran on from there, and no hours were credited across the jump",
         "If it was replaced, send a meter_change event.",
     ),
     _Kind(
         "meter_rolled_over",
-        lambda machine: _newest(machine, machine.life.findings.meter.rollovers),
+        lambda machine: _newest(machine, machine.problems.meter.rollovers),
         "The meter ran over its top and began again from 0, and its hours were followed across that",
         "If it was replaced instead, send a meter_change event.",
     ),
@@ -172,7 +172,7 @@ _KINDS = (
     ),
     _Kind(
         "wrong_clock",
-        lambda machine: _newest(machine, machine.life.findings.wrong_clock),
+        lambda machine: _newest(machine, machine.problems.wrong_clock),
         "Dates that lie decades from the rest of the batch were not believed",
         "Check the machine's clock, void these events and send them with the right time.",
     ),
@@ -184,7 +184,7 @@ _KINDS = (
     ),
     _Kind(
         "ran_after_retirement",
-        lambda machine: "meter still running" * machine.life.findings.ran_after_retirement,
+        lambda machine: "meter still running" * machine.problems.ran_after_retirement,
         "Hours after a machine's retirement were not counted",
         "If it is back in service, void its retired event.",
     ),
@@ -207,14 +207,15 @@ def data_notices(timeline: TimelineSnapshot, plan: BatchKeys) -> Iterator[Notice
         yield _refusal_notice(timeline.refused)
     if timeline.used:
         yield used_meters_notice(timeline.used)
-    failed = [each for each in timeline.everyone if each.failures]
-    doubtful = [each for each in timeline.everyone if each.conflicts or each.has_findings]
+    eventful = timeline.eventful
+    failed = [each for each in eventful if each.failures]
+    doubtful = [each for each in eventful if each.conflicts or each.problems is not NO_PROBLEMS]
     for code, detail_of, problem, remedy in _KINDS:
         machines = failed if detail_of in (_stuck, _outside, _flaws) else doubtful
         if found := {each.name: detail for each in machines if (detail := detail_of(each))}:
             details = some_of([f"{name} ({detail})" for name, detail in found.items()])
             if detail_of is _outside and (
-                unmetered := sum(not timeline.machine(name).knots.times for name in found)
+                unmetered := sum(not timeline.machine(name).is_metered for name in found)
             ):
                 remedy = _NO_METER if unmetered == len(found) else f"{_NO_METER} {remedy}"
             yield Notice(code=code, message=f"{problem}: {details}. {remedy}", machines=tuple(found))
@@ -268,14 +269,14 @@ def _cluster_notice(
     timeline: TimelineSnapshot, machines: Sequence[Machine], plan: BatchKeys
 ) -> Iterator[Notice]:
     """Count the failures that closely follow another, against what each machine's own rate would give."""
-    hours = int((timeline.spans.end_age - timeline.spans.start_age).sum()) / HOUR
+    hours = int((timeline.columns.end_age - timeline.columns.start_age).sum()) / HOUR
     if plan.same_failure_hours or not hours or not timeline.failures:
         return
     close, by_chance, names = 0, 0.0, []
     width = min(_CLOSE_HOURS, hours / len(timeline.failures) / 10)
     for machine in machines:
         ages = [each.age for each in _seen_failures(machine)]
-        worked = (machine.end_age - machine.life.start_age) / HOUR
+        worked = (machine.end_age - machine.start_age) / HOUR
         if len(ages) > 1 and worked > width:
             own = len([gap for gap in map(sub, ages[1:], ages) if gap <= width * HOUR])
             close += own
@@ -297,7 +298,7 @@ def _norm_notices(timeline: TimelineSnapshot, plan: BatchPlan) -> Iterator[Notic
     curve = plan.norm
     if curve.valid_to is not None:
         last = from_hours(curve.valid_to)
-        if names := [each.name for each in timeline.machines if each.end_age > last]:
+        if names := timeline.named(timeline.columns.end_age > last):
             yield Notice(
                 code="past_norm_range",
                 message=f"The norm curve ends at {figure(curve.valid_to)} h. Later hours and failures of "

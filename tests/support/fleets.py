@@ -79,7 +79,7 @@ def evidence_of(history, details=None, **fields):
         "recent_hours_per_day": lambda: np.full(len(names), 8.0),
         "hours_since_end": np.zeros(len(names)),
         "failure_times": np.zeros(history.failure_hours.size),
-        "meter_values": lambda: np.full(len(names), 2),
+        "meter_values": np.full(len(names), 2),
         "open_ended": np.zeros(len(names), dtype=bool),
         "retired": fields.get("worn_out", np.zeros(len(names), dtype=bool)),
         "now": None,

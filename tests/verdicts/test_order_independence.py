@@ -99,11 +99,11 @@ def messy_fleet(chance):
 
 
 # With small pages, these short histories leave memory and are read again as long ones are.
-@patch("stream.ledger.paged_series.PAGE_POINTS", 4)
-@patch("stream.ledger.paged_series.RECENT_POINTS", 2)
+@patch("stream.ledger.series.PAGE_POINTS", 4)
+@patch("stream.ledger.series.RECENT_POINTS", 2)
 @patch("stream.timeline.pooled_hours._SMALL", 2)
-@patch("stream.timeline.watermark._WIDTH", 2)
-@patch("stream.timeline.snapshot._CHUNK", 3)
+@patch("stream.ledger.series.GROUP_SIZE", 3)
+@patch("stream.ledger.series._PAGES_AT_ONCE", 5)
 def check_seed(seed, keys):
     chance = random.Random(seed)
     events, config = messy_fleet(chance), configure(**keys)
