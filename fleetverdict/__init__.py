@@ -1,4 +1,4 @@
-"""Reliability verdicts for batches of machines, from Python.
+"""The Python API, which gives reliability verdicts for batches of machines.
 
 >>> import fleetverdict
 >>> reports = fleetverdict.evaluate(
@@ -16,7 +16,7 @@
 from importlib.metadata import version
 
 from fleetverdict.descriptions import Description, Descriptions
-from fleetverdict.judging import ReadingWarning, describe, evaluate
+from fleetverdict.evaluation import ReadingWarning, describe, evaluate
 from fleetverdict.planning import Plan, plan
 from fleetverdict.reports import Report, Reports
 from stream.errors import FleetverdictError, InputError

@@ -1,11 +1,11 @@
-"""What `describe` returns: all that can be said of a batch without a norm."""
+"""The results of `describe`: all that can be said of a batch without a norm."""
 
 from collections.abc import Sequence
 from typing import Self
 
 from fleetverdict import notebook
-from fleetverdict.frames import Table, chosen
-from fleetverdict.reports import ByBatch, OfBatch
+from fleetverdict.frames import TypedTable, chosen
+from fleetverdict.reports import BatchResult, ResultsByBatch
 from fleetverdict.tables import NORM_COLUMNS, TABLES
 from stream.report import description
 from stream.verdicts.description import describe
@@ -15,8 +15,8 @@ from stream.verdicts.snapshot import VerdictSnapshot
 _TABLES = {name: table for name, table in TABLES.items() if name != "test"}
 
 
-class Description(OfBatch, description.Description):
-    """One batch. `model_dump(mode="json")` gives what the command gives when it has no norm."""
+class Description(BatchResult, description.Description):
+    """One batch's description. `model_dump(mode="json")` gives what the command gives when it has no norm."""
 
     @classmethod
     def of(cls, snapshot: VerdictSnapshot) -> Self:
@@ -30,14 +30,17 @@ class Description(OfBatch, description.Description):
     def _repr_html_(self) -> str:
         return notebook.description_html(self, self._listing)
 
-    def _table(self, name: str) -> Table:
-        """The report against the stand-in norm has the tables, but for the columns that rest on it."""
+    def _table(self, name: str) -> TypedTable:
+        """One of the tables.
+
+        It is that of the report against the stand-in norm, less the columns that rest on it.
+        """
         own = {"sentence": self.sentence, "warnings": self.warnings}
         report = self._evidence().snapshot.report().model_copy(update=own)
         return chosen(_TABLES, name)(report, self._evidence).without(NORM_COLUMNS.get(name, ()))
 
 
-class Descriptions(ByBatch[Description]):
+class Descriptions(ResultsByBatch[Description]):
     """Each batch's description, by its name."""
 
     def _document(self, snapshots: Sequence[VerdictSnapshot]) -> str:

@@ -1,4 +1,4 @@
-"""Rows of the report's models as data frames. A column has its type even where it has no value."""
+"""Converts rows of the report's models to data frames. A column has its type even where it has no value."""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
@@ -25,8 +25,8 @@ _PANDAS_TYPES = {
 
 
 @dataclass(frozen=True)
-class Table:
-    """Rows, and each column's annotation."""
+class TypedTable:
+    """Rows with a type for each column, ready to become a data frame."""
 
     columns: Mapping[str, Any]
     rows: list[dict[str, Any]]
@@ -66,7 +66,7 @@ class Table:
 
 
 def chosen(tables: Mapping[str, Chosen], name: str) -> Chosen:
-    """Raises ValueError if there is no table of that name."""
+    """The table of that name. Raises ValueError if there is none."""
     if name not in tables:
         raise ValueError(f"there is no table {name!r}; there are {', '.join(tables)}")
     return tables[name]

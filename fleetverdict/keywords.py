@@ -1,4 +1,4 @@
-"""The keyword arguments of the API, and the commands' messages reworded to name them."""
+"""Declares and checks the API's keyword arguments, and rewords the commands' messages to name them."""
 
 import difflib
 import os
@@ -111,7 +111,7 @@ def checked(keys: Mapping[str, object], known: Collection[str], function: str) -
 
 
 def configuration(given: Configuration) -> Config:
-    """From a TOML file, or from what such a file holds."""
+    """Load the configuration from a TOML file, or from what such a file holds."""
     if given is None or isinstance(given, Mapping):
         return make_config(dict(given or {}), "config")
     return load_config(Path(given).expanduser())
@@ -152,7 +152,8 @@ def errors_in_python() -> Iterator[None]:
 
 
 def _spelled(settings: Iterable[Setting]) -> str:
-    """
+    """The settings as Python keywords.
+
     >>> _spelled([("value", "PM01=failure"), ("value", "PM02=ignore"), ("merge_repeats", "")])
     "values={'PM01': 'failure', 'PM02': 'ignore'}, merge_repeats=True"
     """

@@ -1,4 +1,4 @@
-"""Reports and plans as HTML for a notebook, drawn with the templates of the pages."""
+"""Renders reports and plans as HTML for a notebook, with the templates of the pages."""
 
 from collections.abc import Iterable, Sequence
 from functools import cache
@@ -14,7 +14,7 @@ from stream.web.plot import Axis, Plot
 
 
 def report_html(report: Report, listing: Listing | None) -> str:
-    """Without ``listing`` there are no charts."""
+    """A report as HTML. Without ``listing`` there are no charts."""
     observed = listing and chart_data.Observed.of(listing.snapshot)
     return str(_macros().report(report, observed))
 
@@ -24,7 +24,7 @@ def list_html(reports: Iterable[Report]) -> str:
 
 
 def description_html(description: Description, listing: Listing | None) -> str:
-    """Without ``listing`` there are no charts."""
+    """A description as HTML. Without ``listing`` there are no charts."""
     snapshot = listing and listing.snapshot
     drawn = (snapshot.report(), chart_data.Observed.of(snapshot)) if snapshot else (None, None)
     return str(_macros().description(description, *drawn))
@@ -44,7 +44,7 @@ def plan_html(plan: PlanStudy) -> str:
 
 @cache
 def _macros() -> Any:
-    from stream.web.views import TEMPLATES
+    from stream.web.rendering import TEMPLATES
 
     return TEMPLATES.from_string(Path(__file__).with_suffix(".html").read_text(encoding="utf-8")).module
 

@@ -1,9 +1,9 @@
-"""`fleetverdict.plan`."""
+"""The function `fleetverdict.plan`, which designs a sequential test (SPRT), and its result."""
 
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from fleetverdict import notebook
-from fleetverdict.frames import Table, chosen
+from fleetverdict.frames import TypedTable, chosen
 from fleetverdict.keywords import Configuration, PlanKeys, checked, configuration, errors_in_python
 from stream.errors import InputError
 from stream.report.plan import MachineHours, OperatingPoint, PlanStudy
@@ -36,13 +36,13 @@ class Plan(PlanStudy):
     def _repr_html_(self) -> str:
         return notebook.plan_html(self)
 
-    def _table(self, name: str) -> Table:
+    def _table(self, name: str) -> TypedTable:
         columns = {"failures": int, "reject_hours": float | None, "accept_hours": float}
         limits = zip(range(self.max_failures), self.reject_hours, self.accept_hours, strict=True)
         tables = {
-            "boundaries": Table(columns, [dict(zip(columns, row, strict=True)) for row in limits]),
-            "operating_characteristic": Table.of(OperatingPoint, self.operating_characteristic),
-            "hours_per_machine": Table.of(MachineHours, self.hours_per_machine),
+            "boundaries": TypedTable(columns, [dict(zip(columns, row, strict=True)) for row in limits]),
+            "operating_characteristic": TypedTable.of(OperatingPoint, self.operating_characteristic),
+            "hours_per_machine": TypedTable.of(MachineHours, self.hours_per_machine),
         }
         return chosen(tables, name)
 

@@ -1,4 +1,4 @@
-"""What `evaluate` returns: the models of the JSON report, which also draw themselves and give frames."""
+"""The results of `evaluate`: the models of the JSON report, which also draw themselves and give frames."""
 
 import os
 from abc import abstractmethod
@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from pydantic import PrivateAttr
 
 from fleetverdict import notebook
-from fleetverdict.frames import Table, chosen
+from fleetverdict.frames import TypedTable, chosen
 from fleetverdict.tables import TABLES, TableName
 from stream.report import batch
-from stream.report.base import Notice, Part
+from stream.report.base import Notice, ReportModel
 from stream.verdicts.listings import Listing
 from stream.verdicts.snapshot import VerdictSnapshot
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class Tabular:
-    """Whatever has tables."""
+    """The base of results whose tables can be had as data frames or dicts."""
 
     def to_pandas(self, table: TableName = "summary") -> "pandas.DataFrame":
         """One of the tables as a pandas frame."""
@@ -37,11 +37,11 @@ class Tabular:
         return self._table(table).rows
 
     @abstractmethod
-    def _table(self, name: str) -> Table: ...
+    def _table(self, name: str) -> TypedTable: ...
 
 
-class OfBatch(Tabular, Part):
-    """What is said of one batch, with the evidence that its tables and charts are made from."""
+class BatchResult(Tabular, ReportModel):
+    """The base of one batch's result, with the evidence that its tables and charts are made from."""
 
     if TYPE_CHECKING:
         batch: str
@@ -68,10 +68,10 @@ class OfBatch(Tabular, Part):
         return self._listing
 
 
-Member = TypeVar("Member", bound=OfBatch)
+Member = TypeVar("Member", bound=BatchResult)
 
 
-class Report(OfBatch, batch.Report):
+class Report(BatchResult, batch.Report):
     """One batch's report. `model_dump(mode="json")` gives what the command and the service give."""
 
     @classmethod
@@ -86,12 +86,12 @@ class Report(OfBatch, batch.Report):
     def _repr_html_(self) -> str:
         return notebook.report_html(self, self._listing)
 
-    def _table(self, name: str) -> Table:
+    def _table(self, name: str) -> TypedTable:
         return chosen(TABLES, name)(self, self._evidence)
 
 
-class ByBatch(Tabular, dict[str, Member]):
-    """One member for each batch, by its name. Events that name no batch are in `default`.
+class ResultsByBatch(Tabular, dict[str, Member]):
+    """A dict of results by batch name. Events that name no batch are in `default`.
 
     Its tables are those of all batches together, with the column `batch` first.
     """
@@ -119,12 +119,12 @@ class ByBatch(Tabular, dict[str, Member]):
         drawn = next(iter(self.values()))._repr_html_() if len(self) == 1 else self._list_html()
         return drawn + notebook.notes_html(self.notes)
 
-    def _table(self, name: str) -> Table:
+    def _table(self, name: str) -> TypedTable:
         chosen(TABLES, name)
         tables = {each: member._table(name) for each, member in self.items()}
         columns = next((table.columns for table in tables.values()), {})
         rows = [{"batch": each, **row} for each, table in tables.items() for row in table.rows]
-        return Table({"batch": str, **columns}, rows)
+        return TypedTable({"batch": str, **columns}, rows)
 
     @abstractmethod
     def _document(self, snapshots: Sequence[VerdictSnapshot]) -> str: ...
@@ -133,7 +133,7 @@ class ByBatch(Tabular, dict[str, Member]):
     def _list_html(self) -> str: ...
 
 
-class Reports(ByBatch[Report]):
+class Reports(ResultsByBatch[Report]):
     """Each batch's report, by its name. `to_html` gives the acceptance report."""
 
     def _document(self, snapshots: Sequence[VerdictSnapshot]) -> str:

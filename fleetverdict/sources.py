@@ -1,4 +1,4 @@
-"""What `evaluate` is given, as the files and rows that the commands read."""
+"""Converts what `evaluate` is given into the files and rows that the commands read."""
 
 import json
 import os
@@ -20,8 +20,8 @@ from pydantic import BaseModel
 
 from stream.errors import InputError
 from stream.events import EVENT_TYPES
-from stream.sources import reading
-from stream.sources.reading import Rows, Upload
+from stream.sources import reader_types
+from stream.sources.reader_types import MemoryTable, Upload
 
 
 class Frame(Protocol):
@@ -40,14 +40,14 @@ class _Dataclass(Protocol):
 
 
 Record: TypeAlias = Mapping[str, Any] | BaseModel | _NamedTuple | _Dataclass | sqlite3.Row
-Part: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str] | Frame | Iterable[Record]
-Source: TypeAlias = Part | Iterable[Part] | Mapping[str, Part]
+SingleSource: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str] | Frame | Iterable[Record]
+Source: TypeAlias = SingleSource | Iterable[SingleSource] | Mapping[str, SingleSource]
 
 _EXPECTED = "a path, an open file, a data frame, a list of events, or a list or dict of those"
 
 
-def readable(source: Source, folder: Path) -> list[reading.Source]:
-    """What has to become a file is written into ``folder``.
+def readable(source: Source, folder: Path) -> list[reader_types.Source]:
+    """The source as files and rows. What has to become a file is written into ``folder``.
 
     Raises:
         TypeError: if a part is none of the things that can be read.
@@ -100,7 +100,7 @@ def _is_frame(part: object) -> bool:
         raise InputError(f"a frame has several columns of one name: {names}; rename or drop them") from None
 
 
-def _read(part: Any, name: str | None, number: str, copy: Path) -> Sequence[reading.Source]:
+def _read(part: Any, name: str | None, number: str, copy: Path) -> Sequence[reader_types.Source]:
     if isinstance(part, str | os.PathLike):
         return [Upload(name, path) if name else path for path in _paths(part)]
     if _is_frame(part):
@@ -121,14 +121,17 @@ def _read(part: Any, name: str | None, number: str, copy: Path) -> Sequence[read
     if _are_rows(records):
         header = list(dict.fromkeys(key for record in records for key in record))
         rows = [[_cell(record.get(key)) for key in header] for record in records]
-        return [Rows(name or f"records{number}", list(map(str, header)), rows)]
+        return [MemoryTable(name or f"records{number}", list(map(str, header)), rows)]
     with copy.open("w", encoding="utf-8") as file:
         file.writelines(json.dumps(record, default=_as_json) + "\n" for record in records)
     return [Upload(name or f"events{number}", copy)]
 
 
 def _paths(given: str | os.PathLike[str]) -> list[Path]:
-    """No shell stands between the caller and us, so `~` and `*` are expanded here."""
+    """The paths that a pattern matches.
+
+    No shell stands between the caller and us, so `~` and `*` are expanded here.
+    """
     text = os.fspath(given)
     if "\n" in text or re.match(r'\s*\[?\s*\{\s*"', text):
         raise InputError("a string is taken for a path; to read the text itself, give io.StringIO(text)")
@@ -152,7 +155,7 @@ def _fields(record: Any) -> dict[str, Any]:
 
 
 def _are_rows(records: Sequence[Mapping[str, Any]]) -> bool:
-    """Flat records that are not events, such as a query's result, are a table."""
+    """Whether the records are a table: flat, and not events, as a query's result is."""
     return not any(
         ("machine" in record and str(record.get("type")) in EVENT_TYPES)
         or any(isinstance(value, Mapping | list) for value in record.values())
@@ -160,7 +163,7 @@ def _are_rows(records: Sequence[Mapping[str, Any]]) -> bool:
     )
 
 
-def _frame_rows(native: Any, name: str) -> Rows:
+def _frame_rows(native: Any, name: str) -> MemoryTable:
     frame = nw.from_native(native)
     if isinstance(frame, nw.LazyFrame):
         frame = frame.collect()
@@ -169,11 +172,16 @@ def _frame_rows(native: Any, name: str) -> Rows:
         for title in frame.columns
     }
     cells = _index_columns(frame) | {title: column.to_list() for title, column in columns.items()}
-    return Rows(name, list(cells), list(zip(*(map(_cell, each) for each in cells.values()), strict=True)))
+    return MemoryTable(
+        name, list(cells), list(zip(*(map(_cell, each) for each in cells.values()), strict=True))
+    )
 
 
 def _index_columns(frame: nw.DataFrame[Any]) -> dict[str, list[object]]:
-    """In pandas the machine or the time is often the index, which no list of columns shows."""
+    """A frame's index as columns.
+
+    In pandas the machine or the time is often the index, which no list of columns shows.
+    """
     if (index := nw.maybe_get_index(frame)) is None:
         return {}
     has_dates = any(kind in (nw.Datetime, nw.Date) for kind in frame.schema.values())
@@ -189,7 +197,10 @@ def _index_columns(frame: nw.DataFrame[Any]) -> dict[str, list[object]]:
 
 
 def _is_missing(value: object) -> bool:
-    """pandas has NaN, NaT and NA. The last cannot even be compared with itself."""
+    """Whether the value is missing.
+
+    pandas has NaN, NaT and NA. The last cannot even be compared with itself.
+    """
     if isinstance(value, float | date | Decimal | np.floating | np.datetime64):
         return bool(value != value)
     return value is None or type(value).__name__ == "NAType"

@@ -1,10 +1,10 @@
-"""The tables of a report, by name."""
+"""Defines the named tables of a report, which `to_pandas` and its like return."""
 
 from collections.abc import Callable, Iterable
 from functools import reduce
 from typing import Any, Literal
 
-from fleetverdict.frames import Table
+from fleetverdict.frames import TypedTable
 from stream.report.analysis import FlowWindow, IntervalRow, McfPoint, Outlier, Phase
 from stream.report.base import Notice
 from stream.report.batch import Report
@@ -70,33 +70,33 @@ NORM_COLUMNS = {
 """Each table's columns that mean nothing without a norm."""
 
 
-def _summary(report: Report) -> Table:
+def _summary(report: Report) -> TypedTable:
     row = {name: reduce(getattr, path.split("."), report) for name, (path, _) in _SUMMARY.items()}
-    return Table({name: kind for name, (_, kind) in _SUMMARY.items()}, [row])
+    return TypedTable({name: kind for name, (_, kind) in _SUMMARY.items()}, [row])
 
 
-def _systems(report: Report) -> Table:
+def _systems(report: Report) -> TypedTable:
     def values(name: str, failures: int, norm: NormComparison | None) -> Iterable[Any]:
-        coming = report.coming.by_system.get(name)
+        forecast = report.coming.by_system.get(name)
         yield from (name, failures)
         yield from (norm.ratio, norm.verdict) if norm else (None, None)
-        yield from (coming.expected, coming.spares) if coming else (None, None)
+        yield from (forecast.expected, forecast.spares) if forecast else (None, None)
 
     rows = with_norms(report.indicators.failures_by_system, report.norm_curve.by_system)
-    return Table(_SYSTEMS, [dict(zip(_SYSTEMS, values(*row), strict=True)) for row in rows])
+    return TypedTable(_SYSTEMS, [dict(zip(_SYSTEMS, values(*row), strict=True)) for row in rows])
 
 
-TABLES: dict[str, Callable[[Report, Callable[[], Listing]], Table]] = {
+TABLES: dict[str, Callable[[Report, Callable[[], Listing]], TypedTable]] = {
     "summary": lambda report, _: _summary(report),
-    "machines": lambda _, listing: Table.of(MachineRow, listing().machines),
-    "failures": lambda _, listing: Table.of(FailureRow, listing().failures),
-    "test": lambda report, _: Table.of(Step, report.sequential.path),
+    "machines": lambda _, listing: TypedTable.of(MachineRow, listing().machines),
+    "failures": lambda _, listing: TypedTable.of(FailureRow, listing().failures),
+    "test": lambda report, _: TypedTable.of(Step, report.sequential.path),
     "systems": lambda report, _: _systems(report),
-    "mcf": lambda report, _: Table.of(McfPoint, report.mcf),
-    "intervals": lambda report, _: Table.of(IntervalRow, report.intervals),
-    "flow": lambda report, _: Table.of(FlowWindow, report.flow),
-    "phases": lambda report, _: Table.of(Phase, report.phases),
-    "outliers": lambda report, _: Table.of(Outlier, report.outliers),
-    "inspect_first": lambda report, _: Table.of(MachineRate, report.inspect_first),
-    "warnings": lambda report, _: Table.of(Notice, report.warnings),
+    "mcf": lambda report, _: TypedTable.of(McfPoint, report.mcf),
+    "intervals": lambda report, _: TypedTable.of(IntervalRow, report.intervals),
+    "flow": lambda report, _: TypedTable.of(FlowWindow, report.flow),
+    "phases": lambda report, _: TypedTable.of(Phase, report.phases),
+    "outliers": lambda report, _: TypedTable.of(Outlier, report.outliers),
+    "inspect_first": lambda report, _: TypedTable.of(MachineRate, report.inspect_first),
+    "warnings": lambda report, _: TypedTable.of(Notice, report.warnings),
 }

@@ -1,1 +1,1 @@
-"""Reliability verdicts for batches of machines, from their hour meters."""
+"""Fleetverdict gives reliability verdicts for batches of machines, from their hour meters."""

@@ -1,4 +1,4 @@
-"""`python -m stream` is the `fleetverdict` command."""
+"""Runs the `fleetverdict` command as `python -m stream`."""
 
 from stream.cli.main import main
 

@@ -1,4 +1,4 @@
-"""The events that meters and work-order systems send, and how one record becomes one event."""
+"""The models of the events that meters and work-order systems send, and their parsing from JSON."""
 
 import hashlib
 import re
@@ -79,7 +79,10 @@ class _Event(BaseModel):
     edit: Annotated[Edit | None, WrapValidator(ignored_if_foreign)] = None
 
     def _require(self, *names: str) -> Self:
-        """A withdrawal by id need not repeat the content; every other event must have it."""
+        """Check that these fields are given.
+
+        A withdrawal by id need not repeat the content; every other event must have it.
+        """
         missing = [name for name in names if getattr(self, name) is None]
         if missing and not (self.void and self.id):
             raise ValueError(f"{missing[0]}: is missing")
@@ -275,7 +278,7 @@ def parse_event(record: bytes | str | None) -> Event:
         return _finished(_validate_json(record))
     except ValidationError as error:
         flawed = _flawed_details(error)
-    return make_event(_mended(from_json(record), flawed))
+    return make_event(_without_flaws(from_json(record), flawed))
 
 
 def make_event(fields: dict[str, Any]) -> Event:
@@ -284,7 +287,7 @@ def make_event(fields: dict[str, Any]) -> Event:
         return _finished(EVENT_ADAPTER.validate_python(fields))
     except ValidationError as error:
         flawed = _flawed_details(error)
-    return make_event(_mended(fields, flawed))
+    return make_event(_without_flaws(fields, flawed))
 
 
 def as_sent(value: object) -> str:
@@ -313,19 +316,22 @@ def _flawed_details(error: ValidationError) -> set[str]:
     return flawed
 
 
-def _mended(fields: dict[str, Any], flawed: set[str]) -> dict[str, Any]:
-    """Text is kept as far as it fits, an id stays distinct from every other, and the rest is left out."""
+def _without_flaws(fields: dict[str, Any], flawed: set[str]) -> dict[str, Any]:
+    """A failure's fields with its flawed details repaired.
+
+    Text is kept as far as it fits, an id stays distinct from every other, and the rest is left out.
+    """
     known = fields.get("flaws")
     flaws = {name: as_sent(fields[name]) for name in sorted(flawed)}
-    mended = fields | dict.fromkeys(flawed) | {"flaws": (known if isinstance(known, dict) else {}) | flaws}
+    repaired = fields | dict.fromkeys(flawed) | {"flaws": (known if isinstance(known, dict) else {}) | flaws}
     for name, most in (("system", MAX_NAME_LENGTH), ("cause", MAX_TEXT_LENGTH)):
         if name in flawed and isinstance(fields[name], str):
-            mended[name] = composed(re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]+", " ", fields[name])).strip()[
+            repaired[name] = composed(re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]+", " ", fields[name])).strip()[
                 :most
             ]
     if "id" in flawed and fields["id"] not in (True, False, [], {}):
-        mended["id"] = hashlib.blake2b(repr(fields["id"]).encode(), digest_size=10).hexdigest()
-    return mended
+        repaired["id"] = hashlib.blake2b(repr(fields["id"]).encode(), digest_size=10).hexdigest()
+    return repaired
 
 
 def _finished(event: Event) -> Event:

@@ -47,7 +47,7 @@ def _read_group(value: object) -> object:
 
 
 def composed(text: str) -> str:
-    """Unicode has two ways to write й or é, and systems differ in which they send."""
+    """The text in NFC. Unicode has two ways to write й or é, and systems differ in which they send."""
     return unicodedata.normalize("NFC", text)
 
 
@@ -56,7 +56,10 @@ def blank_is_missing(value: object) -> object:
 
 
 def _as_text(value: object) -> str | None:
-    """Senders have their own uses for such names as `code` and `note`, so no value is refused."""
+    """Any value as text.
+
+    Senders have their own uses for such names as `code` and `note`, so no value is refused.
+    """
     if value is None or isinstance(value, bool) or value == [] or value == {}:
         return None
     if isinstance(value, float) and value.is_integer():
@@ -66,7 +69,7 @@ def _as_text(value: object) -> str | None:
 
 
 def not_denied(value: object) -> bool:
-    """Only a plain no takes a failure out of the verdicts."""
+    """Read `relevant`. Only a plain no takes a failure out of the verdicts."""
     return str(value).strip().casefold() not in ("false", "f", "no", "n", "off", "0", "0.0")
 
 

@@ -1,4 +1,4 @@
-"""HTTP requests and OAuth2 grants, on requests, urllib3's `Retry` and Authlib.
+"""The HTTP client for requests and OAuth2 grants, built on requests, urllib3's `Retry` and Authlib.
 
 A request carries only the headers that its caller gives, and follows no redirect. No error holds a header,
 a query string or a reply's text. requests takes a while to load, so import this module where it is needed.
@@ -53,8 +53,8 @@ class UnavailableError(HttpError):
 
 
 @dataclass(repr=False)
-class Answer:
-    """A server's answer, of any status. Its body is read once: as `pieces`, or whole as `body`."""
+class HttpResponse:
+    """An HTTP response of any status. Its body is read once: as `pieces`, or whole as `body`."""
 
     status: int
     headers: Mapping[str, str]
@@ -81,7 +81,7 @@ class Answer:
 
 
 class Grant(NamedTuple):
-    """What an OAuth2 token server gives."""
+    """The tokens that an OAuth2 token server gives."""
 
     access_token: str
     seconds: float | None
@@ -90,7 +90,7 @@ class Grant(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Client:
+class HttpClient:
     """Sends requests with these limits. Any thread may use it."""
 
     timeout: float
@@ -104,7 +104,9 @@ class Client:
     """Hears of each request that is tried again."""
     sleep: Callable[[float], None] = time.sleep
 
-    def send(self, url: str, headers: Callable[[], Mapping[str, str]], body: bytes | None = None) -> Answer:
+    def send(
+        self, url: str, headers: Callable[[], Mapping[str, str]], body: bytes | None = None
+    ) -> HttpResponse:
         """GET, or POST if there is a body. ``headers`` is called for each try.
 
         Raises:
@@ -145,7 +147,7 @@ class Client:
             patience -= wait
 
     @contextmanager
-    def open(self, url: str, headers: Mapping[str, str], body: bytes | None = None) -> Iterator[Answer]:
+    def open(self, url: str, headers: Mapping[str, str], body: bytes | None = None) -> Iterator[HttpResponse]:
         """Try once, and leave the answer's body to be read as a stream. Raises as `send` does."""
         if any(not value.isprintable() for value in headers.values()):
             raise HttpError(f"a token or header for {shown(url)} holds a line break or a control character")
@@ -163,7 +165,7 @@ class Client:
             except (requests.RequestException, exceptions.HTTPError, ValueError) as error:
                 raise UnavailableError(f"cannot reach {shown(url)}: {_cause(error)}") from None
             with response:
-                yield Answer(response.status_code, response.headers, self._pieces(response, shown(url)))
+                yield HttpResponse(response.status_code, response.headers, self._pieces(response, shown(url)))
 
     def _pieces(self, response: requests.Response, label: str) -> Iterator[bytes]:
         size = 0

@@ -1,4 +1,4 @@
-"""Calling a function in a child process, with limits on its memory and its time."""
+"""Calls a function in a child process, with limits on its memory and its time."""
 
 import os
 import pickle
@@ -16,7 +16,7 @@ _OUT_OF_MEMORY = 3
 
 
 class OverLimitError(InputError):
-    """The child was stopped. The message completes "it needs"."""
+    """The child process passed its memory or time limit. The message completes "it needs"."""
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""From the bytes of a text file to its text. chardet finds the encoding."""
+"""Decodes the bytes of a text file, whose encoding chardet finds."""
 
 import codecs
 import io

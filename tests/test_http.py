@@ -12,15 +12,15 @@ from urllib.parse import parse_qsl
 
 import pytest
 
-from stream.cli.destination import Destination
+from stream.cli.service_client import ServiceClient
 from stream.config.service import ServiceSettings
 from stream.errors import FleetverdictError
-from stream.http import Client, HttpError, UnavailableError
+from stream.http import HttpClient, HttpError, UnavailableError
 from tests.support.feed import feed_server
 from tests.support.paths import program
 from tests.support.registry import SchemaRegistry
 
-CLIENT = Client(timeout=10, most_bytes=1_000)
+CLIENT = HttpClient(timeout=10, most_bytes=1_000)
 FORM = {"grant_type": "client_credentials", "scope": None}
 
 
@@ -99,7 +99,7 @@ def test_a_header_that_cannot_be_sent_is_not_quoted(server, value):
 @pytest.mark.parametrize("value", ["soon", "-5", "9" * 5_000], ids=["word", "negative", "long"])
 def test_a_retry_after_that_is_no_time_gives_the_usual_pause(server, value):
     server.routes, waits = {"/": [(503, {"Retry-After": value}, ""), "a"]}, []
-    assert Client(10, retries=1, sleep=waits.append).send(server.url, dict).body == b"a"
+    assert HttpClient(10, retries=1, sleep=waits.append).send(server.url, dict).body == b"a"
     assert waits == [pytest.approx(1, abs=0.25)]
 
 
@@ -128,7 +128,7 @@ def test_the_systems_certificates_are_trusted_unless_others_are_given(tmp_path, 
             CLIENT.send(secured.url.replace("127.0.0.1", "localhost"), dict)
         nobody = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         with pytest.raises(UnavailableError, match="certificate verify failed"):
-            Client(10, trust=nobody).send(secured.url, dict)
+            HttpClient(10, trust=nobody).send(secured.url, dict)
         assert nobody.get_ca_certs() == []
 
 
@@ -163,7 +163,7 @@ def test_a_token_servers_refusal_repeats_only_the_standards_codes(server, reply,
 def test_a_command_follows_the_services_redirect_without_the_token(server):
     with feed_server() as other:
         server.routes, other.routes = {"/": (307, {"Location": other.url}, "")}, {"/": {"batches": {}}}
-        destination = Destination(ServiceSettings(token="s3cret"), server.url)
+        destination = ServiceClient(ServiceSettings(token="s3cret"), server.url)
         assert destination.summaries() == []
         with pytest.raises(FleetverdictError, match="answered 307"):
             destination.forget("trial")
@@ -175,10 +175,12 @@ def test_a_command_follows_the_services_redirect_without_the_token(server):
 def test_a_redirect_that_leads_nowhere_ends_a_command_with_its_cause(server, target, message):
     server.routes = {"/": (302, {"Location": target}, "")}
     with pytest.raises(FleetverdictError, match=message):
-        Destination(ServiceSettings(), server.url).summaries()
+        ServiceClient(ServiceSettings(), server.url).summaries()
 
 
 def test_commands_load_the_http_libraries_only_to_make_a_request():
-    modules = "stream.cli.publish, stream.cli.serve, stream.sources.files, stream.kafka.client.oauth_tokens"
+    modules = (
+        "stream.cli.publish, stream.cli.serve, stream.sources.file_opener, stream.kafka.client.oauth_tokens"
+    )
     code = f"import sys, {modules}; print({{'requests', 'urllib3', 'authlib'}} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -15,17 +15,17 @@ import atheris
 with atheris.instrument_imports(include=["stream.sources", "stream.text"]):
     from stream.errors import InputError
     from stream.sources.formats.cells import BadCellError, tidy
-    from stream.sources.formats.dates import Dates
-    from stream.sources.formats.numbers import Numbers
-    from stream.sources.formats.paths import parse_path
-    from stream.sources.formats.spans import span_of
-    from stream.sources.inputs import Inputs
-    from stream.sources.options import Options
+    from stream.sources.formats.dates import DateParser
+    from stream.sources.formats.json_paths import parse_path
+    from stream.sources.formats.numbers import NumberParser
+    from stream.sources.formats.periods import span_of
+    from stream.sources.importer import Importer
     from stream.sources.questions import QuestionsError
+    from stream.sources.read_options import ReadOptions
     from tests.support.mapping import Topic
 
 ROOT = Path(__file__).parent.parent
-ASSUMED = Options((("hours_per_day", "8"), ("kind", "failure")))
+ASSUMED = ReadOptions((("hours_per_day", "8"), ("kind", "failure")))
 TOPIC = Topic(
     'kind = "reading"', 'kind = "failure"\ncolumns = { machine = "vehicle.id", code = "faults[].spn" }'
 )
@@ -34,9 +34,9 @@ TOPIC = Topic(
 def read(data: bytes, path: Path) -> None:
     cell = tidy(data[:60].decode(errors="replace"))
     for parser in (
-        Dates().read,
-        Numbers().money,
-        lambda text: Numbers().hours(text, "hours"),
+        DateParser().read,
+        NumberParser().money,
+        lambda text: NumberParser().hours(text, "hours"),
         span_of,
         parse_path,
     ):
@@ -46,11 +46,11 @@ def read(data: bytes, path: Path) -> None:
     TOPIC.send(data, key=data[:8])
     path.write_bytes(data)
     # One answer to each question, where the product would read the file once for every answer.
-    options, chance = ASSUMED if len(data) % 3 == 0 else Options(), random.Random(data)
+    options, chance = ASSUMED if len(data) % 3 == 0 else ReadOptions(), random.Random(data)
     for _ in range(4):
         try:
-            inputs = Inputs([path], skip_invalid=True, options=options, asks_of_codes=True)
-            with patch("stream.sources.inputs.whole_round", lambda first, *_: QuestionsError(first)):
+            inputs = Importer([path], skip_invalid=True, options=options, asks_of_codes=True)
+            with patch("stream.sources.importer.collect_questions", lambda first, *_: QuestionsError(first)):
                 inputs.ledgers(inputs.config, inputs.config.keys_for)
             inputs.recipes()
             return

@@ -1,1 +1,1 @@
-"""The ``fleetverdict`` command."""
+"""The `fleetverdict` command line, with one module for each command."""

@@ -1,4 +1,4 @@
-"""`fleetverdict calc`: the engineering calculators."""
+"""The `fleetverdict calc` commands, which are the engineering calculators."""
 
 import functools
 import math
@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from stream.cli.number_types import CONFIDENCE, HOURS, MEAN_FAILURES, Within
+from stream.cli.number_types import CONFIDENCE, HOURS, MEAN_FAILURES, NumberRange
 from stream.cli.output import console, json_option, print_json, table
 from stream.errors import InputError
 from stream.stats import calculators
@@ -20,8 +20,8 @@ from stream.stats.one_shot import one_shot_reliability
 Results = dict[str, float | str | None]
 Calculator = Callable[..., Results]
 
-COUNT = Within(click.IntRange(0, 10**12))
-AMOUNT = Within(click.FloatRange(0, 1e15))
+COUNT = NumberRange(click.IntRange(0, 10**12))
+AMOUNT = NumberRange(click.FloatRange(0, 1e15))
 
 
 @click.group()
@@ -122,7 +122,7 @@ def _limits(
     needed("--mtbf-norm", "The MTBF to be shown.", HOURS),
     optional("--failures", "Failures so far, or to be allowed.", COUNT, 0),
     optional("--hours", "Operating hours so far.", AMOUNT, 0),
-    optional("--machines", "Machines that share the test.", Within(click.IntRange(1, 10**12)), 1),
+    optional("--machines", "Machines that share the test.", NumberRange(click.IntRange(1, 10**12)), 1),
     confidence_option,
 )
 def _test_time(mtbf_norm: float, failures: int, hours: float, machines: int, confidence: float) -> Results:

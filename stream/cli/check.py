@@ -1,15 +1,15 @@
-"""`fleetverdict check`."""
+"""The `fleetverdict check` command, which validates a configuration and shows what sample records become."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
-from stream.cli.answers import save
-from stream.cli.inputs import Inputs, remembered
+from stream.cli.file_options import TerminalImporter, remembered
 from stream.cli.output import console, table
+from stream.cli.question_prompts import save
 from stream.cli.read_options import FILE_OPTIONS, read_options
-from stream.cli.samples import Sample
+from stream.cli.sample_report import SampleReport
 from stream.config.file import Config, load_config
 from stream.config.inputs import topics_of
 from stream.config.service import ServiceSettings, resolve_settings
@@ -17,14 +17,14 @@ from stream.errors import InputError
 from stream.ledger.router import Router
 from stream.notify.receiver import make_receivers
 from stream.report.wording import counted, figure, some_of
-from stream.sources.envelopes.first_recipe import propose
-from stream.sources.envelopes.topics import check_inputs
-from stream.sources.options import Options
+from stream.sources.envelopes.starter_recipe import propose
+from stream.sources.envelopes.topic_reader import check_inputs
 from stream.sources.questions import printable
-from stream.sources.reading import UNREADABLE, Place, Refused
+from stream.sources.read_options import ReadOptions
+from stream.sources.reader_types import UNREADABLE, Place, Refused
 from stream.verdicts.fleet import check_plans
 from stream.verdicts.plans import design_plan
-from stream.web.access_control import Guard
+from stream.web.access_control import AccessControl
 
 _NO_BATCH = "(none)"
 
@@ -48,7 +48,7 @@ def command(
     broker: str | None,
     count: int | None,
     save_path: Path | None,
-    options: Options,
+    options: ReadOptions,
 ) -> None:
     """Validate a configuration, and show its plans, the recipe of each file, and what files or topics become.
 
@@ -71,7 +71,7 @@ def command(
     config = load_config(config_path) if config_path else Config()
     settings = resolve_settings(config.service, broker=broker)
     make_receivers((*config.notify, *settings.notify))
-    Guard(settings, lambda: config)  # It refuses wrong users, as `serve` would.
+    AccessControl(settings, lambda: config)  # It refuses wrong users, as `serve` would.
     check_inputs(config.inputs)
     # A mapping can be tried before there is a plan.
     has_plan = bool(config.batches or config.defaults.mtbf_norm or config.defaults.norm_curve)
@@ -122,11 +122,11 @@ def _any_batch(config: Config) -> Router:
     return Router(config, default_batch=_NO_BATCH, keys_for=config.keys_for)
 
 
-def _show_files(paths: Sequence[Path], options: Options, config: Config, save_path: Path | None) -> bool:
-    """A file is read whole, since its last row can change how the first is read."""
-    sample = Sample(_any_batch(config))
+def _show_files(paths: Sequence[Path], options: ReadOptions, config: Config, save_path: Path | None) -> bool:
+    """Show what the files become. Each is read whole, since its last row can change how the first is read."""
+    sample = SampleReport(_any_batch(config))
 
-    class Tolerant(Inputs):
+    class Tolerant(TerminalImporter):
         def refuse(self, place: Place | str, reason: str, row: Refused = UNREADABLE) -> None:
             sample.refusals.append((str(place), reason))
 
@@ -147,7 +147,10 @@ def _show_files(paths: Sequence[Path], options: Options, config: Config, save_pa
 def _show_topics(
     topics: Sequence[str], count: int, config: Config, settings: ServiceSettings, *, has_plan: bool
 ) -> list[str]:
-    """Returns those that would not be read well. An empty topic is not among them."""
+    """Show a sample of each topic, and return those that would not be read well.
+
+    An empty one is not among them.
+    """
     from stream.kafka.admin.sampling import Sampler
     from stream.kafka.processing.repartition import input_topics
     from stream.kafka.topics import Topics
@@ -165,7 +168,7 @@ def _show_topics(
         click.echo(
             f"\nTopic {topic}: {counted(len(found), 'record')}{''.join(f'; {form}' for form in forms)}."
         )
-        sample = Sample(Router(config) if has_plan else _any_batch(config))
+        sample = SampleReport(Router(config) if has_plan else _any_batch(config))
         for each in found:
             place = f"{each.record.partition}@{each.record.offset}"
             for event in each.outcome.events:

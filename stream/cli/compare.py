@@ -1,18 +1,18 @@
-"""`fleetverdict compare`: is one batch better than another?"""
+"""The `fleetverdict compare` command, which tests whether one batch fails less often than another."""
 
 from dataclasses import asdict, replace
 
 import click
 
-from stream.cli.inputs import Inputs
-from stream.cli.loading import ledger_options
+from stream.cli.file_options import TerminalImporter
+from stream.cli.ledger_options import ledger_options
 from stream.cli.number_types import two_sided_option
 from stream.cli.output import console, json_option, print_json, table
 from stream.config.file import Config
 from stream.errors import InputError
 from stream.report.wording import figure, some_of
-from stream.sources.loader import DEFAULT_BATCH
-from stream.sources.loading import load_histories, usable
+from stream.sources.ledger_sink import DEFAULT_BATCH
+from stream.sources.life_data import load_histories, usable
 from stream.stats.history import evenly_picked
 from stream.stats.two_sample import Comparison, compare_batches
 from stream.timeline.life_data import LifeData
@@ -28,7 +28,11 @@ ROWS_FOR_PEOPLE = 10
 @json_option
 @ledger_options
 def command(
-    inputs: Inputs, config: Config, batches: tuple[str, str] | None, confidence: float, as_json: bool
+    inputs: TerminalImporter,
+    config: Config,
+    batches: tuple[str, str] | None,
+    confidence: float,
+    as_json: bool,
 ) -> None:
     """Test whether one batch fails less often than another at the same ages.
 
@@ -87,8 +91,8 @@ def command(
         screen.print(f"\nFailures per machine, with {confidence * 100:g}% limits at each age alone:", gaps)
 
 
-def _histories(inputs: Inputs, config: Config) -> dict[str, LifeData]:
-    """Two files that name no batch are a batch each."""
+def _histories(inputs: TerminalImporter, config: Config) -> dict[str, LifeData]:
+    """Each batch's life data. Two files that name no batch are a batch each."""
     histories = load_histories(inputs, config)
     if list(histories) != [DEFAULT_BATCH] or len(inputs.paths) != 2:
         return histories
@@ -118,7 +122,10 @@ def _pair(asked: tuple[str, str] | None, found: list[str]) -> tuple[str, str]:
 
 
 def _check_apart(names: tuple[str, str], first: LifeData, second: LifeData) -> None:
-    """The test takes the batches to be independent, so no hour may be in both."""
+    """Refuse batches that share hours.
+
+    The test takes the batches to be independent, so no hour may be in both.
+    """
     if shared := shared_machines(first, second):
         raise InputError(
             f"{some_of(shared)} would count the same hours in both {names[0]!r} and {names[1]!r}, "

@@ -1,4 +1,4 @@
-"""Putting a changed configuration file in force while the service runs."""
+"""Reloads the configuration file when it changes, while the service runs."""
 
 import asyncio
 import logging
@@ -21,8 +21,10 @@ _FIXED_KEYS = ("reading_interval_minutes", "alert_settle_seconds")
 _Check = Callable[[Config], Sequence[Receiver]]
 
 
-class Reloader:
-    """Its `run` is a `Companion`. Make it before the file is loaded, so that no change or signal is missed.
+class ConfigReloader:
+    """Watches the configuration file, and puts each change in force.
+
+    Its `run` is a `Companion`. Make it before the file is loaded, so that no change or signal is missed.
 
     The file is read by its path at every look and compared by content. So it makes no difference whether it
     was written in place, replaced, or swapped behind a symbolic link as in a ConfigMap, nor what its time is.
@@ -36,7 +38,10 @@ class Reloader:
             signal.signal(signal.SIGHUP, self._ask)
 
     async def run(self, notifier: Notifier, check: _Check, backend: Backend, _url: str) -> None:
-        """``check`` raises `InputError` for a configuration that may not be used, or gives its receivers."""
+        """Reload until cancelled.
+
+        ``check`` raises `InputError` for a configuration that may not be used, or gives its receivers.
+        """
         while True:
             await self._wait_for_cause()
             try:
@@ -53,7 +58,10 @@ class Reloader:
                 _log.info("Reloaded %s. %s", self._path, _changes(before, backend.config))
 
     async def _wait_for_cause(self) -> None:
-        """A change counts once two looks agree, since half a file can be valid and lack some batches."""
+        """Wait for a signal or a change.
+
+        A change counts once two looks agree, since half a file can be valid and lack some batches.
+        """
         while True:
             for _ in range(_TICKS_PER_LOOK):
                 if not self._asked:
@@ -70,7 +78,10 @@ class Reloader:
         self._asked = True
 
     def _content(self) -> bytes | None:
-        """None if there is no file to read. A pipe is left alone: it can be read only once."""
+        """The file's bytes, or None if there is none to read.
+
+        A pipe is left alone: it can be read only once.
+        """
         try:
             return self._path.read_bytes() if self._path and self._path.is_file() else None
         except OSError:
@@ -91,7 +102,7 @@ class Reloader:
 
 
 def _with_fixed_keys(new: Config, old: Config) -> Config:
-    """The batches and the HTTP server that are already there cannot take these up."""
+    """Keep the old values of the keys that the running batches and HTTP server cannot take up."""
     kept = {key: getattr(old, key) for key in _FIXED_KEYS if getattr(old, key) != getattr(new, key)}
     names = list(kept)
     if old.limits.request_bytes != new.limits.request_bytes:

@@ -1,4 +1,4 @@
-"""`fleetverdict dead-letters`."""
+"""The `fleetverdict dead-letters` commands, which list, resend and dismiss refused records."""
 
 import hashlib
 from collections.abc import Hashable, Iterable, Iterator
@@ -8,8 +8,8 @@ from operator import attrgetter
 
 import click
 
-from stream.cli.destination import Destination, destination_options
 from stream.cli.output import console, json_option, note, print_json, table
+from stream.cli.service_client import ServiceClient, destination_options
 from stream.config.inputs import topics_of
 from stream.errors import InputError, InvalidEventError
 from stream.events import Event, RefusedRecord, dump_event, make_event, parse_event
@@ -19,7 +19,7 @@ from stream.ledger.refused_records import refusal_in
 from stream.ledger.units import to_datetime
 from stream.report.dead_letter import DeadLetter, Origin
 from stream.report.wording import counted
-from stream.sources.reading import as_instant
+from stream.sources.reader_types import as_instant
 
 _PAGE = 1_000
 _SHOWN_CHARACTERS = 100
@@ -43,7 +43,7 @@ def command() -> None:
 )
 @json_option
 @destination_options
-def list_letters(after: int, reason: str, limit: int, as_json: bool, destination: Destination) -> None:
+def list_letters(after: int, reason: str, limit: int, as_json: bool, destination: ServiceClient) -> None:
     """List refused records, oldest first. A record refused again for the same reason is listed once.
 
     \b
@@ -75,7 +75,7 @@ def list_letters(after: int, reason: str, limit: int, as_json: bool, destination
 @_after_option
 @_reason_option
 @destination_options
-def resend(after: int, reason: str, destination: Destination) -> None:
+def resend(after: int, reason: str, destination: ServiceClient) -> None:
     """Send refused records again, each once. Mend the service's configuration first.
 
     An event that is already counted changes nothing. A record that is invalid in itself is left out:
@@ -125,7 +125,7 @@ def resend(after: int, reason: str, destination: Destination) -> None:
 @click.option("--by", required=True, metavar="NAME", help="Who decides this.")
 @click.option("--why", required=True, metavar="TEXT", help="Why they are no failures, or need not count.")
 @destination_options
-def dismiss(batch: str | None, reason: str, by: str, why: str, destination: Destination) -> None:
+def dismiss(batch: str | None, reason: str, by: str, why: str, destination: ServiceClient) -> None:
     """Let acceptances go on without the refused records that may be failures.
 
     This covers the rows that --skip-invalid passed over too. The batch's history keeps the dismissal.
@@ -170,7 +170,7 @@ def _open_notes(events: Iterable[Event]) -> list[RefusedRecord]:
 
 
 class _Seen:
-    """Remembers digests, not the records."""
+    """The records seen so far, kept as digests."""
 
     def __init__(self) -> None:
         self._digests: set[bytes] = set()
@@ -181,7 +181,7 @@ class _Seen:
         return len(self._digests) > before
 
 
-def _letters(destination: Destination, after: int, reason: str) -> Iterator[tuple[int, DeadLetter]]:
+def _letters(destination: ServiceClient, after: int, reason: str) -> Iterator[tuple[int, DeadLetter]]:
     if destination.url:
         letters = _pages(destination, after)
     else:
@@ -191,7 +191,7 @@ def _letters(destination: Destination, after: int, reason: str) -> Iterator[tupl
     return (each for each in letters if reason.casefold() in each[1].reason.casefold())
 
 
-def _pages(destination: Destination, after: int) -> Iterator[tuple[int, DeadLetter]]:
+def _pages(destination: ServiceClient, after: int) -> Iterator[tuple[int, DeadLetter]]:
     while page := destination.get_json(f"/api/v1/dead-letters?after={after}&limit={_PAGE}")["dead_letters"]:
         for entry in page:
             after = entry["number"]
@@ -218,5 +218,5 @@ def _place(origin: Origin) -> str:
 
 
 def printable(text: str) -> str:
-    """A record must not steer the terminal."""
+    """Escape control characters, so that a record cannot steer the terminal."""
     return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)

@@ -1,10 +1,10 @@
-"""`publish --complete`: declaring to the service that all of a batch's evidence is in."""
+"""Declares to the service that all of a batch's evidence is in, for `publish --complete`."""
 
 from datetime import UTC, datetime, timedelta
 
 import click
 
-from stream.cli.destination import Destination
+from stream.cli.service_client import ServiceClient
 from stream.errors import FleetverdictError, InputError, InvalidEventError
 from stream.events import Complete, Event, Gap
 from stream.ledger.router import Router
@@ -13,14 +13,14 @@ from stream.report.wording import some_of
 _PATIENCE_SECONDS = 300
 
 
-class Completion:
-    """Learns from the events which batches they are of, and how far they reach.
+class CompletionDeclarer:
+    """Declares batches complete. It learns from the events which batches they are of, and how far they reach.
 
     Args:
         until: the time to declare. Without it, that of each batch's newest event.
     """
 
-    def __init__(self, destination: Destination, until: datetime | None) -> None:
+    def __init__(self, destination: ServiceClient, until: datetime | None) -> None:
         self._destination = destination
         self._until = until
         self._router = Router(destination.config)
@@ -33,7 +33,8 @@ class Completion:
             raise InputError("--complete-until lies in the future, and evidence of that cannot be complete")
 
     def see(self, event: Event) -> None:
-        """
+        """Note an event's batch and time.
+
         Raises:
             InputError: if it cannot be told which batch the service will put the event in.
         """
@@ -44,7 +45,7 @@ class Completion:
             self._newest[key] = max(time, self._newest.get(key, time))
 
     def see_stored(self, batch: str | None) -> None:
-        """For a test that is finished, with no new file."""
+        """Take the batch's newest event from the service, for a test that is finished and has no new file."""
         if batch is None:
             raise InputError("with no file, --complete needs --batch NAME")
         self._wait_until_stored()
@@ -66,7 +67,10 @@ class Completion:
             click.echo(f"Declared {event.batch} complete up to {event.time.isoformat(' ', 'minutes')}.")
 
     def _wait_until_stored(self) -> None:
-        """On Kafka the declaration could overtake events in other partitions, and confirm without them."""
+        """Wait for the workers to store all events.
+
+        On Kafka the declaration could overtake events in other partitions, and confirm without them.
+        """
         if not self._destination.wait_until_stored(_PATIENCE_SECONDS):
             raise FleetverdictError(
                 f"nothing is declared complete, since the workers have not read all events within "

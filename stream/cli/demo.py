@@ -1,4 +1,4 @@
-"""`fleetverdict demo`."""
+"""The `fleetverdict demo` command, which serves a simulated fleet."""
 
 import asyncio
 import signal
@@ -11,11 +11,11 @@ from pathlib import Path
 
 import click
 
-from stream.cli.destination import Destination, broker_option
 from stream.cli.logs import start_logging
 from stream.cli.output import note
+from stream.cli.report_tables import print_summaries
 from stream.cli.serve import host_option, port_option, serve
-from stream.cli.tables import print_summaries
+from stream.cli.service_client import ServiceClient, broker_option
 from stream.config.file import load_config
 from stream.config.service import resolve_settings
 from stream.errors import FleetverdictError, InputError
@@ -61,7 +61,7 @@ def command(broker: str | None, host: str | None, port: int | None, seed: int, f
         note(f"Feeding {settings.topic_prefix}.events, which a service reads if its --config is {CONFIG}.")
         for events in _instalments(seed):
             if events:
-                Destination(settings).send(events)
+                ServiceClient(settings).send(events)
             time.sleep(_SECONDS_PER_DAY)
 
 

@@ -1,16 +1,16 @@
-"""`fleetverdict evaluate`."""
+"""The `fleetverdict evaluate` command, which judges files of events with no service."""
 
 from pathlib import Path
 
 import click
 
-from stream.cli.inputs import Inputs
-from stream.cli.loading import ledger_options
+from stream.cli.file_options import TerminalImporter
+from stream.cli.ledger_options import ledger_options
 from stream.cli.output import json_option, note, print_json
-from stream.cli.tables import print_descriptions, print_summaries
+from stream.cli.report_tables import print_descriptions, print_summaries
 from stream.config.file import Config
 from stream.errors import InputError
-from stream.sources.judging import has_norm, judge
+from stream.sources.evaluation import has_norm, judge
 from stream.verdicts.description import describe, with_stand_in
 from stream.verdicts.snapshot import VerdictSnapshot
 
@@ -36,7 +36,7 @@ _NORM_OPTIONS = "give --mtbf-norm HOURS, --norm-curve or --config"
 )
 @ledger_options
 def command(
-    inputs: Inputs,
+    inputs: TerminalImporter,
     config: Config,
     mtbf_norm: float | None,
     norm_curve: str | None,
@@ -79,7 +79,9 @@ def command(
         raise SystemExit(1)
 
 
-def _write_html(path: Path, snapshots: list[VerdictSnapshot], inputs: Inputs, *, is_judged: bool) -> None:
+def _write_html(
+    path: Path, snapshots: list[VerdictSnapshot], inputs: TerminalImporter, *, is_judged: bool
+) -> None:
     from stream.web.acceptance_report import acceptance_report, description_report
 
     try:

@@ -1,9 +1,9 @@
-"""`fleetverdict export`."""
+"""The `fleetverdict export` command, which writes the service's stored events as JSON Lines."""
 
 import click
 
-from stream.cli.destination import Destination, destination_options
 from stream.cli.output import note
+from stream.cli.service_client import ServiceClient, destination_options
 from stream.errors import FleetverdictError
 from stream.report.wording import counted
 
@@ -11,7 +11,7 @@ from stream.report.wording import counted
 @click.command("export")
 @destination_options
 @click.option("--batch", metavar="NAME", help="Only this batch.")
-def command(destination: Destination, batch: str | None) -> None:
+def command(destination: ServiceClient, batch: str | None) -> None:
     """Write the events that the service keeps to standard output, as JSON Lines.
 
     `evaluate` gives the service's own report from them, and `publish` puts them into another service. An

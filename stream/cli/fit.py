@@ -1,20 +1,20 @@
-"""`fleetverdict fit`: norm curves from history."""
+"""The `fleetverdict fit` command, which fits norm curves to a fleet's history."""
 
 import json
 from dataclasses import asdict
 
 import click
 
-from stream.cli.inputs import Inputs
-from stream.cli.loading import ledger_options
+from stream.cli.file_options import TerminalImporter
+from stream.cli.ledger_options import ledger_options
 from stream.cli.number_types import HOURS, MEAN_FAILURES, two_sided_option
 from stream.cli.output import console, json_option, print_json, table
 from stream.config.file import Config
 from stream.config.norms import NormCurve
 from stream.errors import InputError
 from stream.report.wording import counted, figure, some_of
-from stream.sources.loading import load_histories, usable
-from stream.stats.curve import Limits
+from stream.sources.life_data import load_histories, usable
+from stream.stats.curve import IntervalEstimate
 from stream.verdicts.fitting import FleetFit, Method, fit_fleet, norm_from
 
 DEFAULT_CONTROL_HOURS = 3000.0
@@ -37,7 +37,7 @@ DEFAULT_CONTROL_HOURS = 3000.0
 @json_option
 @ledger_options
 def command(
-    inputs: Inputs,
+    inputs: TerminalImporter,
     config: Config,
     only: tuple[str, ...],
     method: Method,
@@ -113,12 +113,15 @@ def _statistics(fit: FleetFit, batches: list[str]) -> list[str]:
     return captured.get().splitlines()
 
 
-def _scaled(limits: Limits, factor: float) -> list[str]:
+def _scaled(limits: IntervalEstimate, factor: float) -> list[str]:
     return [figure(round(value * factor, 9) + 0.0) for value in (limits.estimate, limits.lower, limits.upper)]
 
 
 def _toml(norm: NormCurve) -> str:
-    """One line, as TOML's inline tables must be. A name's JSON string is a TOML string too."""
+    """The curve as an inline TOML table, which must be one line.
+
+    A name's JSON string is a TOML string too.
+    """
 
     def inline(pairs: list[str]) -> str:
         return f"{{ {', '.join(pairs)} }}"

@@ -1,4 +1,4 @@
-"""`fleetverdict forecast`: coming failures, spares and cost, and how well they were forecast in the past."""
+"""The `fleetverdict forecast` command, which forecasts failures, spares and cost, or backtests that."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,10 +9,10 @@ from typing import Any
 import click
 import numpy as np
 
+from stream.cli.file_options import TerminalImporter
 from stream.cli.forecast_tables import print_backtests, print_forecasts
-from stream.cli.inputs import Inputs
-from stream.cli.loading import ledger_options
-from stream.cli.number_types import Within
+from stream.cli.ledger_options import ledger_options
+from stream.cli.number_types import NumberRange
 from stream.cli.output import json_option, note, print_json
 from stream.config.batch import BatchKeys
 from stream.config.file import Config
@@ -20,7 +20,7 @@ from stream.errors import InputError
 from stream.ledger.ledger import Ledger
 from stream.report.backtest import Backtest
 from stream.report.wording import some_of
-from stream.sources.loading import keys_of, observed, usable
+from stream.sources.life_data import keys_of, observed, usable
 from stream.stats.history import Floats
 from stream.timeline.life_data import LifeData
 from stream.verdicts.assessment import evidence_until
@@ -46,13 +46,13 @@ class _Planned(click.ParamType):
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         name, _, hours = value.rpartition("=")
-        return name.strip(), Within(click.FloatRange(0, 1e9)).convert(hours, param, ctx)
+        return name.strip(), NumberRange(click.FloatRange(0, 1e9)).convert(hours, param, ctx)
 
 
 @click.command("forecast")
 @click.option(
     "--days",
-    type=Within(click.FloatRange(0.001, 3660)),
+    type=NumberRange(click.FloatRange(0.001, 3660)),
     help="How far to look ahead. [default: forecast_days, or 90]",
 )
 @click.option(
@@ -68,7 +68,7 @@ class _Planned(click.ParamType):
 @json_option
 @ledger_options
 def command(
-    inputs: Inputs,
+    inputs: TerminalImporter,
     config: Config,
     days: float | None,
     planned_hours: tuple[tuple[str, float], ...],
@@ -98,7 +98,7 @@ def command(
         _forecast({name: batch.evidence for name, batch in batches.items()}, days, planned, as_json)
 
 
-def _load(inputs: Inputs, config: Config, only: tuple[str, ...]) -> dict[str, _Batch]:
+def _load(inputs: TerminalImporter, config: Config, only: tuple[str, ...]) -> dict[str, _Batch]:
     ledgers = inputs.ledgers(config, config.keys_for)
     if not ledgers:
         raise InputError("the files hold no events")
@@ -118,7 +118,7 @@ def _forecast(batches: Mapping[str, LifeData], days: float, planned: dict[str, f
             known = "both a batch and a machine" if name in batches else "no batch and no machine"
             raise InputError(f"--planned-hours names {name!r}, which is {known} in the files")
     loads = {
-        name: workload(evidence, _coming_hours(name, evidence, days, planned), days)
+        name: workload(evidence, _forecast_hours(name, evidence, days, planned), days)
         for name, evidence in batches.items()
     }
     _note_start({name: each.now for name, each in batches.items() if each.dated and each.now}, loads)
@@ -134,7 +134,7 @@ def _forecast(batches: Mapping[str, LifeData], days: float, planned: dict[str, f
     if made and left_out:
         note(f"Warning: the total leaves out {some_of(left_out)}, for which there is no forecast.")
     if as_json:
-        by_batch = {name: coming.model_dump(mode="json") for name, coming in forecasts.items()}
+        by_batch = {name: forecast.model_dump(mode="json") for name, forecast in forecasts.items()}
         print_json({"batches": by_batch, "total": whole.model_dump(mode="json"), "left_out": left_out})
     else:
         print_forecasts(forecasts, whole)
@@ -154,8 +154,11 @@ def _note_start(starts: Mapping[str, datetime], loads: Mapping[str, Workload | s
             )
 
 
-def _coming_hours(batch: str, evidence: LifeData, days: float, planned: dict[str, float]) -> Floats:
-    """A machine's own plan goes before its batch's, that before the one for all, and that before its use."""
+def _forecast_hours(batch: str, evidence: LifeData, days: float, planned: dict[str, float]) -> Floats:
+    """The hours that each machine will work.
+
+    Its own plan goes before its batch's, that before the one for all, and that before its utilisation.
+    """
     hours, retired = hours_per_day(evidence) * days, out_of_service(evidence)
     idle = (evidence.machines[row] for row in np.flatnonzero((hours == 0) & ~retired))
     parked = [name for name in idle if name not in planned]

@@ -1,4 +1,4 @@
-"""Forecasts and backtests as a person reads them in a terminal."""
+"""Prints forecasts and backtests as tables in a terminal."""
 
 from collections.abc import Mapping
 
@@ -18,25 +18,25 @@ _AMOUNTS = {
 def print_forecasts(batches: Mapping[str, Coming], whole: Coming) -> None:
     """A row and a sentence for each batch and for their total, then the spares for all together."""
     named = [*batches.items(), *([(ALL_BATCHES, whole)] if len(batches) > 1 else [])]
-    made = [(name, coming) for name, coming in named if coming.expected is not None]
-    amounts = [key for key in _AMOUNTS if any(getattr(coming, key) is not None for _, coming in made)]
+    made = [(name, forecast) for name, forecast in named if forecast.expected is not None]
+    amounts = [key for key in _AMOUNTS if any(getattr(forecast, key) is not None for _, forecast in made)]
     rows = table(
         "Batch", "Machines", "Hours", "Failures", "90% interval", *map(_AMOUNTS.__getitem__, amounts)
     )
-    for name, coming in made:
+    for name, forecast in made:
         rows.add_row(
             name,
-            f"{coming.machines:,}",
-            figure(coming.operating_hours),
-            figure(coming.expected),
-            f"{coming.lower:,} to {coming.upper:,}",
-            *(figure(getattr(coming, key)) for key in amounts),
+            f"{forecast.machines:,}",
+            figure(forecast.operating_hours),
+            figure(forecast.expected),
+            f"{forecast.lower:,} to {forecast.upper:,}",
+            *(figure(getattr(forecast, key)) for key in amounts),
         )
     output = console()
     if made:
         output.print(rows, "")
-    for name, coming in named:
-        output.print(f"{name}: {coming.sentence}")
+    for name, forecast in named:
+        output.print(f"{name}: {forecast.sentence}")
     if whole.by_system:
         spares = table("System", "Failures", "Spares for 95% certainty")
         for name, system in whole.by_system.items():

@@ -1,9 +1,9 @@
-"""`fleetverdict forget`."""
+"""The `fleetverdict forget` command, which deletes a batch's evidence from the service."""
 
 import click
 
-from stream.cli.destination import Destination, destination_options
 from stream.cli.output import note
+from stream.cli.service_client import ServiceClient, destination_options
 from stream.errors import FleetverdictError
 
 
@@ -11,7 +11,7 @@ from stream.errors import FleetverdictError
 @click.argument("batch")
 @destination_options
 @click.option("--yes", "-y", is_flag=True, help="Do not ask first.")
-def command(batch: str, destination: Destination, yes: bool) -> None:
+def command(batch: str, destination: ServiceClient, yes: bool) -> None:
     """Remove a batch's evidence for good, with its verdict and metrics. Its alerts are resolved.
 
     Events that arrive afterwards begin the batch anew, so stop its sources first.

@@ -1,10 +1,10 @@
-"""`fleetverdict gaps`."""
+"""The `fleetverdict gaps` commands, which list and close the gaps where Kafka may have lost evidence."""
 
 import click
 
 from stream.cli.dead_letters import printable
-from stream.cli.destination import Destination, destination_options
 from stream.cli.output import json_option, note, print_json
+from stream.cli.service_client import ServiceClient, destination_options
 from stream.config.service import ServiceSettings
 from stream.errors import InputError
 from stream.report.wording import counted, some_of
@@ -19,7 +19,7 @@ def command() -> None:
 @click.option("--all", "with_closed", is_flag=True, help="Show the closed ones too.")
 @json_option
 @destination_options
-def list_gaps(with_closed: bool, as_json: bool, destination: Destination) -> None:
+def list_gaps(with_closed: bool, as_json: bool, destination: ServiceClient) -> None:
     """List the gaps. No acceptance is confirmed in a batch that an open one touches.
 
     \b
@@ -54,7 +54,7 @@ def list_gaps(with_closed: bool, as_json: bool, destination: Destination) -> Non
 @command.command("close")
 @click.argument("ids", nargs=-1, required=True, metavar="ID...")
 @destination_options
-def close(ids: tuple[str, ...], destination: Destination) -> None:
+def close(ids: tuple[str, ...], destination: ServiceClient) -> None:
     """Close gaps, once the missing events have been sent again or their loss is accepted.
 
     It first waits until the workers have stored all that was sent. The reports then stop warning of the
@@ -72,7 +72,7 @@ def close(ids: tuple[str, ...], destination: Destination) -> None:
 
 @command.command("rebuild")
 @destination_options
-def rebuild(destination: Destination) -> None:
+def rebuild(destination: ServiceClient) -> None:
     """Let workers that refuse to start, because stored evidence is lost, go on from what is left.
 
     They read what the input topics still hold, and each batch that may lack evidence gets an open gap.
@@ -92,7 +92,7 @@ def rebuild(destination: Destination) -> None:
         click.echo("No worker has refused to go on.")
 
 
-def _on_kafka(destination: Destination) -> ServiceSettings:
+def _on_kafka(destination: ServiceClient) -> ServiceSettings:
     if destination.url:
         raise InputError(
             "gaps are kept in Kafka, so give --broker. On the embedded service, close one by publishing "

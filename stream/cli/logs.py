@@ -1,4 +1,4 @@
-"""The service's log, as text or as JSON lines, on standard error."""
+"""Sets up the service's log, as text or as JSON lines, on standard error."""
 
 import json
 import logging
@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 
 class JsonFormatter(logging.Formatter):
-    """One object on one line, whatever the message holds."""
+    """Formats a log record as one JSON object on one line, whatever the message holds."""
 
     def format(self, record: logging.LogRecord) -> str:
         entry = {
@@ -21,7 +21,7 @@ class JsonFormatter(logging.Formatter):
 
 
 def start_logging(*, as_json: bool) -> None:
-    """Libraries show their warnings, and the product also what it does."""
+    """Log the product's messages from INFO up, and those of libraries from WARNING up."""
     handler = logging.StreamHandler()
     handler.setFormatter(
         JsonFormatter() if as_json else logging.Formatter("%(asctime)s %(levelname)s %(message)s")

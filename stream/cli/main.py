@@ -1,4 +1,4 @@
-"""The entry point. A command's module is imported only when it runs, so `--help` stays quick."""
+"""The entry point of the command line. A command is imported only when it runs, so `--help` stays quick."""
 
 import importlib
 from typing import Any

@@ -1,4 +1,4 @@
-"""`fleetverdict notify`."""
+"""The `fleetverdict notify` command, which sends a test message to each receiver."""
 
 from pathlib import Path
 

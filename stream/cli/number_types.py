@@ -1,4 +1,4 @@
-"""Types for options that take a number."""
+"""The click types of options that take a number."""
 
 import math
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 
-class Within(click.ParamType):
+class NumberRange(click.ParamType):
     """One of click's ranges, but closed to NaN, and with its bounds kept out of the help."""
 
     def __init__(self, bounds: click.FloatRange | click.IntRange) -> None:
@@ -20,9 +20,9 @@ class Within(click.ParamType):
         return number
 
 
-HOURS = Within(click.FloatRange(0.001, 1e9))
-MEAN_FAILURES = Within(click.FloatRange(1e-9, 1e9))
-CONFIDENCE = Within(click.FloatRange(0.5, 0.999999, min_open=True))
+HOURS = NumberRange(click.FloatRange(0.001, 1e9))
+MEAN_FAILURES = NumberRange(click.FloatRange(1e-9, 1e9))
+CONFIDENCE = NumberRange(click.FloatRange(0.5, 0.999999, min_open=True))
 
 two_sided_option = click.option(
     "--confidence", type=CONFIDENCE, default=0.95, show_default=True, help="Of the two-sided limits."

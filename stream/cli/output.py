@@ -1,4 +1,4 @@
-"""How commands print: results to standard output, everything else to standard error."""
+"""Prints for the commands: results to standard output, everything else to standard error."""
 
 import io
 import json

@@ -1,4 +1,4 @@
-"""`fleetverdict plan`."""
+"""The `fleetverdict plan` command, which designs a sequential test (SPRT)."""
 
 import json
 import tomllib

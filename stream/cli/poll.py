@@ -1,4 +1,4 @@
-"""`fleetverdict poll`."""
+"""The `fleetverdict poll` command, which bridges an ISO 15143-3 telematics feed to the service."""
 
 import signal
 import time
@@ -12,21 +12,21 @@ from pathlib import Path
 import click
 from filelock import FileLock, Timeout
 
-from stream.cli.destination import Destination, destination_options
 from stream.cli.output import note
 from stream.cli.read_options import parsed_option, read_moment, read_options
+from stream.cli.service_client import ServiceClient, destination_options
 from stream.errors import FleetverdictError, InputError
 from stream.events import Event
 from stream.http import HttpError, shown
 from stream.report.wording import counted
 from stream.sources.connectors.iso15143.client import HTTP, FeedClient
 from stream.sources.connectors.iso15143.credentials import has_secret_files, parse_headers, read_credentials
-from stream.sources.connectors.iso15143.feed import Behind, Feed
+from stream.sources.connectors.iso15143.feed import Feed, IncompleteSeries
 from stream.sources.connectors.iso15143.progress import ProgressFile, digest
-from stream.sources.connectors.iso15143.series import Series
+from stream.sources.connectors.iso15143.series import SeriesEndpoint
 from stream.sources.connectors.iso15143.signin import SignIn
-from stream.sources.options import Options
-from stream.sources.reading import UNREADABLE, Place, Refused, as_instant, note_of, some_of
+from stream.sources.read_options import ReadOptions
+from stream.sources.reader_types import UNREADABLE, Place, Refused, as_instant, note_of, some_of
 from stream.sources.recipe import Recipe
 
 _ERRORS_SHOWN = 10
@@ -76,7 +76,7 @@ _ERRORS_SHOWN = 10
 @read_options("batch", "machine_key", "failure_code", "timezone", "unit")
 def command(
     address: str,
-    destination: Destination,
+    destination: ServiceClient,
     once: bool,
     every: int,
     series: tuple[str, ...],
@@ -84,7 +84,7 @@ def command(
     window_days: float,
     headers: tuple[str, ...],
     state: Path | None,
-    options: Options,
+    options: ReadOptions,
 ) -> None:
     """Bridge an ISO 15143-3 (AEMP 2.0) feed to the service. FLEET_URL is its first page.
 
@@ -106,7 +106,7 @@ def command(
         raise InputError("--since is in the future")
     if not window_days > 0:
         raise InputError("--window-days should be a number")
-    wanted = [Series(each, timedelta(days=window_days)) for each in dict.fromkeys(series)]
+    wanted = [SeriesEndpoint(each, timedelta(days=window_days)) for each in dict.fromkeys(series)]
     credentials, extra = read_credentials(), parse_headers("\n".join(headers), "--header")
     recipe = options.recipe()
     default = _default_state(address, destination, recipe) if series or credentials.refresh_token else None
@@ -127,12 +127,12 @@ def command(
 class _Bridge:
     """Carries a feed's events to the service, and reports what it has to leave behind."""
 
-    destination: Destination
+    destination: ServiceClient
     batch: str | None
     accepted: int = 0
     refused: tuple[str, ...] = ()
 
-    def carry(self, feed: Feed) -> list[Behind]:
+    def carry(self, feed: Feed) -> list[IncompleteSeries]:
         """Do one round."""
         self.accepted, self.refused = 0, ()
         end = datetime.now(UTC).replace(microsecond=0)
@@ -183,13 +183,13 @@ def _poll_until_stopped(bridge: _Bridge, feed: Feed, every: int) -> None:
             time.sleep(pause)
 
 
-def _shortfall(behind: list[Behind]) -> str:
+def _shortfall(behind: list[IncompleteSeries]) -> str:
     names = dict.fromkeys(each.machine for each in behind)
     return f"the series of {counted(len(names), 'machine')} are not whole: {some_of(names)}"
 
 
-def _default_state(address: str, destination: Destination, recipe: Recipe) -> Path:
-    """Progress belongs to one feed and one place that its events go to."""
+def _default_state(address: str, destination: ServiceClient, recipe: Recipe) -> Path:
+    """The default progress file. Progress belongs to one feed and one place that its events go to."""
     settings = destination.settings
     target = destination.url or f"{settings.broker} {settings.topic_prefix}"
     return settings.data_dir / f"poll-{digest(f'{shown(address)} {target} {recipe.batch}')}.json"

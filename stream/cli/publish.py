@@ -1,4 +1,4 @@
-"""`fleetverdict publish`."""
+"""The `fleetverdict publish` command, which sends files of events to the service."""
 
 import sqlite3
 from collections import Counter
@@ -9,17 +9,17 @@ from math import inf
 
 import click
 
-from stream.cli.declare_complete import Completion
-from stream.cli.destination import Destination, destination_options
-from stream.cli.inputs import Inputs, input_options
+from stream.cli.declare_complete import CompletionDeclarer
+from stream.cli.file_options import TerminalImporter, input_options
 from stream.cli.output import note
+from stream.cli.service_client import ServiceClient, destination_options
 from stream.errors import InputError
 from stream.events import Complete, Gap, RefusedRecord, dump_event, parse_event
 from stream.report.wording import counted
 
 
 def _moment(_context: click.Context, _option: click.Parameter, text: str | None) -> datetime | None:
-    """A date alone stands for its end."""
+    """Parse `--complete-until`. A date alone stands for its end."""
     if text is None:
         return None
     with suppress(ValueError):
@@ -45,7 +45,7 @@ def _moment(_context: click.Context, _option: click.Parameter, text: str | None)
 )
 @input_options
 def command(
-    inputs: Inputs, destination: Destination, complete: bool, complete_until: datetime | None
+    inputs: TerminalImporter, destination: ServiceClient, complete: bool, complete_until: datetime | None
 ) -> None:
     """Send files of events to the service, oldest first. Sending a file twice changes nothing.
 
@@ -59,7 +59,7 @@ def command(
     inputs.config = destination.config.model_copy(update={"traccar": destination.traccar})
     if complete_until and not complete_until.tzinfo:
         complete_until = complete_until.replace(tzinfo=inputs.general.timezone)
-    completion = Completion(destination, complete_until) if complete or complete_until else None
+    completion = CompletionDeclarer(destination, complete_until) if complete or complete_until else None
     if inputs.paths:
         _send(inputs, destination, completion)
     elif completion:
@@ -73,7 +73,9 @@ def command(
 next(each for each in command.params if each.name == "paths").required = False
 
 
-def _send(inputs: Inputs, destination: Destination, completion: Completion | None) -> None:
+def _send(
+    inputs: TerminalImporter, destination: ServiceClient, completion: CompletionDeclarer | None
+) -> None:
     held: list[RefusedRecord] = []
 
     def rows() -> Iterator[tuple[float, bytes]]:

@@ -1,4 +1,4 @@
-"""The command-line form of the recipe's keys."""
+"""Turns the recipe's keys into command-line options."""
 
 import functools
 from collections.abc import Callable
@@ -7,10 +7,10 @@ from typing import Any
 
 import click
 
-from stream.cli.answers import with_answers
+from stream.cli.question_prompts import with_answers
 from stream.config.inputs import OPTIONS
-from stream.sources.options import options_of
-from stream.sources.options import read_moment as read_moment
+from stream.sources.read_options import options_of
+from stream.sources.read_options import read_moment as read_moment
 
 Command = Callable[..., Any]
 

@@ -1,4 +1,4 @@
-"""`fleetverdict serve`."""
+"""The `fleetverdict serve` command, which runs the service on Kafka or embedded."""
 
 import gc
 import logging
@@ -10,9 +10,9 @@ from pathlib import Path
 
 import click
 
-from stream.cli.config_reload import Reloader
-from stream.cli.destination import broker_option
+from stream.cli.config_reload import ConfigReloader
 from stream.cli.logs import start_logging
+from stream.cli.service_client import broker_option
 from stream.config.file import Config, load_config
 from stream.config.inputs import topics_of
 from stream.config.service import ServiceSettings, resolve_settings
@@ -54,7 +54,7 @@ def command(path: Path | None, **flags: object) -> None:
       fleetverdict serve
       fleetverdict serve --config fleet.toml --broker 127.0.0.1:9092
     """
-    reloader = Reloader(path)
+    reloader = ConfigReloader(path)
     try:
         config = load_config(path) if path else Config()
     except InputError:

@@ -1,17 +1,17 @@
-"""`fleetverdict status`."""
+"""The `fleetverdict status` command, which shows a running service's verdicts."""
 
 import click
 
-from stream.cli.destination import Destination, destination_options
 from stream.cli.output import json_option, print_json
-from stream.cli.tables import print_summaries
+from stream.cli.report_tables import print_summaries
+from stream.cli.service_client import ServiceClient, destination_options
 from stream.report.batch import worst_first
 
 
 @click.command("status")
 @destination_options
 @json_option
-def command(destination: Destination, as_json: bool) -> None:
+def command(destination: ServiceClient, as_json: bool) -> None:
     """Show the current verdicts of all batches, worst first.
 
     \b

@@ -1,1 +1,1 @@
-"""The configuration file and the connection settings."""
+"""The models of the configuration file and of the connection settings."""

@@ -1,4 +1,4 @@
-"""What a batch is judged against: the keys of `[defaults]` and `[batches.NAME]`."""
+"""The keys of `[defaults]` and `[batches.NAME]`, which say what a batch is judged against."""
 
 from datetime import date, datetime, time
 from typing import Annotated, Literal, Self
@@ -102,7 +102,7 @@ class BatchPlan(BatchKeys):
     @model_validator(mode="before")
     @classmethod
     def _exact_for_stated_risks(cls, keys: object) -> object:
-        """Wald's lines only approximate their risks, so whoever states one gets the plan that holds it."""
+        """Choose the exact plan if a risk is stated, since Wald's lines only approximate their risks."""
         if isinstance(keys, dict) and keys.keys() & {"producer_risk", "consumer_risk"}:
             return {"plan": "exact", **keys}
         return keys

@@ -1,4 +1,4 @@
-"""Validation errors in the words of the configuration file."""
+"""Rewords validation errors in the terms of the configuration file."""
 
 import difflib
 from collections.abc import Iterator
@@ -34,7 +34,8 @@ def _explain_one(detail: ErrorDetails, model: type[BaseModel]) -> str:
 
 
 def _place(location: tuple[int | str, ...]) -> str:
-    """
+    """An error's location as the file would name it.
+
     >>> _place(("inputs", 0, "unit")), _place(("batches", "a", "machines", 1))
     ('[[inputs]] 1, unit', 'batches.a.machines.1')
     """

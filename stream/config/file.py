@@ -1,4 +1,4 @@
-"""The configuration file as a whole."""
+"""Loads the TOML configuration file, and resolves each batch's keys from it."""
 
 import tomllib
 import unicodedata
@@ -59,7 +59,7 @@ class Config(Section):
 
     @property
     def reading_interval(self) -> int:
-        """In milliseconds."""
+        """`reading_interval_minutes` in milliseconds."""
         return self.reading_interval_minutes * 60_000
 
     def keys_for(self, batch: str) -> BatchKeys:

@@ -1,4 +1,4 @@
-"""The recipe: how the rows of a table or the records of a topic become events.
+"""Defines the recipe, which says how the rows of a table or the records of a topic become events.
 
 Its keys are described here once. The `[[inputs]]` tables, the flags, the Python keywords and the upload
 page's settings all derive from them.
@@ -37,7 +37,10 @@ def _option(placeholder: str, meaning: str, default: object = None) -> Any:
 
 
 class Recipe(Section):
-    """How one table or topic is read. It is whole once the proposer has no question left about it."""
+    """The settings by which one table or topic is read.
+
+    It is whole once the proposer has no question left.
+    """
 
     header: Texts = ()
     """The titles of the columns that it was made for."""
@@ -77,7 +80,7 @@ class Recipe(Section):
     @model_validator(mode="before")
     @classmethod
     def _respell(cls, keys: Any) -> Any:
-        """A key may be spelled as its option is: `date-order`, or `column` for `columns`."""
+        """Accept a key that is spelled as its option is: `date-order`, or `column` for `columns`."""
         if not isinstance(keys, dict):
             return keys
         respelled = {}
@@ -91,7 +94,7 @@ class Recipe(Section):
     @field_validator("columns", "where", "values", "units", mode="before")
     @classmethod
     def _as_pairs(cls, given: object) -> object:
-        """TOML reads `where = { job.status = "done" }` as a table within a table."""
+        """Flatten dotted keys. TOML reads `where = { job.status = "done" }` as a table within a table."""
         if not isinstance(given, dict):
             raise ValueError('should be a table, such as { name = "value" }')
         pairs, waiting = {}, list(given.items())

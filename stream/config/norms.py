@@ -1,4 +1,4 @@
-"""Norm curves as the configuration gives them, and the published presets."""
+"""The models of norm curves in the configuration, and the published presets."""
 
 from typing import Annotated, Literal, Self
 
@@ -17,7 +17,7 @@ class Section(BaseModel):
 
 
 class Curve(Section):
-    """y(t) = a·t² + b·t failures per machine by age t, in hours."""
+    """A norm of y(t) = a·t² + b·t failures per machine by age t, in hours."""
 
     a: Annotated[float, Field(strict=True, ge=-1, le=1)] = 0.0
     b: Annotated[float, Field(strict=True, ge=0, le=1000)]

@@ -1,4 +1,4 @@
-"""Who is told of alerts: the `notify` key."""
+"""The `notify` key, which says who is told of alerts."""
 
 import fnmatch
 import json
@@ -55,7 +55,8 @@ def _matches(batch: str, pattern: str) -> bool:
 
 
 def split_urls(text: str) -> list[str]:
-    """
+    """Split a text of Apprise URLs.
+
     >>> split_urls("mailto://a.example?to=b@c.example,d@c.example, json://127.0.0.1/hook ")
     ['mailto://a.example?to=b@c.example,d@c.example', 'json://127.0.0.1/hook']
     """

@@ -1,4 +1,4 @@
-"""How the service connects and listens: the `[service]` table and the `FLEETVERDICT_*` variables."""
+"""The `[service]` table and `FLEETVERDICT_*` variables, which say how the service connects and listens."""
 
 import difflib
 import os
@@ -104,7 +104,7 @@ class ServiceSettings(Section):
 
 
 def resolve_settings(from_file: ServiceSettings | None = None, **flags: Any) -> ServiceSettings:
-    """Flags that are not None win over the environment, which wins over the file."""
+    """Merge the settings. Flags that are not None win over the environment, which wins over the file."""
     values = {
         **(from_file.model_dump(exclude_unset=True) if from_file else {}),
         **_from_environment(),
@@ -134,7 +134,9 @@ def _from_environment() -> dict[str, str]:
 
 
 def _is_service_link(name: str, value: str) -> bool:
-    """Kubernetes and Docker set these in every container, for each service named fleetverdict[-ANYTHING].
+    """Whether a variable is a container's service link, and so no setting.
+
+    Kubernetes and Docker set these in every container, for each service named fleetverdict[-ANYTHING].
 
     >>> _is_service_link("PORT", "tcp://10.0.0.7:8480"), _is_service_link("PORT", "8480")
     (True, False)

@@ -1,4 +1,4 @@
-"""The `[traccar]` table: further input topics that Traccar forwards to."""
+"""The `[traccar]` table, which names further input topics that Traccar forwards to."""
 
 from typing import Literal
 

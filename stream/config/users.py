@@ -1,4 +1,4 @@
-"""Who may use the HTTP server: the `[[users]]` and `[proxy]` tables."""
+"""The `[[users]]` and `[proxy]` tables, which say who may use the HTTP server."""
 
 from typing import Annotated, Literal, Self
 

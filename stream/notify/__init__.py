@@ -1,1 +1,1 @@
-"""Telling people of alerts, through Apprise."""
+"""Sends alerts to people, through Apprise."""

@@ -1,4 +1,4 @@
-"""Delivering notifications off the event loop, in order for each batch, until the receiver takes them."""
+"""Delivers notifications off the event loop, in order for each batch, until the receiver takes them."""
 
 import asyncio
 import logging
@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from stream.metrics.counters import Counters
-from stream.notify.message import Message, message_for
+from stream.notify.message import NotificationMessage, message_for
 from stream.notify.notifier import Notification, Notifier
 from stream.notify.receiver import DeliveryError, Receiver
 
@@ -25,7 +25,7 @@ _LAST_SECONDS = 3
 _TRIES_IN_A_ROW = 20
 
 
-class _Debt(NamedTuple):
+class _Delivery(NamedTuple):
     notification: Notification
     key: str
 
@@ -35,29 +35,34 @@ class _Debt(NamedTuple):
 
 
 class _Attempt(NamedTuple):
-    debt: _Debt
+    delivery: _Delivery
     began: float
     failure: Future[str | None]
 
 
 @dataclass
-class _Line:
-    """What one receiver is owed, oldest first."""
+class _ReceiverQueue:
+    """The deliveries that wait for one receiver, oldest first."""
 
     receiver: Receiver
-    debts: list[_Debt] = field(default_factory=list)
+    deliveries: list[_Delivery] = field(default_factory=list)
     failing_since: float | None = None
     retry_at: float = 0
     failed_tries: Counter[str] = field(default_factory=Counter)
     """By batch, for its oldest message."""
 
-    def next_debt(self) -> _Debt:
-        """A message that keeps failing gives way to other batches, since the fault may be its own."""
-        return min(self.debts, key=lambda debt: self.failed_tries[debt.batch] // _TRIES_IN_A_ROW)
+    def next_delivery(self) -> _Delivery:
+        """The delivery to try next.
+
+        A message that keeps failing gives way to other batches, since the fault may be its own.
+        """
+        return min(self.deliveries, key=lambda delivery: self.failed_tries[delivery.batch] // _TRIES_IN_A_ROW)
 
 
 class Dispatcher:
-    """A service calls `turn` a few times a second, and stores what each notification is still owed.
+    """Sends notifications, and retries those that fail.
+
+    A service calls `turn` a few times a second, and stores what each notification is still owed.
 
     Args:
         link: gives the address of a batch's page.
@@ -68,13 +73,13 @@ class Dispatcher:
         self._counters = counters
         self._link = link
         self._receivers = notifier.receivers
-        self._lines = {each.key: _Line(each) for each in self._receivers}
-        self._unclaimed: deque[_Debt] = deque()
+        self._queues = {each.key: _ReceiverQueue(each) for each in self._receivers}
+        self._unclaimed: deque[_Delivery] = deque()
         self._attempts: dict[str, _Attempt] = {}
 
     def add(self, notification: Notification) -> None:
         for key in notification.owed:
-            self._queue(_Debt(notification, key))
+            self._enqueue(_Delivery(notification, key))
 
     def turn(self) -> list[Notification]:
         """Start what is due, without waiting. Returns the notifications whose `owed` has shrunk."""
@@ -82,14 +87,18 @@ class Dispatcher:
         if self._receivers is not self._notifier.receivers:
             self._regroup()
         settled += self._give_up_unclaimed()
-        for key, line in self._lines.items():
+        for key, queue in self._queues.items():
             if settled:
-                line.debts = [debt for debt in line.debts if debt.key in debt.notification.owed]
-            if line.debts and key not in self._attempts and time.monotonic() >= line.retry_at:
-                debt = line.next_debt()
-                message = message_for(debt.notification.alert, self._link(debt.batch))
-                self._attempts[key] = _Attempt(debt, time.monotonic(), _in_thread(line.receiver, message))
-        self._counters.notifications_pending = sum(len(line.debts) for line in self._lines.values())
+                queue.deliveries = [
+                    delivery for delivery in queue.deliveries if delivery.key in delivery.notification.owed
+                ]
+            if queue.deliveries and key not in self._attempts and time.monotonic() >= queue.retry_at:
+                delivery = queue.next_delivery()
+                message = message_for(delivery.notification.alert, self._link(delivery.batch))
+                self._attempts[key] = _Attempt(
+                    delivery, time.monotonic(), _in_thread(queue.receiver, message)
+                )
+        self._counters.notifications_pending = sum(len(queue.deliveries) for queue in self._queues.values())
         return settled
 
     async def finish(self) -> list[Notification]:
@@ -101,33 +110,36 @@ class Dispatcher:
         self._counters.notifications_pending = 0
         return self._collect()
 
-    def _queue(self, debt: _Debt) -> None:
-        receiver = self._notifier.receiver_for(debt.notification, debt.key)
-        line = self._lines.get(receiver.key) if receiver else None
-        (line.debts if line else self._unclaimed).append(debt)
+    def _enqueue(self, delivery: _Delivery) -> None:
+        receiver = self._notifier.receiver_for(delivery.notification, delivery.key)
+        queue = self._queues.get(receiver.key) if receiver else None
+        (queue.deliveries if queue else self._unclaimed).append(delivery)
 
     def _regroup(self) -> None:
-        debts = [*self._unclaimed, *(debt for line in self._lines.values() for debt in line.debts)]
+        deliveries = [
+            *self._unclaimed,
+            *(delivery for queue in self._queues.values() for delivery in queue.deliveries),
+        ]
         self._receivers, self._unclaimed = self._notifier.receivers, deque()
-        self._lines = {each.key: _Line(each) for each in self._receivers}
-        for debt in sorted(debts, key=lambda each: each.notification.number):
-            self._queue(debt)
+        self._queues = {each.key: _ReceiverQueue(each) for each in self._receivers}
+        for delivery in sorted(deliveries, key=lambda each: each.notification.number):
+            self._enqueue(delivery)
 
     def _collect(self) -> list[Notification]:
         settled, now = [], time.monotonic()
-        for key, (debt, began, outcome) in list(self._attempts.items()):
+        for key, (delivery, began, outcome) in list(self._attempts.items()):
             if not outcome.done() and now - began < _LONGEST_ATTEMPT_SECONDS:
                 continue
             del self._attempts[key]
             failure = outcome.result() if outcome.done() else "it did not answer in time"
             if failure is None:
                 self._counters.notifications_sent += 1
-                debt.notification.owed.discard(debt.key)
-                settled.append(debt.notification)
+                delivery.notification.owed.discard(delivery.key)
+                settled.append(delivery.notification)
             else:
                 self._counters.notification_failures += 1
-            if line := self._lines.get(key):
-                _note_outcome(line, debt, failure, now)
+            if queue := self._queues.get(key):
+                _note_outcome(queue, delivery, failure, now)
         return settled
 
     def _give_up_unclaimed(self) -> list[Notification]:
@@ -145,23 +157,23 @@ class Dispatcher:
         return settled
 
 
-def _note_outcome(line: _Line, debt: _Debt, failure: str | None, now: float) -> None:
+def _note_outcome(queue: _ReceiverQueue, delivery: _Delivery, failure: str | None, now: float) -> None:
     if failure is None:
-        line.failing_since = None
-        del line.failed_tries[debt.batch]
-        _log.info("Sent %s to %s.", _named(debt.notification), line.receiver.name)
+        queue.failing_since = None
+        del queue.failed_tries[delivery.batch]
+        _log.info("Sent %s to %s.", _named(delivery.notification), queue.receiver.name)
         return
-    line.failed_tries[debt.batch] += 1
-    if line.failing_since is None:
-        line.failing_since = now
+    queue.failed_tries[delivery.batch] += 1
+    if queue.failing_since is None:
+        queue.failing_since = now
     # A quarter of the outage so far: a short one is soon noticed to be over, and a long one costs few tries.
-    pause = min(max((now - line.failing_since) / 4, 1), _LONGEST_PAUSE_SECONDS)
-    line.retry_at = now + pause
+    pause = min(max((now - queue.failing_since) / 4, 1), _LONGEST_PAUSE_SECONDS)
+    queue.retry_at = now + pause
     _log.warning(
         "Cannot notify %s: %s. It is owed %d, and will be tried again in %.0f s.",
-        line.receiver.name,
+        queue.receiver.name,
         failure,
-        len(line.debts),
+        len(queue.deliveries),
         pause,
     )
 
@@ -171,8 +183,11 @@ def _named(notification: Notification) -> str:
     return f"the {data.status} {data.rule} alert of {data.batch}"
 
 
-def _in_thread(receiver: Receiver, message: Message) -> Future[str | None]:
-    """The cause of failure, or None. The thread is a daemon, so a hung receiver cannot delay a stop."""
+def _in_thread(receiver: Receiver, message: NotificationMessage) -> Future[str | None]:
+    """Send in a thread, and give the cause of failure or None.
+
+    It is a daemon, so a hung receiver cannot delay a stop.
+    """
     failure: Future[str | None] = Future()
 
     def send() -> None:

@@ -1,4 +1,4 @@
-"""Keeping users' text from being taken for a mention, a link or formatting.
+"""Escapes users' text, so that no chat service takes it for a mention, a link or formatting.
 
 Each chat service has its own markup, several parse what Apprise sends as plain text, and backslashes protect
 nothing in some of them. So nothing here knows a service: it leaves no punctuation that any could act on.

@@ -1,4 +1,4 @@
-"""What a notification says, as plain text, Markdown or HTML."""
+"""Writes the message of a notification, as plain text, Markdown or HTML."""
 
 import html
 from typing import Literal, NamedTuple
@@ -23,8 +23,8 @@ _RESOLVED: dict[Rule, str] = {
 }
 
 
-class Message(NamedTuple):
-    """Only `title` and `text` may hold users' words."""
+class NotificationMessage(NamedTuple):
+    """The content of a notification. Only `title` and `text` may hold users' words."""
 
     title: str
     text: str
@@ -47,15 +47,18 @@ class Message(NamedTuple):
         return "\n\n".join(filter(None, (self.text, link, self.origin)))
 
 
-TEST = Message(
+TEST = NotificationMessage(
     "Fleetverdict: a test message",
     "This is a test, sent with the command fleetverdict notify. No verdict has changed.",
     "info",
 )
 
 
-def message_for(alert: Alert, link: str) -> Message:
-    """The last line lets a reader tell a late or repeated message from a new one."""
+def message_for(alert: Alert, link: str) -> NotificationMessage:
+    """The message for an alert.
+
+    The last line lets a reader tell a late or repeated message from a new one.
+    """
     data = alert.data
     name = data.batch if len(data.batch) <= _NAME_IN_TITLE else f"{data.batch[: _NAME_IN_TITLE - 1]}…"
     if data.status == "resolved" and data.verdict == "reject":
@@ -66,4 +69,4 @@ def message_for(alert: Alert, link: str) -> Message:
         title = f"{name} {_RAISED[data.rule]}{', provisionally' * (data.status == 'provisional')}"
     origin = f"Alert {alert.id} ({data.rule}, {data.status}), raised {alert.time:%Y-%m-%d %H:%M} UTC."
     text = f"{data.batch}: {data.sentence}"
-    return Message(f"Fleetverdict: {title}", text, _TONES[data.status], link, origin)
+    return NotificationMessage(f"Fleetverdict: {title}", text, _TONES[data.status], link, origin)

@@ -1,4 +1,4 @@
-"""The receivers in force, and which of them an alert is for."""
+"""Keeps the receivers in force, and chooses which of them an alert is for."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class Notification:
 
 @dataclass
 class Notifier:
-    """A reload puts a new list in `receivers`."""
+    """Chooses an alert's receivers. A reload puts a new list in `receivers`."""
 
     receivers: Sequence[Receiver] = ()
 
@@ -32,7 +32,7 @@ class Notifier:
     def receiver_for(self, notification: Notification, key: str) -> Receiver | None:
         """Who now stands for one of a notification's audience.
 
-        A receiver that is gone is succeeded by one that is new since, so that mending a wrong password
+        A receiver that is gone is succeeded by one that is new since, so that correcting a wrong password
         delivers what was waiting. Several are paired in their order.
         """
         present = {each.key: each for each in self._wanting(notification.alert)}

@@ -1,4 +1,4 @@
-"""One Apprise URL. This is the only module that sees it, and nothing that it raises or logs holds it."""
+"""Sends messages to one Apprise URL. No other module sees the URL, and no error or log entry holds it."""
 
 import hashlib
 import html
@@ -11,7 +11,7 @@ from email.header import Header
 from stream.config.notify import Recipient, split_urls
 from stream.errors import FleetverdictError, InputError
 from stream.notify.escaping import without_markup, without_sequences
-from stream.notify.message import Message
+from stream.notify.message import NotificationMessage
 
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9]{0,19})://")
 _MAIL = "NotifyEmail"
@@ -37,7 +37,7 @@ class DeliveryError(FleetverdictError):
 
 
 class Receiver:
-    """Used by one thread at a time.
+    """The sender to one Apprise URL. It is used by one thread at a time.
 
     Raises:
         InputError: if Apprise does not understand the URL.
@@ -68,8 +68,8 @@ class Receiver:
                 "json://HOST/PATH, or jsons:// for HTTPS"
             )
 
-    def send(self, message: Message) -> None:
-        """Returns once the receiver has taken the message.
+    def send(self, message: NotificationMessage) -> None:
+        """Send a message, and return once the receiver has taken it.
 
         Raises:
             DeliveryError: if it has not.
@@ -82,7 +82,7 @@ class Receiver:
                 said = (each.message for each in result.logs() if "Payload" not in each.message)
                 raise DeliveryError(_cause("\n".join(said)))
 
-    def _written(self, message: Message) -> tuple[str, str, str]:
+    def _written(self, message: NotificationMessage) -> tuple[str, str, str]:
         """The title and the body in the receiver's own format, and its name. Converting would mar links."""
         service = self._apprise[0]
         plugin, form = type(service).__name__, service.resolve_format("text").value
@@ -99,7 +99,7 @@ class Receiver:
 
 
 def make_receivers(recipients: tuple[Recipient, ...]) -> list[Receiver]:
-    """Numbered in the order given. One that is given twice is told once."""
+    """A receiver for each URL, numbered in the order given. One that is given twice is told once."""
     pairs = [(url, recipient) for recipient in recipients for url in _urls(recipient)]
     receivers: dict[str, Receiver] = {}
     for number, (url, recipient) in enumerate(pairs, 1):

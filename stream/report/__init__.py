@@ -1,1 +1,1 @@
-"""What users read: reports, plans and alerts, as pydantic models."""
+"""The pydantic models of what users read: reports, plans and alerts."""

@@ -1,16 +1,16 @@
-"""An alert, as a structured CloudEvent."""
+"""The model of an alert, which is a structured CloudEvent."""
 
 from datetime import datetime
 from typing import Literal
 
-from stream.report.base import Part
+from stream.report.base import ReportModel
 
 Rule = Literal["sequential", "norm_curve", "drift"]
 Status = Literal["provisional", "firing", "resolved"]
 RULES: tuple[Rule, ...] = ("sequential", "norm_curve", "drift")
 
 
-class AlertData(Part):
+class AlertData(ReportModel):
     """What happened to which batch."""
 
     batch: str
@@ -31,7 +31,7 @@ class AlertData(Part):
     """The machines, ten at most, that fail more often than their share beyond doubt."""
 
 
-class Alert(Part):
+class Alert(ReportModel):
     """CloudEvents 1.0 in structured mode."""
 
     specversion: Literal["1.0"] = "1.0"

@@ -6,11 +6,11 @@ each one-sided at it, as those of the MTBF are.
 
 from typing import Literal
 
-from stream.report.base import Part
+from stream.report.base import ReportModel
 from stream.report.forecast import Coming, MachineRate
 
 
-class McfPoint(Part):
+class McfPoint(ReportModel):
     """The mean cumulative number of failures per machine at one age."""
 
     hours: float
@@ -21,7 +21,7 @@ class McfPoint(Part):
     upper: float | None
 
 
-class IntervalRow(Part):
+class IntervalRow(ReportModel):
     """Failures in the ages (start, end]."""
 
     start: float
@@ -36,7 +36,7 @@ class IntervalRow(Part):
     upper: float | None
 
 
-class FlowWindow(Part):
+class FlowWindow(ReportModel):
     """Failures per operating hour in the ages (start, end]."""
 
     start: float
@@ -44,7 +44,7 @@ class FlowWindow(Part):
     rate: float | None
 
 
-class Phase(Part):
+class Phase(ReportModel):
     """A stretch of age whose failures per operating hour differ from its neighbour's beyond chance."""
 
     name: Literal["run_in", "normal", "wear_out"]
@@ -53,7 +53,7 @@ class Phase(Part):
     rate: float
 
 
-class Estimate(Part):
+class Estimate(ReportModel):
     """A value with its confidence limits."""
 
     estimate: float | None = None
@@ -61,7 +61,7 @@ class Estimate(Part):
     upper: float | None = None
 
 
-class Trend(Part):
+class Trend(ReportModel):
     """Whether failures come faster or slower with age."""
 
     laplace: float | None
@@ -69,7 +69,7 @@ class Trend(Part):
     power_law_shape: float | None
 
 
-class Indicators(Part):
+class Indicators(ReportModel):
     """Maintainability, availability and failure-free work. Durations are in hours."""
 
     mttr: float | None
@@ -104,7 +104,7 @@ class Indicators(Part):
     failures_by_cause: dict[str, int]
 
 
-class Forecast(Part):
+class Forecast(ReportModel):
     """What the batch's own curve gives by the control age."""
 
     control_hours: float
@@ -118,7 +118,7 @@ class Forecast(Part):
     """What the norm allows by then; null past its `valid_to`."""
 
 
-class LifeSpan(Part):
+class LifeSpan(ReportModel):
     """Life to the limit state, by Kaplan and Meier."""
 
     mean: float | None = None
@@ -129,7 +129,7 @@ class LifeSpan(Part):
     """The life that the indicators' `gamma_percent` of machines reach."""
 
 
-class Life(Part):
+class Life(ReportModel):
     """Life from `retired` events. Withdrawn and running machines are censored."""
 
     worn_out: int
@@ -137,7 +137,7 @@ class Life(Part):
     calendar_hours: LifeSpan
 
 
-class SpreadRow(Part):
+class SpreadRow(ReportModel):
     """How a total per machine varies between machines."""
 
     median: float | None = None
@@ -150,7 +150,7 @@ class SpreadRow(Part):
     """`se` over `mean`."""
 
 
-class Spread(Part):
+class Spread(ReportModel):
     """Differences between machines."""
 
     failures: SpreadRow
@@ -162,7 +162,7 @@ class Spread(Part):
     """Of the test that all machines have one rate."""
 
 
-class OneShot(Part):
+class OneShot(ReportModel):
     """Reliability on demand, from `demand` events."""
 
     demands: int
@@ -172,7 +172,7 @@ class OneShot(Part):
     """Expected once the failures marked `design_fixed` no longer happen."""
 
 
-class Outlier(Part):
+class Outlier(ReportModel):
     """A machine that fails more often than its share."""
 
     machine: str
@@ -182,7 +182,7 @@ class Outlier(Part):
     """The excess holds however often one looks, so it may raise an alert. Being listed holds for one look."""
 
 
-class Analysis(Part):
+class Analysis(ReportModel):
     """The short descriptive fields of a report."""
 
     trend: Trend
@@ -199,7 +199,7 @@ class Analysis(Part):
     coming: Coming
 
 
-class AgeTables(Part):
+class AgeTables(ReportModel):
     """The long lists of a report."""
 
     band_confidence: float

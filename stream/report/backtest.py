@@ -1,11 +1,11 @@
-"""What `fleetverdict forecast` reports beyond a batch's `coming`: the forecast tried on the past."""
+"""The models of a backtest, in which `fleetverdict forecast` tries the forecast on a batch's past."""
 
 from datetime import datetime
 
-from stream.report.base import Part
+from stream.report.base import ReportModel
 
 
-class Trial(Part):
+class Trial(ReportModel):
     """One forecast beside what then happened."""
 
     expected: float
@@ -19,7 +19,7 @@ class Trial(Part):
         return self.lower <= self.failures <= self.upper
 
 
-class Window(Part):
+class Window(ReportModel):
     """One cut of the history: at a date, or, where there are none, at an age of all machines."""
 
     date: datetime | None
@@ -30,7 +30,7 @@ class Window(Part):
     """The forecast for the hours that were then worked, as if they had been planned."""
 
 
-class Score(Part):
+class Score(ReportModel):
     """How a number of forecasts did."""
 
     windows: int
@@ -46,7 +46,7 @@ class Score(Part):
     """The widths over the expected failures, both summed."""
 
 
-class Backtest(Part):
+class Backtest(ReportModel):
     """A batch's forecasts from earlier cuts of its own history. A score is null where none could be made."""
 
     days: float | None

@@ -1,10 +1,10 @@
-"""A batch's report, with and without its long lists."""
+"""The models of a batch's report, with and without its long lists."""
 
 from datetime import datetime
 from typing import Literal, get_args
 
 from stream.report.analysis import AgeTables, Analysis
-from stream.report.base import Notice, Part
+from stream.report.base import Notice, ReportModel
 from stream.report.verdicts import Drift, Mtbf, NormCurveReport, Sequential, SequentialSummary
 
 BatchStatus = Literal["failing", "watch", "no_data", "testing", "meeting"]
@@ -12,7 +12,7 @@ STATUSES: tuple[BatchStatus, ...] = get_args(BatchStatus)
 """The worst comes first."""
 
 
-class _Totals(Part):
+class _Totals(ReportModel):
     batch: str
     status: BatchStatus
     """The batch as it is now, on all its evidence."""

@@ -1,11 +1,11 @@
-"""A record that was refused."""
+"""The model of a dead letter, which is a refused record with the reason and its origin."""
 
 import base64
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from stream.events import RefusedRecord
-from stream.report.base import Part
+from stream.report.base import ReportModel
 
 MOST_REFUSED = 10_000
 """How many dead letters one POST may leave. With more, it is refused whole."""
@@ -14,7 +14,7 @@ LONGEST_BYTES = 900_000
 _KEPT_BYTES = 131_072
 
 
-class Origin(Part):
+class Origin(ReportModel):
     """A place in Kafka, or a line of a POST. All are null for an event that a limit refused later."""
 
     topic: str | None = None
@@ -27,8 +27,11 @@ class Origin(Part):
     line: int | None = None
 
 
-class DeadLetter(Part):
-    """The record's bytes are in `value` if they are UTF-8, and else in `value_base64`."""
+class DeadLetter(ReportModel):
+    """A record that was refused.
+
+    The record's bytes are in `value` if they are UTF-8, and else in `value_base64`.
+    """
 
     reason: str
     origin: Origin
@@ -69,7 +72,7 @@ class DeadLetter(Part):
 
     @classmethod
     def of_start(cls, record: bytes, reason: str, origin: Origin) -> "DeadLetter":
-        """For a record that is too long to be kept whole."""
+        """The dead letter of a record that is too long to be kept whole."""
         reason = f"{reason[:10_000]}; only its first {_KEPT_BYTES:,} bytes are kept here"
         return cls.of(record[:_KEPT_BYTES], reason, origin)
 

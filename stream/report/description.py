@@ -1,4 +1,4 @@
-"""What is reported of a batch that has no norm."""
+"""The model of what is reported of a batch that has no norm."""
 
 from datetime import datetime
 

@@ -1,13 +1,13 @@
-"""The verdict on a batch's design, as against the machines that happen to be in it."""
+"""The model of the verdict on a batch's design, as against the machines that happen to be in it."""
 
 from typing import Literal
 
-from stream.report.base import Part
+from stream.report.base import ReportModel
 
 DesignVerdict = Literal["above", "within"]
 
 
-class Design(Part):
+class Design(ReportModel):
     """Whether the mean failure rate of all machines that could be built this way is above the norm."""
 
     verdict: DesignVerdict | None

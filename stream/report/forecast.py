@@ -1,11 +1,11 @@
-"""The parts of a report that look ahead: coming failures, spares, and the machines to inspect."""
+"""The parts of a report that look ahead: the forecast of failures and spares, and the machines to inspect."""
 
 from pydantic import Field
 
-from stream.report.base import Part
+from stream.report.base import ReportModel
 
 
-class SystemComing(Part):
+class SystemComing(ReportModel):
     """One system's coming failures."""
 
     expected: float
@@ -13,7 +13,7 @@ class SystemComing(Part):
     """The stock that suffices with 95% certainty, at one spare for each failure."""
 
 
-class Coming(Part):
+class Coming(ReportModel):
     """The failures to expect in the next `days`. Where there is no forecast, `reason` says why."""
 
     days: float
@@ -39,7 +39,7 @@ class Coming(Part):
     """The commonest system first. Empty unless some failures name their system."""
 
 
-class MachineRate(Part):
+class MachineRate(ReportModel):
     """One machine's own failure rate, drawn toward the batch's as far as chance could explain it."""
 
     machine: str

@@ -1,4 +1,4 @@
-"""The evidence behind a verdict, as rows: a batch's machines, its failures, and one machine's record.
+"""The models of the evidence behind a verdict: a batch's machines, its failures, and one machine's record.
 
 Every time is null where the batch's dates are made up from ages.
 """
@@ -12,13 +12,13 @@ from pydantic import Field, computed_field
 from pydantic.json_schema import SkipJsonSchema
 
 from stream.events import Event, Reading
-from stream.report.base import Notice, Part
+from stream.report.base import Notice, ReportModel
 
 _NO_PART_OF_IDENTITY = {"batch", "time", "revision", "void", "edit", "relevant", "note"}
 
 
 def event_key(event: Event) -> str:
-    """Names an event in a mend, and is the same for each of its revisions: a digest, a colon, the machine."""
+    """The key that names an event in a correction, in any revision: a digest, a colon, the machine."""
     assert event.time is not None
     time = round(event.time.timestamp() * 1000)
     if isinstance(event, Reading):
@@ -33,11 +33,11 @@ def event_key(event: Event) -> str:
 
 
 def machine_of(key: str) -> str:
-    """Empty for an event of the batch as a whole."""
+    """The machine in an event's key. It is empty for an event of the batch as a whole."""
     return key.partition(":")[2]
 
 
-class MachineRow(Part):
+class MachineRow(ReportModel):
     """One machine of a batch."""
 
     machine: str
@@ -64,7 +64,7 @@ class MachineRow(Part):
     """The codes of the batch's warnings that name it."""
 
 
-class FailureRow(Part):
+class FailureRow(ReportModel):
     """One failure on record, whether or not it counts."""
 
     machine: str
@@ -103,7 +103,7 @@ class FailureRow(Part):
         return event_key(self.event())
 
 
-class Edited(Part):
+class Edited(ReportModel):
     """Who last mended an event, when and why."""
 
     by: str
@@ -115,7 +115,7 @@ class Edited(Part):
         return cls(by=event.edit.by, at=event.edit.at, why=event.edit.why) if event.edit else None
 
 
-class MeterRow(Part):
+class MeterRow(ReportModel):
     """One value of a machine's meter."""
 
     key: str
@@ -127,7 +127,7 @@ class MeterRow(Part):
     edit: Edited | None
 
 
-class EventRow(Part):
+class EventRow(ReportModel):
     """An event that is neither a reading nor a failure that stands."""
 
     key: str
@@ -138,7 +138,7 @@ class EventRow(Part):
     edit: Edited | None
 
 
-class MachineRecord(Part):
+class MachineRecord(ReportModel):
     """All that is kept of one machine, oldest first."""
 
     batch: str
@@ -149,7 +149,7 @@ class MachineRecord(Part):
     events: tuple[EventRow, ...]
 
 
-class Change(Part):
+class Change(ReportModel):
     """What a mend did to one event."""
 
     key: str
@@ -158,7 +158,7 @@ class Change(Part):
     description: str
 
 
-class MendRow(Part):
+class MendRow(ReportModel):
     """The events that one person changed at one time."""
 
     at: datetime
@@ -169,7 +169,7 @@ class MendRow(Part):
     """False while later mends stand in its way."""
 
 
-class Revision(Part):
+class Revision(ReportModel):
     """A verdict that was taken back."""
 
     at: datetime
@@ -180,7 +180,7 @@ class Revision(Part):
     """Those made since the alert before it."""
 
 
-class History(Part):
+class History(ReportModel):
     """What has been done to a batch's evidence and verdicts, newest first."""
 
     batch: str

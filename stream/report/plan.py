@@ -1,11 +1,11 @@
-"""A sequential test plan as users see it."""
+"""The models of a sequential test plan as users see it."""
 
 from typing import Literal
 
-from stream.report.base import Part
+from stream.report.base import ReportModel
 
 
-class PlanReport(Part):
+class PlanReport(ReportModel):
     """Boundaries, true risks and durations. Every `*_hours` field is in `unit`."""
 
     kind: Literal["wald", "exact", "table"]
@@ -28,7 +28,7 @@ class PlanReport(Part):
     expected_hours_bad: float
 
 
-class OperatingPoint(Part):
+class OperatingPoint(ReportModel):
     """What a plan does to batches of one true MTBF."""
 
     mtbf: float | None
@@ -38,7 +38,7 @@ class OperatingPoint(Part):
     expected_hours: float
 
 
-class MachineHours(Part):
+class MachineHours(ReportModel):
     """How long each machine runs when so many share the test."""
 
     machines: int

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Literal
 
-from stream.report.base import Part
+from stream.report.base import ReportModel
 from stream.report.design import Design
 from stream.report.plan import PlanReport
 
@@ -28,7 +28,7 @@ HoldCode = Literal[
 ]
 
 
-class Step(Part):
+class Step(ReportModel):
     """A moment of the sequential test."""
 
     time: datetime | None
@@ -39,7 +39,7 @@ class Step(Part):
     """What the plan's boundaries are compared with, in the plan's `unit`."""
 
 
-class Outlook(Part):
+class Outlook(ReportModel):
     """What would end a running test."""
 
     hours_to_accept: float | None
@@ -50,7 +50,7 @@ class Outlook(Part):
     """When those hours would be reached at the recent rate of use."""
 
 
-class Reason(Part):
+class Reason(ReportModel):
     """One thing that holds a verdict back."""
 
     code: HoldCode
@@ -64,7 +64,7 @@ class Reason(Part):
     machine_count: int
 
 
-class Waiting(Part):
+class Waiting(ReportModel):
     """Why the test's decision is provisional, or is not given although a boundary has been met."""
 
     reasons: tuple[Reason, ...]
@@ -79,7 +79,7 @@ class Waiting(Part):
     sentence: str
 
 
-class Covers(Part):
+class Covers(ReportModel):
     """The machines that ran in the test, and their ages. Its decision says nothing of others."""
 
     machines: int
@@ -91,7 +91,7 @@ class Covers(Part):
     to_hours: float
 
 
-class SequentialSummary(Part):
+class SequentialSummary(ReportModel):
     """The acceptance test. The first boundary met decides."""
 
     verdict: TestVerdict
@@ -120,7 +120,7 @@ class Sequential(SequentialSummary):
     """Each failure up to the decision, then the acceptance or the present if the line goes on."""
 
 
-class Mtbf(Part):
+class Mtbf(ReportModel):
     """Mean time between failures, in hours."""
 
     estimate: float | None
@@ -136,7 +136,7 @@ class Mtbf(Part):
     anytime_upper: float | None
 
 
-class NormComparison(Part):
+class NormComparison(ReportModel):
     """Failures against those that the norm expects."""
 
     failures: int
@@ -166,7 +166,7 @@ class NormCurveReport(NormComparison):
     by_group: dict[str, NormComparison]
 
 
-class Drift(Part):
+class Drift(ReportModel):
     """The CUSUM of failures against the norm, on the evidence up to the watermark."""
 
     alarm: bool

@@ -1,4 +1,4 @@
-"""Numbers and lists as a person would write them."""
+"""Formats numbers and lists as a person would write them."""
 
 from collections.abc import Sequence
 

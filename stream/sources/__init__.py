@@ -1,1 +1,1 @@
-"""Files, telematics feeds and the simulator, all turned into events."""
+"""Turns files, topics, telematics feeds and the simulator's fleet into events."""

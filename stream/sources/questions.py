@@ -1,4 +1,4 @@
-"""The questions that an input leaves open. Each answer is an edit to its recipe."""
+"""The questions that an input leaves open, and their answers, each of which is an edit to its recipe."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -14,7 +14,9 @@ UNANSWERED = "CHOOSE:"
 """Marks the end of a setting as one to fill in: with one of A|B, or with what a capital word says."""
 
 
-class Totals(NamedTuple):
+class ImportTotals(NamedTuple):
+    """The machines, hours, failures and refused rows that an import gives."""
+
     machines: int
     hours: float
     failures: int
@@ -27,14 +29,16 @@ class Totals(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Answer:
+class RecipeAnswer:
+    """One answer to a question: the settings that it adds, and the totals that they give."""
+
     label: str
     settings: tuple[Setting, ...]
-    outcome: Totals | str = ""
+    outcome: ImportTotals | str = ""
     """What reading gives with it and the first answer to each other question, or why that is not known."""
 
     @classmethod
-    def of(cls, label: str, **settings: str) -> "Answer":
+    def of(cls, label: str, **settings: str) -> "RecipeAnswer":
         return cls(label, tuple(settings.items()))
 
     @property
@@ -47,11 +51,13 @@ class Answer:
 
 
 @dataclass(frozen=True)
-class Question:
+class RecipeQuestion:
+    """A question about how to read a table, with its possible answers."""
+
     place: str
     """The table that raised it. Empty for all the files together."""
     text: str
-    answers: tuple[Answer, ...]
+    answers: tuple[RecipeAnswer, ...]
     is_likely: bool = False
     """The file itself points to the first answer. Otherwise only the user can know."""
 
@@ -63,12 +69,12 @@ class Question:
 class QuestionsError(InputError):
     """The input cannot be read without answers to these `questions`."""
 
-    def __init__(self, questions: Iterable[Question]):
+    def __init__(self, questions: Iterable[RecipeQuestion]):
         self.questions = tuple(questions)
         super().__init__(in_words(self.questions, as_flags))
 
 
-def in_words(questions: tuple[Question, ...], spell: Callable[[Iterable[Setting]], str]) -> str:
+def in_words(questions: tuple[RecipeQuestion, ...], spell: Callable[[Iterable[Setting]], str]) -> str:
     """All the questions, with each answer as ``spell`` writes it for a front end."""
     several = len(questions) > 1
     intro = (
@@ -104,5 +110,5 @@ def quoted(word: str) -> str:
 
 
 def printable(text: str) -> str:
-    """A file's text must not steer the terminal."""
+    """Escape control characters, so that a file's text cannot steer the terminal."""
     return "".join(each if each.isprintable() or each == "\n" else repr(each)[1:-1] for each in text)

@@ -1,4 +1,4 @@
-"""The terms of a recipe: its fields, its kinds of row, its conditions, and its form in TOML."""
+"""Defines the terms of a recipe: its fields, its kinds of row, its conditions, and its form in TOML."""
 
 import json
 import re
@@ -43,14 +43,15 @@ VALUE = "value"
 
 @dataclass(frozen=True)
 class Condition:
-    """Keeps the rows whose column has one of these values, or with ``negated`` none of them."""
+    """A `where` filter. It keeps the rows whose column has one of these values, or with ``negated`` none."""
 
     column: str
     values: tuple[str, ...]
     negated: bool = False
 
     def keeps(self, cell: Cell) -> bool:
-        """
+        """Whether a row with this cell is kept.
+
         >>> Condition("job", ("C*", "7")).keeps("cm"), Condition("job", ("7",), negated=True).keeps(7.0)
         (True, False)
         """

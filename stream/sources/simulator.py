@@ -1,4 +1,4 @@
-"""A seeded fleet: machines that work shifts, fail at known rates and report unevenly."""
+"""Simulates the demo's seeded fleet: machines that work shifts, fail at known rates and report unevenly."""
 
 import heapq
 import random
@@ -19,8 +19,8 @@ _GROUPS: tuple[Literal[1, 2, 3], ...] = (1, 2, 3)
 _CAUSES = ("wear", "overload", "assembly", "material")
 
 
-class Model(NamedTuple):
-    """A batch as it truly is."""
+class SimulatedBatch(NamedTuple):
+    """The true parameters of one simulated batch."""
 
     prefix: str
     machines: int
@@ -31,15 +31,17 @@ class Model(NamedTuple):
 
 
 MODELS = (
-    Model("TR", 12, 9, lambda age: 1 / 260, {"engine": 3, "brakes": 3, "electrics": 4}),
-    Model(
+    SimulatedBatch("TR", 12, 9, lambda age: 1 / 260, {"engine": 3, "brakes": 3, "electrics": 4}),
+    SimulatedBatch(
         "TB",
         9,
         8,
         lambda age: 0.03 + 7.6e-6 * min(age, 5000),
         {"engine": 2.2, "transmission": 0.5, "equipment": 1.1, "chassis": 3.2, "electrics": 3},
     ),
-    Model("LD", 10, 14, lambda age: 1 / 900 + min(age / 1800, 1.3) ** 2 / 70, {"hydraulics": 7, "engine": 3}),
+    SimulatedBatch(
+        "LD", 10, 14, lambda age: 1 / 900 + min(age / 1800, 1.3) ** 2 / 70, {"hydraulics": 7, "engine": 3}
+    ),
 )
 
 
@@ -68,8 +70,11 @@ def simulate(seed: int = 1) -> Iterator[tuple[datetime, Event]]:
     return heapq.merge(*machines, key=lambda arrival: arrival[0])
 
 
-def _arrivals(machine: str, model: Model, chance: random.Random) -> Iterator[tuple[datetime, Event]]:
-    """Failures arrive at once. Readings wait for the next upload, on some machines every few days."""
+def _arrivals(machine: str, model: SimulatedBatch, chance: random.Random) -> Iterator[tuple[datetime, Event]]:
+    """One machine's events, with their arrival times.
+
+    Failures arrive at once. Readings wait for the next upload, on some machines every few days.
+    """
     upload_every = chance.choice((1, 1, 1, 2, 4))
     waiting: list[Event] = []
     age, orders = 0.0, count(1)
@@ -98,7 +103,7 @@ def _arrivals(machine: str, model: Model, chance: random.Random) -> Iterator[tup
 
 
 def _failure(
-    machine: str, order: str, time: datetime, age: float, model: Model, chance: random.Random
+    machine: str, order: str, time: datetime, age: float, model: SimulatedBatch, chance: random.Random
 ) -> Failure:
     group = chance.choices(_GROUPS, (72, 23, 5))[0]
     repair = round(chance.lognormvariate(0, 0.5) * (1, 3.5, 12)[group - 1], 1)

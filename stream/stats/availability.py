@@ -1,11 +1,14 @@
-"""The shares of time that a fleet works, of those that it could."""
+"""Computes availability and utilisation: the shares of its possible time that a fleet works."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class TimeShares:
-    """Each counts one more kind of stop against the fleet. None where a duration is unknown."""
+    """Availability and the two utilisation factors.
+
+    Each counts one more kind of stop against the fleet, and is None where a duration is unknown.
+    """
 
     availability: float | None
     technical_utilisation: float | None

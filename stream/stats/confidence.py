@@ -10,7 +10,7 @@ from stream.errors import InputError
 
 
 class MtbfLimits(NamedTuple):
-    """Hours between failures. Each limit is one-sided; None is what cannot be estimated."""
+    """The MTBF and its limits, in hours. Each limit is one-sided; None is what cannot be estimated."""
 
     estimate: float | None
     lower: float | None

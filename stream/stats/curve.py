@@ -1,4 +1,4 @@
-"""The curve y(t) = a·t² + b·t of failures per machine: its Poisson fit, forecasts and derived norms."""
+"""Fits the curve y(t) = a·t² + b·t of failures per machine, and derives forecasts and norms from it."""
 
 import math
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _EDGE = 1e-12
 
 
 @dataclass(frozen=True)
-class Limits:
+class IntervalEstimate:
     """An estimate with its confidence limits."""
 
     estimate: float
@@ -35,10 +35,10 @@ class CurveFit:
     rim_a: Floats
     rim_b: Floats
 
-    def limits(self, times_a: float, times_b: float) -> Limits:
+    def limits(self, times_a: float, times_b: float) -> IntervalEstimate:
         """The profile-likelihood interval of times_a·a + times_b·b."""
         estimate, rim = times_a * self.a + times_b * self.b, times_a * self.rim_a + times_b * self.rim_b
-        return Limits(estimate, min(float(rim.min()), estimate), max(float(rim.max()), estimate))
+        return IntervalEstimate(estimate, min(float(rim.min()), estimate), max(float(rim.max()), estimate))
 
 
 class _Likelihood:
@@ -165,7 +165,9 @@ def dispersion(history: History, expected: Floats) -> tuple[float, float]:
     return float(residuals @ residuals) / (total * (1 - concentration)), max(1 / concentration - 1, 1)
 
 
-def forecast_failures(history: History, control_hours: float, confidence: float = 0.9) -> Limits | None:
+def forecast_failures(
+    history: History, control_hours: float, confidence: float = 0.9
+) -> IntervalEstimate | None:
     """The mean failures per machine by the control age, from the curve fitted to the ages up to it.
 
     >>> fleet = History.of(end_hours=[1000, 1000], failure_machine=[0, 1], failure_hours=[250, 750])

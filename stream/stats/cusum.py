@@ -1,4 +1,4 @@
-"""A Poisson CUSUM: has the failure rate lately risen above the norm?
+"""A Poisson CUSUM, which detects that the failure rate has lately risen above the norm.
 
 The sum is the log-likelihood ratio of `rate_ratio` times the norm against the norm, held between
 0 and the threshold. The alarm rises at the threshold and clears at 0, so it does not flap.

@@ -1,4 +1,4 @@
-"""Is the design above its norm, or only these machines?
+"""Tests whether a design is above its norm, or only the machines that were observed.
 
 Each machine is one draw from its design, so its failures over its expected failures have the mean 1 when
 the design is on the norm, however the machines' rates are spread. A bet that stakes a share of its purse on

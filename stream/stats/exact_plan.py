@@ -1,4 +1,4 @@
-"""The shortest sequential test that has the risks asked for.
+"""Finds the shortest sequential test that has the risks asked for.
 
 Put a price on each wrong verdict, in units of test time. Backward induction over the failure count
 then gives the plan with the least mean expected time plus expected price, and no other plan with

@@ -1,4 +1,4 @@
-"""Machines whose rates differ: each has the batch's rate times its own gamma-distributed factor.
+"""The gamma frailty model, in which each machine has the batch's rate times its own factor.
 
 How much they differ is not known, so every result is averaged over a list of coefficients of variation,
 each weighted by how well it explains the counts. Machines with like exposure share a cell, which makes the

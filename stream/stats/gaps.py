@@ -1,4 +1,4 @@
-"""Are the times between failures as scattered as the exponential law says?"""
+"""Tests whether the times between failures are as scattered as the exponential law says."""
 
 import math
 from dataclasses import dataclass

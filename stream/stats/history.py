@@ -1,4 +1,4 @@
-"""A fleet's failures by age: the four arrays that every method by age takes."""
+"""Holds a fleet's failures by age, as the four arrays that every method by age takes."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +19,9 @@ NEW_WITHIN_HOURS = 50.0
 
 @dataclass(frozen=True)
 class History:
-    """Machine i is observed over the ages (start_hours[i], end_hours[i]], which may be empty.
+    """A fleet's observed ages and failures.
+
+    Machine i is observed over the ages (start_hours[i], end_hours[i]], which may be empty.
 
     A failure's age lies in [start, end]. One at its machine's start came just after the start.
     `History.of` builds one from lists and checks it.
@@ -39,7 +41,7 @@ class History:
         failure_hours: ArrayLike,
         start_hours: ArrayLike = 0.0,
     ) -> Self:
-        """Machines are numbered from 0, in the order of ``end_hours``.
+        """Build a history from lists. Machines are numbered from 0, in the order of ``end_hours``.
 
         >>> History.of(end_hours=[900, 400], failure_machine=[0, 0], failure_hours=[120, 700]).counts.tolist()
         [2, 0]

@@ -1,4 +1,4 @@
-"""Failures per machine in equal intervals of age, and the failure flow in a sliding window."""
+"""Computes failures per machine in equal intervals of age, and the failure flow in a sliding window."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ STEPS_PER_WINDOW = 3
 
 @dataclass(frozen=True)
 class IntervalTable:
-    """One value for each interval (start, end]. NaN marks what cannot be estimated."""
+    """Failures per machine in each interval of age (start, end]. NaN marks what cannot be estimated."""
 
     start: Floats
     end: Floats

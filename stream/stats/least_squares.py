@@ -11,7 +11,10 @@ from stream.stats.intervals import IntervalTable
 
 @dataclass(frozen=True)
 class LeastSquares:
-    """R, F and t take the cumulative points for independent, so they overstate the certainty."""
+    """The least-squares curve with its statistics.
+
+    R, F and t take the cumulative points for independent, so they overstate the certainty.
+    """
 
     a: float
     b: float

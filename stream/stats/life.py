@@ -1,4 +1,4 @@
-"""Life to the limit state, and time to the first failure, from observations that may be unfinished."""
+"""Estimates life to the limit state, and time to the first failure, from censored observations."""
 
 from dataclasses import dataclass
 

@@ -10,7 +10,7 @@ from stream.stats.history import Counts, Floats, History
 
 @dataclass(frozen=True)
 class Mcf:
-    """One value for each distinct failure age."""
+    """The mean cumulative function, with one value for each distinct failure age."""
 
     hours: Floats
     at_risk: Counts

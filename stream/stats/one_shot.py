@@ -1,4 +1,4 @@
-"""The reliability of systems that work once, on demand."""
+"""Estimates the reliability of systems that work once, on demand."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from stream.errors import InputError
 
 
 @dataclass(frozen=True)
-class OneShot:
+class OneShotReliability:
     """The probability of success on a demand."""
 
     estimate: float
@@ -18,7 +18,9 @@ class OneShot:
     """Expected once the failures whose cause was designed out no longer happen."""
 
 
-def one_shot_reliability(demands: int, failures: int, fixed: int = 0, confidence: float = 0.9) -> OneShot:
+def one_shot_reliability(
+    demands: int, failures: int, fixed: int = 0, confidence: float = 0.9
+) -> OneShotReliability:
     """The share of successes, with Clopper-Pearson limits that are each one-sided at ``confidence``.
 
     >>> round(one_shot_reliability(demands=22, failures=0).lower, 4)
@@ -34,7 +36,7 @@ def one_shot_reliability(demands: int, failures: int, fixed: int = 0, confidence
     if not 0 <= fixed <= failures:
         raise InputError(f"{fixed:,} of {failures:,} failures cannot have been fixed")
     successes = demands - failures
-    return OneShot(
+    return OneShotReliability(
         estimate=successes / demands,
         lower=float(betaincinv(successes, failures + 1, 1 - confidence)) if successes else 0.0,
         upper=float(betaincinv(successes + 1, failures, confidence)) if failures else 1.0,

@@ -1,4 +1,4 @@
-"""Which machines fail more often than their share, and do the machines differ at all?"""
+"""Finds the machines that fail more often than their share, and tests whether the machines differ at all."""
 
 import math
 from dataclasses import dataclass

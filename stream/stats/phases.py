@@ -1,4 +1,4 @@
-"""Run-in, normal service and wear-out, where the failure flow shows them."""
+"""Finds the bathtub curve's phases (run-in, normal service, wear-out) where the failure flow shows them."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -19,8 +19,8 @@ PENALTY = 12.0
 
 
 @dataclass(frozen=True)
-class Phase:
-    """The ages (start, end] and their failures per operating hour."""
+class BathtubPhase:
+    """A phase of the bathtub curve: the ages (start, end] and their failures per operating hour."""
 
     name: PhaseName
     start: float
@@ -28,7 +28,7 @@ class Phase:
     rate: float
 
 
-def find_phases(history: History) -> tuple[Phase, ...]:
+def find_phases(history: History) -> tuple[BathtubPhase, ...]:
     """Fit a bathtub of three constant rates, and keep each of its rims only if it earns `PENALTY`.
 
     The result is empty if neither does. A run-in needs a machine that was seen from new.
@@ -45,7 +45,7 @@ def find_phases(history: History) -> tuple[Phase, ...]:
     cuts = [youngest, *_normal_service(history.without_closing_failures(), edges), oldest]
     rates = ratio(*history.between(np.array(cuts))).tolist()
     phases = tuple(
-        Phase(name, start, end, rate)
+        BathtubPhase(name, start, end, rate)
         for name, (start, end), rate in zip(get_args(PhaseName), pairwise(cuts), rates, strict=True)
         if end > start
     )

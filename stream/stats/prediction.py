@@ -1,4 +1,4 @@
-"""How many failures are coming, with a prediction interval.
+"""Predicts the number of future failures, with a prediction interval.
 
 A machine's rate is the batch's level, times a course with age (`ageing`), times its own factor (`frailty`).
 The forecast is averaged over all three, so their uncertainty widens the interval.
@@ -44,7 +44,7 @@ class Prediction:
 
     @property
     def variance(self) -> float:
-        """With the model's error, which is taken to strike all parts of a sum alike."""
+        """The variance with the model's error, which is taken to strike all parts of a sum alike."""
         return self.chance + self.doubt + (MODEL_ERROR * self.expected) ** 2
 
     @property

@@ -1,4 +1,4 @@
-"""Truncated sequential tests of a failure rate: their boundaries, true risks and durations.
+"""Computes the boundaries, true risks and durations of truncated sequential tests (SPRT) of a failure rate.
 
 Time is in multiples of the rejectable MTBF, which is also the number of failures that it expects.
 `ratio` is the acceptable MTBF over the rejectable one.

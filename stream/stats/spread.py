@@ -1,4 +1,4 @@
-"""How a total per machine varies between machines."""
+"""Describes how a total per machine varies between machines."""
 
 import math
 from dataclasses import dataclass
@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 
 @dataclass(frozen=True)
-class Spread:
-    """With one machine only the median and the mean are known."""
+class SpreadStatistics:
+    """Summary statistics of a total per machine. With one machine only the median and the mean are known."""
 
     median: float
     mean: float
@@ -21,7 +21,7 @@ class Spread:
     """`se` over `mean`."""
 
 
-def spread_between(totals: ArrayLike) -> Spread | None:
+def spread_between(totals: ArrayLike) -> SpreadStatistics | None:
     """Describe one total for each machine. The result is None if there are none.
 
     >>> spread_between([2, 4, 6]).variation
@@ -33,8 +33,12 @@ def spread_between(totals: ArrayLike) -> Spread | None:
         return None
     median, mean = float(values[count // 2] + values[(count - 1) // 2]) / 2, float(values.sum()) / count
     if count == 1:
-        return Spread(median, mean)
+        return SpreadStatistics(median, mean)
     deviations = values - mean
     sd = math.sqrt(float(deviations @ deviations) / (count - 1))
     se = sd / math.sqrt(count)
-    return Spread(median, mean, sd, se, sd / mean, se / mean) if mean else Spread(median, mean, sd, se)
+    return (
+        SpreadStatistics(median, mean, sd, se, sd / mean, se / mean)
+        if mean
+        else SpreadStatistics(median, mean, sd, se)
+    )

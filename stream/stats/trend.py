@@ -1,4 +1,4 @@
-"""Do failures come faster or slower with age?"""
+"""Tests whether failures come faster or slower with age, by Laplace's test and the power law."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,10 @@ SHAPE_RANGE = (0.01, 100.0)
 
 @dataclass(frozen=True)
 class LaplaceTest:
-    """The statistic is standard normal under a constant rate, and positive when failures come late."""
+    """The result of Laplace's trend test.
+
+    The statistic is standard normal under a constant rate, and positive when failures come late.
+    """
 
     statistic: float
     p_value: float
@@ -22,7 +25,7 @@ class LaplaceTest:
 
 @dataclass(frozen=True)
 class PowerLaw:
-    """(age / scale_hours) ** shape failures per machine. A shape above 1 is ageing."""
+    """A fit of (age / scale_hours) ** shape failures per machine. A shape above 1 is ageing."""
 
     shape: float
     scale_hours: float

@@ -1,4 +1,4 @@
-"""Does one batch fail more often than another at the same ages?"""
+"""Tests whether one batch fails more often than another at the same ages."""
 
 import math
 from dataclasses import dataclass
@@ -41,7 +41,10 @@ class Difference:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Everything here counts only the ages at which both batches had machines at risk."""
+    """The result of comparing two batches.
+
+    Everything here counts only the ages at which both batches had machines at risk.
+    """
 
     better: Literal["first", "second"] | None
     """The one that fails less often beyond chance."""

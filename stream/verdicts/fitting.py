@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from stream.config.norms import NormCurve
 from stream.errors import InputError
 from stream.report.wording import figure
-from stream.stats.curve import Limits, derive_norm, fit_curve
+from stream.stats.curve import IntervalEstimate, derive_norm, fit_curve
 from stream.stats.history import History
 from stream.stats.intervals import interval_table
 from stream.stats.least_squares import LeastSquares, fit_least_squares
@@ -28,8 +28,8 @@ class ScopeFit:
     """Both fits of the machine, of one system or of one group. `a` and `b` are the Poisson ones."""
 
     failures: int
-    a: Limits
-    b: Limits
+    a: IntervalEstimate
+    b: IntervalEstimate
     least_squares: LeastSquares | None
 
 

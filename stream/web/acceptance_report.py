@@ -1,4 +1,4 @@
-"""The acceptance report: the pages of all batches as one self-contained, printable file."""
+"""Renders the acceptance report, which has the pages of all batches in one self-contained, printable file."""
 
 import hashlib
 from collections.abc import Sequence
@@ -13,11 +13,14 @@ from stream.verdicts.chart_data import Observed
 from stream.verdicts.description import describe
 from stream.verdicts.listings import Listing
 from stream.verdicts.snapshot import VerdictSnapshot
-from stream.web.views import render
+from stream.web.rendering import render
 
 
 class _Input(NamedTuple):
-    """Size and digest are None for a pipe, which cannot be read again."""
+    """An input file as the report lists it.
+
+    Size and digest are None for a pipe, which cannot be read again.
+    """
 
     name: str
     size: int | None = None
@@ -28,12 +31,12 @@ def acceptance_report(
     snapshots: Sequence[VerdictSnapshot],
     inputs: Sequence[Path] = (),
     at: str = "",
-    mends: Sequence[MendRow] = (),
+    corrections: Sequence[MendRow] = (),
 ) -> str:
     """One HTML file with no script and no link to anything outside it.
 
-    ``at`` is the date up to which the events were judged, if later ones were left out. ``mends`` are the
-    changes made by hand, so that a voided failure is not hidden from those who sign.
+    ``at`` is the date up to which the events were judged, if later ones were left out. ``corrections`` are
+    the changes made by hand, so that a voided failure is not hidden from those who sign.
     """
     return render(
         "document.html",
@@ -41,7 +44,7 @@ def acceptance_report(
         observed={snapshot.batch: Observed.of(snapshot) for snapshot in snapshots},
         listings={snapshot.batch: Listing(snapshot) for snapshot in snapshots},
         at=at,
-        mends=mends,
+        corrections=corrections,
         inputs=[_describe(path) for path in inputs],
         written=datetime.now(UTC),
         version=version("fleetverdict"),
@@ -49,7 +52,7 @@ def acceptance_report(
 
 
 def description_report(snapshots: Sequence[VerdictSnapshot], inputs: Sequence[Path] = ()) -> str:
-    """The same for batches that have no norm."""
+    """As `acceptance_report`, for batches that have no norm."""
     return render(
         "description.html",
         batches=[(describe(each), each.report(), Observed.of(each)) for each in snapshots],

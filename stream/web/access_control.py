@@ -1,4 +1,4 @@
-"""Access control: who makes a request, and whether they have the right that its route needs."""
+"""Finds who makes a request, and checks that they have the right that its route needs."""
 
 from base64 import b64decode
 from collections.abc import Callable
@@ -23,7 +23,9 @@ _NAME: TypeAdapter[str] = TypeAdapter(Name)
 
 
 def is_loopback(host: str) -> bool:
-    """Names other than localhost are not looked up: whoever owns one can point it anywhere.
+    """Whether the host is this machine.
+
+    Names other than localhost are not looked up: whoever owns one can point it anywhere.
 
     >>> [is_loopback(host) for host in ("localhost", "127.0.0.1", "[::1]", "0.0.0.0", "", "fleet.example")]
     [True, True, True, False, False, False]
@@ -41,7 +43,7 @@ def require(caller: Caller, right: Right, what: str) -> None:
         raise web.HTTPForbidden(text=f"{what} needs the role {roles}, which {caller} does not have")
 
 
-class Guard:
+class AccessControl:
     """Admits requests, by the users of the configuration in force.
 
     Raises:
@@ -65,13 +67,16 @@ class Guard:
 
     @property
     def has_users(self) -> bool:
-        """It stays true until a restart, so that removing the last user does not let everybody in."""
+        """Whether there are users.
+
+        It stays true until a restart, so that removing the last user does not let everybody in.
+        """
         self._has_had_users |= bool(self._known[1]) or bool(self.users)
         return self._has_had_users
 
     @property
     def open_rights(self) -> frozenset[Right]:
-        """Those that need no token."""
+        """The rights that need no token."""
         if not (self.has_users or self._is_exposed):
             return RIGHTS["admin"] | {"probe"}
         if self._settings.token_for_reading is None:
@@ -154,7 +159,10 @@ def _credentials(request: web.Request) -> tuple[str, str]:
 
 
 def _name_in(request: web.Request, header: str) -> str:
-    """With two such headers, one may be the sender's own."""
+    """The user's name in the proxy's header.
+
+    Two such headers are refused, since one may be the sender's own.
+    """
     try:
         (name,) = request.headers.getall(header, [])
         return _NAME.validate_python(composed(name))

@@ -1,4 +1,4 @@
-"""The API of verdicts, alerts and events, and the health routes."""
+"""The API routes of verdicts, alerts, events and dead letters, and the health probes."""
 
 import asyncio
 from collections.abc import Sequence
@@ -10,11 +10,11 @@ from pydantic import Field
 from stream.errors import FleetverdictError
 from stream.events import Event
 from stream.report.alert import Alert
-from stream.report.base import Part
+from stream.report.base import ReportModel
 from stream.report.batch import Report, Summary
 from stream.report.dead_letter import MOST_REFUSED, DeadLetter
 from stream.web.backend import Backend, Receipt
-from stream.web.batches import OWNED, Batches, Dated, named_batch
+from stream.web.batch_lookup import OWNED, AsOfQuery, BatchLookup, named_batch
 from stream.web.request_body import read_lines
 from stream.web.request_checks import check_refusals, check_rights
 from stream.web.routes import JSON, JSON_LINES, Query, Route, json_answer
@@ -23,19 +23,19 @@ from stream.web.users import Caller
 _MOST_DEAD_LETTERS = 1_000
 
 
-class Probe(Part):
+class Probe(ReportModel):
     """The probe passes."""
 
     status: Literal["ok"] = "ok"
 
 
-class BatchList(Part):
+class BatchList(ReportModel):
     """Reports without their long lists."""
 
     batches: dict[str, Summary]
 
 
-class AlertList(Part):
+class AlertList(ReportModel):
     """Recent alerts, oldest first."""
 
     alerts: tuple[Alert, ...]
@@ -47,35 +47,39 @@ class NumberedDeadLetter(DeadLetter):
     number: int
 
 
-class DeadLetterList(Part):
+class DeadLetterList(ReportModel):
     """Refused records, oldest first."""
 
     dead_letters: tuple[NumberedDeadLetter, ...]
 
 
 class DeadLetterQuery(Query):
+    """The parameters that page through the dead letters."""
+
     after: Annotated[int, Field(ge=0, lt=10**18)] = 0
     """Only those with a higher number."""
     limit: Annotated[int, Field(ge=1, lt=10**18)] = 100
     """At most 1,000 are given."""
 
 
-class RefusedLine(Part):
+class RefusedLine(ReportModel):
     """A line that became a dead letter."""
 
     line: int | None
     reason: str
 
 
-class Taken(Part):
+class Taken(ReportModel):
     """What became of the events that were sent."""
 
     accepted: int
     refused: tuple[RefusedLine, ...]
 
 
-class Api:
-    def __init__(self, backend: Backend, batches: Batches) -> None:
+class VerdictApi:
+    """The handlers of the routes for verdicts, alerts, events, dead letters and health."""
+
+    def __init__(self, backend: Backend, batches: BatchLookup) -> None:
         self._backend = backend
         self._batches = batches
 
@@ -110,7 +114,7 @@ class Api:
         summaries = await self._batches.worst_first()
         return await json_answer(lambda: BatchList(batches={each.batch: each for each in summaries}))
 
-    async def _get_report(self, request: web.Request, query: Dated) -> web.Response:
+    async def _get_report(self, request: web.Request, query: AsOfQuery) -> web.Response:
         """A batch's whole report, now or as it stood on a date."""
         listing = await self._batches.listing(request, named_batch(request), query.at)
         return await json_answer(listing.snapshot.report)

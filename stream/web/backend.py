@@ -1,4 +1,4 @@
-"""What the web server needs from a service, whether it runs on Kafka or embedded."""
+"""The interface that the web server needs from a service, whether that runs on Kafka or embedded."""
 
 from collections.abc import AsyncIterator, Callable, Collection, Coroutine, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
@@ -13,6 +13,8 @@ from stream.verdicts.fleet import Fleet
 
 
 class Health(NamedTuple):
+    """A service's liveness and readiness, for the probes."""
+
     healthy: bool
     """False when processing is stuck, so that a restart may help."""
     ready: bool
@@ -29,7 +31,7 @@ class Receipt(NamedTuple):
 
 
 class Peer(NamedTuple):
-    """Another worker."""
+    """Another worker, and its addresses."""
 
     id: str
     urls: tuple[str, ...]
@@ -37,11 +39,11 @@ class Peer(NamedTuple):
 
 
 class Backend(Protocol):
-    """Every member is used on the event loop's thread."""
+    """A service as the web server sees it. Every member is used on the event loop's thread."""
 
     @property
     def worker_id(self) -> str:
-        """By this the other workers know this process."""
+        """The id by which the other workers know this process."""
 
     @property
     def config(self) -> Config:
@@ -49,7 +51,7 @@ class Backend(Protocol):
 
     @property
     def added_batches(self) -> Collection[str]:
-        """Those whose plan `add_batch` may replace."""
+        """The batches whose plan `add_batch` may replace."""
 
     @property
     def fleet(self) -> Fleet:

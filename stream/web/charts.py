@@ -1,4 +1,4 @@
-"""The charts of a batch's page and of a machine's."""
+"""Draws the charts of a batch's page and of a machine's."""
 
 from collections.abc import Sequence
 
@@ -118,11 +118,11 @@ def meter_chart(record: MachineRecord) -> Plot | None:
     line = np.array([(time, hours) for time, hours, row in values if row.standing == "believed"])
     if not len(line):
         return None
-    doubted = [each for each in values if each[2].standing == "set_aside"]
+    set_aside = [each for each in values if each[2].standing == "set_aside"]
     failures = [(row.time.timestamp(), row) for row in record.failures if row.time]
     (first, least), (last, most) = line.min(axis=0), line.max(axis=0)
     reach = max(last - first, 30 * _DAY_SECONDS)
-    pinned = [time for time, _, _ in doubted] + [time for time, _ in failures]
+    pinned = [time for time, _, _ in set_aside] + [time for time, _ in failures]
     near = [time for time in pinned if first - reach <= time <= last + reach]
     plot = Plot(
         f"The hour meter of {record.machine.machine} over time",
@@ -136,9 +136,9 @@ def meter_chart(record: MachineRecord) -> Plot | None:
         style = "failure" if failure.counts else "uncounted"
         plot.pin(style, time, float(np.interp(time, line[:, 0], line[:, 1])), about)
         plot.pin_names[style] = "Failure" if failure.counts else "Failure that does not count"
-    for index in evenly_picked(len(doubted), _MOST_STEPS):
-        time, hours, value = doubted[index]
-        link = Links(record.batch).mend("correct", key=value.key)
+    for index in evenly_picked(len(set_aside), _MOST_STEPS):
+        time, hours, value = set_aside[index]
+        link = Links(record.batch).correction("correct", key=value.key)
         plot.pin("aside", time, hours, f"Set aside: {figure(hours)} h on {value.time:%Y-%m-%d}", link)
         plot.pin_names["aside"] = "Set aside (on the edge if off the scale)"
     return plot

@@ -1,4 +1,4 @@
-"""What an engineer can ask to have mended, and the ordinary events that each request becomes."""
+"""The corrections that an engineer can request, and the ordinary events that each becomes."""
 
 import hashlib
 from abc import abstractmethod
@@ -39,33 +39,33 @@ Key = Annotated[str, Field(pattern=r"^[0-9a-f]{20}:", max_length=250)]
 Keys = Annotated[tuple[Key, ...], Field(min_length=1, max_length=1_000)]
 
 
-class MissingError(InputError):
-    """A mend names something that is not on record."""
+class NotOnRecordError(InputError):
+    """A correction names something that is not on record."""
 
 
-class Kept:
-    """The kept events that a mend may touch, withdrawals included."""
+class StoredEvents:
+    """The stored events that a correction may touch, withdrawals included."""
 
     def __init__(self, events: Iterable[Event], listing: Listing) -> None:
         self.events = {event_key(event): event for event in events}
         self.newest = listing.newest
-        """The batch's newest believed event."""
+        """The batch's newest accepted event."""
         self.snapshot = listing.snapshot
 
     def named(self, keys: Iterable[str]) -> Iterator[Event]:
         for key in dict.fromkeys(keys):
             if key not in self.events:
-                raise MissingError(f"there is no event with the key {key!r}")
+                raise NotOnRecordError(f"there is no event with the key {key!r}")
             if (event := self.events[key]).void:
                 raise InputError(f"{describe(event)} has been voided")
             yield event
 
     def require(self, machine: str) -> None:
         if not any(event.machine == machine for event in self.events.values()):
-            raise MissingError(f"the batch has no machine {machine!r}")
+            raise NotOnRecordError(f"the batch has no machine {machine!r}")
 
 
-class _Mend(BaseModel):
+class _Correction(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, use_attribute_docstrings=True)
 
     by: Name | None = None
@@ -73,15 +73,15 @@ class _Mend(BaseModel):
     why: Words
 
     def machines(self) -> set[str]:
-        """Whose events it needs. The batch's own events are under the empty name."""
+        """The machines whose events it needs. The batch's own events are under the empty name."""
         return set()
 
     @abstractmethod
-    def versions(self, kept: Kept) -> Iterable[Fields]:
+    def versions(self, kept: StoredEvents) -> Iterable[Fields]:
         """The new version of each event, still without its revision and its `edit`."""
 
 
-class _OfEvents(_Mend):
+class _OfEvents(_Correction):
     keys: Keys
     """From the list of failures, a machine's record or the history."""
 
@@ -94,7 +94,7 @@ class Exclude(_OfEvents):
 
     action: Literal["exclude"]
 
-    def versions(self, kept: Kept) -> Iterable[Fields]:
+    def versions(self, kept: StoredEvents) -> Iterable[Fields]:
         return [_judged(event, False, self.why) for event in kept.named(self.keys)]
 
 
@@ -103,7 +103,7 @@ class Include(_OfEvents):
 
     action: Literal["include"]
 
-    def versions(self, kept: Kept) -> Iterable[Fields]:
+    def versions(self, kept: StoredEvents) -> Iterable[Fields]:
         return [_judged(event, True, self.why) for event in kept.named(self.keys)]
 
 
@@ -112,11 +112,11 @@ class Void(_OfEvents):
 
     action: Literal["void"]
 
-    def versions(self, kept: Kept) -> Iterable[Fields]:
+    def versions(self, kept: StoredEvents) -> Iterable[Fields]:
         return [{**_fields(event), "void": True} for event in kept.named(self.keys)]
 
 
-class Correct(_Mend):
+class Correct(_Correction):
     """Give a reading, a failure or a retirement its right meter value or time."""
 
     action: Literal["correct"]
@@ -127,7 +127,7 @@ class Correct(_Mend):
     def machines(self) -> set[str]:
         return {machine_of(self.key)}
 
-    def versions(self, kept: Kept) -> Iterable[Fields]:
+    def versions(self, kept: StoredEvents) -> Iterable[Fields]:
         (event,) = kept.named([self.key])
         if not isinstance(event, Reading | Failure | Retired):
             raise InputError(f"{describe(event)} cannot be corrected; void it, and enter it anew")
@@ -141,14 +141,14 @@ class Correct(_Mend):
         return [{**_fields(event), "void": True}, _new(right, kept)]
 
 
-class _OfMachine(_Mend):
+class _OfMachine(_Correction):
     machine: Name
     time: AwareDatetime
 
     def machines(self) -> set[str]:
         return {self._event().machine}
 
-    def versions(self, kept: Kept) -> Iterable[Fields]:
+    def versions(self, kept: StoredEvents) -> Iterable[Fields]:
         return [_new(self._event(), kept)]
 
     def _event(self) -> Event:
@@ -190,7 +190,7 @@ class ChangeMeter(_OfMachine):
     old_hours: Hours
     new_hours: Hours
 
-    def versions(self, kept: Kept) -> Iterable[Fields]:
+    def versions(self, kept: StoredEvents) -> Iterable[Fields]:
         kept.require(self._event().machine)
         return super().versions(kept)
 
@@ -202,7 +202,7 @@ class Retire(_OfMachine):
     reason: Literal["worn_out", "withdrawn"]
     hours: Hours | None = None
 
-    def versions(self, kept: Kept) -> Iterable[Fields]:
+    def versions(self, kept: StoredEvents) -> Iterable[Fields]:
         kept.require(self._event().machine)
         for event in kept.events.values():
             if isinstance(event, Retired) and not event.void:
@@ -210,7 +210,7 @@ class Retire(_OfMachine):
         return super().versions(kept)
 
 
-class DeclareComplete(_Mend):
+class DeclareComplete(_Correction):
     """Say that all of the batch's evidence up to a time is in, so that verdicts need not wait."""
 
     action: Literal["complete"]
@@ -220,13 +220,13 @@ class DeclareComplete(_Mend):
     def machines(self) -> set[str]:
         return {""}
 
-    def versions(self, kept: Kept) -> Iterable[Fields]:
+    def versions(self, kept: StoredEvents) -> Iterable[Fields]:
         if (time := self.time or kept.newest) is None:
             raise InputError("the batch has no evidence that could be complete")
         return [_new(make_event({"type": "complete", "batch": "-", "time": time}), kept)]
 
 
-class Dismiss(_Mend):
+class Dismiss(_Correction):
     """Let an acceptance go on without the refused records that may be failures."""
 
     action: Literal["dismiss"]
@@ -234,13 +234,13 @@ class Dismiss(_Mend):
     def machines(self) -> set[str]:
         return {""}
 
-    def versions(self, kept: Kept) -> Iterable[Fields]:
+    def versions(self, kept: StoredEvents) -> Iterable[Fields]:
         if not (refused := kept.snapshot.timeline.refused):
             raise InputError("no refused record holds this batch")
         return [{**_fields(each.event()), "void": True} for each in refused]
 
 
-class CloseRejection(_Mend):
+class CloseRejection(_Correction):
     """End the alert of a rejection that has been dealt with. The rejection stays on record."""
 
     action: Literal["close"]
@@ -248,7 +248,7 @@ class CloseRejection(_Mend):
     def machines(self) -> set[str]:
         return {""}
 
-    def versions(self, kept: Kept) -> Iterable[Fields]:
+    def versions(self, kept: StoredEvents) -> Iterable[Fields]:
         snapshot, test = kept.snapshot, kept.snapshot.test
         if test.decision is None or test.verdict != "reject" or snapshot.closing:
             raise InputError("the batch has no rejection that is open")
@@ -257,19 +257,19 @@ class CloseRejection(_Mend):
         return [_new(closing, kept)]
 
 
-class Undo(_Mend):
+class Undo(_Correction):
     """Put back what an earlier mend replaced. That is a mend too, and can be undone in turn."""
 
     action: Literal["undo"]
     at: AwareDatetime
     """The time of the mend, from the history."""
 
-    def versions(self, kept: Kept) -> Iterable[Fields]:
+    def versions(self, kept: StoredEvents) -> Iterable[Fields]:
         corrections = Corrections(kept.events.values())
         if not (undone := corrections.undone_by(self.at)):
             if any(each.stands for each in corrections.made.get(self.at, ())):
                 raise InputError("a later mend has changed what this one put in place; undo that one first")
-            raise MissingError("no mend of that time still stands; it may have been undone already")
+            raise NotOnRecordError("no mend of that time still stands; it may have been undone already")
         for event, edit, _ in undone:
             if not edit.was:
                 yield {**_fields(event), "void": not event.void}
@@ -280,7 +280,7 @@ class Undo(_Mend):
             yield _fields(earlier)
 
 
-Mend = Annotated[
+CorrectionRequest = Annotated[
     Exclude
     | Include
     | Void
@@ -297,24 +297,25 @@ Mend = Annotated[
 ]
 
 
-def events_for(mend: Mend, batch: str, kept: Kept, now: datetime) -> list[Event]:
-    """The events that carry a mend out. They share one `edit.at`, by which they are undone together.
+def events_for(correction: CorrectionRequest, batch: str, kept: StoredEvents, now: datetime) -> list[Event]:
+    """The events that carry a correction out. They share one `edit.at`, by which they are undone together.
 
     Raises:
-        InputError: if the mend does not fit what is kept. A `MissingError` if it names what is not there.
+        InputError: if the correction does not fit what is kept.
+        NotOnRecordError: if it names what is not there.
     """
-    time = getattr(mend, "time", None)
+    time = getattr(correction, "time", None)
     # Undated and simulated batches may run ahead of the clock.
     if time is not None and time - timedelta(hours=1) > max(now, kept.newest or now):
         raise InputError(f"{time:%Y-%m-%d %H:%M} is in the future")
     revision = LEAST_CORRECTION_REVISION + (now - _EPOCH) // timedelta(microseconds=1)
-    events, versions = [], list(mend.versions(kept))
+    events, versions = [], list(correction.versions(kept))
     about = {
-        "by": mend.by,
+        "by": correction.by,
         "at": now,
-        "why": mend.why,
+        "why": correction.why,
         "events": len(versions),
-        "undoes": getattr(mend, "at", None),
+        "undoes": getattr(correction, "at", None),
     }
     for fields in versions:
         event = make_event({**fields, "batch": batch})
@@ -328,7 +329,7 @@ def events_for(mend: Mend, batch: str, kept: Kept, now: datetime) -> list[Event]
 
 
 def cautions(events: Sequence[Event]) -> list[str]:
-    """What a person would not expect of these mended events."""
+    """Warnings of what a person would not expect of these corrected events."""
     ids = sorted({each.id for each in events if each.void and each.id and not each.id.startswith(_BY_HAND)})
     if not ids or not any(each.type == "failure" for each in events):
         return []
@@ -349,7 +350,7 @@ def _judged(event: Event, relevant: bool, why: str) -> Fields:
     return {**_fields(event), "relevant": relevant, "note": why}
 
 
-def _new(event: Event, kept: Kept) -> Fields:
+def _new(event: Event, kept: StoredEvents) -> Fields:
     assert event.time is not None
     event = event.model_copy(update={"time": event.time.astimezone(UTC)})
     if (old := kept.events.get(event_key(event))) and not old.void:

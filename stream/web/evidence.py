@@ -1,4 +1,4 @@
-"""The API of the evidence behind a verdict, and of mending it."""
+"""The API routes that list the evidence behind a verdict, and that preview and save corrections to it."""
 
 import asyncio
 from collections.abc import Collection, Iterator, Sequence
@@ -13,15 +13,22 @@ from stream.events import Event, Reading, RefusedRecord, dump_event
 from stream.ledger.block import Block
 from stream.ledger.router import Router
 from stream.ledger.units import from_datetime
-from stream.report.base import Part
+from stream.report.base import ReportModel
 from stream.report.listings import Change, FailureRow, History, MachineRecord, MachineRow, event_key
 from stream.verdicts.audit_trail import change_of, event_row, mend_rows, revisions
 from stream.verdicts.listings import Listing
 from stream.web.api import submit
 from stream.web.backend import Backend
-from stream.web.batches import OWNED, Batches, Named, OfBatch
-from stream.web.corrections import Kept, Mend, MissingError, Undo, cautions, events_for
-from stream.web.lists import FailureQuery, ListQuery, MachineQuery, Page, Row, as_csv, page_of
+from stream.web.batch_lookup import OWNED, BatchLookup, BatchQuery, Named
+from stream.web.corrections import (
+    CorrectionRequest,
+    NotOnRecordError,
+    StoredEvents,
+    Undo,
+    cautions,
+    events_for,
+)
+from stream.web.list_queries import FailureQuery, ListQuery, MachineQuery, Page, Row, as_csv, page_of
 from stream.web.preview import Effect, effect
 from stream.web.routes import CSV, JSON, Route, json_answer
 from stream.web.thread_pool import in_background
@@ -30,12 +37,14 @@ from stream.web.users import Caller
 _READ_BACK_SECONDS = 5
 
 
-class OfMachine(OfBatch):
+class MachineRecordQuery(BatchQuery):
+    """The parameters that name one machine of a batch."""
+
     machine: Named
     """The machine's name."""
 
 
-class _Paged(Part):
+class _Paged(ReportModel):
     batch: str
     total: int
     """The rows that match, on all pages."""
@@ -63,7 +72,7 @@ class Preview(Effect):
     changes: tuple[Change, ...]
 
 
-class Saved(Part):
+class Saved(ReportModel):
     """A mend that is durable."""
 
     status: Literal["saved"] = "saved"
@@ -73,12 +82,14 @@ class Saved(Part):
     events: tuple[Event, ...]
 
 
-class Evidence:
-    def __init__(self, backend: Backend, batches: Batches) -> None:
+class EvidenceApi:
+    """The handlers of the routes for a batch's machines, failures, history and corrections."""
+
+    def __init__(self, backend: Backend, batches: BatchLookup) -> None:
         self._backend = backend
         self._batches = batches
-        # Each mend replaces what the one before it has left.
-        self._mending = asyncio.Lock()
+        # Each correction replaces what the one before it has left.
+        self._correcting = asyncio.Lock()
 
     def routes(self) -> list[Route]:
         return [
@@ -96,7 +107,7 @@ class Evidence:
             Route("POST", "/api/v1/mends", "correct", self._save_mend, {JSON: Saved}, (*OWNED, 409)),
         ]
 
-    async def record(self, request: web.Request, query: OfMachine) -> tuple[Listing, MachineRecord]:
+    async def record(self, request: web.Request, query: MachineRecordQuery) -> tuple[Listing, MachineRecord]:
         listing = await self._batches.listing(request, query.batch)
         events = await self.events_of(query.batch, [query.machine])
         record = await in_background(listing.record, query.machine, events)
@@ -111,21 +122,21 @@ class Evidence:
         own = await self.events_of(batch, [""])
 
         def gather() -> History:
-            mends = mend_rows(edited, listing.dated)
+            corrections = mend_rows(edited, listing.dated)
             missing = {each.id for each in listing.snapshot.timeline.refused}
             shown = (each for each in own if not isinstance(each, RefusedRecord) or each.id in missing)
             newest_first = sorted(shown, key=lambda event: str(event.time), reverse=True)
             return History(
                 batch=batch,
-                revisions=tuple(revisions(alerts, mends)),
-                mends=tuple(mends),
+                revisions=tuple(revisions(alerts, corrections)),
+                mends=tuple(corrections),
                 declarations=tuple(event_row(event, listing.dated) for event in newest_first),
             )
 
         return await in_background(gather)
 
     async def events_of(self, batch: str, machines: Collection[str]) -> list[Event]:
-        """All that is kept of these machines, withdrawals included, but for what a mend has replaced."""
+        """All that is kept of these machines, withdrawals included, but for what a correction replaced."""
         blocks = list(self._backend.fleet.blocks(batch, machines))
         return await in_background(lambda: [event for block in blocks for event in _standing(block)])
 
@@ -151,18 +162,18 @@ class Evidence:
             lambda: FailureList(failures=tuple(page.rows), **dict(_paged(request, query, page)))
         )
 
-    async def _get_machine(self, request: web.Request, query: OfMachine) -> web.Response:
+    async def _get_machine(self, request: web.Request, query: MachineRecordQuery) -> web.Response:
         """One machine's meter values, failures, other events and warnings."""
         _, record = await self.record(request, query)
         return await json_answer(lambda: record)
 
-    async def _get_history(self, request: web.Request, query: OfBatch) -> web.Response:
+    async def _get_history(self, request: web.Request, query: BatchQuery) -> web.Response:
         """A batch's mends, and the verdicts that were taken back."""
         history = await self.history(await self._batches.listing(request, query.batch))
         return await json_answer(lambda: history)
 
     async def _preview_mend(
-        self, request: web.Request, caller: Caller, query: OfBatch, body: Mend
+        self, request: web.Request, caller: Caller, query: BatchQuery, body: CorrectionRequest
     ) -> web.Response:
         """What a mend would do to the verdict. Nothing is saved."""
         listing = await self._batches.listing(request, query.batch)
@@ -179,10 +190,10 @@ class Evidence:
         return await json_answer(preview)
 
     async def _save_mend(
-        self, request: web.Request, caller: Caller, query: OfBatch, body: Mend
+        self, request: web.Request, caller: Caller, query: BatchQuery, body: CorrectionRequest
     ) -> web.Response:
         """Save a mend as ordinary events, and answer once they are durable."""
-        async with self._mending:
+        async with self._correcting:
             listing, now = await self._batches.listing(request, query.batch), datetime.now(UTC)
             events = await self._events_for(_signed(body, caller), listing, now)
             receipt = await submit(self._backend, list(enumerate(map(dump_event, events), 1)))
@@ -192,16 +203,20 @@ class Evidence:
         changes = tuple(change_of(event, listing.dated) for event in events)
         return await json_answer(lambda: Saved(at=now, changes=changes, events=tuple(events)))
 
-    async def _events_for(self, mend: Mend, listing: Listing, now: datetime) -> list[Event]:
+    async def _events_for(
+        self, correction: CorrectionRequest, listing: Listing, now: datetime
+    ) -> list[Event]:
         batch, fleet = listing.snapshot.batch, self._backend.fleet
         try:
             kept = (
                 fleet.edited(batch)
-                if isinstance(mend, Undo)
-                else await self.events_of(batch, mend.machines())
+                if isinstance(correction, Undo)
+                else await self.events_of(batch, correction.machines())
             )
-            return await in_background(lambda: events_for(mend, batch, Kept(kept, listing), now))
-        except MissingError as error:
+            return await in_background(
+                lambda: events_for(correction, batch, StoredEvents(kept, listing), now)
+            )
+        except NotOnRecordError as error:
             raise web.HTTPNotFound(text=str(error)) from None
         except InputError as error:
             raise web.HTTPConflict(text=str(error)) from None
@@ -223,11 +238,11 @@ class Evidence:
             await asyncio.sleep(0.1)
 
 
-def _signed(mend: Mend, caller: Caller) -> Mend:
-    """A user's correction carries that user's name, whatever the request says."""
-    if not (name := caller.name or mend.by):
+def _signed(correction: CorrectionRequest, caller: Caller) -> CorrectionRequest:
+    """The correction under the signed-in user's name, whatever the request says."""
+    if not (name := caller.name or correction.by):
         raise web.HTTPBadRequest(text="by is missing")
-    return mend.model_copy(update={"by": name})
+    return correction.model_copy(update={"by": name})
 
 
 def _standing(block: Block) -> Iterator[Event]:

@@ -1,4 +1,4 @@
-"""The routes that take a batch's evidence out of the service: as a copy, or for good."""
+"""The API routes that export a batch's evidence, or delete it for good."""
 
 import asyncio
 import logging
@@ -34,7 +34,9 @@ class Forgotten(BaseModel):
     forgotten: str
 
 
-class Keeping:
+class ExportDeleteApi:
+    """The handlers of the routes that export and delete evidence."""
+
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         # An export may wait for Kafka, and must hold up neither the store nor the pages meanwhile.

@@ -1,4 +1,4 @@
-"""Passing a request on to the worker that owns its batch."""
+"""Forwards a request to the worker that owns its batch."""
 
 import logging
 import socket
@@ -29,8 +29,8 @@ class OwnedElsewhereError(Exception):
         self.owner = owner
 
 
-class Peers:
-    """The other workers. A request goes to one with the caller's own credentials, and so its rights."""
+class RequestForwarder:
+    """Forwards requests to the other workers, with the caller's own credentials and so with its rights."""
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend

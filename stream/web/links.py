@@ -1,11 +1,13 @@
-"""Where a batch and its evidence are served."""
+"""Builds the URLs of a batch's pages and of its evidence."""
 
 from typing import NamedTuple
 from urllib.parse import quote, urlencode
 
 
 def batch_path(prefix: str, name: str) -> str:
-    """Browsers read "." and ".." as folders however they are quoted, so those go in the query.
+    """A batch's path.
+
+    Browsers read "." and ".." as folders however they are quoted, so those go in the query.
 
     >>> batch_path("/api/v1", "a/b c"), batch_path("", "..")
     ('/api/v1/batches/a%2Fb%20c', '/batches/?name=..')
@@ -24,7 +26,7 @@ class Links(NamedTuple):
         return f"{path}{'&' if '?' in path else '?'}{urlencode({'at': self.at})}" if self.at else path
 
     def to(self, path: str, **parameters: object) -> str:
-        """Empty parameters are left out.
+        """The URL of one of the batch's pages. Empty parameters are left out.
 
         >>> Links("a b", at="2026-03-31").to("/failures", machine="M/1", search="")
         '/failures?batch=a%20b&at=2026-03-31&machine=M%2F1'
@@ -37,5 +39,5 @@ class Links(NamedTuple):
     def machine(self, name: str, **parameters: object) -> str:
         return self.to("/machine", at="", machine=name, **parameters)
 
-    def mend(self, action: str, **parameters: object) -> str:
+    def correction(self, action: str, **parameters: object) -> str:
         return self.to("/mend", at="", action=action, **parameters)

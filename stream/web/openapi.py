@@ -1,4 +1,4 @@
-"""The OpenAPI 3.1 document, generated from the routes and their models."""
+"""Generates the OpenAPI 3.1 document from the routes and their models."""
 
 import inspect
 from collections.abc import Container, Mapping, Sequence
@@ -43,7 +43,7 @@ def document(routes: Sequence[Route], open_rights: Container[Right]) -> Json:
     paths: dict[str, Json] = {}
     for route in routes:
         summary, _, details = (inspect.getdoc(route.handler) or "").partition("\n\n")
-        # A page says what is wrong as a page, but its guard and its query answer in JSON.
+        # A page says what is wrong as a page, but access control and its query answer in JSON.
         failed = content({JSON: Problem, **_pages(route)}, "serialization")
         operation: Json = {
             "operationId": route.handler.__name__.strip("_"),

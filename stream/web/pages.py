@@ -1,4 +1,4 @@
-"""The service's own pages. They load nothing from elsewhere."""
+"""The routes of the service's HTML pages, which load nothing from elsewhere."""
 
 import functools
 from collections.abc import Awaitable, Callable
@@ -15,13 +15,13 @@ from stream.verdicts.audit_trail import describe
 from stream.verdicts.chart_data import Observed
 from stream.verdicts.snapshot import VerdictSnapshot
 from stream.web.acceptance_report import acceptance_report
-from stream.web.access_control import Guard
+from stream.web.access_control import AccessControl
 from stream.web.backend import Backend
-from stream.web.batches import OWNED, Batches, Dated, Named, OfBatch, named_batch
+from stream.web.batch_lookup import OWNED, AsOfQuery, BatchLookup, BatchQuery, Named, named_batch
 from stream.web.corrections import Key
-from stream.web.evidence import Evidence, OfMachine
+from stream.web.evidence import EvidenceApi, MachineRecordQuery
 from stream.web.links import Links
-from stream.web.lists import (
+from stream.web.list_queries import (
     FAILURE_FILTERS,
     MACHINE_FILTERS,
     FailureQuery,
@@ -32,10 +32,10 @@ from stream.web.lists import (
     page_of,
 )
 from stream.web.recipes import MOST_RECIPE_LENGTH, MOST_RECIPES, option_fields
+from stream.web.rendering import render
 from stream.web.routes import HTML, Query, Route
 from stream.web.thread_pool import in_background
 from stream.web.users import Caller
-from stream.web.views import render
 
 BATCHES_PER_PAGE = 100
 _RECENT_ALERTS = 10
@@ -54,6 +54,8 @@ Handler = Callable[..., Awaitable[web.Response]]
 
 
 class FleetQuery(Query):
+    """The parameters of the page of all batches."""
+
     search: Named = ""
     """Only batches with this in their name."""
     page: str = ""
@@ -61,27 +63,35 @@ class FleetQuery(Query):
 
 
 class UploadPageQuery(Query):
+    """The parameters of the upload page."""
+
     batch: Named = ""
     """The batch for rows that name none."""
 
 
-class MachinePageQuery(OfMachine):
+class MachinePageQuery(MachineRecordQuery):
+    """The parameters of a machine's page."""
+
     page: PageNumber = 1
     """Of the meter's values, newest first."""
     show: Literal["all", "set_aside"] = "all"
     """Which of the meter's values to list."""
 
 
-class HistoryPageQuery(OfBatch):
+class HistoryPageQuery(BatchQuery):
+    """The parameters of a batch's history page."""
+
     page: PageNumber = 1
     """Of the mends, newest first."""
 
 
-class DocumentQuery(Dated, OfBatch):
-    pass
+class DocumentQuery(AsOfQuery, BatchQuery):
+    """The parameters of the acceptance report."""
 
 
-class MendPageQuery(OfBatch):
+class CorrectionPageQuery(BatchQuery):
+    """The parameters of a correction's form."""
+
     action: Literal[
         "exclude",
         "include",
@@ -107,11 +117,15 @@ class MendPageQuery(OfBatch):
 
 
 class Pages:
-    def __init__(self, backend: Backend, batches: Batches, evidence: Evidence, guard: Guard) -> None:
+    """The handlers of the HTML pages and their scripts."""
+
+    def __init__(
+        self, backend: Backend, batches: BatchLookup, evidence: EvidenceApi, access: AccessControl
+    ) -> None:
         self._backend = backend
         self._batches = batches
         self._evidence = evidence
-        self._guard = guard
+        self._access = access
 
     def routes(self) -> list[Route]:
         of_a_batch: dict[str, Handler] = {
@@ -170,7 +184,7 @@ class Pages:
             limit=backend.config.limits.request_bytes,
         )
 
-    async def _batch_page(self, request: web.Request, caller: Caller, query: Dated) -> web.Response:
+    async def _batch_page(self, request: web.Request, caller: Caller, query: AsOfQuery) -> web.Response:
         """A batch's page, now or as it stood on a date."""
         found = self._batches.find(request, name := named_batch(request))
         alerts = [alert for alert in self._backend.alerts() if alert.subject == name and not query.at]
@@ -264,10 +278,12 @@ class Pages:
         """A batch's acceptance report, as one file to print and sign."""
         listing = await self._batches.listing(request, query.batch, query.at)
         at = _links(query.batch, query.at).at
-        mends = (await self._evidence.history(listing)).mends
-        return _html(await in_background(acceptance_report, [listing.snapshot], [], at, mends))
+        corrections = (await self._evidence.history(listing)).mends
+        return _html(await in_background(acceptance_report, [listing.snapshot], [], at, corrections))
 
-    async def _mend_page(self, request: web.Request, caller: Caller, query: MendPageQuery) -> web.Response:
+    async def _mend_page(
+        self, request: web.Request, caller: Caller, query: CorrectionPageQuery
+    ) -> web.Response:
         """The form of one mend."""
         listing = await self._batches.listing(request, query.batch)
         summary = await in_background(lambda: listing.snapshot.summary)
@@ -277,9 +293,11 @@ class Pages:
             raise web.HTTPNotFound(text="no event was chosen, or it is no longer on record")
         undone = None
         if query.action == "undo":
-            mends = (await self._evidence.history(listing)).mends
+            corrections = (await self._evidence.history(listing)).mends
             if (
-                undone := next((each for each in mends if each.at == query.mend and each.undoable), None)
+                undone := next(
+                    (each for each in corrections if each.at == query.mend and each.undoable), None
+                )
             ) is None:
                 raise web.HTTPNotFound(
                     text="no mend of that time still stands; it may have been undone already"
@@ -310,16 +328,16 @@ class Pages:
         return handle
 
     async def _page(self, caller: Caller, template: str, *, status: int = 200, **values: Any) -> web.Response:
-        guard = self._guard
+        access = self._access
         # Somebody who reads with no token may still have one for a form.
-        may_have_token = guard.has_users and not caller.name
+        may_have_token = access.has_users and not caller.name
         text = await in_background(
             render,
             template,
             health=self._backend.health(),
             user=caller.name,
             has_named_users=bool(self._backend.config.users),
-            needs_token="send" not in guard.open_rights and not caller.by_proxy,
+            needs_token="send" not in access.open_rights and not caller.by_proxy,
             read_only="correct" not in caller.rights and not may_have_token,
             **values,
         )

@@ -1,4 +1,4 @@
-"""The plans that a newcomer gives on the pages, in place of a configuration file."""
+"""The API routes that preview and save a plan given on the pages, in place of a configuration file."""
 
 import logging
 
@@ -6,10 +6,10 @@ from aiohttp import web
 
 from stream.config.batch import NewPlan
 from stream.errors import FleetverdictError, InputError
-from stream.report.base import Part
+from stream.report.base import ReportModel
 from stream.verdicts.snapshot import VerdictSnapshot
 from stream.web.backend import Backend
-from stream.web.batches import OWNED, Batches, OfBatch
+from stream.web.batch_lookup import OWNED, BatchLookup, BatchQuery
 from stream.web.preview import Effect, effect
 from stream.web.routes import JSON, Route, json_answer
 from stream.web.users import Caller
@@ -17,14 +17,16 @@ from stream.web.users import Caller
 _log = logging.getLogger(__name__)
 
 
-class PlanSaved(Part):
+class PlanSaved(ReportModel):
     """The batch is judged by the new plan."""
 
     batch: str
 
 
-class Plans:
-    def __init__(self, backend: Backend, batches: Batches) -> None:
+class PlanApi:
+    """The handlers of the routes that preview and save a batch's plan."""
+
+    def __init__(self, backend: Backend, batches: BatchLookup) -> None:
         self._backend = backend
         self._batches = batches
 
@@ -36,7 +38,7 @@ class Plans:
             Route("POST", "/api/v1/plans", "correct", self._save_plan, {JSON: PlanSaved}, (*OWNED, 409)),
         ]
 
-    async def _preview_plan(self, request: web.Request, query: OfBatch, body: NewPlan) -> web.Response:
+    async def _preview_plan(self, request: web.Request, query: BatchQuery, body: NewPlan) -> web.Response:
         """What another plan would do to a batch's verdict. Nothing is saved."""
         before = self._added(request, query.batch)
         plan = before.plan.model_copy(update=dict(body))
@@ -44,7 +46,7 @@ class Plans:
         return await json_answer(lambda: effect(before, after))
 
     async def _save_plan(
-        self, request: web.Request, caller: Caller, query: OfBatch, body: NewPlan
+        self, request: web.Request, caller: Caller, query: BatchQuery, body: NewPlan
     ) -> web.Response:
         """Change the plan of a batch that was added on the pages."""
         self._added(request, query.batch)

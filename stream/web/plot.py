@@ -1,4 +1,4 @@
-"""Axes and shapes, placed in per cent of a plot's area. The `chart` macro turns them into SVG.
+"""Lays out a plot's axes and shapes in per cent of its area. The `chart` macro turns them into SVG.
 
 The Python libraries that write SVG lay text out for one fixed size and colour, so it shrinks past reading
 on a phone, and matplotlib takes longer to load than the whole service. Here only the shapes stretch.
@@ -21,7 +21,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class Axis:
-    """Has a tick at each round number, and a little room past the highest value.
+    """A numeric axis, with a tick at each round number and a little room past the highest value.
 
     >>> Axis("Age, h", 0, 1000).ticks
     [(0.0, '0'), (19.05, '200'), (38.1, '400'), (57.14, '600'), (76.19, '800'), (95.24, '1,000')]
@@ -49,7 +49,7 @@ class Axis:
 
 
 class DateAxis(Axis):
-    """Over seconds since the epoch, with ticks at round times of the UTC calendar.
+    """An axis of seconds since the epoch, with ticks at round times of the UTC calendar.
 
     >>> [label for _, label in DateAxis("Date", 1767225600, 1767225600 + 200 * 86400).ticks]
     ['Jan 2026', 'Mar 2026', 'May 2026', 'Jul 2026']
@@ -81,14 +81,17 @@ class DateAxis(Axis):
 
 
 class Shape(NamedTuple):
-    """``style`` is a class of the style sheet. A shape with a name is in the legend."""
+    """A line or an area, as an SVG path.
+
+    ``style`` is a class of the style sheet. A shape with a name is in the legend.
+    """
 
     style: str
     path: str
     name: str
 
 
-class Mark(NamedTuple):
+class PlotLabel(NamedTuple):
     """Text at a place, with a dot if its style begins with `dot`."""
 
     style: str
@@ -109,11 +112,13 @@ class Pin(NamedTuple):
 
 @dataclass
 class Plot:
+    """One chart: its axes, and the shapes, labels and pins on them."""
+
     description: str
     across: Axis
     up: Axis
     shapes: list[Shape] = field(default_factory=list)
-    marks: list[Mark] = field(default_factory=list)
+    marks: list[PlotLabel] = field(default_factory=list)
     pins: list[Pin] = field(default_factory=list)
     pin_names: dict[str, str] = field(default_factory=dict)
     """By style, what the legend calls the pins."""
@@ -133,9 +138,11 @@ class Plot:
             self.shapes.append(Shape(style, "".join(commands), name))
 
     def mark(self, style: str, across: float, up: float, text: str) -> None:
-        self.marks.append(Mark(style, float(self.across.place(across)), float(100 - self.up.place(up)), text))
+        self.marks.append(
+            PlotLabel(style, float(self.across.place(across)), float(100 - self.up.place(up)), text)
+        )
 
     def pin(self, style: str, across: float, up: float, text: str, link: str = "") -> None:
-        """One that lies outside the plot stands on its edge."""
+        """Add a pin. One that lies outside the plot stands on its edge."""
         left, down = np.clip([self.across.place(across), 100 - self.up.place(up)], 0, 100).round(2).tolist()
         self.pins.append(Pin(style, left, down, text, link))

@@ -1,16 +1,16 @@
-"""What new events would do to a batch's verdict, for a person to see before they are saved."""
+"""Previews what new events would do to a batch's verdict, before they are saved."""
 
 from collections.abc import Set
 
-from stream.report.base import Part
+from stream.report.base import ReportModel
 from stream.report.batch import BatchStatus, Summary
 from stream.report.verdicts import TestVerdict
 from stream.report.wording import counted, some_of
 from stream.verdicts.snapshot import VerdictSnapshot
-from stream.web.views import standing
+from stream.web.rendering import standing
 
 
-class Brief(Part):
+class Brief(ReportModel):
     """A batch's verdict in a few fields."""
 
     standing: str
@@ -43,7 +43,7 @@ class Brief(Part):
         )
 
 
-class Effect(Part):
+class Effect(ReportModel):
     """A batch's verdict without some events and with them."""
 
     before: Brief | None
@@ -58,7 +58,10 @@ class Effect(Part):
 def effect(
     before: VerdictSnapshot | None, after: VerdictSnapshot, machines: Set[str] = frozenset()
 ) -> Effect:
-    """Those of ``machines`` that are new are pointed out, since a mistyped name makes a new machine."""
+    """Compare a batch's verdicts before and after.
+
+    Those of ``machines`` that are new are pointed out, since a mistyped name makes a new machine.
+    """
     old = {each.code: each for each in before.summary.warnings} if before else {}
     new = {each.code: each for each in after.summary.warnings}
     strangers = sorted(machines - {"", *(each.name for each in before.timeline.everyone)}) if before else []
@@ -80,7 +83,10 @@ def effect(
 
 
 def _stand_ins(before: VerdictSnapshot, after: VerdictSnapshot) -> list[str]:
-    """When a breakdown's first report goes, its next one counts instead."""
+    """Notes of the repeated reports that would now count.
+
+    When a breakdown's first report goes, its next one counts instead.
+    """
     reports = (one for each in before.timeline.everyone for one in each.reports())
     echoes = {each.record for each in reports if each.kind in ("repeat", "duplicate")}
     machines = [each.machine for each in after.timeline.failures if each.record in echoes] if echoes else []

@@ -1,4 +1,4 @@
-"""The recipes that the upload page keeps in the browser, and the form of its read options."""
+"""Handles the recipes that the upload page keeps in the browser, and builds the form of its read options."""
 
 import re
 import tomllib
@@ -9,8 +9,8 @@ from typing import NamedTuple
 from stream.config.file import make_config
 from stream.config.inputs import OPTIONS, InputTable
 from stream.errors import InputError
-from stream.report.base import Part
-from stream.sources.inputs import Inputs
+from stream.report.base import ReportModel
+from stream.sources.importer import Importer
 from stream.sources.propose.vocabulary import KINDS
 from stream.sources.recipe import FIELDS, HOURS_ARE, PERIODS
 
@@ -23,7 +23,7 @@ _SUGGESTIONS = {
 }
 
 
-class WholeRecipe(Part):
+class WholeRecipe(ReportModel):
     """All that says how one table is read."""
 
     files: tuple[str, ...]
@@ -46,7 +46,7 @@ class OptionField(NamedTuple):
 
 
 def option_fields() -> list[OptionField]:
-    """All but the batch, which the page asks for by itself."""
+    """The form's read options: all but the batch, which the page asks for by itself."""
     return [
         OptionField(name, shape, hint or "", shape.split("|") * ("|" in shape), _SUGGESTIONS.get(name, ()))
         for name, (placeholder, hint) in OPTIONS.items()
@@ -55,8 +55,8 @@ def option_fields() -> list[OptionField]:
     ]
 
 
-def whole_recipes(inputs: Inputs) -> tuple[WholeRecipe, ...]:
-    """Those of a finished reading, one for each `[[inputs]]` table, or none if one would not load."""
+def whole_recipes(inputs: Importer) -> tuple[WholeRecipe, ...]:
+    """The recipes of a finished import, one for each `[[inputs]]` table, or none if one would not load."""
     try:
         return tuple(
             WholeRecipe(files=table.files, header=table.header, toml=text.strip())

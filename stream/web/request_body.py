@@ -1,4 +1,4 @@
-"""From the body of a POST to numbered lines or a form, within the size limit."""
+"""Reads the body of a POST as numbered lines or as a form, within the size limit."""
 
 import asyncio
 import codecs
@@ -44,7 +44,7 @@ async def read_form(
 
 
 async def _form_file(request: web.Request, limit: int) -> bytes:
-    """What `curl -F` sends."""
+    """The one file in a form, as `curl -F` sends it."""
     try:
         (field,) = (await read_form(request, limit)).values()
     except ValueError:

@@ -1,4 +1,4 @@
-"""A route as one declaration, from which both the server and the OpenAPI document are made.
+"""Declares a route once, for both the server and the OpenAPI document.
 
 A handler names what it takes: `request`, `caller`, a `query` model, a JSON `body` model. Its docstring
 describes it.
@@ -13,7 +13,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
-from stream.report.base import Part
+from stream.report.base import ReportModel
 from stream.web.thread_pool import in_background
 from stream.web.users import Caller, Right
 
@@ -28,7 +28,7 @@ class Query(BaseModel):
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
 
-class Problem(Part):
+class Problem(ReportModel):
     """Why a request failed."""
 
     error: str
@@ -36,6 +36,8 @@ class Problem(Part):
 
 @dataclass(frozen=True)
 class Route:
+    """One route: its method and path, the right that it needs, its handler and its responses."""
+
     method: str
     path: str
     """As OpenAPI writes it. A `{name}` takes the rest of the path, slashes too."""
@@ -58,7 +60,7 @@ class Route:
         return TypeAdapter(self.arguments["body"])
 
     def definition(self, serve: Handler) -> web.RouteDef:
-        """For aiohttp. ``serve`` admits the caller, and calls `handle`."""
+        """The route as aiohttp takes it. ``serve`` admits the caller, and calls `handle`."""
         path = self.path.replace("{name}", "{name:.*}")
         if self.method == "GET":
             return web.get(path, serve, allow_head=JSON_LINES not in self.answers)
@@ -77,7 +79,7 @@ class Route:
 
 
 def _parameters(request: web.Request, model: type[Query]) -> dict[str, object]:
-    """A form sends its empty fields too, and those count as not given."""
+    """The query's parameters. A form sends its empty fields too, and those count as not given."""
     found: dict[str, object] = {}
     for name, about in model.model_fields.items():
         values = [value for value in request.query.getall(name, ()) if value]

@@ -16,28 +16,30 @@ from stream.config.file import Limits
 from stream.config.service import ServiceSettings
 from stream.errors import FleetverdictError
 from stream.metrics.exporter import Metrics
-from stream.web.access_control import Guard
-from stream.web.api import Api
+from stream.web.access_control import AccessControl
+from stream.web.api import VerdictApi
 from stream.web.backend import Backend
-from stream.web.batches import Batches
-from stream.web.evidence import Evidence
-from stream.web.export_delete import ForgetRequest, Forgotten, Keeping
-from stream.web.forwarding import WORKER, OwnedElsewhereError, Peers
+from stream.web.batch_lookup import BatchLookup
+from stream.web.evidence import EvidenceApi
+from stream.web.export_delete import ExportDeleteApi, ForgetRequest, Forgotten
+from stream.web.forwarding import WORKER, OwnedElsewhereError, RequestForwarder
 from stream.web.openapi import document
 from stream.web.pages import Pages
-from stream.web.plans import Plans
+from stream.web.plans import PlanApi
 from stream.web.routes import JSON, JSON_LINES, TEXT, Query, Route
 from stream.web.thread_pool import in_background
-from stream.web.uploads import Uploads
+from stream.web.uploads import UploadApi
 from stream.web.users import Right
 
 _log = logging.getLogger(__name__)
 _SHUTDOWN_SECONDS = 2
-# The address of a mend's form names each chosen failure, and aiohttp would stop at 8 KB.
+# The address of a correction's form names each chosen failure, and aiohttp would stop at 8 KB.
 _LONGEST_ADDRESS = 1 << 19
 
 
 class ExportQuery(Query):
+    """The parameters of an export."""
+
     batch: str | None = None
     """Without it, the events of all batches."""
 
@@ -67,21 +69,21 @@ async def serving(backend: Backend, settings: ServiceSettings, limits: Limits) -
 
 
 def make_runner(backend: Backend, settings: ServiceSettings, limits: Limits) -> web.AppRunner:
-    """Every route behind the guard, not yet listening."""
-    guard, peers = Guard(settings, lambda: backend.config), Peers(backend)
-    if not guard.has_users and "send" not in guard.open_rights:
-        refused = "every POST" if "read" in guard.open_rights else "the pages and the API"
+    """Every route behind access control, not yet listening."""
+    access, forwarder = AccessControl(settings, lambda: backend.config), RequestForwarder(backend)
+    if not access.has_users and "send" not in access.open_rights:
+        refused = "every POST" if "read" in access.open_rights else "the pages and the API"
         _log.warning(
             "Listening beyond loopback with no FLEETVERDICT_TOKEN or users: %s will be refused.", refused
         )
 
     async def serve(route: Route, request: web.Request) -> web.StreamResponse:
-        caller = guard.admit(request, route.needs)
+        caller = access.admit(request, route.needs)
         try:
             return await route.handle(request, caller)
         except OwnedElsewhereError as error:
             owner = error.owner
-        answer = await peers.forward(request, owner)
+        answer = await forwarder.forward(request, owner)
         return await route.handle(request, caller) if answer is None else answer
 
     async def sign(_request: web.Request, response: web.StreamResponse) -> None:
@@ -91,7 +93,7 @@ def make_runner(backend: Backend, settings: ServiceSettings, limits: Limits) -> 
     app = web.Application(middlewares=[_errors_as_json], client_max_size=limits.request_bytes + 1)
     app.on_response_prepare.append(sign)
     app.add_routes(
-        [each.definition(functools.partial(serve, each)) for each in routes(backend, guard, peers)]
+        [each.definition(functools.partial(serve, each)) for each in routes(backend, access, forwarder)]
     )
     return web.AppRunner(
         app,
@@ -102,10 +104,10 @@ def make_runner(backend: Backend, settings: ServiceSettings, limits: Limits) -> 
     )
 
 
-def routes(backend: Backend, guard: Guard, peers: Peers) -> list[Route]:
+def routes(backend: Backend, access: AccessControl, forwarder: RequestForwarder) -> list[Route]:
     """All that the server answers."""
-    batches = Batches(backend, peers)
-    evidence, keeping = Evidence(backend, batches), Keeping(backend)
+    batches = BatchLookup(backend, forwarder)
+    evidence, export_delete = EvidenceApi(backend, batches), ExportDeleteApi(backend)
     (scrape,) = Metrics(backend).routes()
 
     async def metrics(request: web.Request) -> web.StreamResponse:
@@ -114,7 +116,7 @@ def routes(backend: Backend, guard: Guard, peers: Peers) -> list[Route]:
 
     async def export(request: web.Request, query: ExportQuery) -> web.StreamResponse:
         """The kept events as JSON Lines, mends and withdrawals included."""
-        return await keeping.export(request)
+        return await export_delete.export(request)
 
     @functools.cache
     def described(open_rights: frozenset[Right]) -> str:
@@ -122,24 +124,24 @@ def routes(backend: Backend, guard: Guard, peers: Peers) -> list[Route]:
 
     async def openapi() -> web.Response:
         """This document."""
-        return web.json_response(text=await in_background(described, guard.open_rights))
+        return web.json_response(text=await in_background(described, access.open_rights))
 
     every = [
-        *Api(backend, batches).routes(),
+        *VerdictApi(backend, batches).routes(),
         *evidence.routes(),
-        *Uploads(backend, batches, peers).routes(),
-        *Plans(backend, batches).routes(),
+        *UploadApi(backend, batches, forwarder).routes(),
+        *PlanApi(backend, batches).routes(),
         Route("GET", "/api/v1/export", "read", export, {JSON_LINES: str}, (404, 503)),
         Route(
             "POST",
             "/api/v1/forget",
             "delete",
-            keeping.forget,
+            export_delete.forget,
             {JSON: Forgotten},
             (400, 404, 503),
             {JSON: ForgetRequest},
         ),
-        *Pages(backend, batches, evidence, guard).routes(),
+        *Pages(backend, batches, evidence, access).routes(),
         Route("GET", "/metrics", "scrape", metrics, {TEXT: str}),
         Route("GET", "/api/v1/openapi.json", "read", openapi, {JSON: dict[str, Any]}),
     ]

@@ -1,4 +1,4 @@
-"""The API of the page that reads spreadsheets: a preview, and then the sending.
+"""The API routes of the upload page, which preview files and then send their events.
 
 Each request carries the files anew, so nothing waits on the server between the two.
 """
@@ -23,24 +23,24 @@ from stream.isolation import OverLimitError, isolated
 from stream.ledger.block import Block
 from stream.ledger.router import Router
 from stream.ledger.unassigned_refusals import Seen, UnassignedRefusals
-from stream.report.base import Part
+from stream.report.base import ReportModel
 from stream.report.batch import Summary
 from stream.report.dead_letter import MOST_REFUSED
 from stream.report.wording import counted
-from stream.sources.reading import Upload
+from stream.sources.reader_types import Upload
 from stream.verdicts.assessment import assess
 from stream.web.access_control import require
 from stream.web.api import RefusedLine, Taken, submit
 from stream.web.backend import Backend
-from stream.web.batches import Batches
-from stream.web.forwarding import Peers
+from stream.web.batch_lookup import BatchLookup
+from stream.web.forwarding import RequestForwarder
 from stream.web.plans import add_batch
 from stream.web.preview import Effect, effect
 from stream.web.request_body import FORM, read_form
 from stream.web.request_checks import check_rights
 from stream.web.routes import JSON, Route, explain, json_answer
-from stream.web.spreadsheets import UNPLACED, Account, Instructions, Read, read_files
 from stream.web.thread_pool import in_background, use_slow_thread
+from stream.web.upload_reader import UNPLACED, Account, Instructions, ParsedUpload, read_files
 from stream.web.users import Caller
 
 _MOST_FILES = 200
@@ -61,7 +61,7 @@ class UploadForm(BaseModel):
     """As JSON."""
 
 
-class Destination(Part):
+class Destination(ReportModel):
     """One batch that the files have events for."""
 
     batch: str
@@ -94,11 +94,13 @@ class Sent(Taken):
     batches: tuple[str, ...]
 
 
-class Uploads:
-    def __init__(self, backend: Backend, batches: Batches, peers: Peers) -> None:
+class UploadApi:
+    """The handlers of the routes that preview and send uploaded files."""
+
+    def __init__(self, backend: Backend, batches: BatchLookup, forwarder: RequestForwarder) -> None:
         self._backend = backend
         self._batches = batches
-        self._peers = peers
+        self._forwarder = forwarder
         # One at a time, so that the limit on memory holds for all uploads together.
         self._reading = asyncio.Lock()
 
@@ -185,7 +187,7 @@ class Uploads:
 
     async def _read(
         self, fields: Sequence[web.FileField], instructions: Instructions, *, sending: bool
-    ) -> Read:
+    ) -> ParsedUpload:
         config = self._backend.config
         limits = config.limits
         async with self._reading:
@@ -211,7 +213,7 @@ class Uploads:
         instructions: Instructions,
     ) -> list[UploadPreview]:
         """The same preview by each worker that owns some of these batches, and so has their evidence."""
-        owners = dict.fromkeys(filter(None, (self._peers.owner(request, name) for name in batches)))
+        owners = dict.fromkeys(filter(None, (self._forwarder.owner(request, name) for name in batches)))
         contents = await asyncio.to_thread(lambda: [_content(field) for field in fields if owners])
 
         def form() -> FormData:
@@ -220,7 +222,7 @@ class Uploads:
                 made.add_field("file", BytesIO(content), filename=_name_of(field))
             return made
 
-        answers = await asyncio.gather(*(self._peers.forward(request, owner, form()) for owner in owners))
+        answers = await asyncio.gather(*(self._forwarder.forward(request, owner, form()) for owner in owners))
         return [
             UploadPreview.model_validate_json(each.text or "")
             for each in answers
@@ -233,7 +235,7 @@ class Uploads:
         except InputError:
             return None
 
-    def _obstacle(self, read: Read, instructions: Instructions) -> str | None:
+    def _obstacle(self, read: ParsedUpload, instructions: Instructions) -> str | None:
         account = read.account
         if account.problem or account.doubts:
             return (
@@ -253,7 +255,10 @@ class Uploads:
         return None
 
     def _clash(self, block: Block, other: Summary | None) -> str | None:
-        """A table of ages has made-up dates, which do not fit one calendar with real ones."""
+        """Why the block cannot join its batch, if it cannot.
+
+        A table of ages has made-up dates, which do not fit one calendar with real ones.
+        """
         dated = all(record.facts.type != "undated" for record in block.records)
         own = self._backend.fleet.snapshots.get(name := block.batch)
         if (known := own.timeline if own else other) is None or not known.machines or known.dated == dated:
@@ -262,9 +267,9 @@ class Uploads:
         return f"batch {name!r} has {has} and these files have {bring}, so give them a batch of their own"
 
     async def _destination(
-        self, read: Read, name: str, instructions: Instructions, hidden: str | None
+        self, read: ParsedUpload, name: str, instructions: Instructions, hidden: str | None
     ) -> Destination:
-        """``hidden`` is a reason to leave the effect out."""
+        """Preview one batch of the upload. ``hidden`` is a reason to leave its verdicts out."""
         backend, block, plan = self._backend, read.blocks[name], self._plan(name)
         config = backend.config
         is_new, shown, no_effect = plan is None, None, None
@@ -339,7 +344,10 @@ def _content(field: web.FileField) -> bytes:
 
 
 def _saved(fields: Sequence[web.FileField], folder: Path) -> list[Upload]:
-    """The sender's name for a file never becomes a path, but for a plain suffix."""
+    """Write the files into a folder.
+
+    The sender's name for a file never becomes a path, but for a plain suffix.
+    """
     files = []
     for number, field in enumerate(fields):
         name = _name_of(field)

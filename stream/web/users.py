@@ -1,4 +1,4 @@
-"""Roles, and finding the user that a token or a sign-in proxy stands for."""
+"""Defines the roles' rights, and finds the user that a token or a sign-in proxy stands for."""
 
 import hashlib
 import os

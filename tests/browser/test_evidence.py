@@ -1,4 +1,4 @@
-"""Looking into a batch and mending it, in a browser."""
+"""Looking into a batch and correcting it, in a browser."""
 
 import csv
 import json
@@ -15,7 +15,7 @@ from tests.support.web import AWKWARD_NAMES, served, two_machines
 
 
 def save(page, **fields):
-    """Fill in a mend's form, see its effect, and save it. Returns what was shown."""
+    """Fill in a correction's form, see its effect, and save it. Returns what was shown."""
     for label, text in fields.items():
         page.get_by_label(re.compile(f"^{label.replace('_', ' ')}")).fill(text)
     page.get_by_role("button", name="Show the effect").click()
@@ -207,7 +207,7 @@ def test_twenty_thousand_machines(server, open_page):
     check_size()
 
 
-def test_a_dropped_file_has_its_doubt_settled_and_a_column_named(server, open_page):
+def test_a_dropped_file_has_its_question_settled_and_a_column_named(server, open_page):
     text = "Machine;Date;Hour meter;Aux\nA;01/02/2026;100;7\nA;03/04/2026;120;17\nA;never;130;27\n"
     page = open_page(server.url + "/upload", **PHONE)
     dropped = page.evaluate_handle(

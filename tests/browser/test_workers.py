@@ -1,4 +1,4 @@
-"""The pages on Kafka, with two workers: either answers for a batch, and a mend outlasts its owner."""
+"""The pages on Kafka, with two workers: either answers for a batch, and a correction outlasts its owner."""
 
 from playwright.sync_api import expect
 
@@ -8,7 +8,7 @@ from tests.support.site import PATIENCE, Site
 from tests.support.web import two_machines
 
 
-def test_a_spreadsheet_and_a_mend_through_either_worker(broker, open_page, tmp_path):
+def test_a_spreadsheet_and_a_correction_through_either_worker(broker, open_page, tmp_path):
     events, sheet = two_machines("skidders", 16), tmp_path / "skidders.csv"
     rows = [",".join(str(each[name]) for name in ("machine", "time", "type", "hours")) for each in events]
     sheet.write_text("\n".join(["machine,time,type,hours", *rows]))

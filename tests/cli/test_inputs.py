@@ -11,9 +11,9 @@ from contextlib import suppress
 import pytest
 from click.testing import CliRunner
 
-from stream.cli.inputs import Inputs
+from stream.cli.file_options import TerminalImporter
 from stream.cli.main import main
-from stream.sources.options import Options
+from stream.sources.read_options import ReadOptions
 from tests.support.inputs import embedded_service, evaluate, has_totals, write
 from tests.support.paths import ROOT
 from tests.support.processes import FLEETVERDICT
@@ -74,7 +74,7 @@ def test_publishing_a_table_twice_keeps_its_identical_rows_and_adds_nothing(serv
     ],
 )
 def test_memory_does_not_grow_with_readings(tmp_path, header, row):
-    options = Options((("ignore", "note"), ("hours_are", "meter")) * bool(header))
+    options = ReadOptions((("ignore", "note"), ("hours_are", "meter")) * bool(header))
 
     def peak(rows):
         path = write(
@@ -82,7 +82,7 @@ def test_memory_does_not_grow_with_readings(tmp_path, header, row):
         )
         tracemalloc.start()
         try:
-            assert sum(1 for _ in Inputs([path], options=options).events()) >= rows
+            assert sum(1 for _ in TerminalImporter([path], options=options).events()) >= rows
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()

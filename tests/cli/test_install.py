@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from tests.sources.connectors import test_feeds_manual
-from tests.sources.tables import test_forms, test_markup
+from tests.sources.formats import test_file_formats, test_markup
 from tests.support.inputs import write
 from tests.support.paths import CASES, ROOT, program
 from tests.support.processes import eventually, fetch, fetch_json, free_port, running
@@ -67,12 +67,14 @@ def scripts(request, tmp_path_factory):
 
 def test_every_module_loads_and_every_format_is_read(scripts, tmp_path):
     logs = {
-        "csv": test_forms.PLAIN,
-        "cp1251.csv": test_forms.FORMS["Russian"],
-        "tsv": test_forms.FORMS["Unicode text"],
-        "xlsx": test_forms.xlsx({"Log": test_forms.CELLS}, lambda book: book["Log"].merge_cells("A2:A3")),
-        "xls": test_forms.xls(test_forms.CELLS),
-        "ods": test_forms.ods(test_forms.CELLS),
+        "csv": test_file_formats.PLAIN,
+        "cp1251.csv": test_file_formats.FORMS["Russian"],
+        "tsv": test_file_formats.FORMS["Unicode text"],
+        "xlsx": test_file_formats.xlsx(
+            {"Log": test_file_formats.CELLS}, lambda book: book["Log"].merge_cells("A2:A3")
+        ),
+        "xls": test_file_formats.xls(test_file_formats.CELLS),
+        "ods": test_file_formats.ods(test_file_formats.CELLS),
         "xml": test_markup.FORMS["Excel 2003"],
         "html": test_markup.FORMS["pandas"],
         "mhtml": test_markup.FORMS["quoted archive"],

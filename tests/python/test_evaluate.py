@@ -19,7 +19,7 @@ import polars
 import pytest
 
 import fleetverdict
-from fleetverdict import judging
+from fleetverdict import evaluation
 from fleetverdict.keywords import EvaluateKeys
 from fleetverdict.tables import TABLES, TableName
 from stream.config.batch import BatchKeys
@@ -249,7 +249,7 @@ def test_with_no_norm_a_fleet_is_described_as_the_command_does():
 
 def test_nothing_in_a_description_depends_on_the_norm_that_stands_in(monkeypatch):
     def described(norm):
-        monkeypatch.setattr(judging, "with_stand_in", lambda config: config.overridden(mtbf_norm=norm))
+        monkeypatch.setattr(evaluation, "with_stand_in", lambda config: config.overridden(mtbf_norm=norm))
         events = [{**each, "system": "engine"} if each["type"] == "failure" else each for each in EVENTS]
         fleet = fleetverdict.describe(events, observed_from="first_reading")
         return fleet, fleet._repr_html_(), [fleet.to_dicts(name) for name in TABLES if name != "test"]

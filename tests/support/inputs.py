@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import click
 from click.testing import CliRunner
 
-from stream.cli.inputs import input_options
+from stream.cli.file_options import input_options
 from stream.cli.main import main
 from stream.errors import InputError
 from tests.support.processes import FLEETVERDICT, eventually, fetch, fetch_json, free_port, running

@@ -7,10 +7,10 @@ from collections import defaultdict
 from stream.config.file import make_config
 from stream.config.service import ServiceSettings
 from stream.sources.envelopes.decoding import PlainKafkaRecord
-from stream.sources.envelopes.messages import revision_at
-from stream.sources.envelopes.records import RecordReader
-from stream.sources.envelopes.registry import Registry, SchemaWantedError
-from stream.sources.envelopes.topics import EarlierWantedError, Predecessors
+from stream.sources.envelopes.record_reader import RecordReader
+from stream.sources.envelopes.schema_registry import SchemaRegistry, SchemaWantedError
+from stream.sources.envelopes.topic_reader import EarlierRecords, EarlierWantedError
+from stream.sources.envelopes.unwrapping import revision_at
 
 BROKER_TIME = 1_780_000_000_000
 
@@ -26,7 +26,7 @@ class Topic:
         text = "".join(f'[[inputs]]\ntopic = "in"\n{keys}\n' for keys in tables)
         self.config = make_config(tomllib.loads(text))
         self.name = "in" if tables else "events"
-        self.registry = Registry(ServiceSettings(**settings))
+        self.registry = SchemaRegistry(ServiceSettings(**settings))
         self.logs = defaultdict(list)
         self.searches = 0
         self.restart()
@@ -64,7 +64,7 @@ class Topic:
                 earlier = [] if self.reader.mapped["in"].is_whole(each) else earlier
                 earlier.append(each._replace(revision=revision_at(time, each.offset)))
         keys = None if earlier else {hash(each.key) for each in log}
-        return Predecessors(time, {record.offset: earlier}, keys)
+        return EarlierRecords(time, {record.offset: earlier}, keys)
 
     def events(self, value, *fields, **record):
         """These fields of the events of a record that must not be refused."""

@@ -59,7 +59,7 @@ def standing_rows(server, batch):
 
 
 def aimed(server, batch, step, saved):
-    """A number in a step chooses among the events or the earlier mends that there are."""
+    """A number in a step chooses among the events or the earlier corrections that there are."""
     if "at" in step:
         return saved and {**step, "at": saved[step["at"] % len(saved)]}
     keys = [row["key"] for row in standing_rows(server, batch)]
@@ -69,7 +69,7 @@ def aimed(server, batch, step, saved):
 
 
 def save(server, batch, fields):
-    """The time of the mend, once it has been checked against its preview. None if both are refused."""
+    """The time of the correction, once it has been checked against its preview. None if both are refused."""
     preview, before = server.mend(route=PREVIEW, batch=batch, **fields), report(server, batch)
     answer = server.mend(batch=batch, **fields)
     now = report(server, batch)

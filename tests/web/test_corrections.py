@@ -1,4 +1,4 @@
-"""Mends through the API: previewed, saved as events, exported, proof against old versions, and undone."""
+"""Corrections through the API: previewed, saved, exported, proof against old versions, and undone."""
 
 import json
 from datetime import UTC, datetime, timedelta
@@ -108,7 +108,7 @@ MENDS = {
 
 
 @pytest.mark.parametrize(("fields", "right"), MENDS.values(), ids=MENDS)
-def test_a_mend_from_its_preview_to_its_undoing(server, fields, right):
+def test_a_correction_from_its_preview_to_its_undoing(server, fields, right):
     server.send(SOURCE)
     fields, before, kept = resolved(server, fields), report(server), exported(server)
     expected = report_of(right).model_dump(mode="json")
@@ -161,7 +161,7 @@ def test_a_mend_from_its_preview_to_its_undoing(server, fields, right):
         ({"action": "retired", "machine": "a", "time": 1, "reason": "withdrawn"}, 404, "no machine 'a'"),
     ],
 )
-def test_a_mend_that_does_not_fit_changes_nothing(server, fields, status, words):
+def test_a_correction_that_does_not_fit_changes_nothing(server, fields, status, words):
     server.send(SOURCE)
     kept = exported(server)
     for route in (PREVIEW, "/api/v1/mends"):
@@ -190,7 +190,7 @@ def test_a_work_order_reported_by_hand_counts_once_and_withdrawing_it_warns(serv
     assert "WO-9" in note and "even if its source sends it" in note
 
 
-def test_an_event_that_is_mended_again_and_again_stays_small(server):
+def test_an_event_that_is_corrected_again_and_again_stays_small(server):
     server.send(SOURCE)
     key = key_of(server, "A", 30)
     for turn in range(2 * _MOST_VERSIONS):

@@ -8,8 +8,8 @@ import pytest
 from stream.config.file import make_config
 from stream.config.service import ServiceSettings
 from stream.errors import InputError
-from stream.web.access_control import Guard
-from stream.web.forwarding import Peers
+from stream.web.access_control import AccessControl
+from stream.web.forwarding import RequestForwarder
 from stream.web.server import routes
 from tests.support.core import configure, event, failure, reading
 from tests.support.team import ROLES, team, user
@@ -57,7 +57,7 @@ def names_in_history(server):
 @pytest.mark.parametrize("by_proxy", [False, True])
 def test_every_route_against_every_role(server, by_proxy):
     backend = server.backend
-    every = routes(backend, Guard(ServiceSettings(), configure), Peers(backend))
+    every = routes(backend, AccessControl(ServiceSettings(), configure), RequestForwarder(backend))
     assert ALLOWED.keys() < {f"{each.method} {each.path}" for each in every}
     for route in every:
         name = f"{route.method} {route.path}"
@@ -192,7 +192,7 @@ def test_a_proxys_user_has_a_role_by_name_or_else_by_group_or_else_by_default(mo
 def test_wrong_users_are_named(users, message):
     with pytest.raises(InputError, match=message) as caught:
         config = configure({"users": users})
-        Guard(ServiceSettings(token="root-token"), lambda: config)
+        AccessControl(ServiceSettings(token="root-token"), lambda: config)
     assert "s3cret" not in str(caught.value)
 
 

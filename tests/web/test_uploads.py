@@ -76,7 +76,7 @@ def test_a_mistyped_plan_can_be_put_right_unless_the_file_has_it():
         assert server.post_json("/api/v1/plans?batch=b", PLAN).status == 409
 
 
-def test_a_doubt_stops_the_sending_and_each_answer_settles_it(server):
+def test_a_question_stops_the_sending_and_each_answer_settles_it(server):
     files = {"log.csv": b"machine,date,hours\nA,01/02/2026,0\nA,03/04/2026,50\n"}
     (doubt,) = server.upload(files, PREVIEW, batch="b").json["doubts"]
     assert server.upload(files, batch="b").status == 409

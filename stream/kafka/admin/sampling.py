@@ -10,13 +10,13 @@ from stream.kafka.client.connection import connect
 from stream.kafka.client.tail_reader import newest_records, predecessors
 from stream.kafka.processing.dead_letters import MARK
 from stream.kafka.topics import Topics
-from stream.sources.envelopes.decoding import Decoded, KafkaRecord
-from stream.sources.envelopes.mapping import Mapping
-from stream.sources.envelopes.messages import Message, messages
+from stream.sources.envelopes.decoding import DecodedRecord, KafkaRecord
+from stream.sources.envelopes.mapping import RecordMapping
 from stream.sources.envelopes.outcome import RecordOutcome
-from stream.sources.envelopes.records import RecordReader
-from stream.sources.envelopes.registry import Registry, SchemaWantedError
-from stream.sources.envelopes.topics import EarlierWantedError
+from stream.sources.envelopes.record_reader import RecordReader
+from stream.sources.envelopes.schema_registry import SchemaRegistry, SchemaWantedError
+from stream.sources.envelopes.topic_reader import EarlierWantedError
+from stream.sources.envelopes.unwrapping import Message, messages
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,11 @@ class Sampler:
 
     def __init__(self, config: Config, settings: ServiceSettings) -> None:
         self.events_topic = Topics(settings).events
-        self._registry = Registry(settings)
+        self._registry = SchemaRegistry(settings)
         self._reader = RecordReader(config, self.events_topic, self._registry)
         self._options = connect(settings)
 
-    def mappings(self, topic: str) -> list[Mapping]:
+    def mappings(self, topic: str) -> list[RecordMapping]:
         reader = self._reader.mapped.get(topic)
         return list(reader.messages.mappings) if reader else []
 
@@ -59,7 +59,7 @@ class Sampler:
         return sample
 
     def _read(self, record: KafkaRecord) -> SampledRecord:
-        decoded, found = Decoded(record, self._registry), []
+        decoded, found = DecodedRecord(record, self._registry), []
         try:
             if record.value:
                 found = messages(decoded.value(), decoded)

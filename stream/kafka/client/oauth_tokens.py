@@ -97,14 +97,14 @@ def tokens_for(settings: ServiceSettings) -> Tokens:
 
 def _ask_endpoint(url: str, client: str, secret: str, settings: ServiceSettings) -> Token:
     """The client credentials grant of RFC 6749."""
-    from stream.http import Client, HttpError
+    from stream.http import HttpClient, HttpError
 
     trust = ssl.create_default_context()
     if settings.ssl_ca_file:
         trust.load_verify_locations(settings.ssl_ca_file)
     form = {"grant_type": "client_credentials", "scope": settings.sasl_oauth_scope}
     try:
-        grant = Client(_TIMEOUT_SECONDS, most_bytes=2**20, trust=trust).grant(url, form, client, secret)
+        grant = HttpClient(_TIMEOUT_SECONDS, most_bytes=2**20, trust=trust).grant(url, form, client, secret)
     except HttpError as error:
         advice = "; check sasl_oauth_client_id, sasl_oauth_client_secret and sasl_oauth_scope"
         raise FleetverdictError(f"sasl_oauth_token_url: {error}{advice if error.status else ''}") from None

@@ -9,8 +9,8 @@ from kafka import KafkaConsumer, TopicPartition
 from stream.errors import FleetverdictError
 from stream.kafka.client.connection import Options, explained
 from stream.sources.envelopes.decoding import KafkaRecord, PlainKafkaRecord, timestamp_of
-from stream.sources.envelopes.messages import revision_at
-from stream.sources.envelopes.topics import MOST_KEYS, Predecessors
+from stream.sources.envelopes.topic_reader import MOST_KEYS, EarlierRecords
+from stream.sources.envelopes.unwrapping import revision_at
 
 _PATIENCE_SECONDS = 30
 _FIRST_STRETCH = 1_000
@@ -43,7 +43,7 @@ def predecessors(
     records: Sequence[KafkaRecord],
     is_whole: Callable[[KafkaRecord], bool],
     is_wanted: Callable[[], bool] = lambda: True,
-) -> Predecessors:
+) -> EarlierRecords:
     """A partition's time at ``first``, and the records before each of ``records`` that have its key.
 
     Those go back to the last that ``is_whole``.
@@ -59,7 +59,7 @@ def predecessors(
         newest = consumer.end_offsets([partition])[partition]
         now = _time_at(consumer, partition, min(first.offset, newest), timestamp_of(first) or 0)
         if not records:
-            return Predecessors(now, found)
+            return EarlierRecords(now, found)
         for start, end in _stretches(oldest, min(max(found), newest), _FIRST_STRETCH):
             read: dict[int, list[PlainKafkaRecord]] = {}
             settled: set[int] = set()
@@ -78,8 +78,8 @@ def predecessors(
                 key: left for key in missing if (left := [at for at in missing[key] if at not in settled])
             }
             if start > oldest and not (missing and is_wanted()):
-                return Predecessors(now, found)
-    return Predecessors(now, found, keys if len(keys) <= MOST_KEYS else None)
+                return EarlierRecords(now, found)
+    return EarlierRecords(now, found, keys if len(keys) <= MOST_KEYS else None)
 
 
 def _time_at(consumer: KafkaConsumer, partition: TopicPartition, offset: int, timestamp: int) -> int:

@@ -9,14 +9,14 @@ from collections.abc import Sequence
 
 from stream.errors import InvalidEventError
 from stream.events import RefusedRecord
-from stream.report.base import Part
+from stream.report.base import ReportModel
 from stream.report.dead_letter import DeadLetter
 from stream.sources.envelopes.decoding import PlainKafkaRecord
 
 MARK = b'{"resent":'
 
 
-class _Resent(Part):
+class _Resent(ReportModel):
     resent: DeadLetter
 
 

@@ -28,9 +28,9 @@ from stream.metrics.counters import Counters
 from stream.report.dead_letter import LONGEST_BYTES, DeadLetter, Origin
 from stream.sources.envelopes.decoding import KafkaRecord, KeySchemaWantedError, timestamp_of
 from stream.sources.envelopes.outcome import LEFT_OUT, RecordOutcome
-from stream.sources.envelopes.records import RecordReader
-from stream.sources.envelopes.registry import Registry, SchemaWantedError
-from stream.sources.envelopes.topics import EarlierWantedError
+from stream.sources.envelopes.record_reader import RecordReader
+from stream.sources.envelopes.schema_registry import SchemaRegistry, SchemaWantedError
+from stream.sources.envelopes.topic_reader import EarlierWantedError
 
 _log = logging.getLogger(__name__)
 _MOST_ROWS = 200_000
@@ -92,7 +92,7 @@ class Repartitioner:
         self._topics = topics
         self._counters = counters
         self._options = options or {}
-        self._registry = Registry(settings or config.service)
+        self._registry = SchemaRegistry(settings or config.service)
         self._router = Router(config)
         self._reader = RecordReader(config, topics.events, self._registry)
         self._blocks: list[ProducerRecord] = []

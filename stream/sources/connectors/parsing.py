@@ -1,4 +1,4 @@
-"""What the readers of XML and JSON formats share."""
+"""Parsing of XML and of names, shared by the connectors."""
 
 import re
 from xml.etree.ElementTree import Element, ParseError

@@ -1,4 +1,4 @@
-"""The records that Traccar forwards: {position, device} and {event, position, device}."""
+"""Turns the records that Traccar forwards, {position, device} and {event, position, device}, into events."""
 
 from typing import Any
 
@@ -75,7 +75,10 @@ def _hours(position: dict[str, Any], settings: TraccarSettings) -> float | None:
 
 
 def _failure_alarms(event: dict[str, Any], settings: TraccarSettings) -> list[str]:
-    """Only events count: a position repeats its alarm for as long as the alarm lasts."""
+    """The alarms that are failures.
+
+    Only events count: a position repeats its alarm for as long as the alarm lasts.
+    """
     if str(event.get("type")).strip().casefold() != "alarm":
         return []
     chosen = {alarm.casefold() for alarm in settings.failure_alarms}

@@ -1,1 +1,1 @@
-"""Records of topics, and of files that were dumped from them: their envelopes, changes and schemas."""
+"""Reads Kafka records, and files dumped from topics: their envelopes, schemas and database changes."""

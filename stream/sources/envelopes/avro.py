@@ -9,7 +9,7 @@ from typing import Any
 from fastavro import parse_schema, schemaless_reader
 from fastavro.read import LOGICAL_READERS
 
-from stream.sources.formats.logical import FROM_NUMBER, scaled
+from stream.sources.formats.logical_types import FROM_NUMBER, scaled
 
 # fastavro has one table of logical types for the whole process. Ours go into it under names of their own.
 _OURS = "fleetverdict."

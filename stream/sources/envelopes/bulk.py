@@ -1,4 +1,4 @@
-"""The plain readings of a mapped topic, as columns.
+"""The fast path that reads a mapped topic's plain readings as columns.
 
 Nothing here decides what a record means. Records are alike if they differ only in machine, time, meter value
 and fields that no mapping looks at. The mappings read one of them, and the others follow it.
@@ -17,13 +17,13 @@ from numpy.typing import NDArray
 
 from stream.errors import InputError
 from stream.ledger.units import HOUR, exact_milliseconds
-from stream.sources.envelopes.decoding import Decoded, KafkaRecord, ProducedRecord
-from stream.sources.envelopes.mapping import Mapping
-from stream.sources.envelopes.messages import Message, is_envelope_header, without_schema
+from stream.sources.envelopes.decoding import DecodedRecord, KafkaRecord, ProducedRecord
+from stream.sources.envelopes.mapping import RecordMapping
+from stream.sources.envelopes.message_reader import MessageReader
 from stream.sources.envelopes.outcome import LEFT_OUT
-from stream.sources.envelopes.outline import Outline, UnsuitedError
-from stream.sources.envelopes.reader import MessageReader
-from stream.sources.envelopes.registry import Registry, SchemaWantedError
+from stream.sources.envelopes.schema_registry import SchemaRegistry, SchemaWantedError
+from stream.sources.envelopes.typed_parser import NoFastPathError, TypedParser
+from stream.sources.envelopes.unwrapping import Message, is_envelope_header, without_schema
 from stream.sources.formats.numbers import is_not_read
 
 _MOST_PATTERNS = 10_000
@@ -49,8 +49,8 @@ class _Meaning(NamedTuple):
 _NO_READING, _LEFT_OUT = _Meaning(None, np.nan), _Meaning(None, -np.inf)
 
 
-class Bulk(NamedTuple):
-    """What was taken of some records. The names are not checked yet."""
+class BulkReadings(NamedTuple):
+    """The plain readings among some records, as columns. The names are not checked yet."""
 
     places: NDArray[np.intp]
     """The indexes of the readings."""
@@ -63,16 +63,16 @@ class Bulk(NamedTuple):
     """The indexes of the records that `where` leaves out."""
 
 
-class BulkReader:
+class BulkRecordReader:
     """Takes the readings that one mapping finds at fixed paths, if the others leave the record out."""
 
-    def __init__(self, messages: MessageReader, mapping: Mapping, registry: Registry) -> None:
+    def __init__(self, messages: MessageReader, mapping: RecordMapping, registry: SchemaRegistry) -> None:
         self._messages, self._mapping, self._registry = messages, mapping, registry
-        self._outline = Outline(mapping, messages.mappings)
+        self._outline = TypedParser(mapping, messages.mappings)
         self._meanings = _Memo(self._meaning, _MOST_PATTERNS, _NO_READING)
         self._machines = _Memo(self._machine, _MOST_MACHINES, "")
 
-    def read(self, records: Sequence[KafkaRecord], parts: Sequence[ProducedRecord]) -> Bulk:
+    def read(self, records: Sequence[KafkaRecord], parts: Sequence[ProducedRecord]) -> BulkReadings:
         """The readings among the records, exactly as `TopicReader.read` would give them.
 
         Args:
@@ -98,12 +98,14 @@ class BulkReader:
         owners: list[tuple[str | None, str | int]]
         owners = list(compress(zip(map(_BATCH, meanings), machines, strict=True), sure.tolist()))
         left_out = places[factors == _LEFT_OUT.hours_per_unit]
-        return Bulk(places[sure], owners, np.rint(times[sure]).astype(np.int64), hours[sure], left_out)
+        return BulkReadings(
+            places[sure], owners, np.rint(times[sure]).astype(np.int64), hours[sure], left_out
+        )
 
     def _parse(
         self, records: Sequence[KafkaRecord], values: list[bytes]
     ) -> tuple[list[Any], NDArray[np.bool_]]:
-        """The rows that fit the outline, and which records they are from."""
+        """The rows that fit the typed parser, and which records they are from."""
         parsed = np.ones(len(records), dtype=bool)
         rows: list[Any] = []
         remaining, others = iter(values), 0
@@ -119,7 +121,7 @@ class BulkReader:
         return rows, parsed
 
     def _second_try(self, record: KafkaRecord) -> Any:
-        """A record that has a schema, or a field that is new to the outline."""
+        """Parse a record that has a schema, or a field that is new to the typed parser."""
         if not record.value or any(is_envelope_header(name) for name, _ in record.headers):
             return None
         try:
@@ -128,12 +130,15 @@ class BulkReader:
             return None
 
     def _message(self, record: KafkaRecord) -> Message:
-        decoded = Decoded(record, self._registry)
+        decoded = DecodedRecord(record, self._registry)
         value = decoded.value()
         return Message(without_schema(value) if self._outline.takes_connect else value, decoded, {})
 
     def _meaning(self, record: KafkaRecord) -> _Meaning:
-        """Found with a time and a meter value that are sound, since the record's own may not be."""
+        """The batch and unit of records like this one.
+
+        They are found with a time and a meter value that are sound, since the record's own may not be.
+        """
         message = self._message(record)
         trial = message.holding(self._outline.with_values(message.content, _TRIAL_TIME, _TRIAL_VALUE))
         if any(each.finds_id(trial) for each in self._messages.mappings):
@@ -155,16 +160,19 @@ class BulkReader:
         return self._mapping.machine(self._message(record))
 
 
-def bulk_reader(messages: MessageReader, registry: Registry) -> BulkReader | None:
-    """None if no mapping has one fixed path for each of the machine, the time and the meter value."""
+def bulk_reader(messages: MessageReader, registry: SchemaRegistry) -> BulkRecordReader | None:
+    """The topic's fast path.
+
+    None if no mapping has one fixed path for each of the machine, the time and the meter value.
+    """
     for mapping in messages.mappings:
-        with suppress(UnsuitedError):
-            return BulkReader(messages, mapping, registry)
+        with suppress(NoFastPathError):
+            return BulkRecordReader(messages, mapping, registry)
     return None
 
 
 class _Memo:
-    """Answers by key. For a new key the record is asked, while there is room."""
+    """A bounded cache of a function of records. A new key is worked out only while there is room."""
 
     def __init__(self, ask: Callable[[KafkaRecord], Any], room: int, otherwise: Any) -> None:
         self._ask, self._room, self._otherwise = ask, room, otherwise
@@ -173,7 +181,7 @@ class _Memo:
     def look_up(
         self, keys: Sequence[Hashable], records: Sequence[KafkaRecord], places: NDArray[np.intp]
     ) -> list[Any]:
-        """``places`` has, for each key, the index of its record."""
+        """The cached value for each key. ``places`` has, for each key, the index of its record."""
         known = self._known
         with suppress(KeyError):
             return list(map(known.__getitem__, keys))
@@ -185,7 +193,7 @@ class _Memo:
 
 
 def _plain_values(records: Sequence[ProducedRecord]) -> list[bytes]:
-    """Blank the values that could parse here and yet be read otherwise by `Decoded`."""
+    """Blank the values that could parse here and yet be read otherwise by `DecodedRecord`."""
     values = [value or b"" for value in map(_VALUE, records)]
     if max(map(len, values), default=0) > 2 * _MOST_NESTED:
         values = [

@@ -1,4 +1,4 @@
-"""From the bytes of a Kafka record to its value, key and headers."""
+"""Decodes the bytes of a Kafka record into its value, key and headers."""
 
 import codecs
 import re
@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, Protocol
 from pydantic_core import from_json
 
 from stream.errors import InvalidEventError
-from stream.sources.envelopes.messages import Origin, without_schema
-from stream.sources.envelopes.registry import Registry, SchemaId, SchemaWantedError
+from stream.sources.envelopes.schema_registry import SchemaId, SchemaRegistry, SchemaWantedError
+from stream.sources.envelopes.unwrapping import RecordMetadata, without_schema
 
 MAX_VALUE_BYTES = 16 * 2**20
 _YEAR_9999 = 253_370_764_800_000
@@ -37,7 +37,7 @@ class KeySchemaWantedError(SchemaWantedError):
 
 
 class ProducedRecord(Protocol):
-    """What a producer put into a record."""
+    """The value, key and headers of a record, as its producer wrote them."""
 
     @property
     def key(self) -> bytes | None: ...
@@ -48,7 +48,7 @@ class ProducedRecord(Protocol):
 
 
 class KafkaRecord(ProducedRecord, Protocol):
-    """What the records of every Kafka client have."""
+    """A Kafka record, with the attributes that every client gives it."""
 
     @property
     def topic(self) -> str: ...
@@ -75,15 +75,18 @@ class PlainKafkaRecord(NamedTuple):
 
 
 def timestamp_of(record: KafkaRecord) -> int | None:
-    """A producer may give none, or one in another unit that is no date at all."""
+    """The record's timestamp, if it is usable.
+
+    A producer may give none, or one in another unit that is no date at all.
+    """
     timestamp = record.timestamp
     return timestamp if timestamp is not None and 0 <= timestamp < _YEAR_9999 else None
 
 
-class Decoded(Origin):
-    """One record. Each part is decoded only if it is asked for."""
+class DecodedRecord(RecordMetadata):
+    """A Kafka record's value, key and headers, each decoded only when it is asked for."""
 
-    def __init__(self, record: KafkaRecord, registry: Registry, revision: int = 0) -> None:
+    def __init__(self, record: KafkaRecord, registry: SchemaRegistry, revision: int = 0) -> None:
         self._record, self._registry = record, registry
         self.topic, self.timestamp, self.revision = record.topic, timestamp_of(record), revision
         self.headers = _headers(record.headers) if record.headers else {}
@@ -173,7 +176,7 @@ def _schema_id(mark: bytes) -> SchemaId | None:
 
 
 def _headers(pairs: Sequence[tuple[str, bytes | None]]) -> dict[str, str]:
-    """Of two with one name the later holds, as in Kafka's own clients."""
+    """The headers as text. Of two with one name the later holds, as in Kafka's own clients."""
     texts = {name: value.decode(errors="replace") for name, value in pairs if value is not None}
     # Spring and Connect write a header as JSON, so a text has quotes.
     return {name: text[1:-1] if text[:1] == text[-1:] == '"' else text for name, text in texts.items()}

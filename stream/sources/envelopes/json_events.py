@@ -1,4 +1,7 @@
-"""Events as JSON: one on each line, or spread over lines, or in an array. Traccar's records are read too."""
+"""Reads JSON files of the product's own events, or of Traccar's records.
+
+They may be one on each line, spread over lines, or in an array.
+"""
 
 import json
 import re
@@ -17,11 +20,11 @@ from stream.errors import InputError, InvalidEventError
 from stream.events import EVENT_TYPES, Event, parse_event
 from stream.ledger.bulk_json import parse_readings
 from stream.sources.connectors.traccar import traccar_events
-from stream.sources.envelopes.dumps import dump_events, has_envelopes
-from stream.sources.envelopes.own_events import with_time
-from stream.sources.formats.documents import OpenText, has_record_lines, json_records
-from stream.sources.propose.times import time_field
-from stream.sources.reading import Listener, Located, Place, Sink, unheard
+from stream.sources.envelopes.events_topic import with_time
+from stream.sources.envelopes.topic_dumps import dump_events, has_envelopes
+from stream.sources.formats.json_records import OpenText, has_record_lines, json_records
+from stream.sources.propose.record_time import time_field
+from stream.sources.reader_types import ImportListener, Located, Place, ReadingSink, ignore_refusal
 from stream.sources.recipe import Recipe
 
 _CHUNK_CHARACTERS = 1 << 19
@@ -38,7 +41,7 @@ _ANY_KEY = re.compile(r'\{\s*"[^"]*"\s*:')
 
 
 def holds_events(head: str, named: Iterable[tuple[str, str]]) -> bool:
-    """Whether `JsonEvents` reads a file that begins so. Any other JSON is read as a table.
+    """Whether `JsonEventReader` reads a file that begins so. Any other JSON is read as a table.
 
     Columns that are named for the other files of a command do not make a table of the product's own events.
     """
@@ -51,17 +54,17 @@ def holds_events(head: str, named: Iterable[tuple[str, str]]) -> bool:
     return bool(is_own or is_traccar) and not any(f'"{name}"' in head for name in renamed)
 
 
-class JsonEvents:
-    """Reads one file's records."""
+class JsonEventReader:
+    """Reads the events in one JSON file."""
 
-    def __init__(self, label: str, recipe: Recipe, traccar: TraccarSettings, listener: Listener):
+    def __init__(self, label: str, recipe: Recipe, traccar: TraccarSettings, listener: ImportListener):
         self._label, self._recipe, self._traccar, self._listener = label, recipe, traccar, listener
         self._from_traccar = self._skipped = 0
         self._owners: set[tuple[str | None, str | int]] = set()
         self.machines: set[str] = set()
         self.batches: set[str | None] = set()
 
-    def events(self, open_text: OpenText, sink: Sink | None = None) -> Iterator[Located]:
+    def events(self, open_text: OpenText, sink: ReadingSink | None = None) -> Iterator[Located]:
         """The events of the file, whichever form it has, but for the plain readings that ``sink`` takes."""
         with open_text() as text:
             head = text.read(_HEAD_CHARACTERS)
@@ -77,7 +80,7 @@ class JsonEvents:
             else:
                 yield from self.from_document(text.read())
 
-    def _past(self, sink: Sink, text: TextIO) -> Iterator[tuple[int, str]]:
+    def _past(self, sink: ReadingSink, text: TextIO) -> Iterator[tuple[int, str]]:
         """The numbered lines that the sink does not take."""
         first, batch = 1, self._recipe.batch
         while lines := text.readlines(_CHUNK_CHARACTERS):
@@ -121,7 +124,7 @@ class JsonEvents:
         return self.from_lines((line, json.dumps(content)) for line, content in records)
 
     def _second_try(self, line: str, place: Place, error: InvalidEventError) -> Iterator[Located]:
-        """Allow for what people and other programs put around and into a record."""
+        """Parse a refused line again, allowing for what people and programs put around and into a record."""
         if _NO_RECORD.fullmatch(line):
             return
         content = None
@@ -181,7 +184,7 @@ class JsonEvents:
 
 
 def _dated(event: Event, fields: dict[str, Any]) -> Event:
-    """As on Kafka, a field such as `timestamp` stands in for a missing `time`."""
+    """Fill in a missing `time` from a field such as `timestamp`, as on Kafka."""
     return with_time(event, fields) if time_field(fields) else event
 
 
@@ -196,9 +199,12 @@ def _wrapped(content: dict[str, Any]) -> list[Any] | None:
 
 
 def _begins_with_an_event(head: str) -> bool:
-    """An event may have fields of its sender's that look like an envelope's."""
+    """Whether the first record is an event.
+
+    An event may have fields of its sender's that look like an envelope's.
+    """
     with suppress(InputError):
-        for _, record in json_records("", head, unheard):
+        for _, record in json_records("", head, ignore_refusal):
             return (
                 bool(parse_event(json.dumps(record))) and "__deleted" not in record and "__op" not in record
             )
@@ -206,6 +212,6 @@ def _begins_with_an_event(head: str) -> bool:
 
 
 def _composed(line: str) -> str:
-    """With each accented letter as one character, however the accent was written."""
+    """The line with each accented letter as one character, however the accent was written."""
     accents = re.sub(r"(?<!\\)\\u(03[0-6][0-9a-fA-F])", lambda escape: chr(int(escape[1], 16)), line)
     return unicodedata.normalize("NFC", accents)

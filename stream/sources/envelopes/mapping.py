@@ -1,4 +1,4 @@
-"""One `[[inputs]]` table, compiled: it finds a message's rows, and the tables' `RowReader` reads them."""
+"""Applies one `[[inputs]]` table to a topic's messages: it finds their rows, which `RowReader` reads."""
 
 import json
 import re
@@ -12,28 +12,28 @@ from stream.config.inputs import InputTable
 from stream.errors import InputError, InvalidEventError
 from stream.events import Event, make_event
 from stream.ledger.refused_records import names_in
-from stream.sources.envelopes.messages import CLOUD_EVENT, DEBEZIUM, Message, key_text
 from stream.sources.envelopes.outcome import LEFT_OUT, RowsOutcome
-from stream.sources.envelopes.reasons import (
+from stream.sources.envelopes.refusals import (
     check_is_an_event,
     check_not_misnamed,
     in_keys,
     missing,
     shared_id,
 )
-from stream.sources.execute.kinds import CellError
-from stream.sources.execute.rows import RowReader, identifier
+from stream.sources.envelopes.unwrapping import CLOUD_EVENT, DEBEZIUM, Message, key_text
+from stream.sources.execute.row_classifier import CellError
+from stream.sources.execute.row_reader import RowReader, identifier
 from stream.sources.formats.cells import BadCellError, Cell, as_text, is_blank, word_key
+from stream.sources.formats.json_paths import ITEMS, SPREAD, CompiledPaths, PathStep, Row, parse_path
+from stream.sources.formats.json_values import cell, number_cell, time_cell
 from stream.sources.formats.numbers import Unit
-from stream.sources.formats.paths import ITEMS, SPREAD, Paths, Row, Step, parse_path
-from stream.sources.formats.values import cell, number_cell, time_cell
-from stream.sources.options import recipe_of
-from stream.sources.propose.records import UsualFields, meanings_of
-from stream.sources.propose.times import fallback_time, named_time, time_field
+from stream.sources.parsed_row import numbered
+from stream.sources.propose.record_fields import ImplicitFields, meanings_of
+from stream.sources.propose.record_time import fallback_time, named_time, time_field
 from stream.sources.propose.vocabulary import other_measure, unit_in
-from stream.sources.reading import Place
+from stream.sources.read_options import recipe_of
+from stream.sources.reader_types import Place
 from stream.sources.recipe import HOUR_FIELDS, METER_FIELDS, Recipe, conditions_of
-from stream.sources.row import numbered
 
 _NUMBERS = (*HOUR_FIELDS, "cost")
 _FOR_FILES = (
@@ -62,7 +62,7 @@ _AROUND: dict[str, Callable[[Message], Any]] = {
 """What a path may start from, besides the record's own fields."""
 
 
-def topic_mapping(table: InputTable) -> "Mapping":
+def topic_mapping(table: InputTable) -> "RecordMapping":
     """The mapping of a table that names a topic.
 
     Raises:
@@ -72,13 +72,13 @@ def topic_mapping(table: InputTable) -> "Mapping":
     try:
         if not table.files and (unusable := [key for key in _FOR_FILES if getattr(table, key)]):
             raise InputError(f"{unusable[0]}: applies only to files")
-        return Mapping(recipe, deletes_void=table.deletes == "void")
+        return RecordMapping(recipe, deletes_void=table.deletes == "void")
     except InputError as error:
         raise InputError(f"[[inputs]] for {', '.join(table.topic)}: {error}") from None
 
 
-class Mapping:
-    """Reads each message by itself.
+class RecordMapping:
+    """A compiled `[[inputs]]` table, which turns each message into events by itself.
 
     Raises:
         InputError: if a path cannot be one.
@@ -112,9 +112,9 @@ class Mapping:
         lists = (found[0] for path in paths.values() if (found := re.match(r".*\[\*?\]\.", path)))
         self._item_path = max(lists, key=len, default="")
         paths |= self._parents
-        self._paths = Paths(paths, spread=[tag for tag in self._tags if tag[0] in SPREAD])
+        self._paths = CompiledPaths(paths, spread=[tag for tag in self._tags if tag[0] in SPREAD])
         taken = [word_key(path[-1].name) for path in steps]
-        self._usual = UsualFields(recipe, taken, is_bare=word_key(meter.rpartition(".")[2]) in _BARE)
+        self._usual = ImplicitFields(recipe, taken, is_bare=word_key(meter.rpartition(".")[2]) in _BARE)
         self._ignored = {word_key(name) for name in recipe.ignore}
         self._columns_read = {_column_of(parse_path(path)) for path in paths.values()}
         self._reader = lru_cache(maxsize=256)(self._make_reader)
@@ -321,7 +321,7 @@ class Mapping:
         return values
 
     def _add_attributes(self, values: dict[str, Any], attributes: dict[str, Any]) -> None:
-        """A CloudEvent's type, such as com.example.meter.reading, serves if nothing else tells the kind."""
+        """Take the kind from a CloudEvent's type, as com.example.meter.reading, if nothing else tells it."""
         kind = attributes.get("type")
         if "type" not in values and "type" not in self.columns and isinstance(kind, str):
             if word_key(kind) in map(word_key, self.recipe.values):
@@ -400,7 +400,7 @@ class Mapping:
         return RowReader(self.recipe.model_copy(update=keys), of_programs=True)
 
 
-def _column_of(path: tuple[Step, ...]) -> str:
+def _column_of(path: tuple[PathStep, ...]) -> str:
     """The field of a record in which a path begins, by `word_key`. It is "*" if that may be any."""
     inner = [step for step in path if step.name not in ("$value", "$envelope", "payload", "after")] or path
     return word_key(inner[0].name) if inner[0].kind == "field" else "*"
@@ -412,7 +412,7 @@ def _broker_time(message: Message) -> datetime | None:
 
 
 def _unit_of(name: str, paths: list[str] | None, recipe: Recipe) -> Unit:
-    """As in a table, `unit` is that of the meter, and otherwise a unit in the field's name counts."""
+    """The unit of a field. As in a table, `unit` is the meter's, and otherwise a unit in the name counts."""
     own = (recipe.units[path] for path in paths or () if path in recipe.units)
     if given := next(own, recipe.unit if name in METER_FIELDS else None):
         return Unit.named(given)

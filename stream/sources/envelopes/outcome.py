@@ -1,4 +1,4 @@
-"""What became of a record: events, refusals, or nothing for a stated reason."""
+"""The results of reading a record: events, refusals, or nothing for a stated reason."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,8 +9,8 @@ from stream.events import Event
 LEFT_OUT = "left out by where"
 
 
-class Version(NamedTuple):
-    """A row as some record left it. A part that is not known is None."""
+class RowVersion(NamedTuple):
+    """A database row as some record left it. A part that is not known is None."""
 
     standing: Sequence[Event] | None = None
     """The events that a later change would withdraw."""
@@ -20,7 +20,7 @@ class Version(NamedTuple):
 
 @dataclass(slots=True)
 class RowsOutcome:
-    """What became of some rows."""
+    """The events and refusals that some rows gave."""
 
     events: list[Event] = field(default_factory=list)
     refusals: list[str] = field(default_factory=list)
@@ -32,7 +32,7 @@ class RowsOutcome:
 
 @dataclass(slots=True)
 class RecordOutcome(RowsOutcome):
-    """What became of one record."""
+    """The events and refusals that one record gave, and what it means for its database row."""
 
     precautions: list[Event] = field(default_factory=list)
     """Voids for a row that is left out, in case an earlier version of it counted. They need have no batch."""

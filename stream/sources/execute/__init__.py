@@ -1,1 +1,4 @@
-"""The executor. It obeys a whole recipe, and knows no vocabulary and no file's name."""
+"""The executor, which turns tables into events by a whole recipe.
+
+It knows no vocabulary and no file's name.
+"""

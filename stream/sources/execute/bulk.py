@@ -1,7 +1,7 @@
-"""Plain readings, taken from a table as columns.
+"""The fast path that reads a table's plain readings as columns.
 
-This decides nothing. A row is taken only if `Scan` has read one like it as a plain reading, and its machine,
-time and hours are beyond doubt. Every other row, and so every error, is left to `Scan`.
+This decides nothing. A row is taken only if `TableScan` has read one like it as a plain reading, and its
+machine, time and hours are unambiguous. Every other row, and so every error, is left to `TableScan`.
 """
 
 import re
@@ -16,17 +16,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream.fields import MAX_NAME_LENGTH
-from stream.sources.execute.instants import Floats, Instants, Remembered
-from stream.sources.execute.rows import identifier
-from stream.sources.execute.scan import Scan
+from stream.sources.execute.row_reader import identifier
+from stream.sources.execute.scan import TableScan
+from stream.sources.execute.timestamps import Floats, MemoDict, TimestampParser
 from stream.sources.formats.cells import BadCellError, Cell, is_blank, tidied
-from stream.sources.formats.furniture import speaks_of_totals
 from stream.sources.formats.grids import Chunk
+from stream.sources.formats.non_data_rows import speaks_of_totals
 from stream.sources.formats.numbers import Unit, to_hours
 from stream.sources.formats.spellings import TOTALS
-from stream.sources.reading import Owner, Sink
+from stream.sources.parsed_row import ParsedRow
+from stream.sources.reader_types import Owner, ReadingSink
 from stream.sources.recipe import NO_FAILURE
-from stream.sources.row import Row
 
 _MOST_PATTERNS = 50_000
 _OWN = ("machine", "batch", "time", "clock", "hours")
@@ -36,23 +36,23 @@ _NOT_AVAILABLE = ((214_748_364.7, 214_748_364.8), (2**31 - 1, 2**31 - 1), (2**32
 
 
 @dataclass
-class Memory:
-    """What holds from one table to the next."""
+class OwnerCache:
+    """The fast path's cache of batch and machine names, which lasts from one table to the next."""
 
-    owners: dict[Hashable, Remembered[Any, Owner | None]] = field(default_factory=dict)
+    owners: dict[Hashable, MemoDict[Any, Owner | None]] = field(default_factory=dict)
     metered: set[Owner] = field(default_factory=set)
 
 
-class Bulk:
+class BulkTableReader:
     """Hands one table's plain readings to a sink."""
 
     @staticmethod
-    def suits(scan: Scan) -> bool:
+    def suits(scan: TableScan) -> bool:
         sizes = {field: len(names) for field, names in scan.columns.items()}
         is_plain = all(sizes.get(field) == 1 for field in ("machine", "hours")) and sizes.get("batch", 1) == 1
         return is_plain and "time" in sizes and sizes.keys().isdisjoint(("weight", "ages", "observed_until"))
 
-    def __init__(self, scan: Scan, sink: Sink, memory: Memory):
+    def __init__(self, scan: TableScan, sink: ReadingSink, memory: OwnerCache):
         self._scan, self._sink, self._memory, self._table = scan, sink, memory, scan.table
         marks = [
             name
@@ -65,10 +65,10 @@ class Bulk:
         self._patterns: dict[Hashable, int] = {}
         """For the marks of a plain reading, its place in `_forms`."""
         self._forms: list[tuple[str, Unit]] = []
-        self._owners = memory.owners.setdefault(scan.recipe.batch, Remembered(self._metered_owner))
-        self._instants = Instants(scan.reader, scan.recipe.timezone or sink.zone)
+        self._owners = memory.owners.setdefault(scan.recipe.batch, MemoDict(self._metered_owner))
+        self._instants = TimestampParser(scan.reader, scan.recipe.timezone or sink.zone)
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[ParsedRow]:
         """The rows that the sink did not take."""
         width = len(self._table.titles)
         for chunk in self._table.grid.chunks():
@@ -83,7 +83,7 @@ class Bulk:
                 left = list(range(len(first)))
             yield from self._one_by_one(chunk, left, marks)
 
-    def _one_by_one(self, chunk: Chunk, places: list[int], marks: list[list[Cell]]) -> Iterator[Row]:
+    def _one_by_one(self, chunk: Chunk, places: list[int], marks: list[list[Cell]]) -> Iterator[ParsedRow]:
         for at in places:
             line = chunk.row(at)
             rows = self._scan.read(chunk.numbers[at], line)
@@ -95,11 +95,14 @@ class Bulk:
             yield from rows
 
     def _has_totals(self, first: list[Cell]) -> bool:
-        """A row of totals says so in its first cell. No such cell passes for a machine or a time."""
+        """Whether any row may be one of totals.
+
+        A row of totals says so in its first cell. No such cell passes for a machine or a time.
+        """
         return 0 not in self._own.values() and bool(_TOTALS.search(" ".join(map(str, set(first))).lower()))
 
     def _take(self, own: dict[str, list[Cell]], forms: NDArray[np.intp]) -> list[int]:
-        """Returns the places of the rows that are left."""
+        """Hand the plain readings to the sink, and return the places of the rows that are left."""
         places = np.flatnonzero(forms >= 0)
         if len(places) < len(forms):
             chosen = (forms >= 0).tolist()
@@ -125,7 +128,10 @@ class Bulk:
         return np.flatnonzero(left).tolist()
 
     def _metered_owner(self, key: Cell | tuple[Cell, Cell]) -> Owner | None:
-        """Asked at a name's first row with a time and hours."""
+        """Resolve a name, and note that it has a meter.
+
+        It is called at the first row with a time and hours.
+        """
         if owner := self._owner(key):
             self._memory.metered.add(owner)
         return owner
@@ -145,7 +151,7 @@ class Bulk:
         return self._scan.names.owner(batch or None, machine, self._scan.recipe.batch) if machine else None
 
     def _numbers(self, cells: list[Cell]) -> Floats:
-        """NaN for each that is no bare number, or may be a code for "not available"."""
+        """The cells as floats: NaN for each that is no bare number, or may mean "not available"."""
         numbers = self._scan.reader.numbers
         try:
             values = numbers.column(cells) or numbers.column([cell or "0" for cell in cells])
@@ -166,7 +172,7 @@ class Bulk:
         return nan
 
 
-def _is_plain_reading(row: Row) -> bool:
+def _is_plain_reading(row: ParsedRow) -> bool:
     event = row.event
     is_reading = event.type == "reading" and row.kind in ("reading", NO_FAILURE) and row.hours is not None
     return is_reading and not (event.void or event.revision or row.began or row.since is not None)

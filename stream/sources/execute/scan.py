@@ -1,4 +1,4 @@
-"""One pass over a table's rows: which are kept, what each says, and a tally of what became of them."""
+"""Makes one pass over a table: it filters the rows, reads each, and tallies what became of them."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -6,25 +6,28 @@ from typing import Any
 
 from stream.errors import InputError, InvalidEventError
 from stream.fields import MAX_NAME_LENGTH
-from stream.sources.execute.kinds import CellError, Cells
-from stream.sources.execute.rows import RowReader
+from stream.sources.execute.row_classifier import CellError, Cells
+from stream.sources.execute.row_reader import RowReader
 from stream.sources.formats.cells import AmbiguousError, Cell, as_text, is_blank
-from stream.sources.formats.furniture import is_furniture, is_summary, is_total, says_cut_short
 from stream.sources.formats.grids import Table
-from stream.sources.questions import Answer, Question, QuestionsError
-from stream.sources.reading import Place, Refuse
+from stream.sources.formats.non_data_rows import is_decoration, is_summary, is_total, says_cut_short
+from stream.sources.parsed_row import NOT_READ, ParsedRow
+from stream.sources.questions import QuestionsError, RecipeAnswer, RecipeQuestion
+from stream.sources.reader_types import Place, RefuseCallback
 from stream.sources.recipe import HOUR_FIELDS, Recipe, bound, conditions_of
-from stream.sources.row import NOT_READ, Row
-from stream.sources.transforms.names import Names
+from stream.sources.transforms.names import NameResolver
 
 
-class Scan:
-    """``table`` has the shape that the recipe asks for, and ``refuse`` hears of its bad rows."""
+class TableScan:
+    """One pass over a table.
 
-    def __init__(self, table: Table, recipe: Recipe, names: Names, refuse: Refuse):
+    ``table`` has the shape that the recipe asks for, and ``refuse`` hears of its bad rows.
+    """
+
+    def __init__(self, table: Table, recipe: Recipe, names: NameResolver, refuse: RefuseCallback):
         self.table, self.recipe, self.names, self._refuse = table, recipe, names, refuse
         self.label, self.columns = table.grid.label, bound(recipe)
-        # A register outranks the batch of the options, so `Names` applies that.
+        # A register outranks the batch of the options, so `NameResolver` applies that.
         own = recipe.model_copy(update={"batch": None})
         self.reader = RowReader(own, of_programs=table.grid.separator == "," or bool(table.grid.paths))
         self.places = {name: table.names.index(name) for each in self.columns.values() for name in each}
@@ -42,12 +45,12 @@ class Scan:
         self.passed_over = list(table.header_rows[1:])
         """The rows that hold totals, comments or the header once more."""
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[ParsedRow]:
         """Each good row that the conditions keep."""
         for number, line in self.table.grid.rows():
             yield from self.read(number, line)
 
-    def read(self, number: int, line: list[Cell]) -> list[Row]:
+    def read(self, number: int, line: list[Cell]) -> list[ParsedRow]:
         """What one line of the grid gives."""
         if (cells := self.cells(number, line)) is None:
             return []
@@ -79,7 +82,7 @@ class Scan:
         return rows
 
     def cells(self, number: int, line: list[Cell]) -> Cells | None:
-        """None if the line is no row to read."""
+        """A line's filled cells by column, or None if it is no row to read."""
         titles = self.table.titles
         if remark := says_cut_short(line):
             raise InputError(
@@ -100,7 +103,7 @@ class Scan:
         is_header = len(cells) >= min(2, len(self.places)) and all(
             cells[name] == titles[self.places[name]] for name in cells
         )
-        if is_header or is_furniture(line) or is_total(line) or self._is_summary(cells, line):
+        if is_header or is_decoration(line) or is_total(line) or self._is_summary(cells, line):
             self.passed_over.append(number)
             return None
         if len(line) > len(titles) and self._overflows(line):
@@ -135,7 +138,10 @@ class Scan:
         return fields
 
     def _overflows(self, line: list[Cell]) -> bool:
-        """Cells past the header's last. Empty ones count if a comma may have split a number."""
+        """Whether the line has cells past the header's last.
+
+        Empty ones count if a comma may have split a number.
+        """
         table = self.table
         if any(line[len(table.titles) :]):
             return True
@@ -156,8 +162,10 @@ def is_name(text: str | None) -> bool:
 
 
 def ask_if_ambiguous(label: str, error: CellError) -> None:
-    """A date or a number that can be read in two ways is a question, and no bad row."""
+    """Raise a question, and not a bad row, for a date or a number that can be read in two ways."""
     if isinstance(problem := error.problem, AmbiguousError):
-        answers = (Answer(shown, ((problem.option, value),)) for value, shown in problem.readings.items())
+        answers = (
+            RecipeAnswer(shown, ((problem.option, value),)) for value, shown in problem.readings.items()
+        )
         text = f"{problem.text!r} in the column {error.column!r} is ambiguous."
-        raise QuestionsError([Question(label, text, tuple(answers))])
+        raise QuestionsError([RecipeQuestion(label, text, tuple(answers))])

@@ -1,1 +1,1 @@
-"""Bytes to cells, and cells to dates and numbers. Nothing here knows what a column means."""
+"""Parses bytes into cells, and cells into dates and numbers. Nothing here knows what a column means."""

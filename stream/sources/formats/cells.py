@@ -1,4 +1,4 @@
-"""A table's cells, as text and as words to look up."""
+"""The type of a table's cell, and functions that normalise cells for display and for look-up."""
 
 import re
 import unicodedata
@@ -29,7 +29,7 @@ class AmbiguousError(BadCellError):
 
 
 def tidy(text: str) -> str:
-    """Without stray spaces and invisible marks, and with each accented letter as one character."""
+    """The text without stray spaces and invisible marks, and with each accented letter as one character."""
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     # A formula of this form is how exports keep Excel from dropping leading zeros.
@@ -43,7 +43,8 @@ def tidied(cell: Cell) -> Cell:
 
 
 def as_text(cell: Cell) -> str:
-    """
+    """The cell as text, with no ".0" after a whole number.
+
     >>> as_text(14.0), as_text("014")
     ('14', '014')
     """
@@ -51,7 +52,7 @@ def as_text(cell: Cell) -> str:
 
 
 def is_blank(cell: Cell) -> bool:
-    """Empty, or a sign that people put where they have no value."""
+    """Whether the cell is empty, or a sign that people put where they have no value."""
     return isinstance(cell, str) and cell.lower() in _PLACEHOLDERS
 
 

@@ -1,4 +1,4 @@
-"""Dates and times as people and spreadsheets spell them. Nothing is guessed or filled in."""
+"""Parses dates and times as people and spreadsheets spell them. Nothing is guessed or filled in."""
 
 import re
 import unicodedata
@@ -54,7 +54,7 @@ _STAMP = re.compile(
 _MARGIN_YEARS = 200
 
 
-class Dates:
+class DateParser:
     """Reads dates. Without an ``order``, one such as 03/04/2026 is an `AmbiguousError`."""
 
     def __init__(self, order: str | None = None):
@@ -63,7 +63,7 @@ class Dates:
     def read(self, cell: Cell, clock: Cell | None = None) -> datetime:
         """The cell's moment, with the time of day from ``clock`` if that has a column of its own.
 
-        >>> Dates().read("2 марта 2026 г.", "4:05 PM").isoformat()
+        >>> DateParser().read("2 марта 2026 г.", "4:05 PM").isoformat()
         '2026-03-02T16:05:00'
 
         Raises:

@@ -1,4 +1,4 @@
-"""Delimited text: which sign separates its cells, and its rows."""
+"""Reads CSV and other delimited text, and detects its separator."""
 
 import csv
 import re

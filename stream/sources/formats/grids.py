@@ -1,4 +1,4 @@
-"""A table's cells, a few thousand rows at a time, whether they come from text, a workbook or memory."""
+"""Holds a table's cells in chunks of a few thousand rows, from text, a workbook or memory."""
 
 import re
 from bisect import bisect_right
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from stream.errors import InputError
 from stream.sources.formats.cells import Cell, tidied, tidy, word_key
 from stream.sources.formats.workbooks import Sheet
-from stream.sources.reading import Rows
+from stream.sources.reader_types import MemoryTable
 
 NumberedRow = tuple[int, list[Cell]]
 SAMPLE_ROWS = 200
@@ -48,7 +48,7 @@ class Chunk:
 
 
 class LineChunk(Chunk):
-    """Lines with no quotes in them. Where all have one width, a column is cut out of the whole."""
+    """A chunk of lines with no quotes in them. Where all have one width, a column is cut out of the whole."""
 
     def __init__(self, first: int, text: str, separator: str):
         """``text`` ends with a line break."""
@@ -165,7 +165,7 @@ class Table:
                 yield from map(tidied, dict.fromkeys(cells[skipped:]))
 
 
-def memory_grid(table: Rows, sheet: str | None = None, numbers: Sequence[int] = ()) -> Grid:
+def memory_grid(table: MemoryTable, sheet: str | None = None, numbers: Sequence[int] = ()) -> Grid:
     """Rows that are already in memory. The header is row 1, unless ``numbers`` has its own and each row's."""
     rows = [[_as_cell(value) for value in row] for row in chain([table.header], table.rows)]
     chunks = partial(in_chunks, numbers or range(1, len(rows) + 1), rows)
@@ -192,7 +192,10 @@ def in_chunks(numbers: Sequence[int], rows: Sequence[Sequence[Cell]]) -> Iterato
 
 
 def _key(title: str) -> str:
-    """A column that a recipe makes, such as "#date", is not the table's own "Date"."""
+    """A title's key for comparing.
+
+    A column that a recipe makes, such as "#date", is not the table's own "Date".
+    """
     return title if title.startswith("#") else word_key(title[:1_000])
 
 

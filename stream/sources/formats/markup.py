@@ -1,4 +1,4 @@
-"""Tables in markup: web pages, web archives and Excel 2003 XML. Many programs export these as ".xls"."""
+"""Reads tables in web pages, web archives and Excel 2003 XML. Many programs export these as ".xls"."""
 
 import email
 import email.policy
@@ -103,7 +103,7 @@ class _Open:
 
 
 class _Page(HTMLParser):
-    """HTML lets a row or a cell end with no tag of its own."""
+    """Collects a page's tables. HTML lets a row or a cell end with no tag of its own."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -146,7 +146,7 @@ def _unpacked(archive: str) -> str:
 
 
 def _text_of(part: email.message.Message) -> str:
-    """A part that was not packed has been decoded with the file."""
+    """The text of an archive's part. A part that was not packed has been decoded with the file."""
     content = part.get_payload(decode=True)
     assert isinstance(content, bytes)
     is_packed = part.get("content-transfer-encoding", "").lower() in ("base64", "quoted-printable")

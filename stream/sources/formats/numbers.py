@@ -1,4 +1,4 @@
-"""Numbers as people type them: 1 234,5 and 1,234.5 and 1234:30 and 90 min."""
+"""Parses numbers and durations as people type them: 1 234,5 and 1,234.5 and 1234:30 and 90 min."""
 
 import re
 import unicodedata
@@ -63,7 +63,8 @@ class Unit(NamedTuple):
 
     @classmethod
     def named(cls, text: str) -> "Unit":
-        """
+        """The unit that a text names. Raises ValueError if it names none.
+
         >>> Unit.named("min"), Unit.named("0.1 hours")
         (Unit(name='minutes', scale=1), Unit(name='hours', scale=0.1))
         """
@@ -82,7 +83,8 @@ def to_hours(amount: float, unit: str) -> float:
 
 
 def is_zero(text: str) -> bool:
-    """
+    """Whether the text spells zero.
+
     >>> [is_zero(text) for text in ("0", "0,00", "0:00:00", "0 h", "0.5", "h")]
     [True, True, True, True, False, False]
     """
@@ -119,7 +121,7 @@ def duration_in(text: str) -> re.Match[str] | None:
     return _IN_WORDS.fullmatch(text) or _ISO_DURATION.fullmatch(text) or _DAYS_AND_CLOCK.fullmatch(text)
 
 
-class Numbers:
+class NumberParser:
     """Reads numbers. Without a ``decimal`` mark, one such as 1,234 is an `AmbiguousError`.
 
     Args:
@@ -132,7 +134,7 @@ class Numbers:
     def hours(self, cell: Cell, unit: str, scale: float = 1) -> float:
         """A meter value or duration, in hours. A unit in the cell outranks the column's.
 
-        >>> numbers = Numbers()
+        >>> numbers = NumberParser()
         >>> [numbers.hours(text, "hours") for text in ("1 234,5", "1234:30", "90 min")]
         [1234.5, 1234.5, 1.5]
         """

@@ -1,4 +1,4 @@
-"""The words in which values are spelled: yes and no, months and units. They are in spellings.toml."""
+"""Loads from spellings.toml the words for yes and no, months and units."""
 
 import tomllib
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""The cells of xlsx, xls and ods workbooks.
+"""Reads the cells of xlsx, xls and ods workbooks.
 
 A few bytes can stand for billions of cells, and the library aborts its process when they do not fit. So a
 workbook is read in a child process, which imports no more than this module does.
@@ -50,6 +50,8 @@ class Sheet(NamedTuple):
 
 
 class Workbook(NamedTuple):
+    """A workbook's sheets, and its signs of hidden or crossed-out rows, which the values do not show."""
+
     sheets: list[Sheet]
     unseen_marks: list[str]
 

@@ -1,12 +1,12 @@
-"""The answers that many questions share."""
+"""Builds the answers that many questions share."""
 
 from collections.abc import Iterable
 
-from stream.sources.propose.profile import Column
-from stream.sources.questions import Answer, Setting
+from stream.sources.propose.column_profile import Column
+from stream.sources.questions import RecipeAnswer, Setting
 from stream.sources.recipe import BLANK, literal
 
-NO_HOURS = Answer.of("it has no hours", column="hours=")
+NO_HOURS = RecipeAnswer.of("it has no hours", column="hours=")
 
 
 def named(field: str, *columns: Column) -> tuple[Setting, ...]:
@@ -14,22 +14,22 @@ def named(field: str, *columns: Column) -> tuple[Setting, ...]:
     return tuple(("column", f"{field}={each.name}") for each in columns)
 
 
-def taking(field: str, column: Column, label: str = "", *, instead_of: str = "") -> Answer:
+def taking(field: str, column: Column, label: str = "", *, instead_of: str = "") -> RecipeAnswer:
     """The answer that gives a field this column, and leaves the field ``instead_of`` with none."""
     freed = [("column", f"{instead_of}=")] if instead_of else []
-    return Answer(label or f"{column}, which holds {column.shown()}", (*named(field, column), *freed))
+    return RecipeAnswer(label or f"{column}, which holds {column.shown()}", (*named(field, column), *freed))
 
 
-def ignoring(column: Column) -> Answer:
-    return Answer.of("it changes nothing", ignore=column.name)
+def ignoring(column: Column) -> RecipeAnswer:
+    return RecipeAnswer.of("it changes nothing", ignore=column.name)
 
 
-def leaving_out(column: Column, codes: Iterable[str], label: str) -> Answer:
-    return Answer.of(label, where=f"{column.name}!={','.join(patterns(codes))}")
+def leaving_out(column: Column, codes: Iterable[str], label: str) -> RecipeAnswer:
+    return RecipeAnswer.of(label, where=f"{column.name}!={','.join(patterns(codes))}")
 
 
-def keeping(column: Column, code: str, label: str) -> Answer:
-    return Answer.of(label, where=f"{column.name}={patterns([code])[0]}")
+def keeping(column: Column, code: str, label: str) -> RecipeAnswer:
+    return RecipeAnswer.of(label, where=f"{column.name}={patterns([code])[0]}")
 
 
 def patterns(codes: Iterable[str]) -> tuple[str, ...]:

@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from stream.sources.execute.kinds import Kinds
+from stream.sources.execute.row_classifier import RowClassifier
 from stream.sources.formats.cells import code_key, word_key
 from stream.sources.formats.numbers import is_not_known_yet, is_zero
 from stream.sources.formats.spellings import YES_OR_NO
-from stream.sources.propose.draft import Draft
-from stream.sources.propose.profile import MOST_CODES, Column
+from stream.sources.propose.column_profile import MOST_CODES, Column
+from stream.sources.propose.draft import RecipeDraft
 from stream.sources.propose.vocabulary import WORDS, kind_of, preset_for, speaks_against_failure, state_of
-from stream.sources.questions import Answer
+from stream.sources.questions import RecipeAnswer
 from stream.sources.recipe import ANY, BLANK, CODED, NO_FAILURE, REASONS
 
 LABELS = {
@@ -26,7 +26,7 @@ _OPEN = ""
 """In place of a meaning, for a code that must be asked about."""
 
 
-def known_kinds(draft: Draft, column: Column) -> dict[str, str]:
+def known_kinds(draft: RecipeDraft, column: Column) -> dict[str, str]:
     """What a preset, the vocabulary or the custom of 1 and 0 says of the column's codes."""
     is_titled = column.may_hold(*CODED) or column.says("ending") or column in draft.all("type")
     if is_titled and (preset := preset_for(column.title, column.texts)):
@@ -37,8 +37,11 @@ def known_kinds(draft: Draft, column: Column) -> dict[str, str]:
     return words | _by_custom(draft, column)
 
 
-def _by_custom(draft: Draft, column: Column) -> dict[str, str]:
-    """Under a title such as "Event", 1 is a failure and 0 is none, unless the user has said otherwise."""
+def _by_custom(draft: RecipeDraft, column: Column) -> dict[str, str]:
+    """The conventional meanings of 1 and 0.
+
+    Under a title such as "Event", 1 is a failure and 0 is none, unless the user has said otherwise.
+    """
     numbers = {word for word in column.words if word.lstrip("-").isdecimal()}
     if not column.says("event") or (column.may_hold("status") and draft.is_dated):
         return {}
@@ -51,7 +54,7 @@ def _by_custom(draft: Draft, column: Column) -> dict[str, str]:
     return {text: "failure" if flag else NO_FAILURE for text, flag in flags.items()}
 
 
-def ending_codes(draft: Draft, column: Column) -> dict[str, str]:
+def ending_codes(draft: RecipeDraft, column: Column) -> dict[str, str]:
     """The meanings of a censoring flag. Programs differ, so the value on each machine's last row decides."""
     machines = len(set(draft.machines))
     final = [code for code in draft.final_codes(column) if column.codes.count(code) == machines]
@@ -60,7 +63,7 @@ def ending_codes(draft: Draft, column: Column) -> dict[str, str]:
     return {"0": "stop", ANY: "failure"} if final == ["0"] and column in draft.all("cost") else {}
 
 
-def read_codes(draft: Draft, *, asks: bool) -> None:
+def read_codes(draft: RecipeDraft, *, asks: bool) -> None:
     """Give the codes their meanings. Unless it ``asks``, an unknown kind or state only makes a bad row."""
     for field, column in draft.coded:
         _read_column(draft, field, column, asks=asks or field == "failure")
@@ -69,8 +72,8 @@ def read_codes(draft: Draft, *, asks: bool) -> None:
             draft.define({text: kind for text in column.texts if (kind := kind_of(text) or "") in REASONS})
 
 
-def _read_column(draft: Draft, field: str, column: Column, *, asks: bool) -> None:
-    kinds, prefix = Kinds(draft.recipe), f"{column.name}=" if len(draft.coded) > 1 else ""
+def _read_column(draft: RecipeDraft, field: str, column: Column, *, asks: bool) -> None:
+    kinds, prefix = RowClassifier(draft.recipe), f"{column.name}=" if len(draft.coded) > 1 else ""
 
     def is_said(code: str) -> bool:
         return bool(kinds.meaning(column.name, code, any_other=field != "failure"))
@@ -94,7 +97,7 @@ def _read_column(draft: Draft, field: str, column: Column, *, asks: bool) -> Non
         _ask_codes(draft, field, column, unknown, known, prefix)
 
 
-def _marks_of_failure(draft: Draft, column: Column) -> dict[str, str]:
+def _marks_of_failure(draft: RecipeDraft, column: Column) -> dict[str, str]:
     """The meanings of the cells under "Failure" that are neither a yes, a no nor a description."""
     texts = [text for text in column.texts if word_key(text) not in YES_OR_NO and not is_zero(text)]
     found: dict[str, str] = {}
@@ -121,7 +124,12 @@ def _marks_of_failure(draft: Draft, column: Column) -> dict[str, str]:
 
 
 def _ask_codes(
-    draft: Draft, field: str, column: Column, codes: Sequence[str], known: Mapping[str, str], prefix: str
+    draft: RecipeDraft,
+    field: str,
+    column: Column,
+    codes: Sequence[str],
+    known: Mapping[str, str],
+    prefix: str,
 ) -> None:
     labels, final = LABELS, draft.final_codes(column)
     if field == "status":
@@ -139,12 +147,12 @@ def _ask_codes(
         else:
             likeliest = kinds[1] if speaks_against_failure(code) else kinds[0]
         answers = [
-            Answer.of(labels.get(kind, kind.replace("_", " ")), value=f"{prefix}{code}={kind}")
+            RecipeAnswer.of(labels.get(kind, kind.replace("_", " ")), value=f"{prefix}{code}={kind}")
             for kind in (known.get(code) or likeliest, *kinds)
         ]
         if is_all_new:
             label = "the column does not say what the rows are"
-            answers.append(Answer.of(label, column="type=", ignore=column.name))
+            answers.append(RecipeAnswer.of(label, column="type=", ignore=column.name))
         noun = "mark of a failure" if field == "failure" else field
         draft.ask(
             f"{code[:60]!r} is not a known {noun}. The column {column} holds {column.shown()}.", *answers

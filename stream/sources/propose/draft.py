@@ -1,4 +1,4 @@
-"""A recipe in the making, for the tables that have the same titles, and the questions that it raises."""
+"""The draft of a recipe for the tables that have the same titles, with the questions that it raises."""
 
 import re
 from collections import Counter
@@ -7,16 +7,16 @@ from datetime import datetime
 from itertools import compress, pairwise
 from typing import Any, NamedTuple
 
-from stream.sources.execute.kinds import CellError, Cells, Kinds
-from stream.sources.execute.rows import RowReader
+from stream.sources.execute.row_classifier import CellError, Cells, RowClassifier
+from stream.sources.execute.row_reader import RowReader
 from stream.sources.execute.scan import ask_if_ambiguous
 from stream.sources.formats.cells import word_key
 from stream.sources.formats.grids import Table
-from stream.sources.propose.profile import Column
-from stream.sources.propose.sample import Sample
+from stream.sources.propose.column_profile import Column
+from stream.sources.propose.sample import TableSample
 from stream.sources.propose.vocabulary import fields_of
-from stream.sources.questions import Answer, Question
-from stream.sources.reading import as_instant
+from stream.sources.questions import RecipeAnswer, RecipeQuestion
+from stream.sources.reader_types import as_instant
 from stream.sources.recipe import CODED, COUNTS, DATE, MADE_COLUMNS, VALUE, Recipe, bound, conditions_of
 from stream.sources.transforms.reshaping import reshaped
 
@@ -24,8 +24,8 @@ _SHARING = ("status", "failure", "end")
 """The fields whose column may hold another field too."""
 
 
-class Point(NamedTuple):
-    """When a row of the sample happened, and its hours."""
+class SampledRow(NamedTuple):
+    """The time and the hours of one row of the sample."""
 
     row: int
     time: datetime | None
@@ -33,8 +33,11 @@ class Point(NamedTuple):
     hours: float | None
 
 
-class Draft:
-    """``given`` is what the user has said, and ``own_names`` are the names of the tables."""
+class RecipeDraft:
+    """A recipe that is being proposed.
+
+    ``given`` is what the user has said, and ``own_names`` are the names of the tables.
+    """
 
     def __init__(self, tables: Sequence[Table], own_names: Sequence[str], given: Recipe):
         self.originals, self.own_names = tables, own_names
@@ -48,10 +51,10 @@ class Draft:
         """The fields that the cells of a wide table are to hold."""
         self.is_saved = bool(given.header)
         """Its recipe is whole, so nothing in it is taken from the vocabulary."""
-        self.peers: Sequence[Draft] = ()
+        self.peers: Sequence[RecipeDraft] = ()
         self.is_beside_events = False
-        """The job also has files that are no tables, and they may hold hours and failures."""
-        self.questions: list[Question] = []
+        """The import also has files that are no tables, and they may hold hours and failures."""
+        self.questions: list[RecipeQuestion] = []
         self.warnings: list[str] = []
         self.spent: set[str] = set()
         """The columns with no field that need no question."""
@@ -61,7 +64,7 @@ class Draft:
         """Take the tables as the recipe shapes them."""
         pairs = zip(self.originals, self.own_names, strict=True)
         self.tables = [reshaped(table, self.recipe, name) for table, name in pairs]
-        self.sample = Sample(self.tables, conditions_of(self.recipe))
+        self.sample = TableSample(self.tables, conditions_of(self.recipe))
         self.columns = self.sample.columns()
 
     def keep(self, chosen: Iterable[bool]) -> None:
@@ -84,8 +87,8 @@ class Draft:
         """Give these codes a meaning, unless they have one."""
         self.set(values={**self.recipe.values, **meanings, **self.recipe.values})
 
-    def ask(self, text: str, *answers: Answer, likely: bool = False) -> None:
-        self.questions.append(Question(self.label, text, tuple(dict.fromkeys(answers)), likely))
+    def ask(self, text: str, *answers: RecipeAnswer, likely: bool = False) -> None:
+        self.questions.append(RecipeQuestion(self.label, text, tuple(dict.fromkeys(answers)), likely))
 
     def all(self, *fields: str) -> list[Column]:
         return [self.columns[name] for field in fields for name in self.recipe.columns.get(field, ()) if name]
@@ -125,8 +128,8 @@ class Draft:
         )
 
     @property
-    def logs(self) -> list["Draft"]:
-        """The job's other tables of events."""
+    def logs(self) -> list["RecipeDraft"]:
+        """The import's other tables of events."""
         return [each for each in self.peers if each is not self and each.rows and not each.is_register]
 
     @property
@@ -206,7 +209,7 @@ class Draft:
 
     def failures(self) -> list[int]:
         """The rows that may be failures."""
-        kinds, counts = Kinds(self.recipe), self.all(*COUNTS)
+        kinds, counts = RowClassifier(self.recipe), self.all(*COUNTS)
 
         def is_zero(row: int) -> bool:
             filled = [each for each in counts if each.cells[row] != ""]
@@ -214,7 +217,7 @@ class Draft:
 
         return [row for row, cells in enumerate(self.cells()) if kinds.may_fail(cells) and not is_zero(row)]
 
-    def histories(self) -> dict[tuple[str, str], list[Point]]:
+    def histories(self) -> dict[tuple[str, str], list[SampledRow]]:
         """For each batch and machine, its rows by time or else as they stand.
 
         Raises:
@@ -222,13 +225,13 @@ class Draft:
         """
         grid = self.tables[0].grid
         reader = RowReader(self.recipe, of_programs=grid.separator == "," or bool(grid.paths))
-        found: dict[tuple[str, str], list[Point]] = {}
+        found: dict[tuple[str, str], list[SampledRow]] = {}
         owners = list(zip(self._codes("batch"), self.machines, strict=True))
         for row, cells in enumerate(self.cells()):
             try:
                 time, began = (each and as_instant(each) for each in reader.when(cells))
                 is_void = any(reader.kinds.is_set(flag, cells) for flag in ("void", "cancelled"))
-                point = Point(row, time, began, None if is_void else reader.value("hours", cells))
+                point = SampledRow(row, time, began, None if is_void else reader.value("hours", cells))
                 found.setdefault(owners[row], []).append(point)
             except CellError as error:
                 ask_if_ambiguous(self.label, error)

@@ -1,12 +1,12 @@
-"""Where a table's header is."""
+"""Finds a table's header row."""
 
 from collections.abc import Iterable, Iterator
 from itertools import pairwise, zip_longest
 
 from stream.sources.formats.cells import Cell, as_text, is_blank, word_key
 from stream.sources.formats.dates import looks_like_date
-from stream.sources.formats.furniture import is_furniture, is_total
 from stream.sources.formats.grids import Grid, Table
+from stream.sources.formats.non_data_rows import is_decoration, is_total
 from stream.sources.formats.spellings import OTHER_UNITS, UNITS
 from stream.sources.propose.vocabulary import KINDS, fields_of
 from stream.sources.recipe import MADE_COLUMNS, Recipe, bound
@@ -16,7 +16,10 @@ _HEADER_WITHIN = 50
 
 
 def find_table(grid: Grid, given: Recipe) -> Table | None:
-    """The header is the row with the most known titles, or else a row of words above rows with figures."""
+    """The grid with its header, or None if it has none.
+
+    The header is the row with the most known titles, or else a row of words above rows with figures.
+    """
     known, position = _best_row(grid, given)
     if known < 2 and not grid.starts_with_header:
         position = next(_by_shape(grid), position if known else None)
@@ -28,7 +31,7 @@ def find_table(grid: Grid, given: Recipe) -> Table | None:
         (number, row), body = body[0], body[1:]
         numbers.append(number)
         units = units if _has_figures(row) else row
-    rows = [row for _, row in body if not (is_furniture(row) or is_total(row))]
+    rows = [row for _, row in body if not (is_decoration(row) or is_total(row))]
     # R's write.table numbers the rows, and gives that column no title.
     if len(rows) > 1 and all(
         len(row) == len(header) + 1 and row[0] == str(at) and row[-1] != "" for at, row in enumerate(rows, 1)
@@ -95,7 +98,10 @@ def _has_figures(cells: Iterable[Cell]) -> bool:
 
 
 def _is_subheading(row: list[Cell]) -> bool:
-    """Printed forms put 1, 2, 3... under the titles, and others the units."""
+    """Whether the row belongs to the header.
+
+    Printed forms put 1, 2, 3... under the titles, and others the units.
+    """
     cells = [as_text(cell) for cell in row if cell != ""]
     if len(cells) > 3 and cells == [str(number + 1) for number in range(len(cells))]:
         return True

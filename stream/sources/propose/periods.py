@@ -7,14 +7,14 @@ from itertools import pairwise
 from math import isclose
 
 from stream.sources.propose.answers import leaving_out, taking
-from stream.sources.propose.draft import Draft, Point
-from stream.sources.questions import Answer
+from stream.sources.propose.draft import RecipeDraft, SampledRow
+from stream.sources.questions import RecipeAnswer
 from stream.sources.recipe import BLANK, COUNTS
 
 _WHOLE_DATE = re.compile(r"\d\D+\d+\D+\d")
 
 
-def find_period(draft: Draft) -> None:
+def find_period(draft: RecipeDraft) -> None:
     names_periods = any(each.is_dated and not _WHOLE_DATE.search(each.texts[0]) for each in draft.all("time"))
     names_periods |= draft.has("year") and not draft.has("day")
     if draft.is_register or not (draft.is_by_count or draft.recipe.hours_are == "intervals" or names_periods):
@@ -27,7 +27,7 @@ def find_period(draft: Draft) -> None:
         draft.set(period=_period(draft, [each for own in histories for each in own]))
 
 
-def _period(draft: Draft, points: Sequence[Point]) -> str:
+def _period(draft: RecipeDraft, points: Sequence[SampledRow]) -> str:
     if any(each.began for each in points):
         are_years = draft.has("time") and all(re.fullmatch(r"\d{4}", c.codes[0]) for c in draft.all("time"))
         return "year" if are_years else "previous"
@@ -41,7 +41,7 @@ def _period(draft: Draft, points: Sequence[Point]) -> str:
     return "previous" if is_period else "none"
 
 
-def _counts_over_time(draft: Draft, times: Sequence[datetime]) -> bool:
+def _counts_over_time(draft: RecipeDraft, times: Sequence[datetime]) -> bool:
     """Whether a count is of the failures in a period, and not of those at the row's own time."""
     if any(each.says("quantity") and each.key != "count" for each in draft.all("count")):
         return False
@@ -57,7 +57,7 @@ def _counts_over_time(draft: Draft, times: Sequence[datetime]) -> bool:
     return not draft.has("id") and (is_regular or (is_tally and not draft.has("system", "cause", "group")))
 
 
-def _grain(draft: Draft, times: Sequence[datetime]) -> str:
+def _grain(draft: RecipeDraft, times: Sequence[datetime]) -> str:
     """The period that each date stands for."""
     are_firsts, are_lasts = (all((each + timedelta(ahead)).day == 1 for each in times) for ahead in (0, 1))
     months, columns = {each.month for each in times}, draft.all("time")
@@ -69,7 +69,7 @@ def _grain(draft: Draft, times: Sequence[datetime]) -> str:
     return "quarter" if is_quarterly else "month"
 
 
-def _check_running_total(draft: Draft, histories: Sequence[Sequence[Point]]) -> None:
+def _check_running_total(draft: RecipeDraft, histories: Sequence[Sequence[SampledRow]]) -> None:
     count = draft.one("count")
     if not count or draft.is_given("count") or draft.has_details or count.span[0] == count.span[1]:
         return
@@ -83,7 +83,7 @@ def _check_running_total(draft: Draft, histories: Sequence[Sequence[Point]]) -> 
         )
 
 
-def _check_total_row(draft: Draft) -> None:
+def _check_total_row(draft: RecipeDraft) -> None:
     """Ask if the first or the last row is the sum of the others."""
     machine, figures = draft.one("machine"), draft.all("hours", "count")
     if not machine or draft.is_answered(machine) or len(draft.rows) < 3 or len(figures) < 2:
@@ -92,5 +92,5 @@ def _check_total_row(draft: Draft) -> None:
         is_sum = all(isclose(2 * (c.numbers[row] or 0), sum(filter(None, c.numbers))) for c in figures)
         if is_sum and (name := machine.codes[row]) != BLANK:
             total = leaving_out(machine, [name], "it is a total")
-            own = Answer.of("it is a machine", where=f"{machine.name}=*")
+            own = RecipeAnswer.of("it is a machine", where=f"{machine.name}=*")
             draft.ask(f"the row of {name[:60]!r} is the sum of all others.", total, own, likely=True)

@@ -1,40 +1,50 @@
-"""The steps that lead from the tables of one job to their whole recipes."""
+"""Runs, in order, the steps that propose a whole recipe for each table of an import."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from stream.sources.propose import codes, dating, hours, machines, marks, meters, periods, registers, stops
-from stream.sources.propose.draft import Draft
+from stream.sources.propose import (
+    codes,
+    date_columns,
+    hours_meaning,
+    machine_column,
+    meter_column,
+    multi_row_stops,
+    periods,
+    registers,
+    row_kinds,
+)
+from stream.sources.propose.draft import RecipeDraft
 from stream.sources.propose.titles import bind_titles
-from stream.sources.propose.unbound import question_columns
+from stream.sources.propose.unmapped_columns import question_columns
 from stream.sources.questions import QuestionsError
 from stream.sources.recipe import Recipe
 
 
-def propose(drafts: Sequence[Draft], *, has_events: bool, asks_of_codes: bool) -> None:
+def propose(drafts: Sequence[RecipeDraft], *, has_events: bool, asks_of_codes: bool) -> None:
     """Complete each draft's recipe, and stop at the first step that leaves questions on any.
 
     Args:
-        has_events: the job also has files that are no tables, and they may hold hours and failures.
+        has_events: the import also has files that are no tables, and they may hold hours and failures.
         asks_of_codes: an unknown code is a question, and not just a bad row.
     """
-    steps: tuple[Callable[[Draft], None], ...] = (
+    steps: tuple[Callable[[RecipeDraft], None], ...] = (
         registers.find_register,
-        dating.find_time,
-        machines.find_machine,
-        meters.find_hours,
-        dating.find_notation,
-        meters.find_units,
-        meters.find_series,
-        marks.bind_marks,
+        date_columns.find_time,
+        machine_column.find_machine,
+        meter_column.find_hours,
+        date_columns.find_notation,
+        meter_column.find_units,
+        meter_column.find_series,
+        row_kinds.bind_marks,
         partial(codes.read_codes, asks=asks_of_codes),
-        marks.find_kind,
+        row_kinds.find_kind,
         registers.check_undated,
-        machines.check_against_meters,
+        machine_column.check_against_meters,
         question_columns,
-        stops.question_repeated_codes,
-        stops.question_ends,
-        hours.judge_hours,
+        multi_row_stops.question_repeated_codes,
+        multi_row_stops.question_ends,
+        hours_meaning.judge_hours,
         periods.find_period,
     )
     for draft in drafts:
@@ -50,7 +60,7 @@ def propose(drafts: Sequence[Draft], *, has_events: bool, asks_of_codes: bool) -
                 draft.questions += error.questions
 
 
-def whole_recipe(draft: Draft) -> Recipe:
+def whole_recipe(draft: RecipeDraft) -> Recipe:
     """The recipe to save: with the header, and with the columns that can never matter.
 
     Those are free text and what belongs to the machine. The others are looked at again in each export.

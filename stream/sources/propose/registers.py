@@ -4,10 +4,10 @@ from stream.errors import InputError
 from stream.sources.formats.cells import word_key
 from stream.sources.formats.spellings import YES_OR_NO
 from stream.sources.propose.answers import ignoring, named, taking
-from stream.sources.propose.draft import Draft
-from stream.sources.propose.profile import Column
+from stream.sources.propose.column_profile import Column
+from stream.sources.propose.draft import RecipeDraft
 from stream.sources.propose.vocabulary import WORDS
-from stream.sources.questions import Answer
+from stream.sources.questions import RecipeAnswer
 from stream.sources.recipe import ANY
 from stream.sources.transforms.names import name_key
 
@@ -15,8 +15,8 @@ _SERVICE = {"in_service": "when each machine began work", "out_of_service": "whe
 _FIELDS = ("machine", "batch", "status", *_SERVICE)
 
 
-def find_register(draft: Draft) -> None:
-    """Beside a log, a table with one row for each machine and no events lists the machines."""
+def find_register(draft: RecipeDraft) -> None:
+    """Recognise a register: a table beside a log, with one row for each machine and no events."""
     if _may_be_register(draft):
         if not draft.has("hours") and all(_describes_machine(draft, each) for each in draft.free):
             draft.set(kind="register")
@@ -28,7 +28,7 @@ def find_register(draft: Draft) -> None:
             _read_column(draft, column)
 
 
-def _may_be_register(draft: Draft) -> bool:
+def _may_be_register(draft: RecipeDraft) -> bool:
     if draft.recipe.kind or draft.has_marks or draft.has_details:
         return False
     if any(each.says("event") and each.holds_flags for each in draft.free):
@@ -38,23 +38,25 @@ def _may_be_register(draft: Draft) -> bool:
     return bool(draft.is_beside_events or draft.logs) and draft.has("machine") and draft.has_each_once
 
 
-def _has_dates(draft: Draft) -> bool:
+def _has_dates(draft: RecipeDraft) -> bool:
     return draft.is_dated or any(each.is_dated for each in draft.free)
 
 
-def _describes_machine(draft: Draft, column: Column) -> bool:
+def _describes_machine(draft: RecipeDraft, column: Column) -> bool:
     is_known = column.says("harmless", "active") or column.may_hold("type", "status", "machine")
     return is_known or (column.is_dated and draft.has("in_service"))
 
 
-def _ask_if_register(draft: Draft) -> None:
-    answers = [Answer.of("it lists the machines", kind="register")]
+def _ask_if_register(draft: RecipeDraft) -> None:
+    answers = [RecipeAnswer.of("it lists the machines", kind="register")]
     for column in (each for each in draft.free if each.is_dated):
         settings = (("kind", "failure"), *named("time", column))
-        answers.append(Answer(f"each row is a failure, at the time in {column}", settings))
+        answers.append(RecipeAnswer(f"each row is a failure, at the time in {column}", settings))
     if draft.has("hours"):
-        answers.insert(1, Answer.of("it holds the total hours of other machines", kind="stop"))
-        answers.append(Answer.of("each row is a failure of another machine, at that age", kind="failure"))
+        answers.insert(1, RecipeAnswer.of("it holds the total hours of other machines", kind="stop"))
+        answers.append(
+            RecipeAnswer.of("each row is a failure of another machine, at that age", kind="failure")
+        )
     has_figures = draft.has("hours") or any(each.is_numeric for each in draft.free)
     is_wanted = not (draft.recipe.hours_per_day or any(each.has("hours") for each in draft.logs))
     for column in (each for each in draft.free if each.is_dated and has_figures):
@@ -64,12 +66,12 @@ def _ask_if_register(draft: Draft) -> None:
     draft.ask(
         "it has one row for each machine, and no title says when anything happened.",
         *answers,
-        Answer.of("it is to be left out", kind="ignore"),
+        RecipeAnswer.of("it is to be left out", kind="ignore"),
         likely=has_age and all(each.says("harmless") for each in draft.free),
     )
 
 
-def _read_column(draft: Draft, column: Column) -> None:
+def _read_column(draft: RecipeDraft, column: Column) -> None:
     """Find out whether a register's column says when machines work, or which."""
     gone = [text for text in column.texts if word_key(text) in WORDS["gone"]]
     if column.says("active"):
@@ -87,13 +89,13 @@ def _read_column(draft: Draft, column: Column) -> None:
         draft.ask(text, ignoring(column), *answers)
 
 
-def _not_working(column: Column, code: str) -> Answer:
+def _not_working(column: Column, code: str) -> RecipeAnswer:
     values = (("value", f"{column.name}={each}") for each in (f"{code}=ignore", f"{ANY}=counted"))
-    return Answer(f"the machines with {code[:40]!r} do not work", (*named("status", column), *values))
+    return RecipeAnswer(f"the machines with {code[:40]!r} do not work", (*named("status", column), *values))
 
 
-def check_undated(draft: Draft) -> None:
-    """A log with no dates must have ages, and beside a dated log of its machines it may be a summary."""
+def check_undated(draft: RecipeDraft) -> None:
+    """Refuse a log with no dates or ages. Beside a dated log of its machines, ask if it is a summary."""
     if draft.is_register or draft.is_dated:
         return
     if not draft.has("hours", "stop"):
@@ -105,6 +107,6 @@ def check_undated(draft: Draft) -> None:
     dated = {name_key(name) for each in draft.logs if each.is_dated for name in each.machines}
     is_said = draft.is_given("time") or draft.given.kind or draft.given.sheet or draft.is_saved
     if not is_said and not dated.isdisjoint(map(name_key, draft.machines)):
-        summary = Answer.of("it is a summary, and is to be left out", kind="ignore")
-        ages = Answer.of("it holds ages", column="time=")
+        summary = RecipeAnswer.of("it is a summary, and is to be left out", kind="ignore")
+        ages = RecipeAnswer.of("it holds ages", column="time=")
         draft.ask("it has no dates, and another table has dates for its machines.", summary, ages)

@@ -1,4 +1,4 @@
-"""The rows that a recipe is proposed from: the first ones, and some of every rare code in the whole file."""
+"""Samples the rows that a recipe is proposed from: the first, and some of every rare code in the file."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,9 +7,9 @@ from itertools import compress, islice
 from operator import eq
 
 from stream.sources.formats.cells import Cell, is_blank
-from stream.sources.formats.furniture import is_furniture, is_total
 from stream.sources.formats.grids import Table
-from stream.sources.propose.profile import MOST_CODES, Column
+from stream.sources.formats.non_data_rows import is_decoration, is_total
+from stream.sources.propose.column_profile import MOST_CODES, Column
 from stream.sources.recipe import Condition
 
 Line = list[Cell]
@@ -42,8 +42,11 @@ class _Quota:
         return rows
 
 
-class Sample:
-    """Rows of tables that have the same titles. Until `widen`, they are those at the top of each."""
+class TableSample:
+    """A sample of the rows of tables with the same titles.
+
+    Until `widen`, they are those at the top of each.
+    """
 
     def __init__(self, tables: Sequence[Table], conditions: Sequence[Condition]):
         self._tables, self._names = tables, tables[0].names
@@ -98,7 +101,7 @@ class Sample:
 
     def _keeps(self, line: Line) -> bool:
         is_header = sum(compress(map(eq, line, self._tables[0].titles), self._tables[0].titles)) > 1
-        if is_header or is_furniture(line) or is_total(line) or len(line) > self._width:
+        if is_header or is_decoration(line) or is_total(line) or len(line) > self._width:
             return False
         return all(condition.keeps(line[at]) for condition, at in self._conditions)
 

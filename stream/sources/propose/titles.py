@@ -6,12 +6,12 @@ from itertools import pairwise
 from stream.errors import InputError
 from stream.sources.formats.cells import as_text
 from stream.sources.formats.dates import looks_like_clock, looks_like_date
-from stream.sources.formats.furniture import is_summary
+from stream.sources.formats.non_data_rows import is_summary
 from stream.sources.formats.spellings import DISTANCES, YES_OR_NO
 from stream.sources.propose.answers import taking
-from stream.sources.propose.dating import bind_date_parts, bind_period_ends
-from stream.sources.propose.draft import Draft
-from stream.sources.propose.profile import MOST_CODES, Column
+from stream.sources.propose.column_profile import MOST_CODES, Column
+from stream.sources.propose.date_columns import bind_date_parts, bind_period_ends
+from stream.sources.propose.draft import RecipeDraft
 from stream.sources.propose.vocabulary import TITLES, other_measure, unit_in
 from stream.sources.recipe import ACROSS, CODED, COUNTS, DATES, DURATIONS, FIELDS, FLAGS, HOUR_FIELDS, VALUE
 from stream.sources.transforms.reshaping import is_date_title
@@ -22,7 +22,7 @@ _OF_A_LIST = ("machine", "batch", "unit", "meter_name", "time")
 _GROUP = re.compile(r"(group|группа|гр)?([123]|[iіпш]{1,3})я?(группа|гр)?")
 
 
-def bind_titles(draft: Draft) -> None:
+def bind_titles(draft: RecipeDraft) -> None:
     _check_nothing_above(draft)
     _unpivot(draft)
     if not draft.is_saved:
@@ -70,7 +70,7 @@ def _fits(field: str, column: Column) -> bool:
     return True
 
 
-def _suits(draft: Draft, field: str, column: Column) -> bool:
+def _suits(draft: RecipeDraft, field: str, column: Column) -> bool:
     """Whether the rest of the table lets the column have the field."""
     if column.is_outer and (field not in _OF_A_LIST or (field == "machine" and draft.recipe.machine)):
         return False
@@ -86,12 +86,12 @@ def _suits(draft: Draft, field: str, column: Column) -> bool:
     return True
 
 
-def _has_counts(draft: Draft) -> bool:
+def _has_counts(draft: RecipeDraft) -> bool:
     titled = (each for each in draft.columns.values() if each.may_hold("count") and not each.says("quantity"))
     return draft.has(*COUNTS) or any(each.is_numeric for each in titled)
 
 
-def _rank(draft: Draft, field: str, column: Column) -> tuple[int, int] | None:
+def _rank(draft: RecipeDraft, field: str, column: Column) -> tuple[int, int] | None:
     """The title's rank for the field, and its place within that. "Time" may hold ages or the time of day."""
     is_date = _fits("time", column) or (column.may_be_dates and draft.lacks("time"))
     if field in ("hours", "clock") and column.key in ("time", "время") and not is_date:
@@ -100,7 +100,7 @@ def _rank(draft: Draft, field: str, column: Column) -> tuple[int, int] | None:
     return column.fields.get(field)
 
 
-def _candidates(draft: Draft, field: str, rank: int) -> list[Column]:
+def _candidates(draft: RecipeDraft, field: str, rank: int) -> list[Column]:
     """The columns with a title of this rank for the field, the best first."""
     titled = (each for each in draft.unbound if each.may_hold(field, "time"))
     places = {each: own[1] for each in titled if (own := _rank(draft, field, each)) and own[0] == rank}
@@ -110,7 +110,7 @@ def _candidates(draft: Draft, field: str, rank: int) -> list[Column]:
     return sorted(found, key=places.__getitem__) if rank == 2 else found
 
 
-def _bind(draft: Draft, field: str, rank: int) -> None:
+def _bind(draft: RecipeDraft, field: str, rank: int) -> None:
     if not (found := _candidates(draft, field, rank)):
         return
     if field == "hours" and (pair := _meter_with_unit(draft, found)):
@@ -133,7 +133,7 @@ def _grouping(column: Column) -> tuple[int, ...]:
     return tuple(numbers.setdefault(code, len(numbers)) for code in column.codes)
 
 
-def _meter_with_unit(draft: Draft, meters: list[Column]) -> tuple[Column, Column] | None:
+def _meter_with_unit(draft: RecipeDraft, meters: list[Column]) -> tuple[Column, Column] | None:
     """The first meter whose own column, such as "Secondary meter unit", gives it a unit of time."""
     for meter in meters:
         stem = meter.key.removesuffix("value")
@@ -144,7 +144,7 @@ def _meter_with_unit(draft: Draft, meters: list[Column]) -> tuple[Column, Column
     return None
 
 
-def _bind_neighbours(draft: Draft) -> None:
+def _bind_neighbours(draft: RecipeDraft) -> None:
     """Bind the fields that only their place beside another shows."""
     for left, right in pairwise(draft.columns.values()):
         if left in draft.all(*DURATIONS) and right in draft.all("unit") and not draft.is_given("unit"):
@@ -162,8 +162,8 @@ def _bind_neighbours(draft: Draft) -> None:
         draft.unbind("success")
 
 
-def _bind_subject(draft: Draft) -> None:
-    """In a table of ages with no other column for it, "System" or "ID" names the machine."""
+def _bind_subject(draft: RecipeDraft) -> None:
+    """Bind "System" or "ID" as the machine, in a table of ages with no other column for it."""
     if draft.is_dated or draft.recipe.machine or not (draft.lacks("machine") and draft.has("hours", "stop")):
         return
     given = draft.all(*draft.given.columns)
@@ -174,7 +174,7 @@ def _bind_subject(draft: Draft) -> None:
             return
 
 
-def _unpivot(draft: Draft) -> None:
+def _unpivot(draft: RecipeDraft) -> None:
     """Make a row of each cell of a table that has a column for each date or machine."""
     columns = dict(draft.recipe.columns)
     if sum(map(is_date_title, draft.originals[0].titles)) > 1 and draft.lacks("time"):
@@ -188,7 +188,7 @@ def _unpivot(draft: Draft) -> None:
         draft.reshape()
 
 
-def _widen_sample(draft: Draft) -> None:
+def _widen_sample(draft: RecipeDraft) -> None:
     if not draft.sample.is_whole:
         marks = draft.all(*CODED, *FLAGS, *COUNTS, "unit", "meter_name")
         marks += [each for each in draft.unbound if each.may_hold(*CODED)]
@@ -204,7 +204,7 @@ def _widen_sample(draft: Draft) -> None:
         draft.keep(not is_summary(*row) for row in zip(machine.codes, draft.sample.lines, strict=True))
 
 
-def _check_nothing_above(draft: Draft) -> None:
+def _check_nothing_above(draft: RecipeDraft) -> None:
     """Refuse data above the header. Sorting a file can move its header down among the rows."""
     table, columns = draft.tables[0], list(draft.columns.values())
     for number, row in table.grid.sample:

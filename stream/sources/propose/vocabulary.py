@@ -1,4 +1,4 @@
-"""What titles and codes mean. The words are in vocabulary.toml."""
+"""Looks up what column titles and codes mean. The words are in vocabulary.toml."""
 
 import re
 import tomllib

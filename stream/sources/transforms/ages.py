@@ -1,4 +1,4 @@
-"""Tables with no dates hold ages. All their machines are put on one calendar, side by side."""
+"""Gives made-up dates to tables that hold only ages, by putting all machines side by side on one calendar."""
 
 from bisect import bisect_left, insort
 from collections import defaultdict
@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
 
 from stream.events import Period, Reading, Retired, Undated
-from stream.sources.reading import Located, Owner, Place, Refuse, as_instant, some_of
+from stream.sources.parsed_row import NOT_READ, ParsedRow
+from stream.sources.reader_types import Located, Owner, Place, RefuseCallback, as_instant, some_of
 from stream.sources.recipe import BOUNDS, NO_FAILURE
-from stream.sources.row import NOT_READ, Row
 
 MAX_AGE = 1e6
 DEFAULT_START = datetime(2000, 1, 1, tzinfo=UTC)
@@ -43,16 +43,19 @@ class _Stretch:
     withdrawn: bool
 
 
-class Ages:
-    """Rows come in any order, so it takes two passes: `survey` all the rows, then take them `dated`."""
+class AgeCalendar:
+    """Dates the rows of tables of ages.
 
-    def __init__(self, start: date | None, refuse: Refuse):
+    Rows come in any order, so it takes two passes: `survey` all the rows, then take them `dated`.
+    """
+
+    def __init__(self, start: date | None, refuse: RefuseCallback):
         self._start = as_instant(start) if isinstance(start, datetime) else DEFAULT_START
         self._refuse = refuse
         self._histories: dict[Owner, _History] = {}
         self._stretches: dict[Owner, list[_Stretch]] = defaultdict(list)
 
-    def survey(self, rows: Iterable[Row], *, zero_retires: bool) -> None:
+    def survey(self, rows: Iterable[ParsedRow], *, zero_retires: bool) -> None:
         """Note where observation starts and stops. Unless ``zero_retires``, only a final 0 ends it."""
         for row in rows:
             if row.hours is None or _fault(row) or row.event.void:
@@ -96,7 +99,10 @@ class Ages:
         return {machine for _, machine in self._histories}
 
     def warnings(self, dated: set[str]) -> Iterator[str]:
-        """``dated`` are the machines that have rows in tables with dates."""
+        """Warnings about the machines' observation.
+
+        ``dated`` are the machines that have rows in tables with dates.
+        """
         if broken := [machine for (_, machine), stretches in self._stretches.items() if len(stretches) > 1]:
             yield (
                 f"observation of {some_of(broken)} stops and starts again. "
@@ -108,7 +114,7 @@ class Ages:
                 "If the table without dates only lists the machines, give --kind FILE=register."
             )
 
-    def dated(self, rows: Iterable[Row]) -> Iterator[Row]:
+    def dated(self, rows: Iterable[ParsedRow]) -> Iterator[ParsedRow]:
         """The rows with their times, but for those that `frame` stands for."""
         for row in rows:
             event = row.event
@@ -136,13 +142,13 @@ class Ages:
             if row.ends_period and row.hours > stretch.start and not event.void:
                 since = None if row.since is None else self._time(stretch, row.since)
                 period = Period(batch=event.batch, machine=stretch.name, time=time, since=since)
-                yield Row(period, row.place, "period")
+                yield ParsedRow(period, row.place, "period")
 
     def _time(self, stretch: _Stretch, age: float) -> datetime:
         return self._start + timedelta(hours=age - stretch.start)
 
 
-def _fault(row: Row) -> str:
+def _fault(row: ParsedRow) -> str:
     if row.hours is None:
         return "hours: is missing"
     if row.hours > MAX_AGE:

@@ -1,12 +1,12 @@
-"""Meter readings for machines that have no meter, from so many hours of work a day."""
+"""Makes up meter readings for machines that have no meter, from so many hours of work a day."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, time, timedelta
 
 from stream.events import Event, Reading
-from stream.sources.questions import UNANSWERED, Answer, Question, QuestionsError
-from stream.sources.reading import Listener, Located, Owner, Place, as_instant, some_of
+from stream.sources.questions import UNANSWERED, QuestionsError, RecipeAnswer, RecipeQuestion
+from stream.sources.reader_types import ImportListener, Located, Owner, Place, as_instant, some_of
 from stream.sources.recipe import Recipe
 
 _DAY = timedelta(days=1)
@@ -34,7 +34,7 @@ class _Span:
 class AssumedHours:
     """Watches all events go by, and then makes up a meter for each machine that showed none."""
 
-    def __init__(self, listener: Listener):
+    def __init__(self, listener: ImportListener):
         self._listener = listener
         self._spans: dict[Owner, _Span] = {}
         self._reach: list[datetime] = []
@@ -95,21 +95,24 @@ class AssumedHours:
                 "was wrongly taken for the meter, give --column hours=."
             )
 
-    def _questions(self, spans: list[_Span]) -> Iterator[Question]:
-        """Hours from before the failures were logged flatter a batch, and too few condemn it."""
-        dates = Answer.of("between these days", start=f"{UNANSWERED}DATE", end=f"{UNANSWERED}DATE")
+    def _questions(self, spans: list[_Span]) -> Iterator[RecipeQuestion]:
+        """The questions on the period of observation.
+
+        Hours from before the failures were logged flatter a batch, and too few condemn it.
+        """
+        dates = RecipeAnswer.of("between these days", start=f"{UNANSWERED}DATE", end=f"{UNANSWERED}DATE")
         if not self._reach:
             if not all(span.recipe.end and (span.recipe.start or span.since) for span in spans):
                 text = "no log says for how long the register's machines were observed."
-                yield Question("", text, (dates,))
+                yield RecipeQuestion("", text, (dates,))
             return
         first, last = self._reach[0], self._reach[-1]
         unsaid = (span for span in spans if not span.recipe.hours_over)
         if any(self._period(span) != self._period(span, "log") for span in unsaid):
             label = f"each worked for the whole log, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
-            own = Answer.of("each worked from its own first row to its last", hours_over="machine")
-            answers = Answer.of(label, hours_over="log"), own, dates
-            yield Question("", "it is open over which period the hours are assumed.", answers)
+            own = RecipeAnswer.of("each worked from its own first row to its last", hours_over="machine")
+            answers = RecipeAnswer.of(label, hours_over="log"), own, dates
+            yield RecipeQuestion("", "it is open over which period the hours are assumed.", answers)
         early = [span.since for span in spans if span.since and not span.recipe.start]
         began, length = min(early, key=as_instant, default=first), as_instant(last) - as_instant(first)
         if as_instant(first) - as_instant(began) > max(_QUIET_START, length / 4):
@@ -117,13 +120,15 @@ class AssumedHours:
                 f"the first machine began work on {began:%Y-%m-%d}, but the first row of the logs is of "
                 f"{first:%Y-%m-%d}, so it is open since when failures were recorded."
             )
-            since_row = Answer.of("since the first row", start=f"{first:%Y-%m-%d}")
-            since_work = Answer.of("since the first machine began", start=f"{began:%Y-%m-%d}")
-            yield Question("", text, (since_row, since_work))
+            since_row = RecipeAnswer.of("since the first row", start=f"{first:%Y-%m-%d}")
+            since_work = RecipeAnswer.of("since the first machine began", start=f"{began:%Y-%m-%d}")
+            yield RecipeQuestion("", text, (since_row, since_work))
         if ended := next((span.recipe.end for span in spans if self._outlasts_recipe(span)), None):
             text = f"the saved recipe ends the assumed hours on {ended:%Y-%m-%d}, and the log goes on."
-            later = Answer.of("they run to its last row", end=f"{last:%Y-%m-%d}")
-            yield Question("", text, (later, Answer.of("they end on this day", end=f"{UNANSWERED}DATE")))
+            later = RecipeAnswer.of("they run to its last row", end=f"{last:%Y-%m-%d}")
+            yield RecipeQuestion(
+                "", text, (later, RecipeAnswer.of("they end on this day", end=f"{UNANSWERED}DATE"))
+            )
 
     def _outlasts_recipe(self, span: _Span) -> bool:
         if not (span.recipe.header and span.last) or span.until:
@@ -131,7 +136,7 @@ class AssumedHours:
         return as_instant(span.last) >= as_instant(self._period(span)[1])
 
     def _period(self, span: _Span, over: str | None = None) -> tuple[datetime, datetime]:
-        """From the start of its first day to the end of its last, unless the recipe says otherwise."""
+        """A machine's observed period: its first day to its last, both whole, or as the recipe says."""
         recipe, own = span.recipe, [moment for moment in (span.first, span.last) if moment]
         reach = self._reach if span.listed or (over or recipe.hours_over) == "log" else own
         start, end = (

@@ -1,17 +1,20 @@
-"""One machine typed in two ways would be two machines, each with the hours of the one."""
+"""Unifies the spellings of machine and batch names, and finds each machine's batch.
+
+One machine typed in two ways would otherwise be two, each with the hours of the one.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import cache
 
-from stream.sources.reading import Listener, Owner, some_of
+from stream.sources.reader_types import ImportListener, Owner, some_of
 
 
 def name_key(name: str) -> str:
-    """A program that reads names as numbers writes 7 as 7.0."""
+    """What the spellings of one name share. A program that reads names as numbers writes 7 as 7.0."""
     return name[:-2] if name.endswith(".0") and name[:-2].isdigit() else name.casefold()
 
 
-class Names:
+class NameResolver:
     """Gives names that differ only in letter case their first spelling, and each machine its batch."""
 
     def __init__(self, in_logs: Callable[[], Mapping[str, str]] = dict) -> None:
@@ -53,7 +56,7 @@ class Names:
         """The machines that have a row in a log."""
         return {machine for _, machine in self._owners}
 
-    def warn(self, listener: Listener) -> None:
+    def warn(self, listener: ImportListener) -> None:
         """Say what was unified, and which machines have rows both with and without a batch."""
         if self._respelled:
             changes = some_of(f"{typed!r} as {first!r}" for typed, first in self._respelled.items())

@@ -1,4 +1,4 @@
-"""A register of machines: when each was in service, and what that adds to the events of the logs."""
+"""Applies a register of machines, which says when each was in service, to the events of the logs."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from stream.events import Retired
-from stream.sources.formats.spans import bounds
-from stream.sources.reading import Listener, Located, Place, as_instant, some_of
+from stream.sources.formats.periods import bounds
+from stream.sources.reader_types import ImportListener, Located, Place, as_instant, some_of
 from stream.sources.recipe import Recipe
 from stream.sources.transforms.assumed_hours import AssumedHours
 
@@ -15,7 +15,7 @@ NO_DATE = re.compile(r"^(9999|0000|0001|2958465)|[-./](9999|0000|0001)\b")
 """Databases write the year 9999 or 0 for a date that is not set."""
 
 
-class Entry(NamedTuple):
+class RegisterEntry(NamedTuple):
     """One machine of a register."""
 
     batch: str | None
@@ -28,11 +28,11 @@ class Entry(NamedTuple):
 
 
 def apply_register(
-    register: Sequence[Entry],
+    register: Sequence[RegisterEntry],
     logged: set[str],
     assumed: AssumedHours,
     assuming: Recipe | None,
-    listener: Listener,
+    listener: ImportListener,
 ) -> Iterator[Located]:
     """Enlist the machines for assumed hours, and withdraw those that left service.
 

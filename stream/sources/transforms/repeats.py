@@ -1,4 +1,7 @@
-"""Identical rows are separate events, so all but the first need an id that does not change between runs."""
+"""Handles rows that repeat each other: identical rows, replaced voids, and several rows of one stop.
+
+Identical rows are separate events, so all but the first need an id that does not change between runs.
+"""
 
 import hashlib
 from collections import Counter
@@ -6,20 +9,20 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 
 from stream.events import Event, dump_event
-from stream.sources.reading import Listener, Located, as_instant, some_of
-from stream.sources.row import Row, numbered
+from stream.sources.parsed_row import ParsedRow, numbered
+from stream.sources.reader_types import ImportListener, Located, as_instant, some_of
 
 _COUNTABLE = ("failure", "downtime", "demand")
 
 
-class Repeats:
+class RepeatNumberer:
     """Numbers the occurrences of each event within a table, and warns of what may be counted wrongly."""
 
-    def __init__(self, listener: Listener):
+    def __init__(self, listener: ImportListener):
         self._listener = listener
         self._in_earlier_tables: set[bytes] = set()
 
-    def events(self, label: str, rows: Iterable[Row], *, merge: bool) -> Iterator[Located]:
+    def events(self, label: str, rows: Iterable[ParsedRow], *, merge: bool) -> Iterator[Located]:
         """The events of one table's rows: as many for each row as its count."""
         occurrences: Counter[bytes] = Counter()
         whole_rows: set[bytes] = set()
@@ -66,7 +69,7 @@ class Repeats:
 
 
 def _content(event: Event) -> bytes:
-    """The same for any two events that the ledger would take for one."""
+    """A digest that is the same for any two events that the ledger would take for one."""
     time = event.time.astimezone(UTC) if event.time and event.time.tzinfo else event.time
     remarks = {"note": None, "relevant": True} if event.type == "failure" else {}
     return _digest(dump_event(event.model_copy(update={"time": time, "batch": None, **remarks})))
@@ -76,9 +79,14 @@ def _digest(content: bytes) -> bytes:
     return hashlib.blake2b(content, digest_size=10).digest()
 
 
-def without_replaced_voids(rows: Iterable[Row], again: Callable[[], Iterable[Row]]) -> Iterator[Row]:
-    """A void reading withdraws any value of its time. It must not where the table has the right one too."""
-    voids: dict[tuple[object, object], list[Row]] = {}
+def without_replaced_voids(
+    rows: Iterable[ParsedRow], again: Callable[[], Iterable[ParsedRow]]
+) -> Iterator[ParsedRow]:
+    """Drop each void reading for whose time the table has the right value too.
+
+    It would withdraw that as well.
+    """
+    voids: dict[tuple[object, object], list[ParsedRow]] = {}
     for row in rows:
         if row.event.void and row.event.type == "reading":
             voids.setdefault((row.owner, row.event.time), []).append(row)
@@ -90,8 +98,8 @@ def without_replaced_voids(rows: Iterable[Row], again: Callable[[], Iterable[Row
     yield from (row for same in voids.values() for row in same)
 
 
-def joined_stops(rows: Iterable[Row]) -> Iterator[Row]:
-    """A failure that begins before the machine's last stop is over is a further row of that stop."""
+def joined_stops(rows: Iterable[ParsedRow]) -> Iterator[ParsedRow]:
+    """Join a failure to the machine's last stop if it begins before that stop is over."""
     failures = []
     for row in rows:
         if row.kind == "failure" and not row.event.void:

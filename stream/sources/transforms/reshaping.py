@@ -1,4 +1,4 @@
-"""Tables that were laid out for the eye, brought into one row for each value."""
+"""Reshapes tables that were laid out for the eye into one row for each value."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -7,16 +7,16 @@ from itertools import islice, zip_longest
 from stream.errors import InputError
 from stream.sources.formats.cells import DITTO, Cell, as_text, is_blank
 from stream.sources.formats.dates import date_in, looks_like_clock, looks_like_date
-from stream.sources.formats.furniture import is_furniture, is_total, speaks_of_totals
 from stream.sources.formats.grids import Chunk, Grid, NumberedRow, Table, in_chunks
-from stream.sources.formats.spans import span_of
+from stream.sources.formats.non_data_rows import is_decoration, is_total, speaks_of_totals
+from stream.sources.formats.periods import span_of
 from stream.sources.recipe import ACROSS, CODED, COUNTS, DATE, FILE, ROW, VALUE, Recipe, bound, conditions_of
 
 _MOST_TRANSPOSED = 5_000_000
 
 
 def transposed(grid: Grid) -> Grid:
-    """With its columns as rows."""
+    """The grid with its columns as rows."""
     rows = [row for _, row in grid.rows()]
     if len(rows) * max(map(len, rows), default=0) > _MOST_TRANSPOSED:
         raise InputError(
@@ -51,7 +51,7 @@ def reshaped(table: Table, recipe: Recipe, name: str) -> Table:
     def with_made(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
         for number, row in rows:
             cells = {ROW: f"{name} row {number}", FILE: name, DATE: date_in(name)}
-            is_row = not (is_furniture(row) or is_total(row))
+            is_row = not (is_decoration(row) or is_total(row))
             yield number, [*row[:width], *(cells[each] if is_row else "" for each in made), *row[width:]]
 
     return _remade(table, (*table.titles, *made), with_made)
@@ -101,7 +101,7 @@ def _unpivoted(table: Table, across: Sequence[int], recipe: Recipe) -> Table:
 
     def cells(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
         for number, row in rows:
-            if not (is_furniture(row) or is_total(row)):
+            if not (is_decoration(row) or is_total(row)):
                 shared = ["" if at in own else row[at] for at in kept]
                 yield from (
                     (number, [*shared, table.titles[at], row[at]])
@@ -115,10 +115,10 @@ def _unpivoted(table: Table, across: Sequence[int], recipe: Recipe) -> Table:
 
 
 def _filled_down(rows: Iterable[NumberedRow], gappy: Sequence[int]) -> Iterator[NumberedRow]:
-    """An empty cell or a ditto mark takes the value above it, but not across a row of totals."""
+    """Give an empty cell or a ditto mark the value above it, but not across a row of totals."""
     above: dict[int, Cell] = {}
     for number, row in rows:
-        if is_furniture(row) or is_total(row):
+        if is_decoration(row) or is_total(row):
             above = {}
         else:
             for at in gappy:
@@ -129,7 +129,10 @@ def _filled_down(rows: Iterable[NumberedRow], gappy: Sequence[int]) -> Iterator[
 def _remade(
     table: Table, titles: tuple[str, ...], make: Callable[[Iterable[NumberedRow]], Iterator[NumberedRow]]
 ) -> Table:
-    """Each row keeps the number of the one that it came from."""
+    """The table with its rows passed through ``make``.
+
+    Each row keeps the number of the one that it came from.
+    """
 
     def chunks() -> Iterator[Chunk]:
         rows = make(table.rows())

@@ -15,7 +15,7 @@ from stream.kafka.processing.repartition import Repartitioner
 from stream.kafka.topics import Topics
 from stream.ledger.block import Block
 from stream.metrics.counters import Counters
-from stream.sources.envelopes.topics import TopicReader
+from stream.sources.envelopes.topic_reader import TopicReader
 from tests.sources.envelopes.test_bulk import TABLES, made_record
 
 PLANS = '[defaults]\nobserved_from = "new"\n[batches.b]\nmtbf_norm = 70\nmachines = ["A", "C"]\n'

@@ -1,1 +1,1 @@
-"""ISO 15143-3 (AEMP 2.0): the replies of telematics feeds, from files or fetched."""
+"""Reads ISO 15143-3 (AEMP 2.0) telematics feeds, from saved replies or over HTTP."""

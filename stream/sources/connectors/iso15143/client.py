@@ -1,4 +1,4 @@
-"""Fetching a feed's pages, with credentials that go to one host only."""
+"""The HTTP client that fetches a feed's pages. It sends credentials to one host only."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -8,13 +8,13 @@ from urllib.parse import quote, urljoin, urlsplit
 from uuid import uuid4
 
 from stream.errors import FleetverdictError, InputError
-from stream.http import LOOPBACK, MOST_REDIRECTS, Client, HttpError, shown
+from stream.http import LOOPBACK, MOST_REDIRECTS, HttpClient, HttpError, shown
 from stream.sources.connectors.iso15143.credentials import ADVICE, PREFIX, Credentials, parse_headers
-from stream.sources.connectors.iso15143.reply import Reply
+from stream.sources.connectors.iso15143.reply import FeedReply
 from stream.sources.connectors.iso15143.signin import SignIn, SignInError
 from stream.text import decode_text
 
-HTTP = Client(timeout=60, most_bytes=64 * 2**20, retries=4)
+HTTP = HttpClient(timeout=60, most_bytes=64 * 2**20, retries=4)
 """The limits on a request to a feed."""
 _PORTS = {"http": 80, "https": 443}
 _MAX_PAGES = 10_000
@@ -30,15 +30,17 @@ class MissingPageError(HttpError):
 
     def __init__(self, address: str, more_follow: bool):
         """``more_follow`` if a `last` link names a still later page, so that something is lost."""
-        doubt = "though later pages exist" if more_follow else "which may lie beyond the last"
-        super().__init__(f"{shown(address)} answered 404, so a page is missing, {doubt}")
+        caveat = "though later pages exist" if more_follow else "which may lie beyond the last"
+        super().__init__(f"{shown(address)} answered 404, so a page is missing, {caveat}")
         self.more_follow = more_follow
 
 
 class FeedClient:
     """Fetches pages from the host of one address, and from no other."""
 
-    def __init__(self, address: str, sign_in: SignIn, http: Client, headers: Mapping[str, str] | None = None):
+    def __init__(
+        self, address: str, sign_in: SignIn, http: HttpClient, headers: Mapping[str, str] | None = None
+    ):
         self._address, self._sign_in, self._http, self._headers = address, sign_in, http, headers or {}
         self._origin = _origin(address, InputError)
         for target in filter(None, (address, sign_in.credentials.token_url)):
@@ -67,7 +69,7 @@ class FeedClient:
             )
         return target
 
-    def pages(self, first: str, patience: float = HTTP.patience) -> Iterator[Reply]:
+    def pages(self, first: str, patience: float = HTTP.patience) -> Iterator[FeedReply]:
         """Follow `next` until it is missing or leads back, or a page is empty.
 
         Raises:
@@ -134,9 +136,9 @@ def _origin(address: str, fault: type[FleetverdictError] = HttpError) -> tuple[s
     raise fault(f"a feed's address should look like https://host/path, with any credentials in {PREFIX}*")
 
 
-def _parse(content: bytes, label: str) -> Reply | None:
+def _parse(content: bytes, label: str) -> FeedReply | None:
     try:
         text = decode_text(content, label) if content else ""
-        return None if _NOTHING.fullmatch(text.strip()) else Reply(text, label)
+        return None if _NOTHING.fullmatch(text.strip()) else FeedReply(text, label)
     except InputError as error:
         raise HttpError(str(error)) from None

@@ -1,4 +1,4 @@
-"""A feed's secrets, from the `FLEETVERDICT_POLL_*` variables or the files that they name."""
+"""Reads a feed's secrets from the `FLEETVERDICT_POLL_*` variables, or from the files that they name."""
 
 import io
 import os
@@ -26,7 +26,7 @@ _WAYS = (
 
 @dataclass(frozen=True, repr=False)
 class Credentials:
-    """With `token_url`, those of an OAuth2 grant. With none at all, the feed is public."""
+    """A feed's secrets. With `token_url` they are for an OAuth2 grant, and with none the feed is public."""
 
     username: str | None = None
     password: str | None = None
@@ -65,7 +65,8 @@ def has_secret_files() -> bool:
 
 
 def parse_headers(lines: str, place: str) -> dict[str, str]:
-    """
+    """Parse HTTP headers, one to a line.
+
     >>> parse_headers("accept: application/xml", "--header")
     {'Accept': 'application/xml'}
     """

@@ -1,4 +1,4 @@
-"""One round of a feed: every page of the fleet snapshot, and each machine's series."""
+"""Polls a feed once: every page of the fleet snapshot, and each machine's time series."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,12 +12,12 @@ from stream.sources.connectors.iso15143.progress import (
     MachineProgress,
     ProgressFile,
     SeriesProgress,
-    Span,
+    TimeSpan,
     merged,
 )
-from stream.sources.connectors.iso15143.reply import Reply
-from stream.sources.connectors.iso15143.series import Outcome, Series
-from stream.sources.reading import Listener, some_of
+from stream.sources.connectors.iso15143.reply import FeedReply
+from stream.sources.connectors.iso15143.series import SeriesEndpoint, SeriesOutcome
+from stream.sources.reader_types import ImportListener, some_of
 from stream.sources.recipe import Recipe
 
 # Machines upload late, so each round asks again for a day that it has had. Repeats change nothing.
@@ -35,11 +35,11 @@ class _Machine:
     header: dict[str, str]
     heard: datetime | None = None
     events: list[Event] = field(default_factory=list)
-    outcomes: dict[Series, Outcome] = field(default_factory=dict)
+    outcomes: dict[SeriesEndpoint, SeriesOutcome] = field(default_factory=dict)
 
 
-class Behind(NamedTuple):
-    """A series of a machine that is not whole."""
+class IncompleteSeries(NamedTuple):
+    """A machine's time series that could not be fetched in full, with since when and why."""
 
     machine: str
     since: datetime
@@ -53,9 +53,9 @@ class Feed:
         self,
         client: FeedClient,
         address: str,
-        series: Sequence[Series],
+        series: Sequence[SeriesEndpoint],
         recipe: Recipe,
-        listener: Listener,
+        listener: ImportListener,
         store: ProgressFile,
     ):
         self._client, self._address, self._series = client, address, series
@@ -63,7 +63,7 @@ class Feed:
         self._store, self._progress = store, store.progress
         self._of_faults = [each for each in series if recipe.failure_code and not each.only_hours]
 
-    def carry(self, end: datetime, send: Callable[[list[Event]], None]) -> list[Behind]:
+    def carry(self, end: datetime, send: Callable[[list[Event]], None]) -> list[IncompleteSeries]:
         """Fetch all that is due up to ``end`` and send it. Progress moves only once it is sent.
 
         Raises:
@@ -108,8 +108,11 @@ class Feed:
 
     def _carry_machines(
         self, machines: Sequence[_Machine], end: datetime, send: Callable[[list[Event]], None]
-    ) -> list[Behind]:
-        """Faults come first: the service must know of those that are missing before it has the hours."""
+    ) -> list[IncompleteSeries]:
+        """Fetch and send these machines' series.
+
+        Faults come first: the service must know of those that are missing before it has the hours.
+        """
         waiting: list[Event] = []
 
         def pass_on(events: Iterable[Event]) -> None:
@@ -147,9 +150,13 @@ class Feed:
         return [behind for machine in machines for behind in self._move_on(machine, end)]
 
     def _fetch(
-        self, machine: _Machine, series: Series, end: datetime, take: Callable[[Iterable[Event]], None]
+        self,
+        machine: _Machine,
+        series: SeriesEndpoint,
+        end: datetime,
+        take: Callable[[Iterable[Event]], None],
     ) -> None:
-        def take_page(page: Reply) -> None:
+        def take_page(page: FeedReply) -> None:
             # A series may name its machine by fewer identifiers than the snapshot does, or by none.
             page.equipment = [replace(part, header=machine.header) for part in page.equipment]
             take([event for event, _ in page.events(self._recipe, self._listener, of_series=True)])
@@ -159,19 +166,19 @@ class Feed:
             machine.outcomes[series] = series.fetch(self._client, machine.header, spans, take_page)
             self._progress.answered |= {series.key} if machine.outcomes[series].answered else set()
         elif machine.heard and series in self._of_faults and not self._has_faults(machine):
-            machine.outcomes[series] = Outcome(spans, f"it has no {lacking}, which --series needs")
+            machine.outcomes[series] = SeriesOutcome(spans, f"it has no {lacking}, which --series needs")
         else:
             self._listener.note(f"Warning: no series for {machine.name}, which has no {lacking}.")
 
     def _has_faults(self, machine: _Machine) -> bool:
         return not all(series.lacking(machine.header) for series in self._of_faults)
 
-    def _due(self, machine: _Machine, series: Series, end: datetime) -> list[Span]:
+    def _due(self, machine: _Machine, series: SeriesEndpoint, end: datetime) -> list[TimeSpan]:
         known, given = self._known(machine.name), {each.key for each in self._series}
         if series.key in known.series:
             earlier = [known.series[series.key]]
         else:
-            # An address that was mended takes over what the ones before it had left.
+            # An address that was corrected takes over what the ones before it had left.
             earlier = [each for key, each in known.series.items() if key not in given]
         start = min((each.start for each in earlier), default=self._progress.start or end - OVERLAP)
         back = known.heard and max(known.heard, end - _LONGEST_CATCH_UP)
@@ -180,13 +187,16 @@ class Feed:
         owed = [span for each in earlier for span in each.owed]
         if known.gap and not owed and series in self._of_faults:
             start = min(start, known.gap)
-        return merged([Span(start, end), *owed])
+        return merged([TimeSpan(start, end), *owed])
 
-    def _owed(self, series: Series, outcome: Outcome) -> list[Span]:
-        """A 404 means that there is nothing, but only from an address that is known to work."""
+    def _owed(self, series: SeriesEndpoint, outcome: SeriesOutcome) -> list[TimeSpan]:
+        """The time spans to fetch again.
+
+        A 404 means that there is nothing, but only from an address that is known to work.
+        """
         return merged(outcome.failed + ([] if series.key in self._progress.answered else outcome.not_found))
 
-    def _missing_faults(self, machine: _Machine) -> list[Span]:
+    def _missing_faults(self, machine: _Machine) -> list[TimeSpan]:
         outcomes = [(each, machine.outcomes[each]) for each in self._of_faults if each in machine.outcomes]
         return merged(span for series, outcome in outcomes for span in self._owed(series, outcome))
 
@@ -197,7 +207,7 @@ class Feed:
         where = {"batch": batch} if batch else {"machine": name}
         return make_event({**fields, **where, "note": note, "void": void})
 
-    def _move_on(self, machine: _Machine, end: datetime) -> Iterable[Behind]:
+    def _move_on(self, machine: _Machine, end: datetime) -> Iterable[IncompleteSeries]:
         known, behind = self._known(machine.name), []
         known.heard, known.series = machine.heard or known.heard, {}
         for series, outcome in machine.outcomes.items():
@@ -205,12 +215,12 @@ class Feed:
             known.series[series.key] = SeriesProgress(start=end - OVERLAP, owed=owed)
             if owed:
                 reason = outcome.error or f"{outcome.not_found_error}, as it does for every machine"
-                behind.append(Behind(machine.name, owed[0].start, reason))
+                behind.append(IncompleteSeries(machine.name, owed[0].start, reason))
         return behind
 
     def _warn_of_absent_series(self, machines: Sequence[_Machine]) -> None:
         for series in (each for each in self._series if each.key in self._progress.answered):
-            outcomes = {each.name: each.outcomes.get(series, Outcome()) for each in machines}
+            outcomes = {each.name: each.outcomes.get(series, SeriesOutcome()) for each in machines}
             if absent := [name for name, each in outcomes.items() if each.not_found and not each.answered]:
                 error = outcomes[absent[0]].not_found_error
                 self._listener.note(f"Warning: no series for {some_of(absent)}: {error}.")

@@ -1,4 +1,4 @@
-"""How far each machine's series have been fetched and sent. It is kept in a file between runs."""
+"""Records how far each machine's series have been fetched and sent, in a file that lasts between runs."""
 
 import hashlib
 import os
@@ -13,24 +13,24 @@ from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 from stream.errors import FleetverdictError, InputError
 
 
-class Span(NamedTuple):
-    """A stretch of the clock."""
+class TimeSpan(NamedTuple):
+    """A span of calendar time."""
 
     start: AwareDatetime
     end: AwareDatetime
 
 
 class SeriesProgress(BaseModel):
-    """One series of one machine."""
+    """How far one series of one machine has been fetched."""
 
     start: AwareDatetime
     """Where the next round begins."""
-    owed: list[Span] = []
+    owed: list[TimeSpan] = []
     """Earlier stretches that could not be fetched."""
 
 
 class MachineProgress(BaseModel):
-    """One machine."""
+    """How far all the series of one machine have been fetched."""
 
     series: dict[str, SeriesProgress] = {}
     heard: AwareDatetime | None = None
@@ -39,8 +39,11 @@ class MachineProgress(BaseModel):
     """The time of the gap event that stands for its missing faults."""
 
 
-class Progress(BaseModel):
-    """The whole file. Addresses and configured tokens may hold secrets, so they appear as digests."""
+class FeedProgress(BaseModel):
+    """The content of the progress file.
+
+    Addresses and configured tokens may hold secrets, so they are digests.
+    """
 
     version: Literal[1] = 1
     start: AwareDatetime | None = None
@@ -59,14 +62,14 @@ class Progress(BaseModel):
 
 
 class ProgressFile:
-    """With no path, progress lasts as long as the process."""
+    """Loads and saves a feed's progress. With no path, progress lasts as long as the process."""
 
     def __init__(self, path: Path | None):
-        """Raises InputError if the file is there and cannot be read."""
-        self.path, self.progress = path, Progress()
+        """Load the file. Raises InputError if it is there and cannot be read."""
+        self.path, self.progress = path, FeedProgress()
         try:
             if path and path.exists():
-                self.progress = Progress.model_validate_json(path.read_bytes())
+                self.progress = FeedProgress.model_validate_json(path.read_bytes())
         except OSError as error:
             raise InputError(f"{path}: cannot be read: {error.strerror}") from None
         except ValidationError:
@@ -105,12 +108,12 @@ def digest(text: str) -> str:
     return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()[:16]
 
 
-def merged(spans: Iterable[Span]) -> list[Span]:
+def merged(spans: Iterable[TimeSpan]) -> list[TimeSpan]:
     """The same stretches in order, with those that touch joined."""
-    joined: list[Span] = []
+    joined: list[TimeSpan] = []
     for span in sorted(spans):
         if joined and span.start <= joined[-1].end:
-            joined[-1] = Span(joined[-1].start, max(joined[-1].end, span.end))
+            joined[-1] = TimeSpan(joined[-1].start, max(joined[-1].end, span.end))
         else:
             joined.append(span)
     return joined

@@ -1,4 +1,4 @@
-"""One reply of a feed, in JSON or XML: a fleet snapshot, one machine, or a series of hours or faults."""
+"""Parses a feed's reply, in JSON or XML: a fleet snapshot, one machine, or a series of hours or faults."""
 
 import json
 import re
@@ -16,7 +16,7 @@ from stream.errors import InputError, InvalidEventError
 from stream.events import Event, make_event
 from stream.sources.connectors.parsing import name_key, parse_xml, tidy
 from stream.sources.formats.numbers import to_hours
-from stream.sources.reading import NOT_A_FAILURE, Listener, Located, Place, some_of
+from stream.sources.reader_types import NOT_A_FAILURE, ImportListener, Located, Place, some_of
 from stream.sources.recipe import Recipe
 
 _MACHINE_KEYS = ("PIN", "SerialNumber", "EquipmentID")
@@ -52,16 +52,17 @@ class Equipment:
         return next(filter(None, values), None)
 
 
-class Reply:
+class FeedReply:
     """A parsed reply.
 
-    >>> reply = Reply('''<Equipment><EquipmentHeader><PIN>007</PIN></EquipmentHeader></Equipment>''', "a.xml")
+    >>> text = "<Equipment><EquipmentHeader><PIN>007</PIN></EquipmentHeader></Equipment>"
+    >>> reply = FeedReply(text, "a.xml")
     >>> reply.equipment[0].name(None)
     '007'
     """
 
     def __init__(self, text: str, label: str):
-        """Raises InputError if the text is not such a reply."""
+        """Parse the text. Raises InputError if it is not such a reply."""
         self.label = label
         try:
             root = _from_xml(text) if text.lstrip().startswith("<") else _from_json(text)
@@ -83,7 +84,7 @@ class Reply:
     def events(
         self,
         recipe: Recipe,
-        listener: Listener,
+        listener: ImportListener,
         owners: dict[str, dict[str, str]] | None = None,
         *,
         of_series: bool = False,
@@ -168,7 +169,10 @@ def _hours(text: str, unit: str) -> float:
 
 
 def _is_failure(fault: Node, rules: tuple[str, ...]) -> bool:
-    """A fault with no code is chosen by any rule, so that it is refused and not passed over."""
+    """Whether a `--failure-code` rule chooses the fault.
+
+    Any rule chooses one with no code, so that it is refused and not passed over.
+    """
     if "codeidentifier" not in fault:
         return bool(rules)
     facts = (_text(fault, "codeidentifier"), f"severity:{_text(fault, 'codeseverity')}")

@@ -1,4 +1,4 @@
-"""An address of `--series`, and fetching it for one machine, window by window."""
+"""Fetches the time series at a `--series` address for one machine, window by window."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -9,11 +9,11 @@ from urllib.parse import quote
 from stream.errors import InputError
 from stream.http import HttpError, UnavailableError
 from stream.sources.connectors.iso15143.client import FeedClient, MissingPageError
-from stream.sources.connectors.iso15143.progress import Span, digest
-from stream.sources.connectors.iso15143.reply import Reply
+from stream.sources.connectors.iso15143.progress import TimeSpan, digest
+from stream.sources.connectors.iso15143.reply import FeedReply
 from stream.sources.connectors.iso15143.signin import SignInError
 from stream.sources.connectors.parsing import name_key
-from stream.sources.reading import as_instant
+from stream.sources.reader_types import as_instant
 
 _PLACEHOLDER = re.compile(r"\{(\w*)\}")
 _OF_MACHINE = ("PIN", "SerialNumber", "EquipmentID", "OEMName", "Model")
@@ -24,23 +24,23 @@ _PATIENCE = (10, 900, 900, 0)
 
 
 @dataclass
-class Outcome:
+class SeriesOutcome:
     """What became of one series of one machine in one round."""
 
-    failed: list[Span] = field(default_factory=list)
+    failed: list[TimeSpan] = field(default_factory=list)
     error: str | None = None
-    not_found: list[Span] = field(default_factory=list)
+    not_found: list[TimeSpan] = field(default_factory=list)
     not_found_error: str | None = None
     missing_page: str | None = None
     """The error of a page that may lie beyond the last."""
     answered: bool = False
 
 
-class Series:
-    """An address with placeholders."""
+class SeriesEndpoint:
+    """The URL template of a time series, with placeholders for the machine and the time window."""
 
     def __init__(self, template: str, window: timedelta):
-        """Raises InputError if a placeholder is unknown."""
+        """Check the template. Raises InputError if a placeholder is unknown."""
         known = {name_key(name): name for name in (*_OF_MACHINE, *_OF_WINDOW)}
         names = [known.get(name_key(name), name) for name in _PLACEHOLDER.findall(template)]
         if unknown := [name for name in names if name not in known.values()]:
@@ -59,19 +59,19 @@ class Series:
         self,
         client: FeedClient,
         header: Mapping[str, str],
-        spans: Sequence[Span],
-        take: Callable[[Reply], None],
-    ) -> Outcome:
+        spans: Sequence[TimeSpan],
+        take: Callable[[FeedReply], None],
+    ) -> SeriesOutcome:
         """Hand each page of these stretches to ``take``.
 
         Raises:
             SignInError: since no other series can be fetched either.
         """
-        outcome, busy = Outcome(), False
-        requests: dict[str, list[Span]] = {}
+        outcome, busy = SeriesOutcome(), False
+        requests: dict[str, list[TimeSpan]] = {}
         for start, end in spans:
             while start < end:
-                window = Span(start, start := min(start + self._window, end))
+                window = TimeSpan(start, start := min(start + self._window, end))
                 requests.setdefault(self._address(header, window), []).append(window)
         while requests:
             windows = requests.pop(address := next(iter(requests)))
@@ -101,7 +101,7 @@ class Series:
         self._busy = self._busy + 1 if busy else 0
         return outcome
 
-    def _address(self, header: Mapping[str, str], window: Span) -> str:
+    def _address(self, header: Mapping[str, str], window: TimeSpan) -> str:
         values = {key: quote(value, safe="") for key, value in header.items()}
         for name, moment in zip(("start", "end"), map(as_instant, window), strict=True):
             values |= {name: f"{moment:%Y-%m-%dT%H:%M:%SZ}", f"{name}date": f"{moment:%Y-%m-%d}"}

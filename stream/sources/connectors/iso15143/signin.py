@@ -1,10 +1,10 @@
-"""The Authorization header of a feed: basic, a fixed token, or the token of an OAuth2 grant."""
+"""Makes a feed's Authorization header: basic, a fixed token, or the token of an OAuth2 grant."""
 
 import time
 from collections.abc import Callable, Mapping
 from functools import partial
 
-from stream.http import Client, Grant, HttpError, basic
+from stream.http import Grant, HttpClient, HttpError, basic
 from stream.sources.connectors.iso15143.credentials import ADVICE, Credentials
 from stream.sources.connectors.iso15143.progress import ProgressFile
 
@@ -17,9 +17,9 @@ class SignInError(HttpError):
 
 
 class SignIn:
-    """Keeps an access token until it expires or is refused."""
+    """A feed's authentication. It keeps an access token until that expires or is refused."""
 
-    def __init__(self, read: Callable[[], Credentials], http: Client, store: ProgressFile):
+    def __init__(self, read: Callable[[], Credentials], http: HttpClient, store: ProgressFile):
         """``store`` keeps the refresh token that a server gives in the place of the configured one."""
         self.credentials, self._read, self._http, self._store = read(), read, http, store
         self._token, self._expires, self._futile_until = "", 0.0, 0.0
@@ -34,7 +34,7 @@ class SignIn:
         return basic(given.username, given.password or "") if given.username else None
 
     def refused(self) -> bool:
-        """Hear of a 401. Returns true if the next request will carry other credentials."""
+        """Handle a 401. Returns true if the next request will carry other credentials."""
         before, self.credentials = self.credentials, self._read()
         if self.credentials != before or (self._token and time.monotonic() >= self._futile_until):
             self._token, self._expires = "", 0
@@ -42,7 +42,10 @@ class SignIn:
         return False
 
     def refused_again(self) -> None:
-        """Hear that a new token did not help. Asking for one for each machine could lock the account."""
+        """Pause renewals, as a new token did not help.
+
+        Asking for one for each machine could lock the account.
+        """
         self._futile_until = time.monotonic() + _FUTILE_SECONDS
 
     def _renew(self, headers: Mapping[str, str]) -> None:
@@ -58,7 +61,10 @@ class SignIn:
             self._store.replace_refresh_token(given.refresh_token, grant.refresh_token)
 
     def _ask(self, given: Credentials, headers: Mapping[str, str]) -> Grant:
-        """The client signs in by the header. A server that refuses that gets its secret in the form."""
+        """Request a token.
+
+        The client signs in by the header. A server that refuses that gets its secret in the form.
+        """
         kind = "refresh_token" if given.refresh_token else "password" if given.username else None
         form = {
             "grant_type": kind or "client_credentials",

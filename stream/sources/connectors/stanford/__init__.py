@@ -1,1 +1,1 @@
-"""StanForD 2010: the operational monitoring (.mom) files of forest machines."""
+"""Reads StanForD 2010 operational monitoring (.mom) files of forest machines."""

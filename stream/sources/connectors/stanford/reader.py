@@ -1,4 +1,4 @@
-"""The .mom files of one command, as readings, failures and downtimes."""
+"""Turns the .mom files of one command into readings, failures and downtimes."""
 
 from bisect import bisect
 from collections import Counter, defaultdict
@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 from stream.errors import InvalidEventError
 from stream.events import make_event
 from stream.sources.connectors.parsing import name_key
-from stream.sources.connectors.stanford.overlap import distinct_stops, distinct_work
-from stream.sources.connectors.stanford.report import MachineReport, Stop, Work, read_reports
+from stream.sources.connectors.stanford.deduplication import distinct_stops, distinct_work
+from stream.sources.connectors.stanford.mom_file import MachineReport, Stop, WorkPeriod, read_reports
 from stream.sources.formats.numbers import to_hours
-from stream.sources.reading import Listener, Located, Place, some_of
+from stream.sources.reader_types import ImportListener, Located, Place, some_of
 from stream.sources.recipe import Recipe
 
 _KEY = "MachineKey"
@@ -32,15 +32,15 @@ class _Meter(NamedTuple):
     place: Place
 
 
-class ForestReports:
-    """Add every file first, since a machine's reports are read together."""
+class StanfordReader:
+    """Turns .mom files into events. Add every file first, since a machine's reports are read together."""
 
-    def __init__(self, recipe: Recipe, listener: Listener):
+    def __init__(self, recipe: Recipe, listener: ImportListener):
         self._recipe, self._listener = recipe, listener
         self._reports: dict[str, list[MachineReport]] = defaultdict(list)
 
     def add(self, text: str, label: str) -> None:
-        """Raises InputError if the text is no monitoring message."""
+        """Parse one file. Raises InputError if the text is no monitoring message."""
         key = self._recipe.machine_key or _KEY
         for report in read_reports(text, label, self._recipe.timezone, self._listener):
             name = report.header.get(name_key(key)) or self._recipe.machine
@@ -109,7 +109,10 @@ class ForestReports:
 
 
 def _one_machine(one: MachineReport, other: MachineReport) -> bool:
-    """A machine keeps its serial number when a new computer gives it a new key."""
+    """Whether two reports are of one machine.
+
+    A machine keeps its serial number when a new computer gives it a new key.
+    """
     keys = [(one.header.get(name_key(key)), other.header.get(name_key(key))) for key in (_KEY, _SERIAL)]
     known = [own == others for own, others in keys if own and others]
     return not known or any(known)
@@ -126,13 +129,13 @@ def _shown_unit(report: MachineReport) -> str | None:
 
 
 def _likely_unit(report: MachineReport) -> str:
-    """Minutes, unless no machine lives so long, or the program is the one known to write seconds."""
+    """The meter's unit: minutes, unless no machine lives so long or the program is known to use seconds."""
     meter, (version, program) = report.meter or 0, _program(report)
     old_komatsu = program.startswith("MaxiXplorer") and version.startswith(("1.", "2.")) and meter % 60 == 0
     return "seconds" if old_komatsu or meter / 60 > _LONGEST_LIFE_HOURS else "minutes"
 
 
-def _opening(meters: Sequence[_Meter], work: Sequence[Work]) -> list[_Meter]:
+def _opening(meters: Sequence[_Meter], work: Sequence[WorkPeriod]) -> list[_Meter]:
     """The meter when the first report begins, so that its hours and repairs fall within observation."""
     if not (meters and work) or work[0].start >= meters[0].time:
         return []
@@ -141,7 +144,7 @@ def _opening(meters: Sequence[_Meter], work: Sequence[Work]) -> list[_Meter]:
     return [_Meter(start, max(hours - worked, 0), place)]
 
 
-def _unreported(meters: Sequence[_Meter], work: Sequence[Work]) -> float:
+def _unreported(meters: Sequence[_Meter], work: Sequence[WorkPeriod]) -> float:
     """The hours that the meter gained beyond the engine time of the records."""
     missing = 0.0
     ends = [span.end for span in work]
@@ -153,12 +156,15 @@ def _unreported(meters: Sequence[_Meter], work: Sequence[Work]) -> float:
     return missing
 
 
-def _hours(work: Iterable[Work]) -> float:
+def _hours(work: Iterable[WorkPeriod]) -> float:
     return sum(span.engine_seconds for span in work) / 3600
 
 
 def _stop_events(stops: Sequence[Stop], last_made: datetime) -> Iterator[tuple[Fields, Place]]:
-    """Ids come from the start, so that a stop also counts once when its reports are sent separately."""
+    """The fields of each stop's event.
+
+    Ids come from the start, so that a stop also counts once when its reports are sent separately.
+    """
     seen: Counter[str] = Counter()
     for stop in stops:
         name = f"{'repair' if stop.kind == 'repair' else 'stop'} at {stop.start:%Y-%m-%dT%H:%M:%SZ}"

@@ -11,7 +11,7 @@ from stream.sources.connectors.iso15143.client import HTTP, FeedClient
 from stream.sources.connectors.iso15143.credentials import Credentials
 from stream.sources.connectors.iso15143.feed import Feed
 from stream.sources.connectors.iso15143.progress import ProgressFile
-from stream.sources.connectors.iso15143.series import Series
+from stream.sources.connectors.iso15143.series import SeriesEndpoint
 from stream.sources.connectors.iso15143.signin import SignIn
 from stream.sources.recipe import Recipe
 from tests.support.feed import fault_series, feed_server, fleet, snapshot
@@ -37,7 +37,7 @@ class Rig:
         if since is not None:
             store.progress.rewind(day(since))
         client = FeedClient(self.server.url, SignIn(Credentials, http, store), http)
-        series = [Series(each, timedelta(days=7)) for each in templates]
+        series = [SeriesEndpoint(each, timedelta(days=7)) for each in templates]
         feed = Feed(client, "/Fleet", series, Recipe(batch="b", failure_code=("X",)), self, store)
         self.server.requests.clear()
         return [each.machine for each in feed.carry(day(number), send or self.sent.extend)]

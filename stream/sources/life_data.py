@@ -1,0 +1,41 @@
+"""Reads files into life data for the commands that need no norm: `fit`, `compare` and `forecast`."""
+
+from stream.config.batch import BatchKeys
+from stream.config.file import Config
+from stream.errors import InputError
+from stream.ledger.ledger import Ledger
+from stream.sources.importer import Importer
+from stream.timeline.life_data import LifeData
+from stream.verdicts.observation import observe
+from stream.verdicts.warnings import used_meters_notice
+
+
+def load_histories(inputs: Importer, config: Config) -> dict[str, LifeData]:
+    """Each batch's evidence, by name. No norm is needed."""
+    ledgers = inputs.ledgers(config, config.keys_for)
+    return {name: observed(ledger, keys_of(name, inputs, config), inputs) for name, ledger in ledgers.items()}
+
+
+def usable(batch: str, evidence: LifeData) -> LifeData:
+    """Return the evidence if it is fit for a result that has no verdict to hold back.
+
+    Raises:
+        InputError: if it contradicts `observed_from`.
+    """
+    if evidence.used:
+        raise InputError(f"batch {batch!r}: {used_meters_notice(evidence.used).message}")
+    return evidence
+
+
+def keys_of(batch: str, inputs: Importer, config: Config) -> BatchKeys:
+    """A batch's keys, with `observed_from` settled. The files must have been read."""
+    keys = config.keys_for(batch)
+    return keys.model_copy(update={"observed_from": inputs.observed_from(keys)})
+
+
+def observed(ledger: Ledger, keys: BatchKeys, inputs: Importer) -> LifeData:
+    """A ledger's life data. Its problems, such as a broken meter, are noted as warnings."""
+    evidence, notices = observe(ledger, keys)
+    for notice in notices:
+        inputs.note(f"Warning, {ledger.batch}: {notice.message}")
+    return evidence
