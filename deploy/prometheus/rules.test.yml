@@ -25,7 +25,7 @@ tests:
               summary: Batch a "1" is rejected provisionally; late hours may still clear it
               description: &figures >-
                 The sequential test rejected a "1" at failure 7, after 345 h. MTBF 45.6 h against a norm of 70 h.
-              runbook_url: docs/runbook.md#fleetverdictbatchrejectedprovisionally
+              runbook_url: docs/reference/runbook.md#fleetverdictbatchrejectedprovisionally
       - {eval_time: 2m, alertname: FleetverdictBatchRejected}
       - {eval_time: 3m, alertname: FleetverdictBatchRejectedProvisionally}
       - eval_time: 3m
@@ -35,7 +35,7 @@ tests:
             exp_annotations:
               summary: Batch a "1" is rejected
               description: *figures
-              runbook_url: docs/runbook.md#fleetverdictbatchrejected
+              runbook_url: docs/reference/runbook.md#fleetverdictbatchrejected
       - {eval_time: 5m, alertname: FleetverdictBatchRejected}
 
   - name: a rejected batch is on two workers, then on none, then is cleared on another
@@ -55,7 +55,7 @@ tests:
             exp_annotations:
               summary: Batch a is rejected
               description: The sequential test rejected a.
-              runbook_url: docs/runbook.md#fleetverdictbatchrejected
+              runbook_url: docs/reference/runbook.md#fleetverdictbatchrejected
       - {eval_time: 4m, alertname: FleetverdictBatchRejected, exp_alerts: *one_rejection}
       - {eval_time: 19m, alertname: FleetverdictBatchRejected, exp_alerts: *one_rejection}
       - {eval_time: 20m, alertname: FleetverdictBatchRejected, exp_alerts: *one_rejection}
@@ -87,7 +87,7 @@ tests:
             exp_annotations:
               summary: Batch a is worse than its norm
               description: "a has had more failures than its norm and chance explain: 152 against 101.1 expected."
-              runbook_url: docs/runbook.md#fleetverdictbatchabovenorm
+              runbook_url: docs/reference/runbook.md#fleetverdictbatchabovenorm
       - {eval_time: 0m, alertname: FleetverdictBatchDrift}
       - {eval_time: 1m, alertname: FleetverdictBatchAboveNorm}
       - eval_time: 1m
@@ -97,7 +97,7 @@ tests:
             exp_annotations:
               summary: Batch a has drifted from its norm
               description: Recent failures of a come faster than the norm allows.
-              runbook_url: docs/runbook.md#fleetverdictbatchdrift
+              runbook_url: docs/reference/runbook.md#fleetverdictbatchdrift
 
   - name: a failure log that has ended, and one that began late
     interval: 1m
@@ -113,7 +113,7 @@ tests:
             exp_annotations:
               summary: Batch a has hours but no more failures
               description: The failures of a may have stopped arriving, so its figures may be too good.
-              runbook_url: docs/runbook.md#fleetverdictfailuresmissing
+              runbook_url: docs/reference/runbook.md#fleetverdictfailuresmissing
 
   - name: refused records that may be failures, and failures that count with a flaw
     interval: 1m
@@ -129,7 +129,7 @@ tests:
             exp_annotations:
               summary: Records that may be failures of a were refused
               description: The figures of a may be too good, and no acceptance is confirmed.
-              runbook_url: docs/runbook.md#fleetverdictfailuresrefused
+              runbook_url: docs/reference/runbook.md#fleetverdictfailuresrefused
 
   - name: outlier and silent machines, through a gap
     interval: 1m
@@ -147,7 +147,7 @@ tests:
             exp_annotations:
               summary: Batch a has outlier machines
               description: "Machines of a that fail more often than their share: 2."
-              runbook_url: docs/runbook.md#fleetverdictoutliermachines
+              runbook_url: docs/reference/runbook.md#fleetverdictoutliermachines
       - {eval_time: 59m, alertname: FleetverdictMachinesSilent}
       - eval_time: 70m
         alertname: FleetverdictMachinesSilent
@@ -156,7 +156,7 @@ tests:
             exp_annotations:
               summary: Batch b has silent machines
               description: "Machines of b that verdicts no longer wait for: 3."
-              runbook_url: docs/runbook.md#fleetverdictmachinessilent
+              runbook_url: docs/reference/runbook.md#fleetverdictmachinessilent
 
   - name: a silent batch, a retired one, and one whose history is loading
     interval: 1m
@@ -179,7 +179,7 @@ tests:
             exp_annotations:
               summary: Batch silent is silent
               description: The newest event of silent is 2h 0m 0s old.
-              runbook_url: docs/runbook.md#fleetverdictbatchsilent
+              runbook_url: docs/reference/runbook.md#fleetverdictbatchsilent
 
   - name: no event since the start, and then one on one of two workers
     interval: 1m
@@ -196,7 +196,7 @@ tests:
             exp_annotations:
               summary: The whole fleet is silent
               description: No worker has taken an event for 1d 1h 0m 0s.
-              runbook_url: docs/runbook.md#fleetverdictfleetsilent
+              runbook_url: docs/reference/runbook.md#fleetverdictfleetsilent
       - {eval_time: 25h15m, alertname: FleetverdictFleetSilent}
 
   - name: dead letters before the first scrape, a restart, and more of them
@@ -211,7 +211,7 @@ tests:
             exp_annotations:
               summary: Records are being refused
               description: "Dead letters in the last 15 minutes: about 3. Verdicts do not count them."
-              runbook_url: docs/runbook.md#fleetverdictdeadletters
+              runbook_url: docs/reference/runbook.md#fleetverdictdeadletters
       - {eval_time: 20m, alertname: FleetverdictDeadLetters}
       - {eval_time: 45m, alertname: FleetverdictDeadLetters}
       - {eval_time: 65m, alertname: FleetverdictDeadLetters, exp_alerts: *dead_letters}
@@ -231,7 +231,7 @@ tests:
             exp_annotations:
               summary: The workers are behind
               description: 12000 records are waiting, so verdicts are late.
-              runbook_url: docs/runbook.md#fleetverdictconsumerlag
+              runbook_url: docs/reference/runbook.md#fleetverdictconsumerlag
 
   - name: one worker goes down, the other sticks and then goes too
     interval: 1m
@@ -250,7 +250,7 @@ tests:
             exp_annotations:
               summary: Worker w1 is down
               description: Prometheus cannot scrape w1. Other workers, if any, take its batches.
-              runbook_url: docs/runbook.md#fleetverdictworkerdown
+              runbook_url: docs/reference/runbook.md#fleetverdictworkerdown
       - {eval_time: 14m, alertname: FleetverdictWorkerStuck}
       - eval_time: 15m
         alertname: FleetverdictWorkerStuck
@@ -259,7 +259,7 @@ tests:
             exp_annotations:
               summary: Worker w2 is stuck
               description: w2 answers, but has not been judging its batches for 10 minutes.
-              runbook_url: docs/runbook.md#fleetverdictworkerstuck
+              runbook_url: docs/reference/runbook.md#fleetverdictworkerstuck
       - {eval_time: 20m, alertname: FleetverdictMetricsAbsent}
       - eval_time: 23m
         alertname: FleetverdictMetricsAbsent
@@ -268,7 +268,7 @@ tests:
             exp_annotations:
               summary: No Fleetverdict worker can be scraped
               description: A rejection would now raise no Prometheus alert.
-              runbook_url: docs/runbook.md#fleetverdictmetricsabsent
+              runbook_url: docs/reference/runbook.md#fleetverdictmetricsabsent
 
   - name: a design that is above its norm, and one that is not
     interval: 1m
@@ -283,7 +283,7 @@ tests:
             exp_annotations:
               summary: Batch a is worse than its norm
               description: a has had more failures than its norm and chance explain.
-              runbook_url: docs/runbook.md#fleetverdictbatchabovenorm
+              runbook_url: docs/reference/runbook.md#fleetverdictbatchabovenorm
       - eval_time: 1m
         alertname: FleetverdictBatchAboveNorm
         exp_alerts:
@@ -293,7 +293,7 @@ tests:
               description: >-
                 a has had more failures than its norm and chance explain.
                 The design itself is worse than the norm, and not just these machines.
-              runbook_url: docs/runbook.md#fleetverdictbatchabovenorm
+              runbook_url: docs/reference/runbook.md#fleetverdictbatchabovenorm
 
   - name: a confirmed acceptance begins to wait again, and nothing fires
     interval: 1m
@@ -322,7 +322,7 @@ tests:
             exp_annotations:
               summary: Batch a may have lost evidence
               description: The figures of a may be too good, and no acceptance is confirmed.
-              runbook_url: docs/runbook.md#fleetverdictevidencelost
+              runbook_url: docs/reference/runbook.md#fleetverdictevidencelost
       - {eval_time: 130m, alertname: FleetverdictEvidenceLost}
 
   - name: a loss and an unsafe topic, which two workers both see
@@ -341,7 +341,7 @@ tests:
             exp_annotations:
               summary: Kafka has lost records
               description: "Losses that are not closed: 1. Batches that they touch may look too good."
-              runbook_url: docs/runbook.md#fleetverdictrecordslost
+              runbook_url: docs/reference/runbook.md#fleetverdictrecordslost
       - eval_time: 1m
         alertname: FleetverdictUnsafeTopics
         exp_alerts:
@@ -349,7 +349,7 @@ tests:
             exp_annotations:
               summary: Kafka may delete stored evidence
               description: "Topics whose settings have been changed to allow that: 2."
-              runbook_url: docs/runbook.md#fleetverdictunsafetopics
+              runbook_url: docs/reference/runbook.md#fleetverdictunsafetopics
       - {eval_time: 14m, alertname: FleetverdictRecordsLost}
       - {eval_time: 14m, alertname: FleetverdictUnsafeTopics}
 
@@ -366,7 +366,7 @@ tests:
             exp_annotations:
               summary: Stored state was lost and has been rebuilt
               description: Something deleted or emptied a topic that holds evidence. The worker's log names it.
-              runbook_url: docs/runbook.md#fleetverdictstaterebuilt
+              runbook_url: docs/reference/runbook.md#fleetverdictstaterebuilt
       - {eval_time: 70m, alertname: FleetverdictStateRebuilt}
       - {eval_time: 110m, alertname: FleetverdictStateRebuilt, exp_alerts: *rebuilt}
       - {eval_time: 170m, alertname: FleetverdictStateRebuilt}
@@ -388,7 +388,7 @@ tests:
             exp_annotations:
               summary: Records wait for the Schema Registry
               description: "Partitions that are not being read: 3."
-              runbook_url: docs/runbook.md#fleetverdictregistryunavailable
+              runbook_url: docs/reference/runbook.md#fleetverdictregistryunavailable
       - eval_time: 26m
         alertname: FleetverdictConfigurationRefused
         exp_alerts:
@@ -396,7 +396,7 @@ tests:
             exp_annotations:
               summary: Worker w1 has refused its configuration
               description: The old configuration stays in force, and the next start will fail.
-              runbook_url: docs/runbook.md#fleetverdictconfigurationrefused
+              runbook_url: docs/reference/runbook.md#fleetverdictconfigurationrefused
       - eval_time: 26m
         alertname: FleetverdictNotificationsFailing
         exp_alerts:
@@ -404,4 +404,4 @@ tests:
             exp_annotations:
               summary: Notifications are not being delivered
               description: "Messages that wait for their receiver: 2."
-              runbook_url: docs/runbook.md#fleetverdictnotificationsfailing
+              runbook_url: docs/reference/runbook.md#fleetverdictnotificationsfailing

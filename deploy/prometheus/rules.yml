@@ -28,7 +28,7 @@ groups:
             MTBF {{ printf "%.1f" .Value }} h
             {{- range printf "max(fleetverdict_batch_mtbf_norm_seconds{batch=%q}) / 3600" $labels.batch | query }}
             against a norm of {{ printf "%.6g" .Value }} h{{ end }}.{{ end }}
-          runbook_url: docs/runbook.md#fleetverdictbatchrejected
+          runbook_url: docs/reference/runbook.md#fleetverdictbatchrejected
 
       - alert: FleetverdictBatchRejectedProvisionally
         expr: max by (batch) (batch:fleetverdict_batch_alert:held{rule="sequential", status="provisional"}) == 1
@@ -37,7 +37,7 @@ groups:
         annotations:
           summary: Batch {{ $labels.batch }} is rejected provisionally; late hours may still clear it
           description: *rejection
-          runbook_url: docs/runbook.md#fleetverdictbatchrejectedprovisionally
+          runbook_url: docs/reference/runbook.md#fleetverdictbatchrejectedprovisionally
 
       - alert: FleetverdictBatchAboveNorm
         expr: max by (batch) (batch:fleetverdict_batch_alert:held{rule="norm_curve", status="firing"}) == 1
@@ -53,7 +53,7 @@ groups:
             against {{ printf "%.1f" .Value }} expected{{ end }}.
             {{- range printf "max(fleetverdict_batch_design_verdict{batch=%q, verdict='above'}) == 1" $labels.batch | query }}
             The design itself is worse than the norm, and not just these machines.{{ end }}
-          runbook_url: docs/runbook.md#fleetverdictbatchabovenorm
+          runbook_url: docs/reference/runbook.md#fleetverdictbatchabovenorm
 
       - alert: FleetverdictBatchDrift
         expr: max by (batch) (batch:fleetverdict_batch_alert:held{rule="drift", status="firing"}) == 1
@@ -62,7 +62,7 @@ groups:
         annotations:
           summary: Batch {{ $labels.batch }} has drifted from its norm
           description: Recent failures of {{ $labels.batch }} come faster than the norm allows.
-          runbook_url: docs/runbook.md#fleetverdictbatchdrift
+          runbook_url: docs/reference/runbook.md#fleetverdictbatchdrift
 
       # A feed that is busy for a round or two opens a gap and closes it again.
       - alert: FleetverdictEvidenceLost
@@ -74,7 +74,7 @@ groups:
         annotations:
           summary: Batch {{ $labels.batch }} may have lost evidence
           description: The figures of {{ $labels.batch }} may be too good, and no acceptance is confirmed.
-          runbook_url: docs/runbook.md#fleetverdictevidencelost
+          runbook_url: docs/reference/runbook.md#fleetverdictevidencelost
 
       - alert: FleetverdictFailuresRefused
         expr: max by (batch) (fleetverdict_batch_warning{code="records_refused"}) == 1
@@ -85,7 +85,7 @@ groups:
         annotations:
           summary: Records that may be failures of {{ $labels.batch }} were refused
           description: The figures of {{ $labels.batch }} may be too good, and no acceptance is confirmed.
-          runbook_url: docs/runbook.md#fleetverdictfailuresrefused
+          runbook_url: docs/reference/runbook.md#fleetverdictfailuresrefused
 
       - alert: FleetverdictFailuresMissing
         expr: max by (batch) (fleetverdict_batch_warning{code="failures_end_early"}) == 1
@@ -96,7 +96,7 @@ groups:
         annotations:
           summary: Batch {{ $labels.batch }} has hours but no more failures
           description: The failures of {{ $labels.batch }} may have stopped arriving, so its figures may be too good.
-          runbook_url: docs/runbook.md#fleetverdictfailuresmissing
+          runbook_url: docs/reference/runbook.md#fleetverdictfailuresmissing
 
       # Only a wait for named machines, and only after two weeks: waiting as such is no fault.
       - alert: FleetverdictVerdictWaiting
@@ -107,7 +107,7 @@ groups:
         annotations:
           summary: The verdict on {{ $labels.batch }} has waited for two weeks
           description: "Machines of {{ $labels.batch }} whose hours it waits for: {{ $value }}."
-          runbook_url: docs/runbook.md#fleetverdictverdictwaiting
+          runbook_url: docs/reference/runbook.md#fleetverdictverdictwaiting
 
       - alert: FleetverdictOutlierMachines
         expr: max by (batch) (fleetverdict_batch_outlier_alarms) > 0
@@ -118,7 +118,7 @@ groups:
         annotations:
           summary: Batch {{ $labels.batch }} has outlier machines
           description: "Machines of {{ $labels.batch }} that fail more often than their share: {{ $value }}."
-          runbook_url: docs/runbook.md#fleetverdictoutliermachines
+          runbook_url: docs/reference/runbook.md#fleetverdictoutliermachines
 
       - alert: FleetverdictMachinesSilent
         expr: max by (batch) (fleetverdict_batch_silent_machines) > 0
@@ -129,7 +129,7 @@ groups:
         annotations:
           summary: Batch {{ $labels.batch }} has silent machines
           description: "Machines of {{ $labels.batch }} that verdicts no longer wait for: {{ $value }}."
-          runbook_url: docs/runbook.md#fleetverdictmachinessilent
+          runbook_url: docs/reference/runbook.md#fleetverdictmachinessilent
 
       # Not while history is being loaded, and not once every machine is retired.
       - alert: FleetverdictBatchSilent
@@ -145,7 +145,7 @@ groups:
         annotations:
           summary: Batch {{ $labels.batch }} is silent
           description: The newest event of {{ $labels.batch }} is {{ humanizeDuration $value }} old.
-          runbook_url: docs/runbook.md#fleetverdictbatchsilent
+          runbook_url: docs/reference/runbook.md#fleetverdictbatchsilent
 
   - name: fleetverdict-pipeline
     rules:
@@ -161,7 +161,7 @@ groups:
         annotations:
           summary: The whole fleet is silent
           description: No worker has taken an event for {{ humanizeDuration $value }}.
-          runbook_url: docs/runbook.md#fleetverdictfleetsilent
+          runbook_url: docs/reference/runbook.md#fleetverdictfleetsilent
 
       # The second half catches what a new worker refused before its first scrape.
       - alert: FleetverdictDeadLetters
@@ -177,7 +177,7 @@ groups:
           summary: Records are being refused
           description: >-
             Dead letters in the last 15 minutes: about {{ printf "%.0f" $value }}. Verdicts do not count them.
-          runbook_url: docs/runbook.md#fleetverdictdeadletters
+          runbook_url: docs/reference/runbook.md#fleetverdictdeadletters
 
       - alert: FleetverdictConsumerLag
         expr: sum(fleetverdict_consumer_lag_records) > 10000
@@ -188,7 +188,7 @@ groups:
         annotations:
           summary: The workers are behind
           description: '{{ printf "%.0f" $value }} records are waiting, so verdicts are late.'
-          runbook_url: docs/runbook.md#fleetverdictconsumerlag
+          runbook_url: docs/reference/runbook.md#fleetverdictconsumerlag
 
       - alert: FleetverdictRecordsLost
         expr: max(fleetverdict_open_gaps) > 0
@@ -198,7 +198,7 @@ groups:
         annotations:
           summary: Kafka has lost records
           description: "Losses that are not closed: {{ $value }}. Batches that they touch may look too good."
-          runbook_url: docs/runbook.md#fleetverdictrecordslost
+          runbook_url: docs/reference/runbook.md#fleetverdictrecordslost
 
       - alert: FleetverdictUnsafeTopics
         expr: max(fleetverdict_unsafe_topics) > 0
@@ -208,7 +208,7 @@ groups:
         annotations:
           summary: Kafka may delete stored evidence
           description: "Topics whose settings have been changed to allow that: {{ $value }}."
-          runbook_url: docs/runbook.md#fleetverdictunsafetopics
+          runbook_url: docs/reference/runbook.md#fleetverdictunsafetopics
 
       # A worker usually rebuilds at its start, before any scrape has seen its counter at 0.
       - alert: FleetverdictStateRebuilt
@@ -222,7 +222,7 @@ groups:
         annotations:
           summary: Stored state was lost and has been rebuilt
           description: Something deleted or emptied a topic that holds evidence. The worker's log names it.
-          runbook_url: docs/runbook.md#fleetverdictstaterebuilt
+          runbook_url: docs/reference/runbook.md#fleetverdictstaterebuilt
 
       - alert: FleetverdictRegistryUnavailable
         expr: sum(fleetverdict_held_partitions) > 0
@@ -233,7 +233,7 @@ groups:
         annotations:
           summary: Records wait for the Schema Registry
           description: "Partitions that are not being read: {{ $value }}."
-          runbook_url: docs/runbook.md#fleetverdictregistryunavailable
+          runbook_url: docs/reference/runbook.md#fleetverdictregistryunavailable
 
       - alert: FleetverdictConfigurationRefused
         expr: fleetverdict_config_refused == 1
@@ -243,7 +243,7 @@ groups:
         annotations:
           summary: Worker {{ $labels.instance }} has refused its configuration
           description: The old configuration stays in force, and the next start will fail.
-          runbook_url: docs/runbook.md#fleetverdictconfigurationrefused
+          runbook_url: docs/reference/runbook.md#fleetverdictconfigurationrefused
 
       - alert: FleetverdictNotificationsFailing
         expr: sum(fleetverdict_notifications_pending) > 0
@@ -254,7 +254,7 @@ groups:
         annotations:
           summary: Notifications are not being delivered
           description: "Messages that wait for their receiver: {{ $value }}."
-          runbook_url: docs/runbook.md#fleetverdictnotificationsfailing
+          runbook_url: docs/reference/runbook.md#fleetverdictnotificationsfailing
 
       - alert: FleetverdictWorkerDown
         expr: up{job="fleetverdict"} == 0
@@ -264,7 +264,7 @@ groups:
         annotations:
           summary: Worker {{ $labels.instance }} is down
           description: Prometheus cannot scrape {{ $labels.instance }}. Other workers, if any, take its batches.
-          runbook_url: docs/runbook.md#fleetverdictworkerdown
+          runbook_url: docs/reference/runbook.md#fleetverdictworkerdown
 
       - alert: FleetverdictWorkerStuck
         expr: fleetverdict_healthy * fleetverdict_ready == 0
@@ -274,7 +274,7 @@ groups:
         annotations:
           summary: Worker {{ $labels.instance }} is stuck
           description: "{{ $labels.instance }} answers, but has not been judging its batches for 10 minutes."
-          runbook_url: docs/runbook.md#fleetverdictworkerstuck
+          runbook_url: docs/reference/runbook.md#fleetverdictworkerstuck
 
       - alert: FleetverdictMetricsAbsent
         expr: absent(fleetverdict_healthy)
@@ -284,4 +284,4 @@ groups:
         annotations:
           summary: No Fleetverdict worker can be scraped
           description: A rejection would now raise no Prometheus alert.
-          runbook_url: docs/runbook.md#fleetverdictmetricsabsent
+          runbook_url: docs/reference/runbook.md#fleetverdictmetricsabsent

@@ -17,5 +17,5 @@ tests:
             exp_annotations:
               summary: The verdict on a has waited for two weeks
               description: "Machines of a whose hours it waits for: 2."
-              runbook_url: docs/runbook.md#fleetverdictverdictwaiting
+              runbook_url: docs/reference/runbook.md#fleetverdictverdictwaiting
       - {eval_time: 14d18h, alertname: FleetverdictVerdictWaiting}

@@ -13,7 +13,7 @@ from tests.support.processes import eventually, fetch, free_port, running
 from tests.support.team import team, user
 from tests.support.web import served, two_machines
 
-MANUAL = (ROOT / "docs" / "access.md").read_text()
+MANUAL = (ROOT / "docs" / "tasks" / "control-access.md").read_text()
 
 
 def exclude_one(page, **fields):

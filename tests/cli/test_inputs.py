@@ -1,4 +1,4 @@
-"""The commands of docs/inputs.md, and reading as a whole."""
+"""The commands of docs/reference/input-files.md, and reading as a whole."""
 
 import os
 import pty
@@ -18,7 +18,7 @@ from tests.support.inputs import embedded_service, evaluate, has_totals, write
 from tests.support.paths import ROOT
 from tests.support.processes import FLEETVERDICT
 
-MANUAL = (ROOT / "docs" / "inputs.md").read_text(encoding="utf-8").replace("\\\n", "")
+MANUAL = (ROOT / "docs" / "reference" / "input-files.md").read_text(encoding="utf-8").replace("\\\n", "")
 EXAMPLES = [
     (shlex.split(command), tuple(map(int, totals)))
     for command, *totals in re.findall(

@@ -180,7 +180,7 @@ def test_promtool_accepts_every_metric_and_names_stay_whole():
     series = [line.rpartition(" ")[0] for line in text.splitlines() if not line.startswith("#")]
     assert len(series) == len(set(series)) and "M1" not in text
     exported = set(re.findall(r"^# TYPE fleetverdict_(\w+)", text, re.MULTILINE))
-    documented = (ROOT / "docs" / "monitoring.md").read_text()
+    documented = (ROOT / "docs" / "reference" / "metrics.md").read_text()
     assert [name for name in exported | HELP.keys() if f"`{name}`" not in documented] == []
 
 

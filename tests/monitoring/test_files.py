@@ -51,10 +51,11 @@ def test_every_alert_has_a_runbook_entry_a_case_that_fires_and_one_that_does_not
     assert {(case["alertname"], "exp_alerts" in case) for case in cases} == {
         (name, fires) for name in alerts for fires in (True, False)
     }
-    assert re.findall(r"^## (\w+)$", (ROOT / "docs" / "runbook.md").read_text(), re.MULTILINE) == list(alerts)
+    runbook = (ROOT / "docs" / "reference" / "runbook.md").read_text()
+    assert re.findall(r"^## (\w+)$", runbook, re.MULTILINE) == list(alerts)
     for name, annotations in alerts.items():
         assert annotations["summary"] and annotations["description"]
-        assert annotations["runbook_url"] == f"docs/runbook.md#{name.lower()}"
+        assert annotations["runbook_url"] == f"docs/reference/runbook.md#{name.lower()}"
     routed = re.findall(r'alertname="(\w+)"', (DEPLOY / "alertmanager" / "alertmanager.yml").read_text())
     assert set(routed) <= alerts.keys()
 

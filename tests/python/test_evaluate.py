@@ -291,5 +291,7 @@ reports.to_pandas()
 
 def test_the_manual(monkeypatch):
     monkeypatch.chdir(ROOT)
-    result = doctest.testfile(str(ROOT / "docs" / "python.md"), module_relative=False, encoding="utf-8")
+    result = doctest.testfile(
+        str(ROOT / "docs" / "reference" / "python.md"), module_relative=False, encoding="utf-8"
+    )
     assert result.attempted and not result.failed

@@ -24,7 +24,7 @@ def reasons(report):
 
 
 def test_the_manual_lists_every_reason():
-    manual = (ROOT / "docs" / "verdicts.md").read_text()
+    manual = (ROOT / "docs" / "reference" / "verdicts.md").read_text()
     assert [code for code in get_args(HoldCode) if f"`{code}`" not in manual] == []
 
 

@@ -1,4 +1,4 @@
-# docs/deploy.md explains these values.
+# docs/tasks/deploy.md explains these values.
 
 # Required: the image that you built from deploy/Dockerfile, with its tag or digest.
 image: ""

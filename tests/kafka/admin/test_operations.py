@@ -164,7 +164,7 @@ def test_an_export_moves_from_sqlite_to_kafka_and_to_other_partitions(site, hist
     site.wait_for_reports(site.evaluate(events), old)
     site.delete_records("events")
 
-    # The steps of docs/operations.md, while the sender goes on with the same topic.
+    # The steps of docs/tasks/upgrade.md, while the sender goes on with the same topic.
     (folder := tmp_path / "new").mkdir()
     with Site(site.address, folder) as new:
         new.env |= {"FLEETVERDICT_PARTITIONS": "7", "FLEETVERDICT_EVENTS_TOPIC": site.topic("events")}

@@ -1,4 +1,4 @@
-"""The rights that docs/operations.md lists are enough, and each one that is missing is named."""
+"""The rights that docs/reference/kafka.md lists are enough, and each one that is missing is named."""
 
 import json
 import re
@@ -17,7 +17,7 @@ from tests.support.site import PATIENCE, Site
 
 def documented():
     """Each right as its role, kind of resource, name after the prefix, and operation."""
-    section = (ROOT / "docs" / "operations.md").read_text().partition("### Least rights")[2]
+    section = (ROOT / "docs" / "reference" / "kafka.md").read_text().partition("## Least rights")[2]
     rows = re.findall(r"^\| (Topic|Group) `fleetverdict(.*?)`.*?\|(.*)\|$", section, re.MULTILINE)
     return {
         (role, kind.upper(), name, operation)

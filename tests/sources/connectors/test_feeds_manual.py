@@ -1,4 +1,4 @@
-"""The commands of docs/feeds.md."""
+"""The commands of docs/reference/feeds.md."""
 
 import re
 import shlex
@@ -11,7 +11,7 @@ from tests.support.feed import feed_server
 from tests.support.inputs import embedded_service, evaluate, has_totals
 from tests.support.paths import ROOT
 
-MANUAL = (ROOT / "docs" / "feeds.md").read_text(encoding="utf-8").replace("\\\n", "")
+MANUAL = (ROOT / "docs" / "reference" / "feeds.md").read_text(encoding="utf-8").replace("\\\n", "")
 EXAMPLES = [
     (shlex.split(command), tuple(map(int, totals)))
     for command, *totals in re.findall(

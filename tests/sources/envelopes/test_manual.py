@@ -1,4 +1,4 @@
-"""The examples of docs/mapping.md."""
+"""The examples of docs/reference/topic-recipes.md."""
 
 import re
 import shlex
@@ -10,7 +10,7 @@ from tests.support.inputs import evaluate
 from tests.support.mapping import Topic
 from tests.support.paths import ROOT
 
-MANUAL = (ROOT / "docs" / "mapping.md").read_text(encoding="utf-8").replace("\\\n", "")
+MANUAL = (ROOT / "docs" / "reference" / "topic-recipes.md").read_text(encoding="utf-8").replace("\\\n", "")
 EXAMPLES = re.findall(
     r"^fleetverdict evaluate (.*)\n# machines: (\d+), hours: (\d+), failures: (\d+)", MANUAL, re.M
 )
