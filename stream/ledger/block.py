@@ -4,7 +4,7 @@ import struct
 import zlib
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, count
+from itertools import chain, compress, count
 from typing import Any
 
 import cramjam
@@ -55,8 +55,8 @@ class Block:
     readings: Integers = field(default_factory=lambda: _NO_READINGS)
     """Four columns: the machine as an index into `names`, the time, the value and the revision."""
     records: list[Record] = field(default_factory=list)
-    encoded: bytes | None = field(default=None, init=False)
-    """The bytes that it was decoded from, which `encode` gives again."""
+    encoded: bytes = field(default=b"", init=False)
+    """Its stored form, once it has been encoded or decoded. It must not change after that."""
 
     def __len__(self) -> int:
         return int(self.readings.shape[1]) + len(self.records)
@@ -97,8 +97,9 @@ class Block:
     def select(self, readings: NDArray[Any] | slice, records: list[Record]) -> "Block":
         """The readings that an index or a mask chooses, with these records."""
         chosen = self.readings[:, readings].copy()
-        used, chosen[0] = np.unique(chosen[0], return_inverse=True)
-        return Block(self.batch, [self.names[index] for index in used.tolist()], chosen, records)
+        used = np.bincount(chosen[0]) > 0
+        chosen[0] = (used.cumsum() - 1)[chosen[0]]
+        return Block(self.batch, list(compress(self.names, used.tolist())), chosen, records)
 
     def thinned(self, interval: int) -> "Block":
         """Without repeats, and without the readings that a ledger would not keep."""
@@ -138,19 +139,22 @@ class Block:
             yield record.event(self.batch)
 
     def encode(self) -> list[bytes]:
-        """The block in pieces of at most `MAX_ENCODED_BYTES`, each a block of its own."""
-        if self.encoded:
-            return [self.encoded]
-        if len(self) <= _MAX_ROWS:
+        """The bytes of its `pieces`."""
+        return [piece.encoded for piece in self.pieces()]
+
+    def pieces(self) -> list["Block"]:
+        """The same events in blocks that are `encoded` in at most `MAX_ENCODED_BYTES` each."""
+        if not self.encoded and len(self) <= _MAX_ROWS:
             body = msgpack.encode((self.batch, self.names, _to_steps(self.readings), self.records))
             body += zlib.crc32(body).to_bytes(4)
             whole = _MAGIC + bytes([FORMAT_VERSION]) + bytes(cramjam.zstd.compress(body, level=1))
-            if len(whole) <= MAX_ENCODED_BYTES:
-                return [whole]
+            self.encoded = whole if len(whole) <= MAX_ENCODED_BYTES else b""
+        if self.encoded:
+            return [self]
         half = len(self) // 2
         spill = max(half - self.readings.shape[1], 0)
         first = self.select(slice(half), self.records[:spill])
-        return first.encode() + self.select(slice(half, None), self.records[spill:]).encode()
+        return first.pieces() + self.select(slice(half, None), self.records[spill:]).pieces()
 
     @classmethod
     def decode(cls, data: bytes) -> "Block":
@@ -170,7 +174,7 @@ class Block:
                 raise ValueError("its checksum is wrong")
             batch, names, steps, records = _decode_body(body[:-4])
             block = cls(batch, names, _from_steps(steps), records)
-            block.encoded = data if data[3] == FORMAT_VERSION else None
+            block.encoded = data if data[3] == FORMAT_VERSION else b""
             return block
         except _DAMAGE as error:
             raise StoredFormatError(f"a stored block of events is damaged: {error}") from None

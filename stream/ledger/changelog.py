@@ -1,4 +1,4 @@
-"""How a ledger is stored: as blocks that are written once, each under a key that is never used again.
+"""Stores a ledger as a changelog of blocks, each written once under a key that is never used again.
 
 The stored state is the merge of all blocks, in any order. A block is deleted only after its content has been
 stored in others. So a writer that has lost the batch without knowing it can repeat evidence, and cannot
@@ -9,12 +9,17 @@ import uuid
 import zlib
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from stream.ledger.block import Block
 from stream.ledger.ledger import Ledger
+from stream.ledger.records import Record
+from stream.ledger.units import NEVER, Integers
 
 _SMALL_BYTES = 2_000
 _SMALL_BLOCKS = 40
-_MOST_UNMERGED = 24
+_MOST_UNMERGED_ROWS = 50_000
+_MOST_UNMERGED_BLOCKS = 200
 _WASTE = 1.5
 """All is stored anew once replaced rows have made the store so many times too large."""
 
@@ -35,15 +40,26 @@ class Writes:
 
 
 class LedgerChangelog:
-    """Knows which blocks of one ledger are stored, and what is still to be written."""
+    """Takes blocks into one ledger, and knows which are stored and what is still to be written.
+
+    Merging readings costs little more for many than for few. So they wait, and are merged together by `settle`.
+    """
 
     def __init__(self, ledger: Ledger) -> None:
         self.store_again = False
         """Set it to have the next `flush` store the whole ledger anew."""
         self.ledger = ledger
-        """It may lack some blocks until `settle`."""
-        self._pending: list[Block] = []
-        self._unmerged: list[Block] = []
+        """It may lack readings until `settle`."""
+        self.unmerged_rows = 0
+        self.oldest_new = NEVER
+        """The time of the earliest new event that has been merged since this was last set to NEVER."""
+        self._unmerged: list[Integers] = []
+        self._restored_rows = 0
+        """So many of the unmerged readings, from the first, were restored and are therefore no news."""
+        self._received: list[Block] = []
+        """The blocks that are not stored yet and whose readings are the last of the unmerged."""
+        self._new: list[Block] = []
+        """What was new in the blocks that are merged and not stored yet."""
         self._stored_rows = 0
         self._rewrite_at = _WASTE
         self._large: list[str] = []
@@ -51,61 +67,83 @@ class LedgerChangelog:
         # Batches that get events in step must not all fold their small blocks in the same checkpoint.
         self._most_small = _SMALL_BLOCKS + zlib.crc32(ledger.batch.encode()) % _SMALL_BLOCKS
 
-    def restore(self, key: str, value: bytes) -> int:
-        """Take a stored block, and return its rows. It is in the ledger after `settle`."""
+    def restore(self, key: str, value: bytes) -> None:
+        """Take back a stored block."""
         block = Block.decode(value)
-        self._unmerged.append(block)
+        if self.unmerged_rows > self._restored_rows or self._received:
+            self.settle()
+        self._take(block)
+        self._restored_rows = self.unmerged_rows
         self._stored_rows += len(block)
         self._remember(key, value)
-        return len(block)
+        self._settle_if_full()
+
+    def receive(self, block: Block) -> list[Record]:
+        """Take a block that has arrived. Returns the new ones among its events other than readings."""
+        records = self._take(block)
+        self.oldest_new = min([self.oldest_new, *(each.time for each in records)])
+        self._received.append(
+            block if len(records) == len(block.records) else replace(block, records=records)
+        )
+        self._settle_if_full()
+        return records
 
     def settle(self) -> Ledger:
-        """Merge the blocks that wait, all at once, so that each machine is visited once."""
+        """Merge the readings that wait. Repeats among them are left out of what is still to be stored."""
         if self._unmerged:
-            blocks, self._unmerged = self._unmerged, []
-            self.ledger.merge(Block.joined(blocks))
+            readings = np.concatenate(self._unmerged, axis=1)
+            is_new = self.ledger.merge_readings(readings)
+            is_new[: self._restored_rows] = False
+            self.oldest_new = int(readings[1].min(where=is_new, initial=self.oldest_new))
+            start = len(is_new) - sum(block.readings.shape[1] for block in self._received)
+            for block in self._received:
+                own = is_new[start : (start := start + block.readings.shape[1])]
+                self._new.append(block if own.all() else block.select(own, block.records))
+            self._unmerged, self._received, self.unmerged_rows, self._restored_rows = [], [], 0, 0
         return self.ledger
 
-    def merge(self, block: Block, *, lazily: bool = False) -> Block:
-        """Merge a block, and return what was new in it.
-
-        Args:
-            lazily: readings of known machines may wait for `settle`. They are taken for new, and are stored.
-        """
-        ledger = self.ledger
-        if lazily and len(self._unmerged) < _MOST_UNMERGED and ledger.machines.keys() >= set(block.names):
-            self._unmerged.append(replace(block, records=[]))
-            fresh = replace(block, records=ledger.merge(Block(block.batch, records=block.records)).records)
-        else:
-            fresh = self.settle().merge(block)
-        if fresh:
-            self._pending.append(fresh)
-        return fresh
-
     def flush(self, writes: Writes) -> None:
-        """Add what makes the stored state equal the ledger. The cost follows the new rows alone."""
-        ledger, blocks = self.ledger, self._pending
+        """Add what makes the stored state equal all that was received. The cost follows the new rows alone."""
+        ledger, blocks = self.ledger, list(filter(None, self._new + self._received))
+        self._new, self._received = [], []
         if not blocks and not self.store_again:
             return
-        self._pending = []
-        rows = ledger.rows + sum(map(len, self._unmerged))
-        if self.store_again or self._stored_rows > self._rewrite_at * rows + 256:
+        if (
+            self.store_again
+            or self._stored_rows > self._rewrite_at * (ledger.rows + self.unmerged_rows) + 256
+        ):
             writes.delete += self.stored_keys()
             self._large, self._small, self._stored_rows, self.store_again = [], {}, 0, False
             for whole in self.settle().blocks():
                 self._store(whole, writes)
             self._rewrite_at = _WASTE * max(self._stored_rows / max(ledger.rows, 1), 1)
             return
+        small = []
+        for block in blocks:
+            if len(block.encoded) >= _SMALL_BYTES:
+                self._store(block, writes)
+            else:
+                small.append(block)
         if len(self._small) >= self._most_small:
-            small = [Block.decode(value) for value in self._small.values()]
-            self._stored_rows -= sum(map(len, small))
-            blocks += small
+            folded = [Block.decode(value) for value in self._small.values()]
+            self._stored_rows -= sum(map(len, folded))
+            small += folded
             writes.delete += self._small
             self._small = {}
-        self._store(blocks[0] if len(blocks) == 1 else Block.joined(blocks).thinned(ledger.interval), writes)
+        if small:
+            self._store(small[0] if len(small) == 1 else Block.joined(small).thinned(ledger.interval), writes)
 
     def stored_keys(self) -> list[str]:
         return [*self._large, *self._small]
+
+    def _take(self, block: Block) -> list[Record]:
+        self._unmerged.append(self.ledger.numbered(block))
+        self.unmerged_rows += block.readings.shape[1]
+        return self.ledger.merge_records(block.records)
+
+    def _settle_if_full(self) -> None:
+        if self.unmerged_rows >= _MOST_UNMERGED_ROWS or len(self._unmerged) >= _MOST_UNMERGED_BLOCKS:
+            self.settle()
 
     def _store(self, block: Block, writes: Writes) -> None:
         self._stored_rows += len(block)

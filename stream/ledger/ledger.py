@@ -58,14 +58,34 @@ class Ledger:
         self._corrected: dict[int, dict[int, MachineLog]] = {}
         """By group and slot, the machines with a reading that was revised, withdrawn or entered by hand."""
 
-    def merge(self, block: Block) -> Block:
-        """Add a block's events, and return those that were new."""
-        is_new = self._merge_readings(block) if block.readings.size else np.ones(0, bool)
-        records = self._merge_records(block.records) if block.records else []
-        if not is_new.all():
-            return block.select(is_new, records)
-        is_whole = len(records) == len(block.records)
-        return block if is_whole else Block(block.batch, block.names, block.readings, records)
+    def merge(self, block: Block) -> None:
+        """Add a block's events."""
+        self.merge_readings(self.numbered(block))
+        self.merge_records(block.records)
+
+    def numbered(self, block: Block) -> Integers:
+        """A block's readings with each machine as its row. New machines are added."""
+        try:
+            rows = np.fromiter(map(self.machines.__getitem__, block.names), np.int64, len(block.names))
+        except KeyError:
+            self._add_machines(block.names)
+            return self.numbered(block)
+        readings = block.readings.copy()
+        readings[0] = rows[readings[0]]
+        return readings
+
+    def merge_readings(self, readings: Integers) -> Marks:
+        """Add readings that are `numbered`, and mark those that were new."""
+        needed = np.empty(readings.shape[1], bool)
+        if readings.size:
+            order = by_machine_and_time(*readings[:2])
+            rows, times, values, revisions = readings.take(order, axis=1)
+            times = np.minimum(np.maximum(times, -LATEST), LATEST)
+            for group, part, slots in by_group(rows):
+                needed[order[part]] = self._merge_group(
+                    group, slots, times[part], values[part], revisions[part]
+                )
+        return needed
 
     @property
     def has_evidence(self) -> bool:
@@ -153,17 +173,6 @@ class Ledger:
             if log.contests or log.by_hand:
                 self._corrected.setdefault(group, {})[slot] = log
 
-    def _merge_readings(self, block: Block) -> Marks:
-        """Returns which of them were needed."""
-        self._add_machines(block.names)
-        rows = np.fromiter(map(self.machines.__getitem__, block.names), np.int64)[block.readings[0]]
-        order = by_machine_and_time(rows, block.readings[1])
-        times, values, revisions = block.readings[1:].take(order, axis=1)
-        times, needed = np.minimum(np.maximum(times, -LATEST), LATEST), np.empty(len(order), bool)
-        for group, part, slots in by_group(rows[order]):
-            needed[order[part]] = self._merge_group(group, slots, times[part], values[part], revisions[part])
-        return needed
-
     def _merge_group(
         self, group: int, slots: Integers, times: Integers, values: Integers, revisions: Integers
     ) -> Marks:
@@ -244,7 +253,8 @@ class Ledger:
             self._touch(log, before.time if before else spare.time)
         return True
 
-    def _merge_records(self, records: list[Record]) -> list[Record]:
+    def merge_records(self, records: list[Record]) -> list[Record]:
+        """Add events other than plain readings, and return those that were new."""
         fresh = []
         earlier: dict[tuple[MachineLog, Hashable], Sequence[Record]] = {}
         for sent in records:

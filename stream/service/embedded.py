@@ -1,8 +1,7 @@
-"""The service with no broker: events come by POST, and the state lives in SQLite."""
+"""Runs the service without a broker: events come by POST, and the state lives in SQLite."""
 
 import asyncio
 import logging
-import signal
 import time
 from collections.abc import AsyncIterator, Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -12,9 +11,8 @@ from uuid import uuid4
 
 from stream.config.file import Config
 from stream.config.service import ServiceSettings
-from stream.errors import FleetverdictError, InputError, InvalidEventError
-from stream.events import Event, RefusedRecord, dump_event, parse_event
-from stream.ledger.refused_records import refusal_in
+from stream.errors import FleetverdictError, InputError
+from stream.events import Event, RefusedRecord
 from stream.ledger.router import Router
 from stream.ledger.unassigned_refusals import key_of, new_notes
 from stream.metrics.counters import Counters
@@ -22,23 +20,24 @@ from stream.notify.dispatcher import Dispatcher
 from stream.notify.notifier import Notification, Notifier
 from stream.report.alert import Alert
 from stream.report.batch import Summary
-from stream.report.dead_letter import LONGEST_BYTES, DeadLetter, Origin
+from stream.report.dead_letter import DeadLetter
 from stream.report.wording import some_of
+from stream.service.judging import Heartbeat, judge_waiting, note_delivered
+from stream.service.lifecycle import serve_until_stopped
+from stream.service.posted_lines import LINES_AT_ONCE, Lines, Rejected, route_lines, take_in_parts
 from stream.service.sqlite_store import SqliteStore, Transaction, open_store
 from stream.verdicts.added_plans import PlansInForce
 from stream.verdicts.fleet import Fleet
 from stream.web.backend import Companion, Health, Peer, Receipt
 from stream.web.links import batch_path
-from stream.web.server import serving
 
 _log = logging.getLogger(__name__)
 _TICK_SECONDS = 0.1
 _STUCK_SECONDS = 60
-_LINES_PER_TURN = 5_000
 
 
 class EmbeddedService:
-    """A `Backend` that owns every batch."""
+    """The `Service` that owns every batch."""
 
     def __init__(self, config: Config, store: SqliteStore, notifier: Notifier | None = None) -> None:
         self._plans = PlansInForce(config, store.added_batches())
@@ -51,13 +50,13 @@ class EmbeddedService:
         """Fails with an unexpected error of a request, after which the state in memory cannot be trusted."""
         self._store = store
         self._router = Router(self.config)
-        self._recovered = asyncio.Event()
+        self.recovered = asyncio.Event()
         self._store_lock = asyncio.Lock()
         self._unstored = Transaction()
         self._letters: list[DeadLetter] = []
         self._unplaced_to_store: list[RefusedRecord] = []
         self._store_error: str | None = None
-        self._progress_at = time.monotonic()
+        self._heartbeat = Heartbeat()
         self._requests = 0
         self._forgettings = store.forgettings()
         self._unplaced = store.unplaced()
@@ -69,7 +68,7 @@ class EmbeddedService:
         outbox = store.outbox()
         self._numbers = count(outbox[-1].number + 1 if outbox else 1)
         self._unposted = outbox
-        """The courier gets these once they are stored."""
+        """The dispatcher gets these once they are stored."""
 
     @property
     def config(self) -> Config:
@@ -77,14 +76,14 @@ class EmbeddedService:
 
     @property
     def added_batches(self) -> Collection[str]:
-        return self._plans.added.keys() - self._plans.file.batches.keys()
+        return self._plans.editable
 
     def health(self) -> Health:
         if self._store_error:
             return Health(False, False, self._store_error)
-        if time.monotonic() - self._progress_at > _STUCK_SECONDS:
+        if self._heartbeat.idle_seconds > _STUCK_SECONDS:
             return Health(False, False, f"no progress for over {_STUCK_SECONDS} s")
-        return Health(True, True) if self._recovered.is_set() else Health(True, False, "reading the store")
+        return Health(True, True) if self.recovered.is_set() else Health(True, False, "reading the store")
 
     def other_summaries(self) -> Mapping[str, Summary]:
         return {}
@@ -99,19 +98,14 @@ class EmbeddedService:
         async with self._store_lock:
             return self._store.dead_letters(after, limit)
 
-    async def submit(self, lines: Sequence[tuple[int, bytes]]) -> Receipt:
-        await self._recovered.wait()
-        refused: list[tuple[int | None, str]] = []
+    async def submit(self, lines: Lines) -> Receipt:
+        await self.recovered.wait()
         self._requests += 1
         try:
             # While the store fails, more requests must not pile up in memory.
             if self._store_error:
                 await asyncio.shield(self.checkpoint())
-            for start in range(0, len(lines), _LINES_PER_TURN):
-                refused += self._take(lines[start : start + _LINES_PER_TURN])
-                if len(self._letters) >= _LINES_PER_TURN:
-                    await asyncio.shield(self.checkpoint(backlog=True))
-                await self._yield()
+            receipt = await take_in_parts(lines, self._take, self.counters)
             # A sender that hangs up must not interrupt a write.
             await asyncio.shield(self.checkpoint(self._requests > 1))
         except FleetverdictError:
@@ -122,23 +116,22 @@ class EmbeddedService:
             raise
         finally:
             self._requests -= 1
-        return Receipt(len(lines) - len(refused), refused)
+        return receipt
 
     async def reconfigure(self, config: Config) -> None:
-        await self._recovered.wait()
+        await self.recovered.wait()
         async with self._store_lock:
             self._take_up(await asyncio.to_thread(PlansInForce, config, self._plans.added))
-        with suppress(FleetverdictError):
-            await asyncio.shield(self.checkpoint())
+        await asyncio.shield(self._try_checkpoint())
 
     async def add_batch(self, name: str, keys: Mapping[str, Any]) -> None:
-        await self._recovered.wait()
+        await self.recovered.wait()
         async with self._store_lock:
             self._take_up(await asyncio.to_thread(self._plans.with_batch, name, keys))
         await asyncio.shield(self.checkpoint())
 
     async def forget(self, batch: str) -> None:
-        await self._recovered.wait()
+        await self.recovered.wait()
         # If an earlier removal is still not stored, its batch must not pass for gone.
         await asyncio.shield(self.checkpoint())
         async with self._store_lock:
@@ -151,7 +144,7 @@ class EmbeddedService:
         await asyncio.shield(self.checkpoint())
 
     async def export(self, batch: str | None) -> AsyncIterator[Iterator[Event]]:
-        await self._recovered.wait()
+        await self.recovered.wait()
         if batch is not None:
             self._require(batch)
         for name in sorted(self.fleet.batches()) if batch is None else [batch]:
@@ -161,18 +154,25 @@ class EmbeddedService:
         if batch is None:
             yield iter(list(self._unplaced.values()))
 
+    async def run(self, url: str, public_url: str) -> None:
+        self.url = public_url
+        await self.recover()
+        while not self.crash.done():
+            await asyncio.wait([self.crash], timeout=_TICK_SECONDS)
+            # This releases held alerts, and tries a failed write again. `health` reports the failure.
+            if not self._requests and not self.crash.done():
+                await asyncio.shield(self._try_checkpoint())
+        self.crash.result()
+
+    async def drain(self) -> None:
+        await self.recovered.wait()
+
     async def recover(self) -> None:
         for batch, key, value in self._store.entries():
             self.fleet.restore(batch, key, value)
-            await self._yield()
+            await self._heartbeat.step()
         await self.checkpoint()
-        self._recovered.set()
-
-    async def tick(self) -> None:
-        """Release held alerts, and try a failed write again. `health` reports the failure."""
-        if not self._requests:
-            with suppress(FleetverdictError):
-                await self.checkpoint()
+        self.recovered.set()
 
     async def stop(self) -> None:
         async with self._store_lock:
@@ -182,16 +182,9 @@ class EmbeddedService:
     async def checkpoint(self, backlog: bool = False) -> None:
         """Judge, and store all that has been merged. Requests that wait here together share one write."""
         async with self._store_lock:
-            names = self.fleet.waiting()
-            for start in range(0, len(names), 50):
-                self.fleet.judge(time.time(), backlog=backlog, only=names[start : start + 50])
-                await self._yield()
+            await judge_waiting(self.fleet, self._heartbeat, backlog=backlog)
             # The API serves alerts from the stored memory, so storing them is delivering them.
-            alerts = self.fleet.undelivered()
-            self.fleet.mark_delivered(alerts)
-            self.counters.alerts += len(alerts)
-            for alert in alerts:
-                _log.info("Alert, %s, %s: %s", alert.data.batch, alert.data.status, alert.data.sentence)
+            note_delivered(self.fleet, alerts := self.fleet.undelivered(), self.counters)
             self._queue_notifications(alerts)
             self._unstored.entries += self.fleet.take_writes()
             self._unstored.letters += self._letters
@@ -213,7 +206,11 @@ class EmbeddedService:
             for notification in self._unposted:
                 self._dispatcher.add(notification)
             self._unposted = []
-            self._progress_at = time.monotonic()
+            self._heartbeat.beat()
+
+    async def _try_checkpoint(self) -> None:
+        with suppress(FleetverdictError):
+            await self.checkpoint()
 
     def _queue_notifications(self, alerts: Sequence[Alert]) -> None:
         raised = [
@@ -236,35 +233,26 @@ class EmbeddedService:
             others = f"there are {some_of(sorted(names))}" if names else "there is none"
             raise InputError(f"no evidence is kept of a batch {batch!r}; {others}")
 
-    def _take(self, lines: Sequence[tuple[int, bytes]]) -> list[tuple[int | None, str]]:
-        letters = []
-        for index in self._router.add_json([line for _, line in lines]):
-            number, line = lines[index]
-            try:
-                self._router.add(parse_event(line))
-            except InvalidEventError as error:
-                letter_of = DeadLetter.of_start if len(line) > LONGEST_BYTES else DeadLetter.of
-                letters.append(letter_of(line, str(error), Origin(line=number)))
-                if note := refusal_in(line, str(error)):
-                    self._router.add(note)
-        now = self.counters.last_event_at = time.time()
-        unplaced = self._router.take_unplaced()
-        for block in self._router.take():
-            for refusal in self.fleet.merge(block, now, self._forgettings):
-                letters.append(DeadLetter.of(dump_event(refusal.event), refusal.reason, Origin()))
-                unplaced += filter(None, [refusal.note])
-        unplaced = new_notes(unplaced, self._unplaced)
+    async def _take(self, lines: Lines) -> list[DeadLetter]:
+        router = self._router
+        others = router.add_json([line for _, line in lines])
+        _, (letters, notes) = route_lines(router, map(lines.__getitem__, others))
+        for note in notes:
+            router.add(note)
+        refusals = [each for block in router.take() for each in self.fleet.merge(block, self._forgettings)]
+        limited = Rejected.by_limits(refusals)
+        letters += limited.letters
+        unplaced = new_notes(router.take_unplaced() + limited.notes, self._unplaced)
         self._unplaced |= {key_of(note): note for note in unplaced}
         self.fleet.add_unplaced(unplaced)
         self._unplaced_to_store += unplaced
         self._letters += letters
         self.counters.events += len(lines) - len(letters)
-        self.counters.dead_letters += len(letters)
-        return [(letter.origin.line, letter.reason) for letter in letters]
-
-    async def _yield(self) -> None:
-        self._progress_at = time.monotonic()
-        await asyncio.sleep(0)
+        self.counters.last_event_at = time.time()
+        if len(self._letters) >= LINES_AT_ONCE:
+            await asyncio.shield(self.checkpoint(backlog=True))
+        await self._heartbeat.step()
+        return letters
 
 
 def run_service(
@@ -277,24 +265,8 @@ def run_service(
     """Serve until SIGTERM or SIGINT. ``on_ready`` gets the URL once the stored state is read."""
 
     async def serve(store: SqliteStore) -> None:
-        service, stop = EmbeddedService(config, store, notifier), asyncio.Event()
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda *_: stop.set())
-        async with serving(service, settings, config.limits) as url:
-            service.url = (settings.advertised_url or url).rstrip("/")
-            await service.recover()
-            on_ready(url)
-            jobs = [asyncio.create_task(companion(service, url)) for companion in companions]
-            while not stop.is_set():
-                # These end only with an error.
-                done, _ = await asyncio.wait(
-                    [service.crash, *jobs], timeout=_TICK_SECONDS, return_when=asyncio.FIRST_COMPLETED
-                )
-                if done:
-                    done.pop().result()
-                await service.tick()
-            for job in jobs:
-                job.cancel()
+        service = EmbeddedService(config, store, notifier)
+        await serve_until_stopped(service, settings, on_ready, companions)
         await service.stop()
 
     with open_store(settings.data_dir) as store:

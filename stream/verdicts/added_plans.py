@@ -1,6 +1,6 @@
 """A service's configuration: that of its file, and the batches that were added on its pages."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from stream.config.file import Config
@@ -30,6 +30,11 @@ class PlansInForce:
                     f"{error}. Batch {name!r} was added on the pages; "
                     "a table for it in the configuration file would hold instead"
                 ) from None
+
+    @property
+    def editable(self) -> Collection[str]:
+        """The added batches that the file does not overrule."""
+        return self.added.keys() - self.file.batches.keys()
 
     def with_batch(self, name: str, keys: Mapping[str, Any]) -> "PlansInForce":
         """These plans and one more, in place of an added one of that name.

@@ -25,23 +25,23 @@ from stream.verdicts.sprt_status import SprtStatus
 
 
 class Assessment:
-    """Follows one ledger. A new one on the same ledger's blocks gives the identical result."""
+    """The incremental judgement of one ledger. A new one on the same blocks gives the identical result."""
 
     def __init__(self, ledger: Ledger, plan: BatchPlan) -> None:
         self._batch = ledger.batch
-        self._plan = plan
+        self.plan = plan
         self.design = design_plan(plan)
-        self._norm = Norm(plan)
-        self._timeline = Timeline(ledger, CountingRules.of(plan), self._norm.scale)
-        self._test = Sprt(self.design, plan, self._norm, self._timeline)
-        self._drift = DriftMonitor(plan, self._norm, self._timeline)
+        self.norm = Norm(plan)
+        self._timeline = Timeline(ledger, CountingRules.of(plan), self.norm.scale)
+        self._test = Sprt(self.design, plan, self.norm, self._timeline)
+        self.drift = DriftMonitor(plan, self.norm, self._timeline)
         self._counts: Counter[Scope] = Counter()
         self._walk = SprtPath()
         self._covered: list[Covers | None] = []
 
     def update(self) -> VerdictSnapshot:
         """The verdicts on all that the ledger holds now."""
-        timeline, plan, norm = self._timeline, self._plan, self._norm
+        timeline, plan, norm = self._timeline, self.plan, self.norm
         same_until, gone, come = timeline.update()
         if gone or come or same_until == -NEVER:
             self._counts = (
@@ -54,7 +54,7 @@ class Assessment:
         if walk is not self._walk:
             self._walk, self._covered = walk, []
         test = SprtStatus(self.design, walk, holds, frozen, plan, norm, self._covered)
-        drift, settled = self._drift.update(same_until, frozen.dated)
+        drift, settled = self.drift.update(same_until, frozen.dated)
         linear, squared = timeline.normed_ages if norm.scale.curved else (timeline.operated, 0)
         tally = Tally(self._counts, Moments.of(linear, squared / 60_000**2))
         return VerdictSnapshot(

@@ -24,10 +24,10 @@ class DriftMonitor:
     """Follows a timeline."""
 
     def __init__(self, plan: BatchPlan, norm: Norm, timeline: Timeline) -> None:
-        self._threshold = cusum_threshold(plan.ratio, plan.drift_false_alarm_interval)
+        self.threshold = cusum_threshold(plan.ratio, plan.drift_false_alarm_interval)
         self._norm = norm
         self._timeline = timeline
-        self._sum = DriftCusum(plan.ratio, self._threshold)
+        self._sum = DriftCusum(plan.ratio, self.threshold)
         self._marked_until = -NEVER
         self._state: tuple[Drift, Settled] | None = None
         self._times: list[int] = []
@@ -57,7 +57,7 @@ class DriftMonitor:
     def _judge(self, times: list[int], dated: bool) -> tuple[Drift, Settled]:
         timeline, norm = self._timeline, self._norm
         if times[0] == -NEVER:
-            return Drift(alarm=False, since=None, statistic=0, threshold=self._threshold), Settled()
+            return Drift(alarm=False, since=None, statistic=0, threshold=self.threshold), Settled()
         self._mark_until(times[-1])
         totals = timeline.normed.at(times, remember=True) + timeline.credit(timeline.normed, times)
         marks = [self._sum.after(timeline.failures.until(time)) for time in times]
@@ -70,9 +70,9 @@ class DriftMonitor:
             marks[0].raised_by,
         )
         if not state.alarm and marks[-1].raised_by > raised_by:
-            state, raised_by = CusumState(self._threshold, True), marks[-1].raised_by
+            state, raised_by = CusumState(self.threshold, True), marks[-1].raised_by
         since = to_datetime(timeline.failures.stands[raised_by]) if state.alarm and dated else None
-        drift = Drift(alarm=state.alarm, since=since, statistic=state.statistic, threshold=self._threshold)
+        drift = Drift(alarm=state.alarm, since=since, statistic=state.statistic, threshold=self.threshold)
         return drift, next(
             (each for each in settled if norm.is_above(each.failures, each.moments)), settled[0]
         )

@@ -1,4 +1,4 @@
-"""The core that both services wrap: all the batches that one process owns.
+"""Holds all the batches that one process owns. It is the core that both services wrap.
 
 A service repeats these steps, in this order:
 
@@ -15,7 +15,8 @@ A `Fleet` belongs to one thread. The snapshots, summaries and alerts that it han
 import logging
 import time
 import uuid
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections import OrderedDict
+from collections.abc import Collection, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from math import inf
 from operator import attrgetter
@@ -27,7 +28,6 @@ from stream.events import Event, Gap, RefusedRecord
 from stream.ledger.block import Block
 from stream.ledger.changelog import Writes
 from stream.ledger.limits import Refusal
-from stream.ledger.records import Record
 from stream.ledger.router import Router
 from stream.ledger.unassigned_refusals import UnassignedRefusals
 from stream.report.alert import Alert, Rule, Status
@@ -39,7 +39,7 @@ from stream.verdicts.snapshot import VerdictSnapshot
 
 _log = logging.getLogger(__name__)
 _SUMMARISER = ThreadPoolExecutor(1, "summaries")
-_RESTORED_AT_ONCE = 1_000_000
+_MOST_UNMERGED_ROWS = 4_000_000
 _HEAD_START_SECONDS = 30
 
 
@@ -68,7 +68,7 @@ def check_plans(config: Config) -> dict[str, BatchPlan]:
 
 
 class Fleet:
-    """Times are wall-clock seconds since the epoch. They pace the alerts, and never touch a report."""
+    """The batches of one process. Times are wall-clock seconds, which pace alerts and never touch a report."""
 
     def __init__(self, config: Config) -> None:
         self.snapshots: dict[str, VerdictSnapshot] = {}
@@ -87,14 +87,15 @@ class Fleet:
         """The one large batch whose summary is being made in a thread, if there is one."""
         self._farewells: list[Alert] = []
         self._deletions: list[Writes] = []
-        self._restored_rows = 0
+        self._unmerged: OrderedDict[str, int] = OrderedDict()
+        """By batch, the readings that may wait to be merged. The one that has waited longest is first."""
+        self._unmerged_rows = 0
 
-    def merge(self, block: Block, now: float, life: int = 0, *, lazily: bool = False) -> list[Refusal]:
+    def merge(self, block: Block, epoch: int = 0) -> list[Refusal]:
         """Take new events. Returns those that a limit refuses.
 
         Args:
-            life: differs after each time that the batch was forgotten, so that its alerts get new ids.
-            lazily: a batch that waits for its turn to be judged may put its readings off until then.
+            epoch: differs after each time that the batch was deleted, so that its alerts get new ids.
         """
         limit = self._config.limits.batches
         if (
@@ -105,8 +106,10 @@ class Fleet:
             reason = f"there are {limit:,} batches already (limits.batches)"
             return [Refusal(event, reason) for event in block.events()]
         if block.batch not in self._batches:
-            self._batch(block.batch).alerts.life = life
-        return self._batch(block.batch).merge(block, now, lazily=lazily)
+            self._batch(block.batch).alerts.life = epoch
+        refusals = self._batch(block.batch).merge(block)
+        self._bound_unmerged(block.batch)
+        return refusals
 
     @property
     def unplaced_count(self) -> int:
@@ -126,11 +129,8 @@ class Fleet:
         Raises:
             StoredFormatError: if the entry is damaged or of a newer version.
         """
-        self._restored_rows += self._batch(batch).restore(key, value)
-        if self._restored_rows > _RESTORED_AT_ONCE:
-            self._restored_rows = 0
-            for each in self._batches.values():
-                each.settle()
+        self._batch(batch).restore(key, value)
+        self._bound_unmerged(batch)
 
     def drop(self, batch: str) -> None:
         """Forget a batch that another process now owns."""
@@ -194,22 +194,22 @@ class Fleet:
     def batches(self) -> list[str]:
         return list(self._batches)
 
-    def is_urgent(self, batch: str, coming: Sequence[Record]) -> bool:
-        """Whether a batch may be rejected with these events. Of another process's, any record may do that."""
-        return self._batches[batch].may_be_rejected(coming) if batch in self._batches else bool(coming)
-
-    def waiting(self, *, urgent_only: bool = False) -> list[str]:
-        """The batches to judge, the longest unjudged first. Those that may be rejected get a head start.
+    def waiting(self) -> list[str]:
+        """The batches to judge, the longest unjudged first. Those that may raise an alert get a head start.
 
         Among equals, as new batches are, the small ones go first, since they hold the others up least.
-        With ``urgent_only``, those that cannot be rejected are left out.
         """
         turns = [
-            (self._judged_at[name] - _HEAD_START_SECONDS * urgent, not urgent, batch.size, name)
+            (
+                self._judged_at[name] - _HEAD_START_SECONDS * batch.may_alert,
+                not batch.may_alert,
+                batch.size,
+                name,
+            )
             for name, batch in self._active.items()
-            if batch.needs_judging and ((urgent := batch.may_be_rejected()) or not urgent_only)
+            if batch.needs_judging
         ]
-        return [name for *_, name in sorted(turns)]
+        return [turn[-1] for turn in sorted(turns)]
 
     def judge(self, now: float, *, backlog: bool = False, only: Iterable[str] | None = None) -> list[str]:
         """Bring verdicts and alerts up to date, and name the batches that changed.
@@ -294,6 +294,16 @@ class Fleet:
             elif not self._summarising:
                 self._summarising[name] = snapshot, _SUMMARISER.submit(attrgetter("summary"), snapshot)
         return dict(self._summaries)
+
+    def _bound_unmerged(self, name: str) -> None:
+        rows = self._batches[name].unmerged_rows
+        self._unmerged_rows += rows - self._unmerged.get(name, 0)
+        self._unmerged[name] = rows
+        while self._unmerged_rows > _MOST_UNMERGED_ROWS:
+            oldest, rows = self._unmerged.popitem(last=False)
+            self._unmerged_rows -= rows
+            if oldest in self._batches:
+                self._batches[oldest].settle()
 
     def _batch(self, name: str) -> Batch:
         """For a change to it."""

@@ -182,7 +182,7 @@ def test_a_batch_without_a_plan_loses_its_verdict_and_keeps_its_evidence(site, t
 
 
 def test_stored_blocks_are_trimmed(site, two_machines):
-    quick = {"state.topic_monitor._TRIM_SECONDS": 0.5, "processing.scheduler._BOOKMARK_SECONDS": 0.5}
+    quick = {"state.topic_monitor._TRIM_SECONDS": 0.5, "processing.scheduler._BACKUP_SECONDS": 0.5}
     site.create("events")
     site.send(two_machines)
     worker = site.start(constants=quick)

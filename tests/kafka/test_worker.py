@@ -14,15 +14,23 @@ from stream.config.service import ServiceSettings
 from stream.errors import FleetverdictError
 from stream.kafka.client.connection import persistently
 from stream.kafka.client.faust_app import Assignment, Fetch
-from stream.kafka.processing.assignment import ActiveAssignment, Parts
+from stream.kafka.processing.assignment import ActiveAssignment, Membership
+from stream.kafka.processing.checkpoint import Checkpointer
+from stream.kafka.processing.input_filter import InputFilter
+from stream.kafka.processing.live_plans import LivePlans
 from stream.kafka.processing.offset_tracker import OffsetTracker
+from stream.kafka.processing.pipeline import Pipeline
+from stream.kafka.processing.poison_records import PoisonRecords
 from stream.kafka.processing.repartition import Repartitioner
 from stream.kafka.processing.verdict_cache import VerdictCache
+from stream.kafka.processing.verdict_topics import VerdictTopics
+from stream.kafka.state.changelog import Changelog
 from stream.kafka.state.control_records import AddedPlan, Position
 from stream.kafka.state.control_topic import ControlTopic
 from stream.kafka.topics import Partition, Topics
 from stream.kafka.worker import Worker
-from stream.verdicts.added_plans import PlansInForce
+from stream.metrics.counters import Counters
+from stream.service.judging import Heartbeat
 from stream.verdicts.fleet import Fleet
 from tests.support.core import configure, daily
 
@@ -39,46 +47,48 @@ class Bench:
 
     is_fresh = True
 
-    def __init__(self, refused=None, is_member=True):
+    def __init__(self, refused=None, is_member=True, config=CONFIG):
         self.steps, self.positions, self.news = [], {}, []
-        self.lease = Assignment(1, frozenset({EVENTS, BLOCKS}))
-        self.parts = Parts(
-            plans=PlansInForce(CONFIG, {}),
-            settings=SETTINGS,
-            options={},
-            topics=TOPICS,
-            inputs=None,
-            app=self,
-            writer=self,
-            cluster=None,
-            notes=ControlTopic({}, TOPICS, self),
-            board=VerdictCache(TOPICS, lambda _: ()),
-            fleet=Fleet(CONFIG),
+        self.assignment = Assignment(1, frozenset({EVENTS, BLOCKS}))
+        self.fleet, self.counters, self.poison = Fleet(config), Counters(), PoisonRecords()
+        self.config, self.membership, self.shard_count = config, Membership(self.rejoin), 1
+        self.control, self.output = ControlTopic({}, TOPICS, self), VerdictTopics(TOPICS, self, lambda _: ())
+        fleet, counters, membership = self.fleet, self.counters, self.membership
+        plans = LivePlans(config, self.control, fleet, membership)
+        pipeline = Pipeline(TOPICS, self, self.control, self, membership, plans, fleet, counters)
+        changelog = Changelog({}, TOPICS, self)
+        checkpointer = Checkpointer(
+            membership, pipeline, fleet, changelog, self.commit_positions, self.output, counters
         )
-        self.worker = Worker(self.parts, recovery=self, lookout=self)
+        self.worker = Worker(
+            membership, self, pipeline, checkpointer, self, self.control, fleet, Heartbeat(), counters
+        )
         self._refused, self._is_member = refused, is_member
         self._ends, self._deliveries = Counter(), []
         self.blocks_return = asyncio.Event()
         self.blocks_return.set()
 
     async def take(self, events):
-        await self.worker.on_assigned(self.lease)
-        while self.lease.next_offsets is None:
+        await self.worker.on_assigned(self.assignment)
+        while self.assignment.next_offsets is None:
             await asyncio.sleep(0)
         await self.worker.route(
             self._fetch(EVENTS, [b"garbage", *(json.dumps(each).encode() for each in events)])
         )
 
-    async def run(self, lease):
-        ids = {each.topic: "id" for each in lease.partitions}
-        progress = OffsetTracker(TOPICS, dict.fromkeys(lease.partitions, Position(topic_id="id", offset=0)))
-        return ActiveAssignment(
-            lease, frozenset({0}), progress, self.parts.sieve(ids, self.parts.counters), ids, {}, {}
+    async def run(self, assignment):
+        ids = {each.topic: "id" for each in assignment.partitions}
+        progress = OffsetTracker(
+            TOPICS, dict.fromkeys(assignment.partitions, Position(topic_id="id", offset=0))
         )
+        input_filter = InputFilter(
+            lambda: Repartitioner(self.config, TOPICS, self.counters), {}, ids, self.poison
+        )
+        return ActiveAssignment(assignment, frozenset({0}), progress, input_filter, ids, {}, {})
 
     async def look(self):
         for note in self.news:
-            self.parts.notes.add(note)
+            self.control.add(note)
         return True
 
     async def write(self, topic, records):
@@ -95,18 +105,18 @@ class Bench:
         self._ends[topic] += len(records)
         return {0: self._ends[topic]}
 
-    async def commit_positions(self, lease, positions):
+    async def commit_positions(self, assignment, positions):
         if self._is_member:
             self.steps.append("commit")
             self.positions = dict(positions)
             assert positions[BLOCKS].state_end == self._ends[TOPICS.state]
         return self._is_member
 
-    async def rejoin(self, lease):
+    async def rejoin(self, assignment):
         self.steps.append("rejoin")
-        lease.ended = True
+        assignment.ended = True
 
-    def keep_only(self, lease):
+    def keep_only(self, assignment):
         pass
 
     def note_look(self):
@@ -122,7 +132,7 @@ class Bench:
             ConsumerRecord(*partition, at, 0, 0, None, value, None, -1, len(value), ())
             for at, value in enumerate(values, first)
         ]
-        return Fetch(self.lease, partition, records, end, end, end, 1)
+        return Fetch(self.assignment, partition, records, end, end, end, 1)
 
 
 def test_each_step_follows_the_one_before(two_machines):
@@ -154,39 +164,35 @@ def test_batches_that_a_checkpoint_has_no_time_for_are_judged_by_the_next(two_ma
         judged.append(bench.steps.count("commit"))
         return real(fleet, now, **options)
 
-    bench, judged, real = Bench(), [], Fleet.judge
+    bench, judged, real = Bench(config=configure()), [], Fleet.judge
     monkeypatch.setattr(Fleet, "judge", slow)
-    bench.parts.fleet.reconfigure(config := configure())
-    bench.parts.plans = PlansInForce(config, {})
 
     async def scenario():
         await bench.take([{**event, "batch": batch} for batch in "abc" for event in two_machines])
         checkpoints = asyncio.create_task(bench.worker.keep_checkpointing())
-        while bench.parts.counters.alerts < 3 and not checkpoints.done():
+        while bench.counters.alerts < 3 and not checkpoints.done():
             await asyncio.sleep(0.01)
         assert checkpoints.cancel()
 
     asyncio.run(asyncio.wait_for(scenario(), 60))
     assert judged[0] == 0 < judged[1]
-    assert bench.parts.fleet.snapshots.keys() == set("abc")
+    assert bench.fleet.snapshots.keys() == set("abc")
 
 
 def test_a_busy_worker_sends_a_rejection_before_it_judges_the_others(two_machines, monkeypatch):
     def noted(fleet, now, *, only, **options):
+        time.sleep(0.06)
         bench.steps.extend(f"judge {name}" for name in only)
         return real(fleet, now, only=only, **options)
 
-    bench, real = Bench(), Fleet.judge
+    bench, real = Bench(config=configure()), Fleet.judge
     monkeypatch.setattr(Fleet, "judge", noted)
-    bench.parts.fleet.reconfigure(config := configure())
-    bench.parts.plans = PlansInForce(config, {})
     good = [{**event, "batch": "good"} for event in daily("A", range(0, 900, 20))]
 
     async def scenario():
         await bench.take(good + two_machines)
-        bench.parts.pace.has_unjudged = True
         checkpoints = asyncio.create_task(bench.worker.keep_checkpointing())
-        while "good" not in bench.parts.board.batches() and not checkpoints.done():
+        while "good" not in bench.output.cache.batches() and not checkpoints.done():
             await asyncio.sleep(0.01)
         assert checkpoints.cancel()
 
@@ -194,7 +200,7 @@ def test_a_busy_worker_sends_a_rejection_before_it_judges_the_others(two_machine
     turn = bench.steps.index("judge good")
     assert bench.steps[:turn] == [*STEPS[:2], "judge trial", *STEPS[2:]]
     assert bench.steps[turn + 1] == "state"
-    assert bench.parts.fleet.snapshots["good"].test.verdict == "accept"
+    assert bench.fleet.snapshots["good"].test.verdict == "accept"
 
 
 def test_own_blocks_are_judged_before_they_come_back_and_are_not_merged_twice(two_machines, monkeypatch):
@@ -213,14 +219,14 @@ def test_own_blocks_are_judged_before_they_come_back_and_are_not_merged_twice(tw
         bench.blocks_return.clear()
         await bench.take(two_machines)
         checkpoints = asyncio.create_task(bench.worker.keep_checkpointing())
-        await until(lambda: bench.parts.counters.alerts, checkpoints)
+        await until(lambda: bench.counters.alerts, checkpoints)
         assert bench.positions[BLOCKS].offset == 0
         bench.blocks_return.set()
         await until(lambda: bench.positions[BLOCKS].offset, checkpoints)
         assert checkpoints.cancel()
 
     asyncio.run(asyncio.wait_for(scenario(), 60))
-    assert merged == ["trial"] and not bench.parts.term.merged_early
+    assert merged == ["trial"] and not bench.membership.active.merged_early
 
 
 def test_a_worker_without_its_lease_stores_but_publishes_nothing(two_machines):
@@ -228,7 +234,7 @@ def test_a_worker_without_its_lease_stores_but_publishes_nothing(two_machines):
         await (bench := Bench(is_member=False)).take(two_machines)
         await bench.worker.drain()
         assert bench.steps == ["blocks", "dead-letter", "state"]
-        assert len(bench.parts.fleet.undelivered()) == 1
+        assert len(bench.fleet.undelivered()) == 1
 
     asyncio.run(scenario())
 
@@ -254,10 +260,10 @@ def test_events_whose_plan_another_worker_has_just_added_are_read_again(two_mach
 
 
 def test_a_record_at_which_the_intake_fails_is_named_and_then_passed_over(two_machines, monkeypatch, caplog):
-    def add(intake, topic, records):
+    def add(repartitioner, topic, records):
         if any(record.value == b"garbage" for record in records):
             raise RecursionError
-        real(intake, topic, records)
+        real(repartitioner, topic, records)
 
     real = Repartitioner.add
     monkeypatch.setattr(Repartitioner, "add", add)
@@ -266,17 +272,17 @@ def test_a_record_at_which_the_intake_fails_is_named_and_then_passed_over(two_ma
         await (bench := Bench()).take(two_machines)
         assert bench.steps == ["rejoin"]
         assert "The record at offset 0 of partition 0 of t.events cannot be routed" in caplog.text
-        bench.lease = Assignment(2, bench.lease.partitions)
+        bench.assignment = Assignment(2, bench.assignment.partitions)
         await bench.take(two_machines)
         await bench.worker.drain()
         assert bench.steps[1:9] == STEPS
-        assert bench.parts.fleet.summaries()["trial"].failures == 17
+        assert bench.fleet.summaries()["trial"].failures == 17
 
     asyncio.run(scenario())
 
 
 def test_a_new_owner_s_first_verdict_gives_the_address_for_all_its_batches():
-    board, old, new = (VerdictCache(TOPICS, lambda _: ()) for _ in range(3))
+    board, old, new = (VerdictCache(TOPICS) for _ in range(3))
     old.urls, new.urls = ("http://127.0.0.1:1",), ("http://127.0.0.1:2", "https://fleet.example")
     for owner, batch in [(old, "a"), (old, "b"), (new, "a")]:
         (posted,) = owner.post({batch: None})

@@ -68,10 +68,10 @@ def test_an_old_reading_costs_at_most_3_bytes():
         service = Service()
         tracemalloc.start()
         for block in blocks:
-            service.fleet.merge(block, 0)
+            service.fleet.merge(block)
         service.fleet.judge(0)
         service.fleet.take_writes()
-        service.fleet.merge(block_of([reading("M0", hours, hours / 3)]), 0)
+        service.fleet.merge(block_of([reading("M0", hours, hours / 3)]))
         service.fleet.judge(0)
         size = tracemalloc.get_traced_memory()[0]
         tracemalloc.stop()

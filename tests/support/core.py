@@ -68,7 +68,7 @@ class Service:
             router.add(make_event(fields))
         for block in router.take():
             for piece in block.encode():
-                self.refusals += self.fleet.merge(Block.decode(piece), self.now, lazily=busy)
+                self.refusals += self.fleet.merge(Block.decode(piece))
         if not busy:
             self.fleet.judge(self.now)
         for writes in self.fleet.take_writes():

@@ -9,7 +9,7 @@ from tests.support.core import Service, block_of, configure, daily, failure, rea
 
 
 def merge(fleet, batch, *events):
-    fleet.merge(block_of([{**event, "batch": batch} for event in events]), 0)
+    fleet.merge(block_of([{**event, "batch": batch} for event in events]))
 
 
 def failures(first_hour, count=3):
@@ -67,10 +67,8 @@ def test_failures_are_urgent_only_where_the_hours_before_them_leave_room_for_a_r
     test = fleet.snapshots["b"].test
     assert test.verdict == "continue" and 15 < test.design.reject_hours[3] < 100
     coming = block_of([failure("A", hour) for hour in hours])
-    assert fleet.is_urgent("b", coming.records) == urgent
-    assert fleet.is_urgent("another worker's", coming.records) and not fleet.is_urgent("another worker's", [])
-    fleet.merge(coming, 0)
-    assert fleet.waiting(urgent_only=True) == ["b"] * urgent
+    fleet.merge(coming)
+    assert fleet._batches["b"].may_alert == urgent
     fleet.judge(0)
     assert (fleet.snapshots["b"].test.verdict == "reject") == urgent
 
@@ -81,7 +79,7 @@ def test_a_round_visits_only_the_batches_that_have_changed(monkeypatch):
 
     service, visited = Service(), set()
     service.send([{**reading("A", 0, 0), "batch": f"lot-{number}"} for number in range(50)])
-    for name in ("judge", "take_writes", "may_be_rejected"):
+    for name in ("judge", "take_writes"):
         monkeypatch.setattr(Batch, name, noting(getattr(Batch, name)))
     service.send([{**each, "batch": "lot-7"} for each in [*failures(1), reading("A", 5, 5)]])
     assert not service.fleet.waiting() and visited == {"lot-7"}
@@ -95,15 +93,45 @@ def busy_service(**top):
 
 def test_readings_that_wait_for_their_turn_are_stored_and_exported():
     service = busy_service().send([reading("A", 90, 30)], busy=True)
-    assert service.fleet._batches["b"].size == 3
+    assert service.fleet._batches["b"].unmerged_rows == 2
     assert service.restarted().report().operating_hours == 30
     assert sum(map(len, service.fleet.blocks("b"))) == 4
 
 
 def test_failures_do_not_wait_for_their_turn():
     service = busy_service().send([reading("A", 90, 30), *failures(70)], busy=True)
-    assert service.fleet.waiting(urgent_only=True) == ["b"]
-    assert not busy_service().fleet.waiting(urgent_only=True)
+    assert service.fleet._batches["b"].may_alert and not busy_service().fleet._batches["b"].may_alert
+
+
+@pytest.mark.parametrize(("rule", "days", "count"), [("drift", 400, 14), ("norm_curve", 60, 45)])
+def test_a_norm_or_drift_alert_does_not_wait_behind_a_rejection(rule, days, count):
+    """The batch's test has accepted it for good, so no rejection can bring it forward."""
+
+    def named(batch, events):
+        return [{**each, "batch": batch} for each in events]
+
+    history = daily("A", range(0, 20 * days, 20))
+    service = Service(drift_false_alarm_interval=1e6 if rule == "norm_curve" else 200)
+    for batch, events in (("quiet", history), ("worn", history), ("rejected", daily("A", [0, 20]))):
+        service.now += 1
+        service.send(named(batch, events))
+    assert service.fleet.snapshots["worn"].test.confirmed
+    later = [reading("A", 24 * day + 18, 20 * day) for day in range(days, days + 4)]
+    service.send(named("rejected", failures(30)) + named("quiet", later), busy=True)
+    service.send(named("worn", later + failures(24 * days, count)), busy=True)
+    assert service.fleet.waiting() == ["worn", "rejected", "quiet"]
+    service.fleet.judge(service.now, only=["worn"])
+    assert rule in [alert.data.rule for alert in service.fleet.undelivered()]
+
+
+def test_the_readings_that_wait_to_be_merged_are_bounded_for_the_whole_fleet(monkeypatch):
+    monkeypatch.setattr("stream.verdicts.fleet._MOST_UNMERGED_ROWS", 25)
+    fleet = Fleet(configure())
+    for batch in "abcd":
+        merge(fleet, batch, *daily("A", range(10)))
+    assert [each.unmerged_rows for each in fleet._batches.values()] == [0, 0, 10, 10]
+    fleet.judge(0)
+    assert [each.operating_hours for each in fleet.snapshots.values()] == [9] * 4
 
 
 def test_a_busy_service_keeps_its_limit_of_machines():
@@ -117,10 +145,11 @@ def test_repeats_alone_are_not_stored_and_repeats_that_waited_do_not_pile_up():
     history = daily("A", range(0, 4000, 10))
     service = Service().send(history)
     stored = dict(service.stored)
-    assert service.send(history, busy=True).stored == stored and not service.fleet.waiting()
+    snapshot = service.fleet.snapshots["b"]
+    assert service.send(history).stored == stored and service.fleet.snapshots["b"] is snapshot
 
     service.send([reading("A", 24 * 401, 4000)], busy=True)
-    for _ in range(200):
+    for _ in range(400):
         service.send(history, busy=True)
         assert stored_rows(service) < 30 * len(history)
     assert stored_rows(service.send([reading("A", 24 * 402, 4010)])) == len(history) + 2

@@ -26,7 +26,7 @@ class Core:
             self._router.add(parse_event(lines[index]))
         for block in self._router.take():
             for piece in block.encode():
-                refusals = self.fleet.merge(Block.decode(piece), time.time())
+                refusals = self.fleet.merge(Block.decode(piece))
                 assert not refusals, refusals[0]
         self.fleet.judge(time.time())
         self.fleet.mark_delivered(self.fleet.undelivered())

@@ -124,6 +124,6 @@ def play(events, config, every=24):
             )
         now = START + 3600 * step * every
         for block in router.take():
-            fleet.merge(block, now)
+            fleet.merge(block)
         fleet.judge(now)
         yield step * every, fleet.snapshots["b"], fleet.active_alerts("b")

@@ -74,7 +74,7 @@ class Life:
     def _judge(self, clock):
         now = START + 3600 * clock
         for block in self._router.take():
-            assert not self._fleet.merge(block, now)
+            assert not self._fleet.merge(block)
         self._fleet.judge(now)
         alerts = self._fleet.undelivered()
         self._fleet.mark_delivered(alerts)

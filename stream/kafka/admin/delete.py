@@ -30,12 +30,12 @@ def forget(settings: ServiceSettings, batch: str, options: Options | None = None
         is_added = batch in control.added
         if not (is_added or verdicts.get(batch.encode()) or batch in stored_batches(site, control, shard)):
             raise InputError(f"there is no batch {batch!r}")
-        inputs = {topics.events, *control.first_sights} - {topics.state, topics.blocks}
+        inputs = {topics.events, *control.origins} - {topics.state, topics.blocks}
         ends: dict[str, tuple[int, ...]] = {}
         for partition, log in sorted(site.cluster.logs(site.cluster.describe(inputs)).items()):
             key = f"{partition.topic}/{log.topic_id}"
             ends[key] = (*ends.get(key, ()), log.end)
-        known = [*control.lives.values(), *(each.life for each in control.bookmarks.values())]
+        known = [*control.epochs.values(), *(each.life for each in control.backups.values())]
         life = max(round(time.time() * 1000), max(known, default=0) + 1)
         no_plan = [AddedPlan(batch=batch, keys=None)] * is_added
         site.write_notes([BatchDeletion(batch=batch, life=life, ends=ends), *no_plan])
@@ -43,7 +43,7 @@ def forget(settings: ServiceSettings, batch: str, options: Options | None = None
         # The owner's bookmark follows the removal of the entries and of the verdict.
         deadline, blocks = time.monotonic() + _FORGET_SECONDS, Partition(topics.blocks, shard)
         while site.cluster.has_workers():
-            if (bookmark := site.control().bookmarks.get(blocks)) and bookmark.life >= life:
+            if (backup := site.control().backups.get(blocks)) and backup.life >= life:
                 return
             if time.monotonic() > deadline:
                 raise FleetverdictError(

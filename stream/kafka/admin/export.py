@@ -36,15 +36,15 @@ def export(
         topics = site.topics
         if waiting := unstored_records(site, _CATCH_UP_SECONDS if site.cluster.has_workers() else 0):
             _log.warning("The export lacks %s that no worker has stored yet.", counted(waiting, "record"))
-        audit, found = _audit(site), False
+        detector, found = _detector(site), False
         shards = range(topics.partitions) if batch is None else [topics.partition_of(batch)]
         for shard in shards:
-            for name, entries in sorted(stored_batches(site, audit.control, shard).items()):
+            for name, entries in sorted(stored_batches(site, detector.control, shard).items()):
                 if batch in (None, name):
                     found = True
-                    yield from _with_gaps(name, events_of(site, name, entries), audit.control)
-        yield from audit.control.unplaced.values() if batch is None else ()
-        if lost := [each for shard in shards for each in audit.shard_findings(shard)]:
+                    yield from _with_gaps(name, events_of(site, name, entries), detector.control)
+        yield from detector.control.unplaced.values() if batch is None else ()
+        if lost := [each for shard in shards for each in detector.shard_findings(shard)]:
             raise FleetverdictError(
                 f"stored evidence is lost: {sentence(lost)}. A worker will try to rebuild it."
             )
@@ -75,9 +75,9 @@ def stored_batches(site: Installation, control: ControlState, shard: int) -> dic
     for record in site.read(site.topics.state, {shard: 0}):
         note_entry(entries, record)
     batches: dict[str, list[ChangelogEntry]] = {}
-    lives = control.lives
+    epochs = control.epochs
     for entry in entries.values():
-        if entry.life >= lives.get(entry.batch, 0):
+        if entry.epoch >= epochs.get(entry.batch, 0):
             batches.setdefault(entry.batch, []).append(entry)
     return batches
 
@@ -106,10 +106,10 @@ def _with_gaps(batch: str, events: Iterator[Event], control: ControlState) -> It
     yield from gap_events(batch, held, control.losses.values())
 
 
-def _audit(site: Installation) -> LossDetector:
+def _detector(site: Installation) -> LossDetector:
     topics, commits = site.topics, site.cluster.commits()
     logs = site.cluster.logs({name: site.require(name) for name in (topics.blocks, topics.state)})
-    audit = LossDetector(topics, (), commits, logs, site.control(), published=())
-    for sight in audit.first_sights():
-        audit.control.add(sight)
-    return audit
+    detector = LossDetector(topics, (), commits, logs, site.control(), published=())
+    for origin in detector.origins():
+        detector.control.add(origin)
+    return detector

@@ -71,7 +71,7 @@ class Assignment:
 class Fetch:
     """Consecutive records of one partition. There are none if only transaction markers were passed."""
 
-    lease: Assignment
+    assignment: Assignment
     partition: Partition
     records: Sequence[ConsumerRecord]
     next_offset: int
@@ -84,7 +84,7 @@ class Fetch:
 class Processor(Protocol):
     """What the application runs. Any exception ends it."""
 
-    async def on_assigned(self, lease: Assignment) -> None: ...
+    async def on_assigned(self, assignment: Assignment) -> None: ...
 
     async def on_revoked(self) -> None:
         """The other workers wait for this, and offsets can still be committed."""
@@ -119,7 +119,7 @@ class App(faust.App):
         )
         self.service_settings = settings
         self.client_options = options
-        self.lease: Assignment | None = None
+        self.assignment: Assignment | None = None
         self._failure: asyncio.Future[None] = self.loop.create_future()
 
     async def run(self, processor: Processor, inputs: Sequence[str]) -> None:
@@ -127,8 +127,8 @@ class App(faust.App):
 
         async def assigned(*_: Any, **__: Any) -> None:
             partitions = frozenset(Partition(*each) for each in self.consumer.assignment())
-            self.lease = Assignment(self.consumer_generation_id, partitions)
-            await self._guard(processor.on_assigned(self.lease))
+            self.assignment = Assignment(self.consumer_generation_id, partitions)
+            await self._guard(processor.on_assigned(self.assignment))
 
         async def revoked(*_: Any, **__: Any) -> None:
             await self._guard(processor.on_revoked())
@@ -151,29 +151,29 @@ class App(faust.App):
         finally:
             starting.cancel()
 
-    async def commit_positions(self, lease: Assignment, positions: Mapping[Partition, Position]) -> bool:
+    async def commit_positions(self, assignment: Assignment, positions: Mapping[Partition, Position]) -> bool:
         """False if the group has moved on or is silent, so that another worker may own the partitions."""
         offsets = {
             TopicPartition(*partition): (position.offset, position.model_dump_json(exclude_defaults=True))
             for partition, position in positions.items()
         }
         with explained("commit offsets"):
-            return bool(await self._thread.call_thread(self._thread.commit_if_member, lease, offsets))
+            return bool(await self._thread.call_thread(self._thread.commit_if_member, assignment, offsets))
 
-    async def rejoin(self, lease: Assignment) -> None:
+    async def rejoin(self, assignment: Assignment) -> None:
         """End the lease and ask for the next, unless a rebalance has done so already."""
-        await self._thread.call_thread(self._thread.rejoin, lease)
+        await self._thread.call_thread(self._thread.rejoin, assignment)
 
     async def leave(self) -> None:
         """Leave the group, so that the others need not wait for the session to time out."""
-        if self.lease:
-            self.lease.ended = True
+        if self.assignment:
+            self.assignment.ended = True
         await asyncio.wait([asyncio.create_task(self.stop())], timeout=_LEAVE_SECONDS)
 
     def on_rebalance_start(self) -> None:
         # From here on Faust drops queued events, so no later one may be handled.
-        if self.lease:
-            self.lease.ended = True
+        if self.assignment:
+            self.assignment.ended = True
         super().on_rebalance_start()
 
     async def on_first_start(self) -> None:
@@ -191,7 +191,7 @@ class App(faust.App):
         self, name: str, topics: Sequence[str], handle: Callable[[Fetch], Awaitable[None]]
     ) -> None:
         async def handle_in_order(fetch: Fetch) -> None:
-            handled = fetch.lease._handled
+            handled = fetch.assignment._handled
             handled[fetch.partition] += 1
             if handled[fetch.partition] != fetch.number:
                 raise FleetverdictError(f"records of {fetch.partition.topic} were dropped on their way in")
@@ -200,7 +200,7 @@ class App(faust.App):
         async def agent(events: Any) -> None:
             async for fetches in events:
                 for fetch in fetches:
-                    if not fetch.lease.ended and not self._failure.done():
+                    if not fetch.assignment.ended and not self._failure.done():
                         await self._guard(handle_in_order(fetch))
 
         self.agent(self.topic(*topics, acks=False), name=name)(agent)
@@ -210,8 +210,8 @@ class App(faust.App):
         try:
             await work
         except Exception as error:
-            if self.lease:
-                self.lease.ended = True
+            if self.assignment:
+                self.assignment.ended = True
             if not self._failure.done():
                 self._failure.set_exception(error)
 
@@ -290,45 +290,47 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         task: asyncio.Task[None] | None = getattr(fetcher, "error_future", None)
         return task.exception() if task and task.done() and not task.cancelled() else None
 
-    async def rejoin(self, lease: Assignment) -> None:
-        if not lease.ended:
-            lease.ended, consumer = True, self._ensure_consumer()
+    async def rejoin(self, assignment: Assignment) -> None:
+        if not assignment.ended:
+            assignment.ended, consumer = True, self._ensure_consumer()
             await consumer._client.force_metadata_update()
             consumer._coordinator.request_rejoin()
 
     async def poll(
-        self, lease: Assignment, next_offsets: dict[Partition, int]
+        self, assignment: Assignment, next_offsets: dict[Partition, int]
     ) -> dict[TP, list[list[Fetch]]]:
         """One event for each topic, since an event costs Faust as much as hundreds of readings do."""
         async with self._polling:
             blocks = Topics(self.app.service_settings).blocks
-            wanted = [each for each in lease.partitions if each.topic == blocks or not lease.inputs_paused]
-            if lease.ended or not wanted:
-                lease.heard_at = time.time()
+            wanted = [
+                each for each in assignment.partitions if each.topic == blocks or not assignment.inputs_paused
+            ]
+            if assignment.ended or not wanted:
+                assignment.heard_at = time.time()
                 await asyncio.sleep(_POLL_MILLISECONDS / 1000)
                 return {}
-            polled = await self._records_from(lease, {each: next_offsets[each] for each in wanted})
-            if lease.ended:
+            polled = await self._records_from(assignment, {each: next_offsets[each] for each in wanted})
+            if assignment.ended:
                 return {}
             fetches: dict[str, list[Fetch]] = {}
             heard = []
             for partition in wanted:
                 state = self._state_of(partition)
-                heard.append(lease.heard_at if state.timestamp is None else state.timestamp / 1000)
+                heard.append(assignment.heard_at if state.timestamp is None else state.timestamp / 1000)
                 if not state.has_valid_position or state.lso is None:
                     continue
                 position = next_offsets[partition] = state.position
                 offsets = position, max(state.lso, position), max(state.highwater, position)
-                if partition in polled or offsets != lease._fetched.get(partition):
-                    lease._fetched[partition] = offsets
-                    lease._numbers[partition] += 1
+                if partition in polled or offsets != assignment._fetched.get(partition):
+                    assignment._fetched[partition] = offsets
+                    assignment._numbers[partition] += 1
                     records = polled.get(partition, [])
-                    fetch = Fetch(lease, partition, records, *offsets, lease._numbers[partition])
+                    fetch = Fetch(assignment, partition, records, *offsets, assignment._numbers[partition])
                     fetches.setdefault(partition.topic, []).append(fetch)
-            lease.heard_at = min(heard, default=lease.heard_at)
+            assignment.heard_at = min(heard, default=assignment.heard_at)
             return {TP(*each[0].partition): [each] for each in fetches.values()}
 
-    async def _records_from(self, lease: Assignment, offsets: Mapping[Partition, int]) -> Any:
+    async def _records_from(self, assignment: Assignment, offsets: Mapping[Partition, int]) -> Any:
         """The consumer's own positions are not trusted: a poll for an earlier lease may have moved them."""
         consumer = self._ensure_consumer()
         for partition, offset in offsets.items():
@@ -341,18 +343,18 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             )
         except (OffsetOutOfRangeError, NoOffsetForPartitionError):
             # Records have gone. The next recovery finds out which.
-            await self.rejoin(lease)
+            await self.rejoin(assignment)
             return {}
 
     def _state_of(self, partition: Partition) -> Any:
         return self._ensure_consumer()._subscription.subscription.assignment.state_value(partition)
 
     async def commit_if_member(
-        self, lease: Assignment, offsets: Mapping[TopicPartition, tuple[int, str]]
+        self, assignment: Assignment, offsets: Mapping[TopicPartition, tuple[int, str]]
     ) -> bool:
         consumer = self._ensure_consumer()
         # A member that was thrown out has generation -1, which an empty group would accept.
-        if consumer._coordinator.generation != lease.generation:
+        if consumer._coordinator.generation != assignment.generation:
             return False
         try:
             # aiokafka would try for ever to commit in a partition that has been deleted.
@@ -370,11 +372,11 @@ class _Consumer(driver.Consumer):
         return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
 
     async def _getmany(self, active_partitions: Any, timeout: float) -> Any:
-        lease = self.app.lease
-        if lease is None or lease.ended or lease.next_offsets is None:
+        assignment = self.app.assignment
+        if assignment is None or assignment.ended or assignment.next_offsets is None:
             await asyncio.sleep(0.02)
             return {}
-        return await self._thread.call_thread(self._thread.poll, lease, lease.next_offsets)
+        return await self._thread.call_thread(self._thread.poll, assignment, assignment.next_offsets)
 
     def _to_message(self, tp: TP, record: Any) -> ConsumerMessage:
         # With every offset at 0, Faust takes no fetch for a repeat.

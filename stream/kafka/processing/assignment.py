@@ -1,96 +1,59 @@
-"""What a worker's commit protocol, recovery and lookout all work with."""
+"""Holds what a worker knows about its partitions from the end of a recovery until the next rebalance."""
 
-import asyncio
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 
-from stream.config.file import Config
-from stream.config.service import ServiceSettings
-from stream.kafka.admin.preflight import InputTopics
-from stream.kafka.client.cluster import Cluster
-from stream.kafka.client.connection import Options
-from stream.kafka.client.faust_app import App, Assignment
-from stream.kafka.client.producer import Producer
-from stream.kafka.processing.input_filter import InputFilter, Poison
+from stream.kafka.client.faust_app import Assignment, Fetch
+from stream.kafka.processing.input_filter import InputFilter
 from stream.kafka.processing.offset_tracker import OffsetTracker
-from stream.kafka.processing.repartition import Repartitioner
-from stream.kafka.processing.scheduler import Scheduler
-from stream.kafka.processing.verdict_cache import VerdictCache
-from stream.kafka.state.control_topic import ControlTopic
-from stream.kafka.topics import Topics
-from stream.kafka.turns import Turns
-from stream.metrics.counters import Counters
-from stream.verdicts.added_plans import PlansInForce
-from stream.verdicts.fleet import Fleet
 
 
 @dataclass
 class ActiveAssignment:
-    """A lease, once its recovery is over. What was found then holds for the whole term."""
+    """An assignment whose recovery is over. What was found then holds until it ends."""
 
-    lease: Assignment
+    assignment: Assignment
     shards: frozenset[int]
-    progress: OffsetTracker
-    sieve: InputFilter
+    offsets: OffsetTracker
+    input: InputFilter
     topic_ids: dict[str, str]
-    lives: dict[str, int]
-    """Of the batches that have been forgotten."""
-    added: Mapping[str, object]
-    """The added plans that were in force when the sieve was last emptied."""
-    turns: Turns = field(default_factory=Turns)
+    epochs: dict[str, int]
+    """Of the batches that have been deleted."""
+    added_plans: Mapping[str, object]
+    """Those that were in force when the input was last forwarded."""
     backlog: bool = True
     """More input was waiting at the last checkpoint, or may be."""
     merged_early: set[tuple[bytes, int]] = field(default_factory=set)
-    """The blocks that were merged as they were forwarded and have yet to come back, each with its life."""
+    """The blocks that were merged as they were forwarded and have yet to come back, each with its epoch."""
 
 
-@dataclass
-class Parts:
-    plans: PlansInForce
-    settings: ServiceSettings
-    options: Options
-    topics: Topics
-    inputs: InputTopics
-    app: App
-    writer: Producer
-    cluster: Cluster
-    notes: ControlTopic
-    board: VerdictCache
-    fleet: Fleet
-    counters: Counters = field(default_factory=Counters)
-    pace: Scheduler = field(default_factory=Scheduler)
-    poison: Poison = field(default_factory=dict)
-    term: ActiveAssignment | None = None
-    """None during a rebalance or a recovery."""
-    _planning: asyncio.Lock = field(default_factory=asyncio.Lock)
+class Membership:
+    """A worker's present place in its consumer group.
 
-    @property
-    def config(self) -> Config:
-        return self.plans.config
+    Args:
+        rejoin: ends an assignment, and asks the group for the next.
+    """
 
-    async def take_up(self, file: Config | None = None) -> None:
-        """Route and judge by the plans that the notes have added, and by a new file if one is given.
+    def __init__(self, rejoin: Callable[[Assignment], Awaitable[None]]) -> None:
+        self.active: ActiveAssignment | None = None
+        """None during a rebalance or a recovery."""
+        self.rejoin = rejoin
 
-        Raises:
-            InputError: if an added batch has no plan beside the file. Nothing has changed then.
-        """
-        async with self._planning:
-            if file is None and self.plans.added == self.notes.added:
-                return
-            self.plans = await asyncio.to_thread(PlansInForce, file or self.plans.file, self.notes.added)
-            for intake in self.term.sieve.intakes if self.term else ():
-                intake.reconfigure(self.config)
-            self.fleet.reconfigure(self.config)
+    def active_for(self, fetch: Fetch) -> ActiveAssignment | None:
+        """None if the fetch was made for an assignment that has ended."""
+        active = self.active
+        return (
+            active
+            if active and active.assignment is fetch.assignment and not fetch.assignment.ended
+            else None
+        )
 
-    async def abandon(self, term: ActiveAssignment) -> None:
-        """End the term with no last checkpoint, because what it has read cannot be trusted."""
-        if self.term is term:
-            self.term = None
-        term.sieve.restart()
-        await self.app.rejoin(term.lease)
+    def end(self, active: ActiveAssignment) -> None:
+        if self.active is active:
+            self.active = None
+        active.input.restart()
 
-    def sieve(self, topic_ids: dict[str, str], counters: Counters) -> InputFilter:
-        def make_intake() -> Repartitioner:
-            return Repartitioner(self.config, self.topics, counters, self.settings, self.options)
-
-        return InputFilter(make_intake, self.notes.forgotten, topic_ids, self.poison)
+    async def abandon(self, active: ActiveAssignment) -> None:
+        """End an assignment with no last checkpoint, because what it has read cannot be trusted."""
+        self.end(active)
+        await self.rejoin(active.assignment)

@@ -1,19 +1,70 @@
-"""A dead letter on its way back in.
+"""Writes refused records to the dead-letter topic, and wraps those that are sent in again.
 
-It travels on the events topic, whichever topic it came from: other programs read those, and must not get a
-record twice.
+A dead letter that is sent again travels on the events topic, whichever topic it came from: other programs read
+those, and must not get a record twice.
 """
 
 import base64
+import json
+import logging
+import time
 from collections.abc import Sequence
 
 from stream.errors import InvalidEventError
 from stream.events import RefusedRecord
+from stream.kafka.client.producer import Producer, ProducerRecord
 from stream.report.base import ReportModel
-from stream.report.dead_letter import DeadLetter
-from stream.sources.envelopes.decoding import PlainKafkaRecord
+from stream.report.dead_letter import LONGEST_BYTES, DeadLetter, Origin
+from stream.report.wording import counted
+from stream.sources.envelopes.decoding import KafkaRecord, PlainKafkaRecord
 
+_log = logging.getLogger(__name__)
+_LOG_SECONDS = 30
 MARK = b'{"resent":'
+
+
+def dead_letter(
+    value: bytes | None,
+    reason: str,
+    origin: Origin,
+    record: KafkaRecord | None = None,
+    holds: Sequence[RefusedRecord] = (),
+) -> ProducerRecord:
+    """The record for the dead-letter topic of a value that was refused."""
+    rest = (record.key, record.headers) if record else (None, ())
+    return letter_record(
+        DeadLetter.of(value, reason, origin, *rest).model_copy(update={"holds": tuple(holds) or None})
+    )
+
+
+def letter_record(letter: DeadLetter) -> ProducerRecord:
+    """A letter as a record. One that Kafka would refuse is cut short."""
+    value = letter.model_dump_json().encode()
+    if len(value) > LONGEST_BYTES:
+        value = DeadLetter.of_start(letter.record, letter.reason, letter.origin).model_dump_json().encode()
+    return ProducerRecord(None, value, partition=0)
+
+
+class DeadLetterTopic:
+    """Writes dead letters. It logs the first at once and then how many followed, so a flood fills no disk."""
+
+    def __init__(self, topic: str, producer: Producer) -> None:
+        self._topic, self._producer = topic, producer
+        self._count = 0
+        self._last = b""
+        self._due_at = 0.0
+
+    async def write(self, letters: Sequence[ProducerRecord]) -> None:
+        """Call it often, also with none."""
+        await self._producer.write(self._topic, letters)
+        if letters:
+            self._count, self._last = self._count + len(letters), letters[-1].value or b""
+        if self._count and time.monotonic() >= self._due_at:
+            reason = json.loads(self._last)["reason"][:300]
+            _log.warning(
+                "Refused %s to %s; the last because %r.", counted(self._count, "record"), self._topic, reason
+            )
+            self._count, self._due_at = 0, time.monotonic() + _LOG_SECONDS
 
 
 class _Resent(ReportModel):

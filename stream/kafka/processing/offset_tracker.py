@@ -1,25 +1,39 @@
-"""How far a worker has come in each partition of one lease."""
+"""Tracks how far a worker has read, stored and committed in each partition of one assignment."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Mapping
+from math import inf
 
 from stream.kafka.client.faust_app import Fetch
-from stream.kafka.client.producer import ProducerRecord
+from stream.kafka.state.changelog import Stored
 from stream.kafka.state.control_records import LOST, Position
 from stream.kafka.topics import Partition, Topics
 
 
 class OffsetTracker:
+    """The offsets of one assignment, each with the place in the changelog that it rests on."""
+
     def __init__(self, topics: Topics, positions: Mapping[Partition, Position]) -> None:
         self.handled = {partition: position.offset for partition, position in positions.items()}
         """The offset after the last record that was routed or merged."""
         self.committed: dict[Partition, Position] = {}
         """Where a restart would go on. It is empty until the first commit."""
+        self._committed_at = -inf
         self._topics = topics
         self._positions = dict(positions)
         self._readable: dict[Partition, int] = {}
         self._ends: dict[Partition, int] = {}
         self._forwarded: dict[Partition, int] = {}
+
+    @property
+    def merged(self) -> dict[Partition, int]:
+        """Those of `handled` that are of the repartition topic."""
+        return {each: offset for each, offset in self.handled.items() if each.topic == self._topics.blocks}
+
+    @property
+    def uncommitted_seconds(self) -> float:
+        """The time since the last commit."""
+        return time.monotonic() - self._committed_at
 
     @property
     def lag(self) -> int:
@@ -54,14 +68,18 @@ class OffsetTracker:
     def note_forwarded(self, ends: Mapping[int, int]) -> None:
         self._forwarded |= {Partition(self._topics.blocks, shard): end for shard, end in ends.items()}
 
-    def note_stored(self, records: Sequence[ProducerRecord], ends: Mapping[int, int]) -> None:
-        """A state partition that puts records at offsets that were taken already has lost the old ones."""
-        for shard, count in Counter(record.partition or 0 for record in records).items():
+    def note_committed(self, positions: Mapping[Partition, Position]) -> None:
+        self.committed |= positions
+        self._committed_at = time.monotonic()
+
+    def note_stored(self, stored: Stored) -> None:
+        """A changelog partition that puts records at offsets that were taken already has lost the old ones."""
+        for shard, (count, end) in stored.items():
             blocks = Partition(self._topics.blocks, shard)
             position = self._positions[blocks]
-            lost = ends[shard] - count < position.state_end
+            lost = end - count < position.state_end
             self._positions[blocks] = position.model_copy(
-                update={"state_id": LOST} if lost else {"state_end": ends[shard]}
+                update={"state_id": LOST} if lost else {"state_end": end}
             )
 
     def positions(self, offsets: Mapping[Partition, int]) -> dict[Partition, Position]:

@@ -1,4 +1,4 @@
-"""From the records of the input topics to blocks and dead letters."""
+"""Repartitions the input by batch: turns the records of the input topics into blocks and dead letters."""
 
 import logging
 import math
@@ -19,13 +19,13 @@ from stream.kafka.client.connection import Options
 from stream.kafka.client.fetched_records import parts_of, values_of
 from stream.kafka.client.producer import ProducerRecord
 from stream.kafka.client.tail_reader import predecessors
-from stream.kafka.processing.dead_letters import MARK, original
-from stream.kafka.processing.dead_letters import resent as resent
+from stream.kafka.processing.dead_letters import MARK, dead_letter, original
 from stream.kafka.processing.paused_partition import PausedPartition
 from stream.kafka.topics import Topics
-from stream.ledger.router import Router, Wanted
+from stream.ledger.block import Block
+from stream.ledger.router import Router
 from stream.metrics.counters import Counters
-from stream.report.dead_letter import LONGEST_BYTES, DeadLetter, Origin
+from stream.report.dead_letter import Origin
 from stream.sources.envelopes.decoding import KafkaRecord, KeySchemaWantedError, timestamp_of
 from stream.sources.envelopes.outcome import LEFT_OUT, RecordOutcome
 from stream.sources.envelopes.record_reader import RecordReader
@@ -33,7 +33,9 @@ from stream.sources.envelopes.schema_registry import SchemaRegistry, SchemaWante
 from stream.sources.envelopes.topic_reader import EarlierWantedError
 
 _log = logging.getLogger(__name__)
-_MOST_ROWS = 200_000
+_FEWEST_ROWS, _MOST_ROWS = 200_000, 3_000_000
+_ROWS_FOR_EACH_BATCH = 1_000
+"""A block costs as much as a hundred of its events, so more are gathered the more batches there are."""
 _MOST_BYTES = 64 * 2**20
 _SHOWN_REASONS = 3
 _KEY_PATIENCE_SECONDS = 60
@@ -60,24 +62,8 @@ def input_topics(config: Config, topics: Topics) -> list[str]:
     return list(dict.fromkeys([topics.events, *config.traccar.topics, *topics_of(config.inputs)]))
 
 
-def dead_letter(
-    value: bytes | None,
-    reason: str,
-    origin: Origin,
-    record: KafkaRecord | None = None,
-    holds: Sequence[RefusedRecord] = (),
-) -> ProducerRecord:
-    """The record for the dead-letter topic. A value that Kafka would refuse there is cut short."""
-    rest = (record.key, record.headers) if record else (None, ())
-    whole = DeadLetter.of(value, reason, origin, *rest).model_copy(update={"holds": tuple(holds) or None})
-    letter = whole.model_dump_json().encode()
-    if len(letter) > LONGEST_BYTES:
-        letter = DeadLetter.of_start(value or b"", reason, origin).model_dump_json().encode()
-    return ProducerRecord(None, letter, partition=0)
-
-
 class Repartitioner:
-    """Collects what the input implies, until it is taken to be written. No call waits."""
+    """Gathers input records into one block for each batch, until they are taken to be written. No call waits."""
 
     def __init__(
         self,
@@ -87,7 +73,7 @@ class Repartitioner:
         settings: ServiceSettings | None = None,
         options: Options | None = None,
     ) -> None:
-        self.held: dict[tuple[str, int], PausedPartition] = {}
+        self.paused: dict[tuple[str, int], PausedPartition] = {}
         """The partitions that wait for a schema or an earlier record. No offset past one may be committed."""
         self._topics = topics
         self._counters = counters
@@ -95,7 +81,7 @@ class Repartitioner:
         self._registry = SchemaRegistry(settings or config.service)
         self._router = Router(config)
         self._reader = RecordReader(config, topics.events, self._registry)
-        self._blocks: list[ProducerRecord] = []
+        self._blocks: list[Block] = []
         self._letters: list[ProducerRecord] = []
         self._unplaced: list[RefusedRecord] = []
         self._passed_over: Counter[tuple[str, str]] = Counter()
@@ -105,7 +91,8 @@ class Repartitioner:
 
     @property
     def is_full(self) -> bool:
-        return self._rows >= _MOST_ROWS or self._bytes >= _MOST_BYTES
+        wanted = max(_ROWS_FOR_EACH_BATCH * self._router.batch_count, _FEWEST_ROWS)
+        return self._rows >= min(wanted, _MOST_ROWS) or self._bytes >= _MOST_BYTES
 
     def reconfigure(self, config: Config) -> None:
         """Read by this configuration from now on. What has been collected stays."""
@@ -118,8 +105,8 @@ class Repartitioner:
         """Take consecutive records of one partition."""
         if not records:
             return
-        if held := self.held.get((topic, records[0].partition)):
-            held.records += records
+        if paused := self.paused.get((topic, records[0].partition)):
+            paused.records += records
             return
         events = self._counters.events
         is_own = topic == self._topics.events
@@ -129,31 +116,31 @@ class Repartitioner:
             try:
                 self._add_record(record)
             except (SchemaWantedError, EarlierWantedError) as wanted:
-                self._hold(others[index:], wanted)
+                self._pause(others[index:], wanted)
                 break
         self._rows += max(len(records), self._counters.events - events)
         self._counters.last_event_at = time.time()
 
     def resume(self) -> None:
         """Go on with the held records whose wait is over."""
-        for place in [place for place, held in self.held.items() if held.is_ready]:
-            held = self.held.pop(place)
-            if held.has_given_up:
+        for place in [place for place, paused in self.paused.items() if paused.is_ready]:
+            paused = self.paused.pop(place)
+            if paused.has_given_up:
                 self._refuses_keys_until = time.monotonic() + 10 * _KEY_PATIENCE_SECONDS
-            self.add(place[0], held.finish())
-        self._counters.held_partitions = len(self.held)
+            self.add(place[0], paused.finish())
+        self._counters.held_partitions = len(self.paused)
 
     def release(self) -> None:
         """Drop the held records, and what was learnt from the others: the partitions get a new owner."""
-        while self.held:
-            self.held.popitem()[1].dropped.set()
+        while self.paused:
+            self.paused.popitem()[1].dropped.set()
         for reader in self._reader.mapped.values():
             reader.forget()
         self._counters.held_partitions = 0
 
-    def take(self, wanted: Wanted | None = None) -> tuple[list[ProducerRecord], list[ProducerRecord]]:
-        """The records for the blocks topic, and those for the dead-letter topic. See `Router.take`."""
-        blocks, letters = self._blocks + self._routed(wanted), self._letters
+    def take(self) -> tuple[list[Block], list[ProducerRecord]]:
+        """The encoded blocks for the repartition topic, and the records for the dead-letter topic."""
+        blocks, letters = self._blocks + self._routed(), self._letters
         self._blocks, self._letters, self._rows, self._bytes = [], [], 0, 0
         return blocks, letters
 
@@ -162,12 +149,8 @@ class Repartitioner:
         notes, self._unplaced = self._unplaced + self._router.take_unplaced(), []
         return notes
 
-    def _routed(self, wanted: Wanted | None = None) -> list[ProducerRecord]:
-        return [
-            ProducerRecord(block.batch.encode(), piece, self._topics.partition_of(block.batch))
-            for block in self._router.take(wanted)
-            for piece in block.encode()
-        ]
+    def _routed(self) -> list[Block]:
+        return [piece for block in self._router.take() for piece in block.pieces()]
 
     def _add_readings(self, records: Sequence[KafkaRecord]) -> list[KafkaRecord]:
         """Take the usual readings of the events topic, and return all its other records."""
@@ -260,18 +243,18 @@ class Repartitioner:
             level = logging.INFO if taken or count < 100 else logging.WARNING
             _log.log(level, "Topic %s: %d passed over (%s); %d taken.", topic, count, reason, taken)
 
-    def _hold(self, records: Sequence[KafkaRecord], wanted: SchemaWantedError | EarlierWantedError) -> None:
+    def _pause(self, records: Sequence[KafkaRecord], wanted: SchemaWantedError | EarlierWantedError) -> None:
         if isinstance(wanted, SchemaWantedError):
             patience = _KEY_PATIENCE_SECONDS if isinstance(wanted, KeySchemaWantedError) else math.inf
-            held = PausedPartition(
+            paused = PausedPartition(
                 records,
                 f"the schema {wanted.schema}",
                 lambda _: self._registry.fetch(wanted.schema),
                 patience,
             )
         else:
-            held = PausedPartition(records, "the records before a changed row", self._search_for(records))
-        self.held[records[0].topic, records[0].partition] = held
+            paused = PausedPartition(records, "the records before a changed row", self._search_for(records))
+        self.paused[records[0].topic, records[0].partition] = paused
 
     def _search_for(self, records: Sequence[KafkaRecord]) -> Callable[[PausedPartition], Callable[[], None]]:
         """One search finds the predecessors of all the records that share the first one's partition."""
@@ -280,9 +263,9 @@ class Repartitioner:
         alike = [each for each in others if (each.topic, each.partition) == (first.topic, first.partition)]
         wanting = reader.unsettled([first, *alike], in_turn=in_turn)
 
-        def search(held: PausedPartition) -> Callable[[], None]:
+        def search(paused: PausedPartition) -> Callable[[], None]:
             found = predecessors(
-                self._options, first, wanting, reader.is_whole, lambda: not held.dropped.is_set()
+                self._options, first, wanting, reader.is_whole, lambda: not paused.dropped.is_set()
             )
             return partial(reader.learn, first.partition, found, in_turn=in_turn)
 

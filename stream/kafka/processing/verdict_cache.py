@@ -1,4 +1,4 @@
-"""What all workers have published. Each follows the verdicts and alerts topics, to show every batch."""
+"""Caches what all workers have published on the verdicts and alerts topics, so that each can show every batch."""
 
 import asyncio
 import uuid
@@ -39,10 +39,9 @@ class _Foreign:
 
 
 class VerdictCache:
-    """Knows the last word on each batch, and so which of this worker's verdicts are due."""
+    """The newest published verdict of each batch, which also tells which of this worker's are due."""
 
-    def __init__(self, topics: Topics, alert_headers: Callable[[Alert], Iterable[tuple[str, bytes]]]) -> None:
-        self._alert_headers = alert_headers
+    def __init__(self, topics: Topics) -> None:
         self.worker_id = uuid.uuid4().hex
         self.urls: tuple[str, ...] = ()
         """Published with each verdict, so that the other workers can pass requests on to this one."""
@@ -114,10 +113,6 @@ class VerdictCache:
     def batches(self) -> list[str]:
         return list(self._verdicts)
 
-    def alert_record(self, alert: Alert) -> ProducerRecord:
-        headers = [("content-type", b"application/cloudevents+json"), *self._alert_headers(alert)]
-        return ProducerRecord(alert.subject.encode(), alert.model_dump_json().encode(), headers=headers)
-
     def due(
         self, own: Mapping[str, Summary], shards: Container[int], judged: Container[str]
     ) -> dict[str, Summary | None]:
@@ -164,12 +159,14 @@ class VerdictCache:
         )
         return Peer(worker, tuple(urls.split())) if urls.strip() else None
 
-    def alerts(self, own: Iterable[Alert], lives: Mapping[str, int]) -> list[Alert]:
-        """With this worker's stored alerts, which outlast the topic, and none of a forgotten life."""
+    def alerts(self, own: Iterable[Alert], epochs: Mapping[str, int]) -> list[Alert]:
+        """With this worker's stored alerts, which outlast the topic, and none of a deleted epoch."""
         every = {**self._alerts, **{alert.id: alert for alert in own}}
 
         def is_current(alert: Alert) -> bool:
-            life = lives.get(alert.subject)
-            return life is None or (alert.subject in self._verdicts and alert.time.timestamp() * 1000 > life)
+            epoch = epochs.get(alert.subject)
+            return epoch is None or (
+                alert.subject in self._verdicts and alert.time.timestamp() * 1000 > epoch
+            )
 
         return sorted(filter(is_current, every.values()), key=lambda alert: alert.time)

@@ -1,5 +1,6 @@
-"""The stored entries of `stream.ledger.changelog`, as records of the compacted state topic."""
+"""Writes and reads the changelog: the compacted `state` topic, which holds every batch's stored entries."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -7,18 +8,24 @@ from stream.errors import FleetverdictError
 from stream.kafka.client.connection import Options, persistently
 from stream.kafka.client.fetched_records import Unreadable
 from stream.kafka.client.partition_reader import reading
-from stream.kafka.client.producer import ProducerRecord
+from stream.kafka.client.producer import Producer, ProducerRecord
 from stream.kafka.topics import Partition, Topics
 from stream.ledger.changelog import Writes
 
-_LIFE = "fleetverdict-life"
+_EPOCH_HEADER = "fleetverdict-life"
+
+
+Stored = dict[int, tuple[int, int]]
+"""By shard, how many records were written, and the offset after them."""
 
 
 class ChangelogEntry(NamedTuple):
+    """One record of the changelog that has not been deleted."""
+
     batch: str
     key: str
     value: bytes
-    life: int
+    epoch: int
     partition: int
     offset: int
 
@@ -29,25 +36,13 @@ class ChangelogEntry(NamedTuple):
         )
 
 
-def epoch_headers(life: int) -> list[tuple[str, bytes]]:
-    """For the blocks and entries of a batch that was forgotten. Those of an earlier life do not count."""
-    return [(_LIFE, b"%d" % life)] if life else []
+def epoch_headers(epoch: int) -> list[tuple[str, bytes]]:
+    """Mark the blocks and entries of a batch that was once deleted. Those of an earlier epoch do not count."""
+    return [(_EPOCH_HEADER, b"%d" % epoch)] if epoch else []
 
 
 def epoch_of(record: Any) -> int:
-    return next((int(value) for name, value in record.headers if name == _LIFE), 0)
-
-
-def puts(changes: Iterable[Writes], topics: Topics, lives: Mapping[str, int]) -> list[ProducerRecord]:
-    return [
-        _record(each.batch, key, value, topics)._replace(headers=epoch_headers(lives.get(each.batch, 0)))
-        for each in changes
-        for key, value in each.put.items()
-    ]
-
-
-def deletes(changes: Iterable[Writes], topics: Topics) -> list[ProducerRecord]:
-    return [_record(each.batch, key, None, topics) for each in changes for key in each.delete]
+    return next((int(value) for name, value in record.headers if name == _EPOCH_HEADER), 0)
 
 
 def note_entry(entries: dict[bytes, ChangelogEntry], record: Any) -> None:
@@ -65,25 +60,52 @@ def note_entry(entries: dict[bytes, ChangelogEntry], record: Any) -> None:
         )
 
 
-async def read_entries(
-    options: Options, topics: Topics, partitions: Collection[int], on_progress: Callable[[], None]
-) -> list[ChangelogEntry]:
-    """The entries of these partitions that have not been deleted, oldest first."""
+class Changelog:
+    """A worker's access to the changelog topic."""
 
-    async def attempt() -> list[ChangelogEntry]:
-        entries: dict[bytes, ChangelogEntry] = {}
-        async with reading(options, partitions=[(topics.state, each) for each in partitions]) as reader:
-            # A former owner may still replace an entry, and compaction remove it before it is read here.
-            # Its replacement is then further on, so read until the end stands still.
-            while not await reader.has_reached(await reader.ends()):
-                async for records in reader.to_the_end():
-                    for record in records:
-                        note_entry(entries, record)
+    def __init__(self, options: Options, topics: Topics, producer: Producer) -> None:
+        self._options, self._topics, self._producer = options, topics, producer
+
+    async def put(self, changes: Iterable[Writes], epochs: Mapping[str, int]) -> Stored:
+        return await self._write(
+            [
+                self._record(each.batch, key, value, epochs.get(each.batch, 0))
+                for each in changes
+                for key, value in each.put.items()
+            ]
+        )
+
+    async def delete(self, changes: Iterable[Writes]) -> Stored:
+        return await self._write(
+            [self._record(each.batch, key, None) for each in changes for key in each.delete]
+        )
+
+    async def read(self, shards: Collection[int], on_progress: Callable[[], None]) -> list[ChangelogEntry]:
+        """The entries of these partitions that have not been deleted, oldest first."""
+        topic = self._topics.state
+
+        async def attempt() -> list[ChangelogEntry]:
+            entries: dict[bytes, ChangelogEntry] = {}
+            async with reading(self._options, partitions=[(topic, each) for each in shards]) as reader:
+                # A former owner may still replace an entry, and compaction remove it before it is read here.
+                # Its replacement is then further on, so read until the end stands still.
+                while not await reader.has_reached(await reader.ends()):
+                    async for records in reader.to_the_end():
+                        for record in records:
+                            note_entry(entries, record)
                         on_progress()
-        return list(entries.values())
+            return list(entries.values())
 
-    return await persistently(f"read the topic {topics.state}", attempt) if partitions else []
+        return await persistently(f"read the topic {topic}", attempt) if shards else []
 
+    async def _write(self, records: list[ProducerRecord]) -> Stored:
+        ends = await self._producer.write(self._topics.state, records)
+        return {
+            shard: (count, ends[shard])
+            for shard, count in Counter(each.partition or 0 for each in records).items()
+        }
 
-def _record(batch: str, key: str, value: bytes | None, topics: Topics) -> ProducerRecord:
-    return ProducerRecord(f"{batch}/{key}".encode(), value, topics.partition_of(batch))
+    def _record(self, batch: str, key: str, value: bytes | None, epoch: int = 0) -> ProducerRecord:
+        return ProducerRecord(
+            f"{batch}/{key}".encode(), value, self._topics.partition_of(batch), epoch_headers(epoch)
+        )

@@ -153,8 +153,8 @@ class ControlState:
     """The newest note under each key."""
 
     def __init__(self) -> None:
-        self.bookmarks: dict[Partition, Position] = {}
-        self.first_sights: dict[str, TopicOrigin] = {}
+        self.backups: dict[Partition, Position] = {}
+        self.origins: dict[str, TopicOrigin] = {}
         self.losses: dict[str, Loss] = {}
         self.forgotten: dict[str, BatchDeletion] = {}
         self.added: dict[str, dict[str, Any]] = {}
@@ -165,7 +165,7 @@ class ControlState:
         self.notes: dict[str, ControlRecord] = {}
 
     @property
-    def lives(self) -> dict[str, int]:
+    def epochs(self) -> dict[str, int]:
         return {batch: each.life for batch, each in self.forgotten.items()}
 
     def see(self, record: Any) -> None:
@@ -188,9 +188,9 @@ class ControlState:
         self.notes[note.key] = note
         match note:
             case OffsetBackup():
-                self.bookmarks[note.partition] = note.position
+                self.backups[note.partition] = note.position
             case TopicOrigin():
-                self.first_sights[note.topic] = note
+                self.origins[note.topic] = note
             case Loss():
                 self.losses[note.id] = note
             case BatchDeletion():

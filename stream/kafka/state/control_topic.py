@@ -1,8 +1,8 @@
-"""A worker's view of the control topic."""
+"""Follows the control topic for a worker, and writes to it."""
 
 import asyncio
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AsyncExitStack
 
 from stream.events import RefusedRecord
@@ -10,15 +10,22 @@ from stream.kafka.client.cluster import PartitionLog
 from stream.kafka.client.connection import Options, persistently
 from stream.kafka.client.partition_reader import PartitionReader, reading
 from stream.kafka.client.producer import Producer, ProducerRecord
-from stream.kafka.state.control_records import ControlRecord, ControlState, UnplacedRecord, encode
-from stream.kafka.topics import Topics
+from stream.kafka.state.control_records import (
+    ControlRecord,
+    ControlState,
+    OffsetBackup,
+    Position,
+    UnplacedRecord,
+    encode,
+)
+from stream.kafka.topics import Partition, Topics
 from stream.ledger.unassigned_refusals import new_notes
 
 _log = logging.getLogger(__name__)
 
 
 class ControlTopic(ControlState):
-    """It is as new as the last `catch_up`, and has this worker's own notes at once."""
+    """A worker's copy of the control topic. It is as new as the last `catch_up`, and has its own records at once."""
 
     def __init__(self, options: Options, topics: Topics, writer: Producer) -> None:
         super().__init__()
@@ -34,6 +41,11 @@ class ControlTopic(ControlState):
         await self._writer.write(self._topic, [ProducerRecord(*encode(note), partition=0) for note in notes])
         for note in notes:
             self.add(note)
+
+    async def back_up(self, committed: Mapping[Partition, Position]) -> None:
+        """Copy the committed positions that have moved, so that they outlast the consumer group's offsets."""
+        moved = [each for each in committed if committed[each] != self.backups.get(each)]
+        await self.write([OffsetBackup(partition=each, position=committed[each]) for each in moved])
 
     async def keep_unplaced(self, notes: Iterable[RefusedRecord]) -> None:
         if new := new_notes(notes, self.unplaced):

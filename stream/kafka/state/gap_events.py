@@ -1,7 +1,6 @@
 """From a recorded loss to the `Gap` event of each batch that it may touch."""
 
 import logging
-import time
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from stream.events import Gap
@@ -15,11 +14,11 @@ from stream.verdicts.fleet import Fleet
 _log = logging.getLogger(__name__)
 
 
-async def open_loss(notes: ControlTopic, loss: Loss) -> bool:
+async def open_loss(control: ControlTopic, loss: Loss) -> bool:
     """Record it and say so, unless it is known. True if it was new."""
-    if loss.id in notes.losses:
+    if loss.id in control.losses:
         return False
-    await notes.write([loss])
+    await control.write([loss])
     _log.error(
         "Evidence may be lost: %s. This is gap %s, and no acceptance is confirmed across it. Send the events "
         "again or accept the loss, and then run `fleetverdict gaps close %s`.",
@@ -43,22 +42,22 @@ def gap_events(batch: str, held: Collection[Gap], losses: Iterable[Loss]) -> Ite
 class GapMarker:
     """Gives each batch its gaps before it is judged, whenever the batch first appears."""
 
-    def __init__(self, fleet: Fleet, notes: ControlTopic) -> None:
+    def __init__(self, fleet: Fleet, control: ControlTopic) -> None:
         self._fleet = fleet
-        self._notes = notes
+        self._control = control
         self._losses: dict[str, Loss] = {}
         self._marked: set[str] = set()
 
-    def mark(self, batches: Iterable[str], lives: Mapping[str, int]) -> None:
-        if self._losses != self._notes.losses:
-            self._losses, self._marked = dict(self._notes.losses), set()
+    def mark(self, batches: Iterable[str], epochs: Mapping[str, int]) -> None:
+        if self._losses != self._control.losses:
+            self._losses, self._marked = dict(self._control.losses), set()
         if not self._losses:
             return
         known = set(self._fleet.batches())
         for batch in set(batches) - self._marked:
             held = self._fleet.gaps(batch) if batch in known else []
             if gaps := list(gap_events(batch, held, self._losses.values())):
-                self._fleet.merge(block_of(batch, gaps), time.time(), lives.get(batch, 0))
+                self._fleet.merge(block_of(batch, gaps), epochs.get(batch, 0))
             self._marked.add(batch)
 
 

@@ -52,19 +52,19 @@ class LossDetector:
     published: Collection[str]
     """The batches that have a verdict. They witness a loss when the state and the offsets have both gone."""
 
-    def first_sights(self) -> list[TopicOrigin]:
+    def origins(self) -> list[TopicOrigin]:
         """The topics that the control topic does not know yet. They must be added to it before all else."""
         topics, committed = self.topics, {each.topic for each in self.commits}
         # The first release had no control topic, and read each input from its beginning.
-        adopting = topics.state not in self.control.first_sights
+        adopting = topics.state not in self.control.origins
         has_state = any(log.end for each, log in self.logs.items() if each.topic == topics.state)
         has_past = adopting and bool(has_state or committed or self.published)
-        sights = []
+        origins = []
         for topic in (*self.inputs, topics.blocks, topics.state):
-            if topic not in self.control.first_sights:
+            if topic not in self.control.origins:
                 logs = [log for each, log in sorted(self.logs.items()) if each.topic == topic]
                 was_read = topic in self.inputs and has_past and (topic in committed or not committed)
-                sights.append(
+                origins.append(
                     TopicOrigin(
                         topic=topic,
                         topic_id=logs[0].topic_id,
@@ -72,19 +72,19 @@ class LossDetector:
                         whole=not (adopting and has_state and not committed),
                     )
                 )
-        return sights
+        return origins
 
     def position(self, partition: Partition) -> Position:
         """Where an input, or a partition of blocks, was left."""
-        commit, sights = self.commits.get(partition), self.control.first_sights
+        commit, origins = self.commits.get(partition), self.control.origins
         with suppress(ValidationError):
             return Position.model_validate_json(commit.metadata if commit else "")
-        if partition in self.control.bookmarks:
-            return self.control.bookmarks[partition]
-        sight = sights[partition.topic]
-        offset = commit.offset if commit else sight.start_of(partition.partition)
+        if partition in self.control.backups:
+            return self.control.backups[partition]
+        origin = origins[partition.topic]
+        offset = commit.offset if commit else origin.start_of(partition.partition)
         if partition.topic != self.topics.blocks:
-            return Position(topic_id=sight.topic_id, offset=offset)
+            return Position(topic_id=origin.topic_id, offset=offset)
         stored = self._state_log(partition.partition).end
         was_used = (commit and commit.offset) or any(
             self.topics.partition_of(batch) == partition.partition and batch not in self.control.forgotten
@@ -93,9 +93,9 @@ class LossDetector:
         # Kafka drops the offsets of a topic that is deleted, and keeps those of the others.
         was_deleted = stored and self.commits and not commit
         return Position(
-            topic_id=LOST if was_deleted else sight.topic_id,
+            topic_id=LOST if was_deleted else origin.topic_id,
             offset=offset,
-            state_id=LOST if was_used and not stored else sights[self.topics.state].topic_id,
+            state_id=LOST if was_used and not stored else origins[self.topics.state].topic_id,
         )
 
     def resumed(self, partition: Partition) -> Position:
@@ -106,7 +106,7 @@ class LossDetector:
         if commit := self.commits.get(partition):
             # Someone may have set the offset back, to have records read again. Ahead, they would be missed.
             offsets.append(commit.offset)
-        life, others = max(self.control.lives.values(), default=0), {}
+        life, others = max(self.control.epochs.values(), default=0), {}
         if partition.topic == self.topics.blocks:
             state = self._state_log(partition.partition)
             others = {"state_id": state.topic_id, "state_start": state.start, "state_end": state.end}
@@ -137,16 +137,16 @@ class LossDetector:
 
     def why_not_whole(self) -> str | None:
         """Why the input topics may not hold every event that was ever read. None if they do."""
-        for topic, sight in self.control.first_sights.items():
+        for topic, origin in self.control.origins.items():
             if topic not in (*self.inputs, self.topics.blocks, self.topics.state):
                 return f"{topic} is no longer an input"
-            if topic in self.inputs and not sight.whole:
+            if topic in self.inputs and not origin.whole:
                 return f"the stored evidence is older than the topic {topic}"
         for partition, log in self.logs.items():
             if partition.topic in self.inputs:
                 if not self.resumed(partition).whole:
                     return f"{partition} is not the one that was read"
-                if log.start > self.control.first_sights[partition.topic].start_of(partition.partition):
+                if log.start > self.control.origins[partition.topic].start_of(partition.partition):
                     return f"{partition} no longer has its records before offset {log.start:,}"
         return None
 

@@ -1,4 +1,4 @@
-"""Watching the topics while a worker runs. Whatever is amiss is left to a new recovery."""
+"""Watches the topics while a worker runs, and ends its assignment if one was deleted, cut back or changed."""
 
 import asyncio
 import logging
@@ -6,11 +6,15 @@ import time
 from functools import partial
 
 from stream.errors import FleetverdictError
-from stream.kafka.admin.preflight import layouts, unsafe_settings
-from stream.kafka.client.cluster import PartitionLog, TopicDescription
+from stream.kafka.admin.preflight import InputTopics, layouts, unsafe_settings
+from stream.kafka.client.cluster import Cluster, PartitionLog, TopicDescription
 from stream.kafka.client.connection import explained
-from stream.kafka.processing.assignment import ActiveAssignment, Parts
-from stream.kafka.topics import Partition
+from stream.kafka.processing.assignment import ActiveAssignment, Membership
+from stream.kafka.processing.live_plans import LivePlans
+from stream.kafka.processing.verdict_cache import VerdictCache
+from stream.kafka.state.control_topic import ControlTopic
+from stream.kafka.topics import Partition, Topics
+from stream.metrics.counters import Counters
 
 _log = logging.getLogger(__name__)
 _LOOK_SECONDS = 2
@@ -22,10 +26,21 @@ _TRIM_SECONDS = 300
 
 
 class TopicMonitor:
-    """A fetch names its topic, so it cannot tell that the topic has been deleted and filled again."""
+    """Looks at the topics every few seconds, since a fetch cannot tell that its topic has been made anew."""
 
-    def __init__(self, parts: Parts) -> None:
-        self._parts = parts
+    def __init__(
+        self,
+        cluster: Cluster,
+        topics: Topics,
+        inputs: InputTopics,
+        control: ControlTopic,
+        verdicts: VerdictCache,
+        membership: Membership,
+        plans: LivePlans,
+        counters: Counters,
+    ) -> None:
+        self._cluster, self._topics, self._inputs, self._control = cluster, topics, inputs, control
+        self._verdicts, self._membership, self._plans, self._counters = verdicts, membership, plans, counters
         self._looked_at = 0.0
         self._missing_since: dict[str, float] = {}
 
@@ -54,10 +69,10 @@ class TopicMonitor:
 
     async def look(self) -> bool:
         """False if a topic is missing."""
-        parts, topics, cluster = self._parts, self._parts.topics, self._parts.cluster
-        term, names = parts.term, {*parts.inputs.names, *topics.own}
+        topics, cluster = self._topics, self._cluster
+        active, names = self._membership.active, {*self._inputs.names, *topics.own}
         # Taken first, so that the logs cannot be older than these.
-        committed = dict(term.progress.committed) if term else {}
+        committed = dict(active.offsets.committed) if active else {}
 
         def survey() -> tuple[dict[str, TopicDescription], dict[Partition, PartitionLog]]:
             described = cluster.describe(names)
@@ -68,12 +83,12 @@ class TopicMonitor:
         await self._create_missing(names - described.keys())
         if described.keys() != names:
             return False
-        await parts.notes.catch_up(logs[Partition(topics.control, 0)])
-        await parts.take_up()
-        parts.counters.open_gaps = sum(loss.status != "closed" for loss in parts.notes.losses.values())
+        await self._control.catch_up(logs[Partition(topics.control, 0)])
+        await self._plans.refresh()
+        self._counters.open_gaps = sum(loss.status != "closed" for loss in self._control.losses.values())
         for name in (topics.verdicts, topics.alerts):
-            parts.board.note_id(name, described[name].topic_id)
-        if term and term is parts.term:
+            self._verdicts.note_id(name, described[name].topic_id)
+        if active and active is self._membership.active:
             shrunk = any(
                 (log := logs.get(Partition(topics.state, partition.partition))) is None
                 or (position.state_id, position.state_start) != (log.topic_id, log.start)
@@ -81,62 +96,62 @@ class TopicMonitor:
                 for partition, position in committed.items()
                 if partition.topic == topics.blocks
             )
-            if shrunk or self._has_changed(term, described):
-                await parts.abandon(term)
-            elif term.lives != parts.notes.lives:
-                await parts.app.rejoin(term.lease)
+            if shrunk or self._has_changed(active, described):
+                await self._membership.abandon(active)
+            elif active.epochs != self._control.epochs:
+                await self._membership.rejoin(active.assignment)
             self.note_look()
         return True
 
-    def _has_changed(self, term: ActiveAssignment, described: dict[str, TopicDescription]) -> bool:
-        topics = self._parts.topics
+    def _has_changed(self, active: ActiveAssignment, described: dict[str, TopicDescription]) -> bool:
+        topics = self._topics
         return any(
             described[name].topic_id != topic_id
-            for name, topic_id in term.topic_ids.items()
+            for name, topic_id in active.topic_ids.items()
             if name != topics.control
         ) or any(described[name].partitions != topics.partitions for name in (topics.state, topics.blocks))
 
     async def _create_missing(self, missing: set[str]) -> None:
-        parts, now = self._parts, time.monotonic()
+        now = time.monotonic()
         for name in missing - self._missing_since.keys():
             _log.error("The topic %s has been deleted. This worker waits until it exists again.", name)
         self._missing_since = {name: self._missing_since.get(name, now) for name in missing}
         overdue = {
             name: layout
-            for name, layout in layouts(parts.topics, parts.inputs).items()
+            for name, layout in layouts(self._topics, self._inputs).items()
             if now - self._missing_since.get(name, now) > _MISSING_SECONDS
         }
         if overdue:
-            await parts.cluster.ask("create topics", partial(parts.cluster.create, overdue))
+            await self._cluster.ask("create topics", partial(self._cluster.create, overdue))
             _log.warning("Created %s again.", " and ".join(overdue))
 
     async def _check_settings(self) -> None:
         """The worker goes on: its memory is the best cure for a loss, should one follow."""
-        parts = self._parts
-        dangers = await parts.cluster.ask(
-            "read settings", partial(unsafe_settings, parts.cluster, parts.topics)
+        dangers = await self._cluster.ask(
+            "read settings", partial(unsafe_settings, self._cluster, self._topics)
         )
-        parts.counters.unsafe_topics = len(dangers)
+        self._counters.unsafe_topics = len(dangers)
         for danger in dangers:
             _log.error("No worker will start until this is mended: %s.", danger)
 
     async def _trim(self) -> None:
         """Only as far as the bookmarks, from which a worker goes on if the offsets are lost."""
-        parts = self._parts
         stored = {
-            partition.partition: min(position.offset, bookmark.offset)
-            for partition, position in (parts.term.progress.committed if parts.term else {}).items()
-            if partition.topic == parts.topics.blocks
-            and (bookmark := parts.notes.bookmarks[partition]).topic_id == position.topic_id
+            partition.partition: min(position.offset, backup.offset)
+            for partition, position in (
+                self._membership.active.offsets.committed if self._membership.active else {}
+            ).items()
+            if partition.topic == self._topics.blocks
+            and (backup := self._control.backups[partition]).topic_id == position.topic_id
         }
 
         def trim() -> None:
             # Not tried again: by then the topic may be another, with other blocks at these offsets.
-            with explained(f"trim the topic {parts.topics.blocks}"):
-                parts.cluster.trim_blocks(stored)
+            with explained(f"trim the topic {self._topics.blocks}"):
+                self._cluster.trim_blocks(stored)
 
         try:
             if stored:
-                await parts.cluster.ask("trim", trim)
+                await self._cluster.ask("trim", trim)
         except FleetverdictError as error:
             _log.warning("%s", error)

@@ -57,7 +57,7 @@ def test_the_documented_rights_are_enough(site, secured):
     as_worker, as_sender, as_operator = (secured.ways[role] for role in ROLES)
     site.prepare()
     grant(site, RIGHTS)
-    quick = {"state.topic_monitor._TRIM_SECONDS": 0.5, "processing.scheduler._BOOKMARK_SECONDS": 0.5}
+    quick = {"state.topic_monitor._TRIM_SECONDS": 0.5, "processing.scheduler._BACKUP_SECONDS": 0.5}
     with Webhook() as webhook:
         worker = site.start(constants=quick, notify=webhook.url, **as_worker).wait_until_ready()
         site.call("publish", CASES / "two-machines.jsonl", **as_sender)

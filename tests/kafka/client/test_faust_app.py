@@ -34,16 +34,18 @@ class Recorder:
     @property
     def values(self):
         """Those of the newest lease."""
-        fetches = [fetch for fetch in self.fetches if fetch.lease is self.leases[-1]]
+        fetches = [fetch for fetch in self.fetches if fetch.assignment is self.leases[-1]]
         return [record.value for fetch in fetches for record in fetch.records]
 
-    async def on_assigned(self, lease):
-        self.leases.append(lease)
+    async def on_assigned(self, assignment):
+        self.leases.append(assignment)
         if self.flow:
-            self.begin(lease)
+            self.begin(assignment)
 
-    def begin(self, lease):
-        lease.next_offsets = {each: self.start * each.topic.endswith("events") for each in lease.partitions}
+    def begin(self, assignment):
+        assignment.next_offsets = {
+            each: self.start * each.topic.endswith("events") for each in assignment.partitions
+        }
 
     async def on_revoked(self):
         pass
@@ -106,9 +108,9 @@ def test_a_fetch_is_one_event_and_only_the_holder_of_the_lease_commits(site, joi
             assert (fetch.next_offset, fetch.end_offset) == (1_000, 1_000)
             await app.consumer.commit()
             assert site.committed("events") == 0
-            stale = replace(fetch.lease, generation=fetch.lease.generation - 1)
+            stale = replace(fetch.assignment, generation=fetch.assignment.generation - 1)
             assert not await app.commit_positions(stale, {fetch.partition: at(900)})
-            assert await app.commit_positions(fetch.lease, {fetch.partition: at(400)})
+            assert await app.commit_positions(fetch.assignment, {fetch.partition: at(400)})
             assert [each.daemon for each in threading.enumerate() if hasattr(each, "service")] == [True]
         assert site.committed("events") == 400
         with site.admin() as admin:
@@ -158,13 +160,13 @@ def test_nothing_is_fetched_before_recovery_or_far_ahead_of_a_busy_agent(site, j
         recorder.flow = False
         recorder.free.clear()
         async with joined(recorder):
-            (lease,) = recorder.leases
+            (assignment,) = recorder.leases
             await asyncio.sleep(0.5)
-            assert not lease._fetched
-            recorder.begin(lease)
-            await until(lambda: any(offset for offset, *_ in lease._fetched.values()))
+            assert not assignment._fetched
+            recorder.begin(assignment)
+            await until(lambda: any(offset for offset, *_ in assignment._fetched.values()))
             await asyncio.sleep(1)
-            assert max(offset for offset, *_ in lease._fetched.values()) <= 25_000
+            assert max(offset for offset, *_ in assignment._fetched.values()) <= 25_000
             recorder.free.set()
             await until(lambda: recorder.values == numbered(40_000))
 
@@ -282,10 +284,10 @@ def test_a_fetch_that_faust_drops_is_noticed(site, joined):
         async with joined(recorder := Recorder()) as (app, task):
             await until(lambda: recorder.fetches)
             recorder.free.clear()
-            partition, lease = recorder.fetches[0].partition, recorder.fetches[0].lease
+            partition, assignment = recorder.fetches[0].partition, recorder.fetches[0].assignment
             for count in (1, 2):
                 site.send([b"x"])
-                await until(lambda count=count: lease._fetched[partition][0] == count)
+                await until(lambda count=count: assignment._fetched[partition][0] == count)
             await asyncio.sleep(0.5)
             app.flow_control.clear()
             recorder.free.set()

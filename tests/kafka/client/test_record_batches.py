@@ -34,7 +34,7 @@ def fetched(count, write_time):
 
 def lines_run(count, write_time):
     raw, counters, lines = fetched(count, write_time), Counters(), 0
-    sieve = InputFilter(lambda: Repartitioner(CONFIG, TOPICS, counters), {}, {TOPICS.events: "id"}, {})
+    input_filter = InputFilter(lambda: Repartitioner(CONFIG, TOPICS, counters), {}, {TOPICS.events: "id"}, {})
 
     def trace(*_):
         nonlocal lines
@@ -44,8 +44,8 @@ def lines_run(count, write_time):
     def route():
         place = Partition(TOPICS.events, 0)
         unpacker = Unpacker(place, RecordBatches(raw), [], 0, None, None, True, READ_COMMITTED)
-        sieve.add(place, split_unreadable(unpacker.take(count))[0])
-        return sieve.take()
+        input_filter.add(place, split_unreadable(unpacker.take(count))[0])
+        return input_filter.take()
 
     route()  # A machine's name is checked when it is first seen.
     before = sys.gettrace()
@@ -70,10 +70,10 @@ def test_a_fetch_is_freed_without_the_cycle_collector():
     batches = RecordBatches(fetched(10, int))
     unpacker = Unpacker(Partition(TOPICS.events, 0), batches, [], 0, None, None, True, READ_COMMITTED)
     assert len(unpacker.take(10)) == 10
-    held = weakref.ref(batches)
+    paused = weakref.ref(batches)
     gc.disable()
     try:
         del batches, unpacker
-        assert held() is None
+        assert paused() is None
     finally:
         gc.enable()

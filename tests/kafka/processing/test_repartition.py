@@ -24,10 +24,10 @@ PLANS = '[defaults]\nobserved_from = "new"\n[batches.b]\nmtbf_norm = 70\nmachine
 def taken(tables, records):
     text = PLANS + "".join(f'[[inputs]]\ntopic = "in"\n{keys}\n' for keys in tables)
     counters = Counters()
-    intake = Repartitioner(make_config(tomllib.loads(text)), Topics(ServiceSettings()), counters)
-    intake.add("in", records)
-    assert not intake.held
-    blocks, letters = intake.take()
+    repartitioner = Repartitioner(make_config(tomllib.loads(text)), Topics(ServiceSettings()), counters)
+    repartitioner.add("in", records)
+    assert not repartitioner.paused
+    blocks, letters = repartitioner.take()
     events = Counter(dump_event(event) for each in blocks for event in Block.decode(each.value).events())
     reasons = [
         (letter["origin"]["offset"], letter["reason"]) for letter in (json.loads(e.value) for e in letters)

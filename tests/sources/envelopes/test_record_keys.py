@@ -90,8 +90,8 @@ def test_a_long_does_not_wait_for_ever_for_a_registry_that_will_not_say(registry
             for at, each in enumerate(numbers)
         ],
     )
-    assert intake.held
-    eventually(lambda: intake.resume() or not intake.held, 20)
+    assert intake.paused
+    eventually(lambda: intake.resume() or not intake.paused, 20)
     reasons = [json.loads(letter.value)["reason"] for letter in intake.take()[1]]
     assert len(reasons) == 2 and all("Java Long" in reason for reason in reasons)
     assert counters.events == 1

@@ -1,0 +1,144 @@
+"""Asks the brokers whether any topic has lost records, and records each loss on the control topic."""
+
+import asyncio
+import logging
+from collections.abc import Collection
+from functools import partial
+
+from stream.errors import FleetverdictError
+from stream.kafka.admin.preflight import InputTopics, check_partitions, compactable
+from stream.kafka.client.cluster import Cluster, CommittedOffset, PartitionLog
+from stream.kafka.processing.verdict_cache import VerdictCache
+from stream.kafka.state.control_records import Loss, OffsetBackup
+from stream.kafka.state.control_topic import ControlTopic
+from stream.kafka.state.gap_events import open_loss
+from stream.kafka.state.loss_detection import DetectedLoss, LossDetector, sentence
+from stream.kafka.topics import Partition, Topics
+from stream.metrics.counters import Counters
+from stream.service.judging import Heartbeat
+
+_log = logging.getLogger(__name__)
+_SECOND_LOOK_SECONDS = 1
+_NOTICE_SECONDS = 3
+"""By then every other worker's topic monitor has read a new control record."""
+
+
+class LossChecks:
+    """Fetches what a `LossDetector` compares, and acts on what it finds."""
+
+    def __init__(
+        self,
+        cluster: Cluster,
+        topics: Topics,
+        inputs: InputTopics,
+        control: ControlTopic,
+        verdicts: VerdictCache,
+        heartbeat: Heartbeat,
+        counters: Counters,
+    ) -> None:
+        self._cluster, self._topics, self._inputs, self._control = cluster, topics, inputs, control
+        self._verdicts, self._heartbeat, self._counters = verdicts, heartbeat, counters
+
+    async def look_twice(self, owned: Collection[int]) -> LossDetector | None:
+        """As `look`, with a second look before any new loss is believed."""
+        detector = await self.look()
+        if detector and (
+            self._new_input_findings(detector) or any(any(detector.shard_findings(each)) for each in owned)
+        ):
+            # A broker that has just lost its leadership may have given old offsets.
+            await asyncio.sleep(_SECOND_LOOK_SECONDS)
+            await self._cluster.ask("reconnect", self._cluster.disconnect)
+            detector = await self.look()
+        return detector
+
+    async def look(self) -> LossDetector | None:
+        """None if a topic was missing, since the assignment may then lack its partitions."""
+        topics, cluster = self._topics, self._cluster
+        names = {*self._inputs.names, topics.blocks, topics.state, topics.control}
+
+        def survey() -> tuple[dict[Partition, CommittedOffset], dict[Partition, PartitionLog]] | None:
+            commits, described = cluster.commits(), cluster.describe(names)
+            if described.keys() != names:
+                return None
+            check_partitions(described, topics)
+            return commits, cluster.logs(described)
+
+        if not (found := await cluster.ask("look at the topics", survey)):
+            # The topic monitor names the topic, and creates it if it may.
+            while not await cluster.ask("look at the topics", survey):
+                await asyncio.sleep(0.5)
+            return None
+        commits, logs = found
+        await self._control.catch_up(logs[Partition(topics.control, 0)])
+        detector = LossDetector(
+            topics, self._inputs.names, commits, logs, self._control, self._verdicts.batches()
+        )
+        origins = detector.origins()
+        if any(each.topic == topics.state for each in origins) and any(
+            each.metadata for each in commits.values()
+        ):
+            _log.warning(
+                "The topic %s has lost its records. Batches keep the gaps that they hold, but a new batch "
+                "gets none of them, a forgotten batch can come back if the input is read again, and plans "
+                "that were added on the pages must be added again.",
+                topics.control,
+            )
+        for origin in origins:
+            self._control.add(origin)
+        consumed = [each for each in logs if each.topic not in (topics.state, topics.control)]
+        unmarked = [each for each in consumed if each not in self._control.backups]
+        backups = [OffsetBackup(partition=each, position=detector.position(each)) for each in unmarked]
+        # What a first look concludes cannot be concluded again once anything is written.
+        await asyncio.shield(self._control.write([*backups, *origins]))
+        self._heartbeat.beat()
+        return detector
+
+    def _new_input_findings(self, detector: LossDetector) -> list[DetectedLoss]:
+        return [each for each in detector.input_findings() if not self._control.loss_for(each.cause)]
+
+    async def record_input_losses(self, detector: LossDetector) -> None:
+        """Those of every partition, since any of them may have held events of this worker's batches."""
+        notes = self._control
+        if findings := self._new_input_findings(detector):
+            await open_loss(notes, Loss.of([each.cause for each in findings], sentence(findings)))
+            self._counters.lost_records += sum(each.unread for each in findings)
+            await asyncio.sleep(_NOTICE_SECONDS)
+        for topic in self._inputs.names:
+            origin, topic_id = notes.origins[topic], detector.logs[Partition(topic, 0)].topic_id
+            if origin.topic_id != topic_id:
+                await notes.write(
+                    [origin.model_copy(update={"topic_id": topic_id, "starts": (), "whole": False})]
+                )
+
+    async def require_whole_input(self, detector: LossDetector, findings: Collection[DetectedLoss]) -> None:
+        """Refuse to go on without it, unless an operator has allowed that."""
+        topics = self._topics
+
+        def is_allowed(finding: DetectedLoss) -> bool:
+            loss = self._control.loss_for(finding.cause)
+            return loss is not None and loss.status != "waiting"
+
+        if all(map(is_allowed, findings)):
+            return
+        reason = detector.why_not_whole()
+        if not reason:
+            doubtful = await self._cluster.ask(
+                "read settings", partial(compactable, self._cluster, detector.inputs)
+            )
+            if not doubtful:
+                return
+            reason = f"{doubtful[0]} may have been compacted"
+        # With the other workers' shards, so that one answer lets them all go on.
+        others = [each for shard in range(topics.partitions) for each in detector.shard_findings(shard)]
+        every = sorted({each for each in (*findings, *others) if not is_allowed(each)})
+        if not all(self._control.loss_for(each.cause) for each in every):
+            shards = tuple(sorted({each.partition.partition for each in every}))
+            reach = {"shards": shards, "shard_count": topics.partitions}
+            causes = [each.cause for each in every]
+            await self._control.write([Loss.of(causes, sentence(every), status="waiting", **reach)])
+        raise FleetverdictError(
+            f"stored evidence is lost: {sentence(every)}. It cannot be rebuilt from the input, because "
+            f"{reason}. To go on from what is left, run `fleetverdict gaps rebuild` and start the workers "
+            "again; the reports will warn evidence_lost. Then publish your newest export and any later "
+            "events, and run `fleetverdict gaps close`."
+        )
