@@ -9,7 +9,7 @@ from contextlib import suppress
 from datetime import datetime
 from itertools import compress
 from operator import attrgetter
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, cast
 
 import numpy as np
 from msgspec import DecodeError, Meta, Struct, json
@@ -76,12 +76,11 @@ def parse_readings(records: Sequence[bytes | None]) -> Readings:
 
 def _screened(records: Sequence[bytes | None]) -> Sequence[bytes]:
     """Blank the records with faults that this parser would pass over in a field that it does not know."""
-    found = list(filter(None, records))
-    if len(found) < len(records):
-        found = [record or b"" for record in records]
-    if max(map(len, found), default=0) <= 2 * _MOST_NESTED and b"".join(found).isascii():
-        return found
-    return [record if _is_sound(record) else b"" for record in found]
+    with suppress(TypeError):  # A record may be None.
+        found = cast(Sequence[bytes], records)
+        if max(map(len, found), default=0) <= 2 * _MOST_NESTED and all(map(bytes.isascii, found)):
+            return found
+    return [record if record and _is_sound(record) else b"" for record in records]
 
 
 def _is_sound(record: bytes) -> bool:

@@ -19,7 +19,8 @@ from stream.ledger.units import NEVER, Integers
 _SMALL_BYTES = 2_000
 _SMALL_BLOCKS = 40
 _MOST_UNMERGED_ROWS = 50_000
-_MOST_UNMERGED_BLOCKS = 200
+_MOST_UNMERGED_BLOCKS = 24
+"""Repeats among them have been stored, and are not known for waste until they are merged."""
 _WASTE = 1.5
 """All is stored anew once replaced rows have made the store so many times too large."""
 
@@ -76,7 +77,8 @@ class LedgerChangelog:
         self._restored_rows = self.unmerged_rows
         self._stored_rows += len(block)
         self._remember(key, value)
-        self._settle_if_full()
+        if self.unmerged_rows >= _MOST_UNMERGED_ROWS:
+            self.settle()
 
     def receive(self, block: Block) -> list[Record]:
         """Take a block that has arrived. Returns the new ones among its events other than readings."""
@@ -85,7 +87,8 @@ class LedgerChangelog:
         self._received.append(
             block if len(records) == len(block.records) else replace(block, records=records)
         )
-        self._settle_if_full()
+        if self.unmerged_rows >= _MOST_UNMERGED_ROWS or len(self._unmerged) >= _MOST_UNMERGED_BLOCKS:
+            self.settle()
         return records
 
     def settle(self) -> Ledger:
@@ -140,10 +143,6 @@ class LedgerChangelog:
         self._unmerged.append(self.ledger.numbered(block))
         self.unmerged_rows += block.readings.shape[1]
         return self.ledger.merge_records(block.records)
-
-    def _settle_if_full(self) -> None:
-        if self.unmerged_rows >= _MOST_UNMERGED_ROWS or len(self._unmerged) >= _MOST_UNMERGED_BLOCKS:
-            self.settle()
 
     def _store(self, block: Block, writes: Writes) -> None:
         self._stored_rows += len(block)

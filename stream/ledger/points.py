@@ -79,16 +79,20 @@ class PackedPoints(NamedTuple):
 
     def around(self, time: Times) -> tuple[Integers, Integers]:
         """The rows of each machine's last point up to a time and of its next. Each must have a point."""
-        passed = self.counted(self.times <= (time if isinstance(time, int) else time.repeat(self.counts)))
         first = self.bounds[:-1]
-        return np.maximum(first + passed - 1, first), np.minimum(first + passed, self.bounds[1:] - 1)
+        after = first + self.counted(
+            self.times <= (time if isinstance(time, int) else time.repeat(self.counts))
+        )
+        return np.maximum(after - 1, first), np.minimum(after, self.bounds[1:] - 1)
 
     def values_at(self, time: Times) -> Integers:
         """Each machine's value by linear interpolation. It means nothing for a machine without points."""
         if not len(self.times):
             return self.counts
         before, after = self.around(time)
-        then, value = self.times.take(before, mode="clip"), self.values.take(before, mode="clip")
+        if self.bounds[-2] == self.bounds[-1]:
+            before = np.minimum(before, len(self.times) - 1)
+        then, value = self.times[before], self.values[before]
         share = (time - then) / np.maximum(self.times[after] - then, 1) * (before < after)
         result: Integers = value + np.rint((self.values[after] - value) * share).astype(np.int64)
         return result

@@ -129,7 +129,7 @@ class Router:
         records, self._rows, self._columns, self._records = self._records, array("q"), [], {}
         blocks = {batch: Block(batch, records=own) for batch, own in records.items()}
         if readings.size:
-            readings = readings.take(readings[0].argsort(kind="stable"), axis=1)
+            readings = readings.take(_stable_order(readings[0]), axis=1)
             numbers = readings[0].copy()
             is_first = np.append(True, numbers[1:] != numbers[:-1])
             names = [self._machines[index] for index in (numbers[is_first] & 0xFFFFFFFF).tolist()]
@@ -200,3 +200,12 @@ class Router:
                 else "batch: is missing"
             )
         return batch
+
+
+def _stable_order(numbers: Integers) -> NDArray[np.intp]:
+    """As a stable `argsort` gives. numpy sorts 16 bits by radix, which is several times as fast."""
+    order = np.arange(len(numbers))
+    for shift in range(0, 64, 16):
+        if (digits := (numbers >> shift).astype(np.uint16)).any():
+            order = order[digits[order].argsort(kind="stable")]
+    return order

@@ -7,14 +7,14 @@ A slot is a machine's place in its group. A change copies one group, so its cost
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
-from itertools import pairwise
+from itertools import islice, pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from stream.ledger.points import PackedPoints, Points, Times, as_points, bounds_of, ranges
-from stream.ledger.spill_file import SpilledPage
+from stream.ledger.spill_file import SpilledPage, read_back, spill
 from stream.ledger.units import Integers
 
 GROUP_SIZE = 256
@@ -29,25 +29,27 @@ _MIDDLE = 2**51
 _PAGES_AT_ONCE = 256
 _FIRST = attrgetter("first")
 
-# A judgement from far back asks each machine for the same stretch several times.
-_read_lately = lru_cache(maxsize=256)(SpilledPage.read)
+# A judgement from far back asks for the same stretch several times.
+_read_lately = lru_cache(maxsize=2)(read_back)
 
 
 def sort_keys(slots: Integers, times: Times) -> Integers:
     """One number for each point, which sorts by the slot and then by the time."""
-    result: Integers = (slots << _TIME_BITS) + (
-        np.minimum(np.maximum(times, -_MIDDLE), _MIDDLE - 1) + _MIDDLE
-    )
-    return result
+    if isinstance(times, int):
+        return (slots << _TIME_BITS) + (min(max(times, -_MIDDLE), _MIDDLE - 1) + _MIDDLE)
+    keys: Integers = np.minimum(np.maximum(times, -_MIDDLE), _MIDDLE - 1) + _MIDDLE
+    keys += slots << _TIME_BITS
+    return keys
 
 
 def by_group(rows: Integers) -> Iterator[tuple[int, slice, Integers]]:
     """For rows in order: each group's number, its part of the rows, and their slots."""
-    numbers = rows // GROUP_SIZE
-    cuts = ((numbers[1:] != numbers[:-1]).nonzero()[0] + 1).tolist()
-    for start, end in pairwise([0, *cuts, len(rows)] if len(rows) else ()):
-        number = int(numbers[start])
+    start = 0
+    while start < len(rows):
+        number = int(rows[start]) // GROUP_SIZE
+        end = int(rows.searchsorted((number + 1) * GROUP_SIZE))
         yield number, slice(start, end), rows[start:end] - number * GROUP_SIZE
+        start = end
 
 
 class Series(NamedTuple):
@@ -60,8 +62,9 @@ class Series(NamedTuple):
         """The points from ``start`` to ``end``, and the nearest one on each side."""
         times, values = self.recent
         if self.pages and start <= times[0]:
-            pages = _read(self.pages[_pages_around(self.pages, start, end)])
-            old_times, old_values = as_points(*np.concatenate(pages, axis=1))
+            old_times, old_values = as_points(
+                *_read_lately(self.pages[_pages_around(self.pages, start, end)])[:2]
+            )
             times, values = old_times + times, old_values + values
         rows = slice(max(bisect_left(times, start) - 1, 0), bisect_right(times, end) + 1)
         return times[rows], values[rows]
@@ -111,9 +114,7 @@ class SeriesGroup(NamedTuple):
         if len(old_keys):
             cuts = old_keys.searchsorted(sort_keys(slots, start)).tolist()
             resumes = old_keys.searchsorted(sort_keys(slots, end), "right").tolist()
-            kept = list(map(slice, [0, *resumes], [*cuts, None]))
-            new = list(map(slice, bounds := points.bounds.tolist(), bounds[1:]))
-            keys, values = _alternate(old_keys, kept, keys, new), _alternate(old_values, kept, values, new)
+            keys, values = _spliced(old_keys, old_values, cuts, resumes, keys, values, points.bounds.tolist())
         return self._spill(keys, values, slots, {slot: wanted for _, slot, wanted in spilled})
 
     def _spilled(
@@ -127,7 +128,10 @@ class SeriesGroup(NamedTuple):
         )
         if not len(indexes := (earlier < margin).nonzero()[0]):
             return []
-        columns = (np.broadcast_to(each, slots.shape)[indexes].tolist() for each in (slots, start, end))
+        columns = (
+            [each] * len(indexes) if isinstance(each, int) else each[indexes].tolist()
+            for each in (slots, start, end)
+        )
         return [
             (index, slot, _pages_around(self.pages[slot], since, until))
             for index, slot, since, until in zip(indexes.tolist(), *columns, strict=True)
@@ -137,14 +141,13 @@ class SeriesGroup(NamedTuple):
     def _with_pages(self, spilled: list[tuple[int, int, slice]]) -> tuple[Integers, Integers]:
         if not spilled:
             return self.keys, self.values
-        keys, values, done = [], [], 0
-        firsts = self.keys.searchsorted([slot << _TIME_BITS for _, slot, _ in spilled]).tolist()
-        for (_, slot, wanted), first in zip(spilled, firsts, strict=True):
-            pages, base = _read(self.pages[slot][wanted]), (slot << _TIME_BITS) + _MIDDLE
-            keys += [self.keys[done:first], *[page[0] + base for page in pages]]
-            values += [self.values[done:first], *[page[1] for page in pages]]
-            done = first
-        return np.concatenate([*keys, self.keys[done:]]), np.concatenate([*values, self.values[done:]])
+        pages = tuple([page for _, slot, wanted in spilled for page in self.pages[slot][wanted]])
+        times, values, bounds = (_read_lately if len(pages) <= 2 * _PAGES_AT_ONCE else read_back)(pages)
+        bases = np.array([slot for _, slot, _ in spilled]) << _TIME_BITS
+        bounds = bounds[bounds_of(np.array([wanted.stop - wanted.start for _, _, wanted in spilled]))]
+        keys = (bases + _MIDDLE).repeat(bounds[1:] - bounds[:-1]) + times
+        cuts = self.keys.searchsorted(bases).tolist()
+        return _spliced(self.keys, self.values, cuts, cuts, keys, values, bounds.tolist())
 
     def _spill(
         self, keys: Integers, values: Integers, slots: Integers, read: dict[int, slice]
@@ -155,6 +158,7 @@ class SeriesGroup(NamedTuple):
         if not due:
             return SeriesGroup(keys, values, self.pages)
         pages, times, stays = dict(self.pages), _times_of(keys), np.ones(len(keys), bool)
+        plans, extents = [], []
         for slot, start, end in zip(slots.tolist(), first.tolist(), stop.tolist(), strict=True):
             if slot not in due:
                 continue
@@ -165,14 +169,13 @@ class SeriesGroup(NamedTuple):
             else:
                 end = start + max(end - start - RECENT_POINTS, 0) // PAGE_POINTS * PAGE_POINTS
             # The last page takes the remainder, so that late points do not leave tiny pages behind.
-            cuts = [start, *range(start + PAGE_POINTS, end - PAGE_POINTS + 1, PAGE_POINTS), end]
-            new = [
-                SpilledPage(times[one:other], values[one:other])
-                for one, other in pairwise(cuts)
-                if other > one
-            ]
+            cuts = sorted({start, *range(start + PAGE_POINTS, end - PAGE_POINTS + 1, PAGE_POINTS), end})
+            extents += pairwise(cuts)
+            plans.append((slot, earlier, len(cuts) - 1, later))
             stays[start:end] = False
-            if own := (*earlier, *new, *later):
+        new = iter(spill(times, values, extents) if extents else ())
+        for slot, earlier, count, later in plans:
+            if own := (*earlier, *islice(new, count), *later):
                 pages[slot] = own
         return SeriesGroup(keys[stays], values[stays], pages)
 
@@ -194,11 +197,21 @@ def _pages_around(pages: Sequence[SpilledPage], start: int, end: int) -> slice:
     return slice(first, min(bisect_right(pages, end, key=_FIRST) + 1, len(pages)))
 
 
-def _read(pages: Sequence[SpilledPage]) -> list[Integers]:
-    return list(map(_read_lately if len(pages) <= 3 else SpilledPage.read, pages))
+def _spliced(
+    keys: Integers,
+    values: Integers,
+    cuts: list[int],
+    resumes: list[int],
+    new_keys: Integers,
+    new_values: Integers,
+    bounds: list[int],
+) -> tuple[Integers, Integers]:
+    """Put each stretch of new points in place of the old ones from its cut up to where they resume."""
+    kept, added = list(map(slice, [0, *resumes], [*cuts, None])), list(map(slice, bounds, bounds[1:]))
 
+    def spliced(old: Integers, new: Integers) -> Integers:
+        pieces = [old] * (len(kept) + len(added))
+        pieces[::2], pieces[1::2] = map(old.__getitem__, kept), map(new.__getitem__, added)
+        return np.concatenate(pieces)
 
-def _alternate(old: Integers, kept: list[slice], added: Integers, new: list[slice]) -> Integers:
-    pieces = [old] * (len(kept) + len(new))
-    pieces[::2], pieces[1::2] = map(old.__getitem__, kept), map(added.__getitem__, new)
-    return np.concatenate(pieces)
+    return spliced(keys, new_keys), spliced(values, new_values)

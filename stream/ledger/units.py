@@ -17,6 +17,8 @@ YEAR = 365 * DAY
 NEVER = 2**62
 """Later than any time; its negative is earlier than any."""
 
+_WHOLE_SECONDS = 0xD6FF
+"""How a MessagePack timestamp without a fraction begins."""
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _EARLIEST = round(datetime(1, 1, 3, tzinfo=UTC).timestamp() * 1000)
 _LATEST = round(datetime(9999, 12, 29, tzinfo=UTC).timestamp() * 1000)
@@ -39,10 +41,15 @@ def exact_milliseconds(moments: Sequence[datetime]) -> NDArray[np.float64]:
     >>> exact_milliseconds([datetime.fromisoformat("1970-01-01T01:00:02.0005+01:00"), _EPOCH]).tolist()
     [2000.5, 0.0]
     """
-    micros = np.fromiter(map(attrgetter("microsecond"), moments), np.int64, len(moments))
-    ends = np.where(micros, 10, 6).cumsum() + (1 if len(moments) < 16 else 3 if len(moments) < 2**16 else 5)
     with suppress(OverflowError):
-        if moments and len(packed := msgpack.encode(moments)) == ends[-1]:
+        packed, head = msgpack.encode(moments), 1 if len(moments) < 16 else 3 if len(moments) < 2**16 else 5
+        if moments and len(packed) == head + 6 * len(moments):
+            stamps = np.frombuffer(packed, [("type", ">u2"), ("seconds", ">u4")], offset=head)
+            if (stamps["type"] == _WHOLE_SECONDS).all():
+                return np.asarray(stamps["seconds"] * 1000.0)
+        micros = np.fromiter(map(attrgetter("microsecond"), moments), np.int64, len(moments))
+        ends = np.where(micros, 10, 6).cumsum() + head
+        if moments and len(packed) == ends[-1]:
             last_eight = np.ndarray(len(packed) + 1, ">i8", bytes(8) + packed, strides=1)[ends]
             seconds = last_eight & np.where(micros, 2**34 - 1, 2**32 - 1)
             return np.asarray(seconds * 1000 + micros / 1000)

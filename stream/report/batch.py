@@ -1,11 +1,11 @@
 """The models of a batch's report, with and without its long lists."""
 
 from datetime import datetime
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 from stream.report.analysis import AgeTables, Analysis
 from stream.report.base import Notice, ReportModel
-from stream.report.verdicts import Drift, Mtbf, NormCurveReport, Sequential, SequentialSummary
+from stream.report.verdicts import Drift, Mtbf, NormCurveReport, Sequential, SequentialSummary, TestVerdict
 
 BatchStatus = Literal["failing", "watch", "no_data", "testing", "meeting"]
 STATUSES: tuple[BatchStatus, ...] = get_args(BatchStatus)
@@ -51,13 +51,14 @@ class Summary(Analysis, _Totals):
     @property
     def severity(self) -> int:
         """From 0, accepted with nothing to see, to 5, a confirmed rejection that stands."""
-        test = self.sequential
-        is_rejected = test.verdict == "reject" and not test.lifted
-        if self.status == "failing":
-            return 5 if is_rejected and test.confirmed else 4
-        if self.status == "watch":
-            return 3 if is_rejected else 2
-        return 1 if test.verdict == "continue" else 0
+        return severity_of(
+            self.status, self.sequential.verdict, self.sequential.confirmed, self.sequential.lifted
+        )
+
+    @property
+    def overview(self) -> "Overview":
+        totals = self.machines, self.operating_hours, self.failures
+        return Overview(self.batch, self.status, self.severity, self.norm_curve.ratio, *totals)
 
 
 class Report(AgeTables, Summary):
@@ -66,6 +67,29 @@ class Report(AgeTables, Summary):
     sequential: Sequential
 
 
-def worst_first(summary: Summary) -> tuple[int, int, float, str]:
+class Overview(NamedTuple):
+    """The few figures by which batches are ranked and counted. They cost far less than a summary."""
+
+    batch: str
+    status: BatchStatus
+    severity: int
+    ratio: float | None
+    """Its failures over those that the norm expects."""
+    machines: int
+    operating_hours: float
+    failures: int
+
+
+def severity_of(status: BatchStatus, verdict: TestVerdict, confirmed: bool, lifted: str | None) -> int:
+    is_rejected = verdict == "reject" and not lifted
+    if status == "failing":
+        return 5 if is_rejected and confirmed else 4
+    if status == "watch":
+        return 3 if is_rejected else 2
+    return 1 if verdict == "continue" else 0
+
+
+def worst_first(batch: Summary | Overview) -> tuple[int, int, float, str]:
     """The sort key that every list of batches uses."""
-    return STATUSES.index(summary.status), -summary.severity, -(summary.norm_curve.ratio or 0), summary.batch
+    own = batch.overview if isinstance(batch, Summary) else batch
+    return STATUSES.index(own.status), -own.severity, -(own.ratio or 0), own.batch

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream.stats.history import History
+from stream.stats.history import History, remembered
 
 BURST_HOURS = 25.0
 """Failures of one machine within so many operating hours may be one burst: a little over a day's work."""
@@ -23,6 +23,7 @@ class GapTest:
     """Two-sided."""
 
 
+@remembered
 def gap_test(history: History) -> GapTest | None:
     """Lay the machines' observations end to end, and measure the gaps between failures along that line.
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Self
+from functools import cached_property, wraps
+from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +12,7 @@ from stream.errors import InputError
 
 Floats = NDArray[np.float64]
 Counts = NDArray[np.int64]
+_Result = TypeVar("_Result")
 
 NEW_WITHIN_HOURS = 50.0
 """A machine first seen at this age or less was seen from new: meters run a little before delivery."""
@@ -150,6 +151,19 @@ class History:
         pieces = np.diff(corners) * self.at_risk(corners[1:])
         hours = np.bincount(edges.searchsorted(corners[1:]), pieces, minlength=edges.size + 1)
         return failures, hours[1:-1].astype(np.float64)
+
+
+def remembered(method: Callable[[History], _Result]) -> Callable[[History], _Result]:
+    """Keep a method's result with its history, since several parts of a report ask for the same."""
+
+    @wraps(method)
+    def ask(history: History) -> _Result:
+        kept: dict[str, _Result] = vars(history)
+        if method.__name__ not in kept:
+            kept[method.__name__] = method(history)
+        return kept[method.__name__]
+
+    return ask
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:

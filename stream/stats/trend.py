@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stream.stats._roots import root
-from stream.stats.history import History
+from stream.stats.history import History, remembered
 
 SHAPE_RANGE = (0.01, 100.0)
 
@@ -31,6 +31,7 @@ class PowerLaw:
     scale_hours: float
 
 
+@remembered
 def laplace_test(history: History) -> LaplaceTest | None:
     """Compare each failure's age with the middle of its own machine's observation.
 
@@ -49,6 +50,7 @@ def laplace_test(history: History) -> LaplaceTest | None:
     return LaplaceTest(statistic, math.erfc(abs(statistic) / math.sqrt(2)))
 
 
+@remembered
 def fit_power_law(history: History) -> PowerLaw | None:
     """Fit one power law (Crow-AMSAA) to all machines by maximum likelihood.
 

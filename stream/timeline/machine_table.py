@@ -98,6 +98,8 @@ class MachineTable(NamedTuple):
         return full * series.GROUP_SIZE + self.groups[-1].figures.shape[1] if self.groups else 0
 
     def figures(self) -> Integers:
+        if len(self.groups) == 1:
+            return self.groups[0].figures
         return np.concatenate([_BLANK[:, :0], *(group.figures for group in self.groups)], axis=1)
 
     def columns(self) -> Columns:
@@ -123,9 +125,9 @@ class MachineTable(NamedTuple):
 
     def knots_around(self, rows: Integers, start: Times, end: Times) -> PackedPoints:
         """The knots of some rows, which are in order, from ``start`` to ``end`` and one more on each side."""
-        starts, ends = (np.full(len(rows), each) for each in (start, end))
         parts = [
-            self.groups[at].knots.around(slots, starts[own], ends[own]) for at, own, slots in by_group(rows)
+            self.groups[number].knots.around(slots, _part_of(start, part), _part_of(end, part))
+            for number, part, slots in by_group(rows)
         ]
         return PackedPoints.joined(parts)
 
@@ -143,3 +145,7 @@ class MachineTable(NamedTuple):
             for slots in (metered[part] for part in knots.parts(metered, start, end)):
                 points = knots.around(slots, start, end)
                 yield points.inserted(np.arange(len(slots)), points.bounds[:-1], *figures[:2, slots])
+
+
+def _part_of(times: Times, part: slice) -> Times:
+    return times if isinstance(times, int) else times[part]

@@ -46,6 +46,11 @@ class TimelineSnapshot:
         return [each for each in self.statements if each.facts.type == "gap"]
 
     @lazy
+    def size(self) -> int:
+        """How many machines have an accepted event."""
+        return int(np.count_nonzero(self._by_row.newest > -NEVER))
+
+    @lazy
     def rows(self) -> Integers:
         """The rows of the machines that have an accepted event, in the order of their names."""
         present = (self._by_row.newest > -NEVER).nonzero()[0].tolist()
@@ -74,7 +79,7 @@ class TimelineSnapshot:
         """Those that have an accepted event."""
         return [each for each in self.everyone if each.newest > -NEVER]
 
-    @property
+    @lazy
     def eventful(self) -> list[Machine]:
         """Those of `everyone` that have more than consistent meter values."""
         return sorted(self.table.machines(with_events=True), key=_NAME)

@@ -14,7 +14,6 @@ from stream.ledger.units import HOUR, NEVER, from_datetime
 from stream.report.alert import RULES, Alert, AlertData, Rule, Status
 from stream.report.wording import counted, some_of
 from stream.stats.anytime import log_evidence
-from stream.verdicts.analysis import alarming_machines
 from stream.verdicts.design import design_sentence
 from stream.verdicts.norm_comparison import MACHINE
 from stream.verdicts.sentences import drift_sentence, norm_sentence, recovery_sentence, verdict_sentence
@@ -259,7 +258,7 @@ def _describe(rule: Rule, status: Status, before: RuleMemory, snapshot: VerdictS
         elif test.decision is not None:
             failures, hours = test.decision.failures, test.decision.reach.operated / HOUR
             since = snapshot.date(test.decision.time)
-    outliers = alarming_machines(snapshot.evidence, snapshot.plan)
+    outliers = snapshot.alarming_machines
     if status == "resolved":
         sentence += _reason(rule, before, snapshot) if rule != "sequential" else ""
     else:

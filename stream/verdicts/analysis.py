@@ -117,13 +117,13 @@ def _inspect_first(evidence: LifeData, history: History, expected: Floats) -> tu
     return tuple(
         MachineRate(
             machine=evidence.machines[index],
-            failures=history.counts[index],
-            expected_failures=expected[index],
-            relative_rate=rates.estimate[index],
-            lower=rates.lower[index],
-            upper=rates.upper[index],
+            failures=history.counts.item(index),
+            expected_failures=expected.item(index),
+            relative_rate=rates.estimate.item(index),
+            lower=rates.lower.item(index),
+            upper=rates.upper.item(index),
         )
-        for index in high[np.argsort(-rates.estimate[high], kind="stable")[:MOST_TO_INSPECT]]
+        for index in high[np.argsort(-rates.estimate[high], kind="stable")[:MOST_TO_INSPECT]].tolist()
     )
 
 

@@ -8,9 +8,9 @@ from stream.config.batch import BatchPlan
 from stream.report.base import Notice
 from stream.report.wording import figure
 from stream.stats.gaps import burst_factor, gap_test
-from stream.stats.history import History
+from stream.stats.history import History, remembered
 from stream.stats.outliers import Heterogeneity
-from stream.stats.trend import laplace_test, shape_test
+from stream.stats.trend import LaplaceTest, laplace_test, shape_test
 
 LAW_LEVEL = 0.025
 """For each of the two tests of the exponential law."""
@@ -75,8 +75,13 @@ def machine_warnings(rates: Heterogeneity | None) -> list[Notice]:
     return [Notice(code="machines_differ", message=message)]
 
 
+@remembered
+def _open_trend(history: History) -> LaplaceTest | None:
+    return laplace_test(history.without_closing_failures())
+
+
 def _trend(history: History, on_curve: bool) -> list[_Finding]:
-    test = laplace_test(history.without_closing_failures())
+    test = _open_trend(history)
     if test is None or test.p_value >= LAW_LEVEL:
         return []
     pace = "more" if test.statistic > 0 else "less"

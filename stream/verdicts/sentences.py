@@ -49,9 +49,9 @@ def batch_sentence(
     return " ".join(parts)
 
 
-def looks_worse(part: NormComparison, confidence: float = _ONE_LOOK) -> bool:
+def looks_worse(failures: int, expected: float, confidence: float = _ONE_LOOK) -> bool:
     """At one look, which is enough to withhold praise and too little for a verdict."""
-    return (mtbf_limits(part.expected_failures, part.failures, confidence).upper or 1) < 1
+    return (mtbf_limits(expected, failures, confidence).upper or 1) < 1
 
 
 def worse_parts(norm: NormCurveReport) -> dict[str, NormComparison]:
@@ -60,7 +60,7 @@ def worse_parts(norm: NormCurveReport) -> dict[str, NormComparison]:
     return {
         name: part
         for name, part in parts.items()
-        if part.verdict == "above" or looks_worse(part, _PLAIN_LOOK)
+        if part.verdict == "above" or looks_worse(part.failures, part.expected_failures, _PLAIN_LOOK)
     }
 
 

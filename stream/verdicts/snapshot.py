@@ -2,29 +2,30 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from math import log
 from typing import Literal
 
 from stream.config.batch import BatchPlan
 from stream.ledger.records import Record
 from stream.ledger.units import HOUR, NEVER, to_datetime
 from stream.report.base import Notice
-from stream.report.batch import Report, Summary
+from stream.report.batch import BatchStatus, Overview, Report, Summary, severity_of
 from stream.report.verdicts import Drift, Mtbf, NormCurveReport, Sequential, SequentialSummary
-from stream.stats.anytime import anytime_mtbf_limits
+from stream.stats.anytime import anytime_mtbf_limits, log_evidence
 from stream.stats.confidence import hours_to_accept, limits_verdict, mtbf_limits
 from stream.timeline.lazy import lazy
 from stream.timeline.life_data import LifeData, evidence_of
 from stream.timeline.snapshot import TimelineSnapshot
 from stream.timeline.watermark import Watermark
-from stream.verdicts.analysis import age_tables, analyse
+from stream.verdicts.analysis import age_tables, alarming_machines, analyse
 from stream.verdicts.coverage import unmetered_failures
 from stream.verdicts.design import judge_design
 from stream.verdicts.holds import Hold
-from stream.verdicts.norm_comparison import Norm, Settled, Tally
+from stream.verdicts.norm_comparison import MACHINE, Norm, Settled, Tally
 from stream.verdicts.reporting_delay import Reported
-from stream.verdicts.sentences import batch_sentence
+from stream.verdicts.sentences import batch_sentence, worse_parts
 from stream.verdicts.sprt_status import SprtStatus
-from stream.verdicts.status import status_of
+from stream.verdicts.status import DESIGN_STEP, MACHINES_STEP, Signs, status_of
 from stream.verdicts.warnings import data_notices
 
 _MOST_NAMED = 100
@@ -72,8 +73,9 @@ class VerdictSnapshot:
     @lazy
     def norm_curve(self) -> NormCurveReport:
         design = judge_design(self.evidence, self.plan)
-        settled = self.norm.tally_of(self.settled, self.timeline.failures)
-        return self.norm.report(self.tally, settled, tuple if self.doubts else self._reported.tallies, design)
+        return self.norm.report(
+            self.tally, self._settled_tally, tuple if self.doubts else self._reported.tallies, design
+        )
 
     @lazy
     def closing(self) -> Record | None:
@@ -128,22 +130,61 @@ class VerdictSnapshot:
         )
 
     @lazy
+    def alarming_machines(self) -> list[str]:
+        """The outliers that an alert names."""
+        groups, risk = self.timeline.table.groups, self.plan.false_alarm_risk
+        most = max((len(each.failures) for group in groups for each in group.events.values()), default=0)
+        # So few failures are no alarm even on a machine that expects none, which spares most batches a fit.
+        if log_evidence(most, 0) <= log(max(self.timeline.size, 1) / risk):
+            return []
+        return alarming_machines(self.evidence, self.plan)
+
+    @lazy
+    def overview(self) -> Overview:
+        (status, _), test, expected = self._status, self.test, self.tally.moments.expected(self.norm.curve)
+        severity = severity_of(status, test.verdict, test.confirmed, self.lifted)
+        ratio = self.tally.failures[MACHINE] / expected if expected else None
+        return Overview(
+            self.batch, status, severity, ratio, self.timeline.size, self.operating_hours, self.failures
+        )
+
+    @lazy
+    def _status(self) -> tuple[BatchStatus, str]:
+        norm, test, (counts, moments) = self.norm, self.test, self.tally
+        is_above = norm.is_above(counts[MACHINE], moments)
+        signs = Signs(
+            operated=self.operated,
+            verdict=test.verdict,
+            confirmed=test.confirmed,
+            lifted=self.lifted,
+            is_better=test.verdict == "reject" and self.is_better,
+            holds=(*self.doubts, *test.holds),
+            drift_alarm=self.drift.alarm,
+            is_above=is_above,
+            is_confirmed_above=is_above
+            and norm.is_above(self._settled_tally.failures[MACHINE], self.settled.moments),
+            expected_failures=moments.expected(norm.curve),
+            failures=counts[MACHINE],
+            has_outliers=lambda: bool(self.alarming_machines),
+            has_worse_parts=lambda: bool(
+                (norm.curve.systems or norm.curve.groups) and worse_parts(self.norm_curve)
+            ),
+        )
+        return status_of(signs)
+
+    @lazy
+    def _settled_tally(self) -> Tally:
+        return self.norm.tally_of(self.settled, self.timeline.failures)
+
+    @lazy
     def summary(self) -> Summary:
         """The report without its long lists."""
         timeline, sequential = self.timeline, self.sequential
         analysis, assumptions = analyse(self.evidence, self.plan)
         notices = (each.model_copy(update={"machines": each.machines[:_MOST_NAMED]}) for each in self.notices)
-        has_outliers = any(each.alarm for each in analysis.outliers)
-        is_better = sequential.verdict == "reject" and self.is_better
-        status, next_step = status_of(
-            sequential,
-            self.norm_curve,
-            self.drift,
-            self.operated,
-            (*self.doubts, *self.test.holds),
-            is_better,
-            has_outliers,
-        )
+        status, next_step = self._status
+        if next_step == MACHINES_STEP and self.norm_curve.design.verdict == "above":
+            next_step = DESIGN_STEP
         return Summary(
             batch=self.batch,
             status=status,
@@ -151,7 +192,7 @@ class VerdictSnapshot:
             sentence=batch_sentence(
                 sequential, self.mtbf, self.norm_curve, self.drift, unmetered_failures(timeline)
             ),
-            machines=len(timeline.rows),
+            machines=timeline.size,
             silent_machines=len(timeline.silent),
             operating_hours=self.operating_hours,
             failures=self.failures,

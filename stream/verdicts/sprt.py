@@ -2,19 +2,22 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import islice
 
 from stream.config.batch import BatchPlan
 from stream.ledger.units import DAY, HOUR, NEVER, from_hours
 from stream.report.plan import PlanReport
+from stream.stats._roots import root
 from stream.timeline.failure_counting import FailureEntry
+from stream.timeline.machine import Machine
 from stream.timeline.pooled_hours import expected
 from stream.timeline.snapshot import TimelineSnapshot
 from stream.timeline.timeline import Timeline
 from stream.verdicts.minimum_hours import ready_at
 from stream.verdicts.norm_comparison import Norm
 from stream.verdicts.sprt_by_period import walk_by_period
-from stream.verdicts.sprt_path import Exposure, PathPoint, SprtPath, accept_line, accepts, walk
+from stream.verdicts.sprt_path import Exposure, PathPoint, SprtPath, accept_line, accepts, excess, walk
 
 _STEPS_AT_ONCE = 64
 
@@ -82,18 +85,18 @@ class Sprt:
         later = map(failures.__getitem__, range(start, len(failures)))
         most = self._design.max_failures if ready == -NEVER else None
         remaining = islice(filter(takes, filter(self._norm.is_tested, later)), most)
-        count, moment, exact = 0, -NEVER, False
+        count, moment, exact, machine = 0, -NEVER, False, cache(self._timeline.table.machine)
         while part := list(islice(remaining, _STEPS_AT_ONCE)):
             moments = []
             for failure in part:
-                exact = self._is_exact(failure, exact)
+                exact = self._is_exact(failure, exact, machine)
                 moment = max(moment, failure.time if exact else failure.stand)
                 moments.append(moment)
             for failure, when, reach in zip(part, moments, self._reaches(moments, credited), strict=True):
                 count += 1
                 yield PathPoint(failure.time, reach, count, when, failure)
 
-    def _is_exact(self, failure: FailureEntry, as_before: bool) -> bool:
+    def _is_exact(self, failure: FailureEntry, as_before: bool, machine: Callable[[int], Machine]) -> bool:
         """Whether every meter was read at the failure's own time, as on a test stand.
 
         While some meters have yet to report, it is taken to be as it was at the failure before.
@@ -102,7 +105,7 @@ class Sprt:
         if failure.stand > time or (time > timeline.watermark.hours_known and not as_before):
             return False
         if time not in self._all_read:
-            self._all_read[time] = all(each.is_known_at(time) for each in timeline.table.machines())
+            self._all_read[time] = all(machine(row).is_known_at(time) for row in range(timeline.table.size))
         return self._all_read[time] and timeline.named(failure.machine).age_at(time) == failure.age
 
     def _reaches(self, moments: list[int], credited: bool) -> list[Exposure]:
@@ -138,10 +141,19 @@ class Sprt:
             if high >= end or accepts(self._design, reach_at(high), count):
                 break
             low, span = high, 4 * span
-        times = range(low, high)
-        time = low + bisect_left(times, True, key=lambda time: accepts(self._design, reach_at(time), count))
+        time = _first_time(low, high, cache(lambda time: excess(self._design, reach_at(time), count)))
         line = accept_line(self._design, count)
         reach = Exposure(from_hours(line) if self._design.unit == "hours" else reach_at(time).operated, line)
         reach = reach_at(time) if time == result.ready_at else reach
         closed_at = min(window.closed_at(time), time + frozen.rules.silence)
         return result._replace(decision=PathPoint(time, reach, count, time), closed_at=closed_at)
+
+
+def _first_time(low: int, high: int, rising: Callable[[int], float]) -> int:
+    """The first millisecond at which a function that never falls is 0 or more, or else ``high``."""
+    if rising(low) < 0 < rising(high):
+        # Hours add up nearly evenly, so Brent's method gets close in a few steps.
+        near = round(root(lambda time: rising(round(time)), low, high, xtol=1, disp=False))
+        if rising(start := max(near - 2, low)) < 0 <= rising(end := min(near + 2, high)):
+            low, high = start + 1, end
+    return low + bisect_left(range(low, high), True, key=lambda time: rising(time) >= 0)

@@ -65,8 +65,13 @@ def accept_line(design: PlanReport, failures: int) -> float:
     return design.max_hours + (failures - design.max_failures) * per_failure
 
 
+def excess(design: PlanReport, reach: Exposure, failures: int) -> float:
+    """How far the batch is past the accept line."""
+    return reach.exposure - accept_line(design, failures) * (1 - _TOLERANCE)
+
+
 def accepts(design: PlanReport, reach: Exposure, failures: int) -> bool:
-    return reach.exposure >= accept_line(design, failures) * (1 - _TOLERANCE)
+    return excess(design, reach, failures) >= 0
 
 
 def overturns(design: PlanReport, reach: Exposure, failures: int) -> bool:

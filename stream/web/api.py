@@ -111,7 +111,7 @@ class VerdictApi:
 
     async def _list_batches(self) -> web.Response:
         """The batches of all workers, worst first."""
-        summaries = await self._batches.worst_first()
+        summaries = await self._batches.summaries()
         return await json_answer(lambda: BatchList(batches={each.batch: each for each in summaries}))
 
     async def _get_report(self, request: web.Request, query: AsOfQuery) -> web.Response:

@@ -3,9 +3,8 @@
 import asyncio
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime, time
-from math import inf
 from time import monotonic
 from typing import Annotated, NamedTuple
 
@@ -16,7 +15,7 @@ from stream.config.batch import BatchPlan
 from stream.ledger.block import Block
 from stream.ledger.units import from_datetime
 from stream.metrics.refresh_cache import RefreshCache, giving_way
-from stream.report.batch import Summary, worst_first
+from stream.report.batch import Overview, Summary, worst_first
 from stream.verdicts.assessment import assess
 from stream.verdicts.listings import Listing
 from stream.verdicts.snapshot import VerdictSnapshot
@@ -86,24 +85,50 @@ class BatchLookup:
     def __init__(self, backend: Backend, forwarder: RequestForwarder) -> None:
         self._backend = backend
         self._forwarder = forwarder
-        self._summaries = RefreshCache(lambda snapshot: snapshot.summary)
+        self._large, self._shown = (RefreshCache(lambda snapshot: snapshot.summary) for _ in range(2))
         self._listings: dict[tuple[str, datetime | None], _CachedListing] = {}
         self._judging = asyncio.Lock()
 
-    async def worst_first(self, seconds: float = inf) -> list[Summary]:
-        """Every batch. With ``seconds``, the figures of those that take longer to renew are a little old."""
-        snapshots, others = dict(self._backend.fleet.snapshots), dict(self._backend.other_summaries())
-        published = self._backend.fleet.summaries(-inf) if seconds < inf else {}
+    async def summaries(self) -> list[Summary]:
+        """Every batch as it is now, the worst first."""
+        snapshots, others = dict(self._backend.fleet.snapshots), self._backend.other_summaries()
 
         def gather() -> list[Summary]:
-            kept = published | self._summaries.of(snapshots, seconds)
-            own = {
-                name: _with_current_verdict(kept.get(name), each)
-                for name, each in giving_way(snapshots.items())
-            }
+            own = {name: each.summary for name, each in giving_way(snapshots.items())}
             return sorted({**others, **own}.values(), key=worst_first)
 
         return await in_background(gather)
+
+    async def overviews(self, seconds: float) -> list[Overview]:
+        """Every batch, the worst first. The figures of large batches that take longer to renew are a little old."""
+        snapshots, others = dict(self._backend.fleet.snapshots), self._backend.other_summaries()
+
+        def gather() -> list[Overview]:
+            large = self._current(
+                {name: each for name, each in snapshots.items() if each.is_large}, self._large, seconds
+            )
+            own = {name: large.get(name, each).overview for name, each in giving_way(snapshots.items())}
+            return sorted(
+                ({name: each.overview for name, each in others.items()} | own).values(), key=worst_first
+            )
+
+        return await in_background(gather)
+
+    async def summaries_of(self, shown: Sequence[Overview], seconds: float) -> list[Summary]:
+        """Those of some batches. The figures of those that take longer to renew are a little old."""
+        snapshots, others = self._backend.fleet.snapshots, self._backend.other_summaries()
+        own = {each.batch: snapshots[each.batch] for each in shown if each.batch in snapshots}
+        found = {**others, **await in_background(self._current, own, self._shown, seconds)}
+        return [found[each.batch] for each in shown if each.batch in found]
+
+    @staticmethod
+    def _current(
+        snapshots: Mapping[str, VerdictSnapshot], cache: RefreshCache[Summary], seconds: float
+    ) -> dict[str, Summary]:
+        kept = cache.of(snapshots, seconds)
+        return {
+            name: _with_current_verdict(kept.get(name), each) for name, each in giving_way(snapshots.items())
+        }
 
     def find(self, request: web.Request, name: str) -> VerdictSnapshot | Summary:
         """A batch as last judged. Only a summary, if its owner cannot be asked.
@@ -201,6 +226,7 @@ def _with_current_verdict(kept: Summary | None, snapshot: VerdictSnapshot) -> Su
         kept
         and (kept.sequential.verdict, kept.sequential.confirmed, kept.drift.alarm) == now
         and kept.sequential.lifted == snapshot.lifted
+        and (snapshot.is_large or kept.status == snapshot.overview.status)
     ):
         return kept
     return snapshot.summary

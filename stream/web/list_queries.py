@@ -17,6 +17,7 @@ from stream.report.listings import FailureRow, MachineRow
 from stream.web.batch_lookup import AsOfQuery, BatchQuery, Named
 
 Row = TypeVar("Row", bound=ReportModel)
+Item = TypeVar("Item")
 PageNumber = Annotated[int, Field(ge=1, le=10**9)]
 # A spreadsheet that splits at semicolons begins a cell after each, whatever the quotes say.
 _FORMULA_START = re.compile(r"^(?=\s*[=+\-@＝＋－＠]|[\t\r\n])|(?<=[;\t\r\n])(?=[=+\-@])")
@@ -38,10 +39,10 @@ FAILURE_FILTERS: dict[str, Callable[[FailureRow], bool]] = {
 }
 
 
-class Page(NamedTuple, Generic[Row]):
+class Page(NamedTuple, Generic[Item]):
     """One page of a list, with its place in the whole."""
 
-    rows: Sequence[Row]
+    rows: Sequence[Item]
     number: int
     pages: int
     total: int
@@ -49,7 +50,7 @@ class Page(NamedTuple, Generic[Row]):
     """The place of its first row in the whole list, from 1."""
 
 
-def page_of(rows: Sequence[Row], number: int, size: int) -> Page[Row]:
+def page_of(rows: Sequence[Item], number: int, size: int) -> Page[Item]:
     start = (number - 1) * size
     return Page(rows[start : start + size], number, max(ceil(len(rows) / size), 1), len(rows), start + 1)
 

@@ -149,15 +149,17 @@ class Pages:
 
     async def _fleet_page(self, request: web.Request, caller: Caller, query: FleetQuery) -> web.Response:
         """The page of all batches, worst first."""
-        every = await self._batches.worst_first(_SUMMARY_SECONDS)
+        every = await self._batches.overviews(_SUMMARY_SECONDS)
         search, asked = query.search.strip(), query.page[:9]
         found = [summary for summary in every if search.casefold() in summary.batch.casefold()]
         pages = max(ceil(len(found) / BATCHES_PER_PAGE), 1)
+        page = page_of(found, min(max(int(asked), 1), pages) if asked.isdecimal() else 1, BATCHES_PER_PAGE)
         return await self._page(
             caller,
             "fleet.html",
             every=every,
-            page=page_of(found, min(max(int(asked), 1), pages) if asked.isdecimal() else 1, BATCHES_PER_PAGE),
+            page=page,
+            shown=await self._batches.summaries_of(page.rows, _SUMMARY_SECONDS),
             search=search,
             alerts=list(self._backend.alerts())[::-1][:_RECENT_ALERTS],
             dead_letters=self._backend.counters.dead_letters,

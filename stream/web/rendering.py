@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jinja2
 from markupsafe import Markup, escape
 
-from stream.report.batch import Summary
+from stream.report.batch import Overview, Summary
 from stream.report.verdicts import NormComparison, with_norms
 from stream.report.wording import AGAINST_NORM, counted, delay, figure
 from stream.web.charts import flow_chart, mcf_chart, meter_chart, sequential_chart
@@ -48,7 +48,7 @@ def standing(summary: Summary) -> Badge:
     return STATUS[summary.status]
 
 
-def statuses(summaries: Iterable[Summary]) -> Counter[str]:
+def statuses(summaries: Iterable[Summary | Overview]) -> Counter[str]:
     return Counter(summary.status for summary in summaries)
 
 

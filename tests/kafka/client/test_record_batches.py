@@ -15,6 +15,7 @@ from stream.config.service import ServiceSettings
 from stream.kafka.client.fetched_records import split_unreadable
 from stream.kafka.client.record_batches import RecordBatches, Unpacker
 from stream.kafka.processing.input_filter import InputFilter
+from stream.kafka.processing.poison_records import PoisonRecords
 from stream.kafka.processing.repartition import Repartitioner
 from stream.kafka.topics import Partition, Topics
 from stream.metrics.counters import Counters
@@ -34,7 +35,9 @@ def fetched(count, write_time):
 
 def lines_run(count, write_time):
     raw, counters, lines = fetched(count, write_time), Counters(), 0
-    input_filter = InputFilter(lambda: Repartitioner(CONFIG, TOPICS, counters), {}, {TOPICS.events: "id"}, {})
+    input_filter = InputFilter(
+        lambda: Repartitioner(CONFIG, TOPICS, counters), {}, {TOPICS.events: "id"}, PoisonRecords()
+    )
 
     def trace(*_):
         nonlocal lines
@@ -70,10 +73,10 @@ def test_a_fetch_is_freed_without_the_cycle_collector():
     batches = RecordBatches(fetched(10, int))
     unpacker = Unpacker(Partition(TOPICS.events, 0), batches, [], 0, None, None, True, READ_COMMITTED)
     assert len(unpacker.take(10)) == 10
-    paused = weakref.ref(batches)
+    held = weakref.ref(batches)
     gc.disable()
     try:
         del batches, unpacker
-        assert paused() is None
+        assert held() is None
     finally:
         gc.enable()

@@ -28,7 +28,7 @@ def taken(tables, records):
     repartitioner.add("in", records)
     assert not repartitioner.paused
     blocks, letters = repartitioner.take()
-    events = Counter(dump_event(event) for each in blocks for event in Block.decode(each.value).events())
+    events = Counter(dump_event(event) for each in blocks for event in Block.decode(each.encoded).events())
     reasons = [
         (letter["origin"]["offset"], letter["reason"]) for letter in (json.loads(e.value) for e in letters)
     ]
