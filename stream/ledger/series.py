@@ -158,7 +158,8 @@ class SeriesGroup(NamedTuple):
         if not due:
             return SeriesGroup(keys, values, self.pages)
         pages, times, stays = dict(self.pages), _times_of(keys), np.ones(len(keys), bool)
-        plans, extents = [], []
+        plans = []
+        extents: list[tuple[int, int]] = []
         for slot, start, end in zip(slots.tolist(), first.tolist(), stop.tolist(), strict=True):
             if slot not in due:
                 continue

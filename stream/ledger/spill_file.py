@@ -131,7 +131,7 @@ def read_back(pages: Sequence[SpilledPage]) -> PackedPoints:
     places = [each.place for each in pages if isinstance(each.place, int)]
     stored = iter(pages[0].scratch.read(places) if places else ())
     data = (next(stored) if isinstance(each.place, int) else each.place for each in pages)
-    steps = [np.frombuffer(lz4.decompress_block(each), np.int64).reshape(2, -1) for each in data]
+    steps = [np.frombuffer(bytes(lz4.decompress_block(each)), np.int64).reshape(2, -1) for each in data]
     bounds = bounds_of(np.array([each.shape[1] for each in steps]))
     # Each page begins from 0, so its first step must undo the page before it.
     numbers = np.concatenate(steps, axis=1)

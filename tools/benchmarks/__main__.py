@@ -1,4 +1,4 @@
-"""`make bench`: the figures of docs/performance.md. It needs Linux."""
+"""`make bench`: the figures of docs/reference/performance.md. It needs Linux."""
 
 import gc
 import importlib
@@ -13,7 +13,8 @@ import click
 _KAFKA = ("java", "mvn", "kcat")
 PARTS = {
     "throughput": (*_KAFKA, "javac"),
-    "latency": (*_KAFKA, "prometheus", "chromium"),
+    "machines": _KAFKA,
+    "latency": (*_KAFKA, "git", "prometheus", "chromium"),
     "viewers": _KAFKA,
     "repeats": (),
     "single": (),
@@ -21,7 +22,8 @@ PARTS = {
     "history": ("git",),
     "growth": (),
     "scrape": (),
-    "million": _KAFKA,
+    "fleet_page": ("git",),
+    "million": (*_KAFKA, "git"),
 }
 
 

@@ -9,6 +9,7 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from tests.support.kafka import Broker
+from tests.support.paths import ROOT
 from tests.support.processes import eventually
 from tools.benchmarks import rig
 
@@ -44,10 +45,11 @@ def fill(broker, topic, path):
     subprocess.run([*kcat(broker, topic), "-l", path], check=True)
 
 
-def worker(broker, config, prefix, port=None):
+def worker(broker, config, prefix, port=None, tree=ROOT, events=None):
     """As `rig.starting`."""
     env = {"FLEETVERDICT_TOPIC_PREFIX": prefix, "FLEETVERDICT_PARTITIONS": str(PARTITIONS)}
-    return rig.starting(config, "--broker", broker.address, env=env, port=port)
+    env |= {"FLEETVERDICT_EVENTS_TOPIC": events} if events else {}
+    return rig.starting(config, "--broker", broker.address, env=env, port=port, tree=tree)
 
 
 @contextmanager

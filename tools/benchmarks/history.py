@@ -1,6 +1,7 @@
 """Years of hourly readings in the embedded service, beside the first release."""
 
 import json
+import shutil
 import time
 from itertools import islice
 from statistics import median
@@ -31,6 +32,8 @@ def measure(folder, small=False):
                 if day in (days // 10, days):
                     report = fetch_json(service.url + _REPORT)
                     sizes.append(rig.memory(service))
+                    if tree == ROOT:
+                        shutil.copytree(folder / name, folder / f"After {day} days")
         _check_totals(report, workload)
         ours, what = tree == ROOT, f"{days // 10:,} to {days:,} days"
         compare(f"{name}: resident memory, {what}", *sizes, "MB", 1e-6, most=1.3 if ours else None)
@@ -38,6 +41,7 @@ def measure(folder, small=False):
         show("  For each further reading", f"{each:.1f} B", *(("<= 3 B", each <= 3) if ours else ()))
         stored = sum(path.stat().st_size for path in (folder / name).iterdir()) / workload.events
         show("  On the disk, for each reading", f"{stored:.1f} B")
+    _memory_after_restarts(folder, config, (days // 10, days))
     _restarts(folder, config, trees, workload, 1 if small else 3)
     _corrections(folder, config, events)
     _failures(folder, 20 if small else 100)
@@ -46,6 +50,15 @@ def measure(folder, small=False):
 def _check_totals(report, workload):
     totals = workload.totals()[report["batch"]]
     assert {key: report[key] for key in totals} == totals
+
+
+def _memory_after_restarts(folder, config, spans):
+    sizes = []
+    for days in spans:
+        with rig.embedded(config, folder / f"After {days} days") as service:
+            fetch_json(service.url + _REPORT)
+            sizes.append(rig.memory(service))
+    compare("Resident memory after a restart, {:,} to {:,} days".format(*spans), *sizes, "MB", 1e-6, most=1.3)
 
 
 def _restarts(folder, config, trees, workload, turns):

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import time
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
@@ -17,34 +18,40 @@ from playwright.sync_api import sync_playwright
 from tests.support.paths import ROOT, program
 from tests.support.processes import eventually, fetch_json, free_port, running
 from tools.benchmarks import cluster, rig
-from tools.benchmarks.rig import show
+from tools.benchmarks.rig import compare, show
 from tools.benchmarks.workload import Workload
 
 _PROBES = 300
+_HISTORY_DAYS, _BURST = 120, 30
 _LONGEST_RUN_SECONDS = 30
 _LOAD_TICK_SECONDS = 0.01
 
 
 def measure(folder, small=False):
-    workload, turns, runs = (Workload(days=30), 1, 1) if small else (Workload(days=300), 3, 5)
+    workload, turns, runs = (Workload(days=30), 1, 1) if small else (Workload(days=300), 3, 3)
     config, keyed = rig.configured(folder), cluster.write_keyed(folder / "events", workload.rounds())
     port = free_port()
     with cluster.broker(folder) as broker:
-        rates, totals = [], workload.totals()
+        # The load is the same for both: a third of what the slower can take.
+        rates, totals, trees, found = [], workload.totals(), rig.trees(folder), defaultdict(list)
         for prefix in (f"full-{turn}" for turn in range(turns)):
             cluster.fill(broker, f"{prefix}.events", keyed)
-            with cluster.worker(broker, config, prefix) as worker:
+            with cluster.worker(broker, config, prefix, tree=next(iter(trees.values()))) as worker:
                 rates.append(workload.events / cluster.catch_up(broker, prefix, [worker], totals).seconds)
-        show("Full load", f"{median(rates):,.0f}/s")
+        show(f"Full load of commit {rig.SECOND_RELEASE}", f"{median(rates):,.0f}/s")
         whole_seconds = workload.events / (median(rates) / 3)
         seconds = min(whole_seconds, _LONGEST_RUN_SECONDS)
         with _prometheus(folder, port) as scrapes, sync_playwright() as playwright:
             path = program("chromium", "chromium-browser", "google-chrome")
             browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
-            for run in range(1, runs + 1):
+            for run, (source, tree) in enumerate(list(trees.items()) * runs, 1):
                 kcat = cluster.kcat(broker, f"run-{run}.events")
-                with cluster.worker(broker, config, f"run-{run}", port) as worker, browser.new_page() as page:
+                with (
+                    cluster.worker(broker, config, f"run-{run}", port, tree) as worker,
+                    browser.new_page() as page,
+                ):
                     rig.wait_until_ready(worker)
+                    _accept_worn_batches(broker, f"run-{run}")
                     page.goto(worker.url)
                     eventually(lambda: scrapes(time.perf_counter() - worker.started))
                     page.evaluate("performance.clearResourceTimings()")
@@ -53,10 +60,22 @@ def measure(folder, small=False):
                         delays = _probe(broker, f"run-{run}", seconds, pool)
                     events, took = load.result()
                     seen = scrapes(took), page.evaluate("performance.getEntriesByType('resource').length")
-                middle, worst = np.percentile(delays, [50, 99])
-                name = f"Event to alert, run {run}, at {events / took:,.0f}/s: median, p99"
-                show(name, f"{middle:.2f} s, {worst:.2f} s", "< 0.5 s", worst < 0.5)
-                show("  Meanwhile", "{} scrapes, {} page refreshes".format(*seen))
+                print(
+                    f"{source}, at {events / took:,.0f}/s, with {seen[0]} scrapes and {seen[1]} page refreshes"
+                )
+                for kind, own in delays.items():
+                    found[kind, source] += own
+                    middle, worst = np.percentile(own, [50, 99])
+                    show(
+                        f"  Event to {kind}: median, p99",
+                        f"{middle:.2f} s, {worst:.2f} s",
+                        "< 0.5 s",
+                        worst < 0.5,
+                    )
+    for kind in delays:
+        for share in (50, 99):
+            figures = (np.percentile(found[kind, source], share) for source in trees)
+            compare(f"Event to {kind}, p{share}, commit {rig.SECOND_RELEASE} to today", *figures, "s", most=1)
 
 
 @contextmanager
@@ -98,28 +117,57 @@ def _load(kcat, keyed, share, seconds):
     return events, took
 
 
+def _events(batch, *rows):
+    """Each row is a type, how many hours ago, and a meter value."""
+    now = datetime.now(UTC)
+    for kind, ago, hours in rows:
+        moment = (now - timedelta(hours=ago)).isoformat()
+        yield json.dumps({"type": kind, "batch": batch, "machine": batch, "time": moment, "hours": hours})
+
+
+def _accept_worn_batches(broker, prefix):
+    """Batches whose test has accepted them for good, so that only a norm or drift alert can follow."""
+    producer = Producer({"bootstrap.servers": broker.address})
+    history = [("reading", 24 * (_HISTORY_DAYS + 2 - day), 20 * day) for day in range(_HISTORY_DAYS + 1)]
+    waiting = {f"worn-{number}".encode() for number in range(0, _PROBES, 3)}
+    for batch in waiting:
+        for event in _events(batch.decode(), *history):
+            producer.produce(f"{prefix}.events", event, batch)
+    assert producer.flush(60) == 0
+    with cluster.following(broker, f"{prefix}.verdicts") as consumer:
+        while waiting:
+            record = consumer.poll(60)
+            if json.loads(record.value())["sequential"]["confirmed"]:
+                waiting.discard(record.key())
+
+
 def _probe(broker, prefix, seconds, pool):
-    """The delay of each probe's alert. A probe is a new batch, which its third failure rejects."""
+    """The delays of two kinds of alert. A new batch is rejected, or an accepted one has a burst of failures."""
     producer, sent, arrived = Producer({"bootstrap.servers": broker.address, "linger.ms": 0}), {}, {}
     producer.list_topics(f"{prefix}.events", 60)
+    rejection = [("failure" if hours else "reading", 3 - hours, hours) for hours in range(4)]
+    burst = [("failure", _BURST - at, 20 * _HISTORY_DAYS + 1 + at) for at in range(_BURST)]
+    burst.append(("reading", 0, 20 * _HISTORY_DAYS + 1 + _BURST))
 
     def send():
         started = time.perf_counter()
         for number in range(_PROBES):
             time.sleep(max(started + seconds * number / _PROBES - time.perf_counter(), 0))
-            batch, now = f"probe-{number}", datetime.now(UTC)
-            for hours, kind in enumerate(["reading", "failure", "failure", "failure"]):
-                moment = (now - timedelta(hours=3 - hours)).isoformat()
-                event = {"type": kind, "batch": batch, "machine": batch, "time": moment, "hours": hours}
-                sent[batch] = time.perf_counter()
-                producer.produce(f"{prefix}.events", json.dumps(event), batch)
+            batch, rows = (f"probe-{number}", rejection) if number % 3 else (f"worn-{number}", burst)
+            for event in _events(batch, *rows):
+                producer.produce(f"{prefix}.events", event, batch)
+            sent[batch] = time.perf_counter()
         assert producer.flush(60) == 0
 
     with cluster.following(broker, f"{prefix}.alerts") as consumer:
         sending, deadline = pool.submit(send), time.monotonic() + seconds + 120
         while len(arrived) < _PROBES and time.monotonic() < deadline:
-            if (record := consumer.poll(0.1)) is not None and record.key().startswith(b"probe-"):
+            if (record := consumer.poll(0.1)) is not None and record.key().startswith((b"probe-", b"worn-")):
                 arrived.setdefault(record.key().decode(), time.perf_counter())
     sending.result()
     assert len(arrived) == _PROBES, f"only {len(arrived)} of {_PROBES} alerts came"
-    return [arrived[batch] - sent[batch] for batch in sent]
+    kinds = {"a rejection": "probe-", "a norm or drift alert": "worn-"}
+    return {
+        kind: [arrived[each] - sent[each] for each in sent if each.startswith(start)]
+        for kind, start in kinds.items()
+    }

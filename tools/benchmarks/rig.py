@@ -15,7 +15,7 @@ from tests.support.paths import ROOT
 from tests.support.processes import FLEETVERDICT, fetch, free_port, running
 from tools.benchmarks.workload import CONFIG
 
-RELEASE = "2b0d9e4"
+RELEASE, SECOND_RELEASE = "2b0d9e4", "4494efa"
 PATIENCE_SECONDS = 3600
 
 
@@ -24,17 +24,22 @@ class Cost(NamedTuple):
     cpu_seconds: float
 
 
-def released(folder):
-    """The source of the first release. `python -m stream` runs it when this is the working folder."""
-    tree = folder / RELEASE
+def released(folder, commit=RELEASE):
+    """The source of a release. `python -m stream` runs it when this is the working folder."""
+    tree = folder / commit
     if not tree.exists():
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, stdout=subprocess.PIPE, check=True)
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, stdout=subprocess.PIPE, check=True)
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(tree, filter="data")
         # As an installation would, and for both alike, since starts are compared.
         for each in (tree, ROOT):
             compileall.compile_dir(each / "stream", quiet=1)
     return tree
+
+
+def trees(folder):
+    """Today's source and the second release's, by the names that they are shown under."""
+    return {f"Commit {SECOND_RELEASE}": released(folder, SECOND_RELEASE), "Today": ROOT}
 
 
 def configured(folder, more=""):

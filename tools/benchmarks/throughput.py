@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from collections import defaultdict
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from statistics import median_low
@@ -15,6 +16,7 @@ from tools.benchmarks.workload import MAPPING, Workload
 
 PEERS = Path(__file__).with_name("peers")
 _STREAMS = PEERS / "kafka-streams"
+_TWO_WORKERS, _TWO_THREADS = "Two workers", "Kafka Streams with two threads"
 _QUIX_PYTHON = ROOT / ".venv-quix/bin/python"
 
 
@@ -28,9 +30,9 @@ class Track:
         self._keyed = cluster.write_keyed(self._folder / "events", workload.rounds())
         self._expected = None
 
-    def service(self, prefix):
+    def service(self, prefix, workers=1):
         cluster.fill(self._broker, f"{prefix}.events", self._keyed)
-        return self._catch_up(prefix, "")
+        return self._catch_up(prefix, "", workers)
 
     def mapped(self, prefix):
         """The readings are a telematics system's own records. The failures are still events."""
@@ -53,12 +55,16 @@ class Track:
         )
         return Cost(*json.loads(output.splitlines()[-1]))
 
-    def _catch_up(self, prefix, mapping):
+    def _catch_up(self, prefix, mapping, count=1):
         if self._expected is None:
             lines = rig.write_lines(self._folder / "events.jsonl", self._workload.lines())
             self._expected, _, _ = rig.evaluate(self._folder, lines)
-        with cluster.worker(self._broker, rig.configured(self._folder, mapping), prefix) as worker:
-            return cluster.catch_up(self._broker, prefix, [worker], self._expected)
+        config = rig.configured(self._folder, mapping)
+        with ExitStack() as stack:
+            workers = [
+                stack.enter_context(cluster.worker(self._broker, config, prefix)) for _ in range(count)
+            ]
+            return cluster.catch_up(self._broker, prefix, workers, self._expected)
 
 
 def measure(folder, small=False):
@@ -71,6 +77,8 @@ def measure(folder, small=False):
         contestants = {
             "The whole service": (long, long.service, None),
             "Kafka Streams, one total a batch": (long, partial(long.peer, streams), 2),
+            _TWO_WORKERS: (long, partial(long.service, workers=2), None),
+            _TWO_THREADS: (long, partial(long.peer, ["java", "-Dthreads=2", *streams[1:]]), None),
             "Fetch and validate, as the service does": (long, partial(long.peer, ceiling), 0.6),
             "Fetch and validate into models": (long, partial(long.peer, [*ceiling, "--models"]), None),
             "The whole service on a mapped topic": (medium, medium.mapped, None),
@@ -85,7 +93,6 @@ def measure(folder, small=False):
         for turn in range(1 if small else 3):
             for number, (name, (track, run, _)) in enumerate(contestants.items()):
                 costs[name].append(Cost(*(each / track.events for each in run(f"turn-{turn}-{number}"))))
-    ours = median_low(costs["The whole service"])
     for name, (track, _, least) in contestants.items():
         cost = median_low(costs[name])
         show(
@@ -93,11 +100,16 @@ def measure(folder, small=False):
             f"{1 / cost.seconds:,.0f}/s, {cost.cpu_seconds * 1e6:.1f} µs CPU",
         )
         show("  Its turns", ", ".join(f"{1 / each.seconds:,.0f}" for each in costs[name]))
-        if cost is not ours:
-            ratio = cost.seconds / ours.seconds
-            figure = f"{ratio:.2f} x, {cost.cpu_seconds / ours.cpu_seconds:.2f} x"
-            target = (f">= {least} x", ratio >= least) if least else ()
-            show("  The service against it: by the clock, by CPU time", figure, *target)
+        if name not in ("The whole service", _TWO_WORKERS):
+            own = costs[_TWO_WORKERS if name == _TWO_THREADS else "The whole service"]
+            ratios = [theirs.seconds / ours.seconds for theirs, ours in zip(costs[name], own, strict=True)]
+            target = (f">= {least} x", min(ratios) >= least) if least else ()
+            show(
+                "  The service against it by the clock, in each turn",
+                ", ".join(f"{each:.2f} x" for each in ratios),
+                *target,
+            )
+            show("  The same by CPU time", f"{cost.cpu_seconds / median_low(own).cpu_seconds:.2f} x")
 
 
 def _kafka_streams(folder):

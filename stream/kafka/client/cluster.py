@@ -51,7 +51,7 @@ class CommittedOffset(NamedTuple):
 
 def lacking(right: str, resource: str) -> FleetverdictError:
     return FleetverdictError(
-        f"this Kafka user lacks the right {right} on {resource}; docs/operations.md lists the rights needed"
+        f"this Kafka user lacks the right {right} on {resource}; docs/reference/kafka.md lists the rights needed"
     )
 
 

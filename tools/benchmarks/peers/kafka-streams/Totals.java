@@ -3,6 +3,7 @@ import com.fasterxml.jackson.databind.ObjectMapper;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.util.Properties;
+import java.util.concurrent.atomic.AtomicLong;
 import org.apache.kafka.common.serialization.Serdes;
 import org.apache.kafka.streams.KafkaStreams;
 import org.apache.kafka.streams.KeyValue;
@@ -18,13 +19,13 @@ import org.apache.kafka.streams.kstream.Materialized;
  */
 public final class Totals {
   private static final ObjectMapper JSON = new ObjectMapper();
-  private static long remaining;
-  private static long startedAt;
+  private static final AtomicLong REMAINING = new AtomicLong();
+  private static volatile long startedAt;
   private static long cpuAtStart;
 
   /** The arguments are the broker, the topic and its number of events. */
   public static void main(String[] arguments) {
-    remaining = Long.parseLong(arguments[2]);
+    REMAINING.set(Long.parseLong(arguments[2]));
     StreamsBuilder builder = new StreamsBuilder();
     builder
         .stream(arguments[1], Consumed.with(Serdes.ByteArray(), Serdes.ByteArray()))
@@ -35,6 +36,7 @@ public final class Totals {
     Properties settings = new Properties();
     settings.put(StreamsConfig.BOOTSTRAP_SERVERS_CONFIG, arguments[0]);
     settings.put(StreamsConfig.APPLICATION_ID_CONFIG, arguments[1] + ".totals");
+    settings.put(StreamsConfig.NUM_STREAM_THREADS_CONFIG, Integer.getInteger("threads", 1));
     new KafkaStreams(builder.build(), settings).start();
   }
 
@@ -52,7 +54,7 @@ public final class Totals {
   }
 
   private static Double add(String batch, Double hours, Double total) {
-    if (--remaining == 0) {
+    if (REMAINING.decrementAndGet() == 0) {
       double seconds = (System.nanoTime() - startedAt) / 1e9;
       System.out.println("[" + seconds + ", " + (cpuNanoseconds() - cpuAtStart) / 1e9 + "]");
       Runtime.getRuntime().halt(0);
