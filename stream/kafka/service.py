@@ -97,9 +97,7 @@ class KafkaService:
         recovery = Recovery(
             topics, checks, changelog, rebuild, output, plans, self._make_input, fleet, heartbeat
         )
-        checkpointer = Checkpointer(
-            membership, pipeline, fleet, changelog, app.commit_positions, output, counters
-        )
+        checkpointer = Checkpointer(membership, fleet, changelog, app.commit_positions, output, counters)
         self._worker = Worker(
             membership, recovery, pipeline, checkpointer, monitor, control, fleet, heartbeat, counters
         )

@@ -6,6 +6,7 @@ The commit protocol is in `processing.checkpoint`, and its timing in `processing
 import asyncio
 import logging
 import time
+from collections.abc import Awaitable, Callable
 from functools import partial
 from math import inf
 
@@ -104,51 +105,62 @@ class Worker:
         await self._await_own_blocks()
         await self._last_checkpoint()
 
-    async def _checkpoint(self) -> None:
-        """Take a checkpoint, and then do what no alert has to wait for."""
+    async def _checkpoint(self, *, is_last: bool = False) -> None:
+        """Forward, judge and take a checkpoint. Then do what no alert has to wait for."""
         active, times, checkpointer = self._membership.active, self._scheduler, self._checkpointer
         if active is None or not self._monitor.is_fresh:
             return
-        flowing = active.offsets.is_flowing
+        flowing, is_full = active.offsets.is_flowing, times.take_full_turn(active.offsets) or is_last
         seconds = inf if self._draining else times.judging_seconds(active.offsets)
-        if not await checkpointer.checkpoint(active, partial(self._judge, active, seconds)):
+        await self._locked(
+            active, partial(self._pipeline.forward, active, None if is_full else self._fleet.may_alert)
+        )
+        await self._locked(active, partial(self._judge, active, seconds, urgent_only=not is_full))
+        if not await checkpointer.checkpoint(active):
             return
         if active.offsets.uncommitted_seconds > scheduler.IDLE_COMMIT_SECONDS:
             await checkpointer.commit(active, active.offsets.committed)
-        seconds = inf if self._draining else times.take_summary_seconds(flowing)
-        await checkpointer.publish(active, self._fleet.summaries(seconds))
+        summaries = self._fleet.summaries(inf if self._draining else times.take_summary_seconds(flowing))
+        await checkpointer.publish(active, summaries)
         if times.take_backup_turn():
             await self._control.back_up(active.offsets.committed)
+        if not is_full:
+            await self._locked(active, partial(self._judge, active, seconds))
+
+    async def _locked(self, active: ActiveAssignment, work: Callable[[], Awaitable[None]]) -> None:
+        async with held(self._checkpointer.state_lock):
+            if active is self._membership.active:
+                await work()
 
     async def _last_checkpoint(self) -> None:
         async with held(self._checkpoint_lock):
             sent = self._counters.alerts
-            await self._checkpoint()
+            await self._checkpoint(is_last=True)
             if self._counters.alerts > sent:
                 # Store that they were delivered, or the next owner would send them again.
-                await self._checkpoint()
+                await self._checkpoint(is_last=True)
             if active := self._membership.active:
                 await self._control.back_up(active.offsets.committed)
                 self._membership.end(active)
 
     async def _await_own_blocks(self) -> None:
         """Forward the input and let this worker's share come back, so that it leaves none uncommitted."""
-        async with held(self._checkpointer.state_lock):
-            if not ((active := self._membership.active) and self._monitor.is_fresh):
-                return
-            active.input.resume()
-            await self._pipeline.forward(active)
+        if not ((active := self._membership.active) and self._monitor.is_fresh):
+            return
+        await self._locked(active, partial(self._pipeline.forward, active))
         deadline = time.monotonic() + _RETURN_SECONDS
         while (
             active.offsets.awaits_own_blocks and not active.assignment.ended and time.monotonic() < deadline
         ):
             await asyncio.sleep(0.005)
 
-    async def _judge(self, active: ActiveAssignment, seconds: float) -> None:
+    async def _judge(self, active: ActiveAssignment, seconds: float, *, urgent_only: bool = False) -> None:
         fleet = self._fleet
         self._gaps.mark(fleet.batches(), active.epochs)
         fleet.add_unplaced(self._control.unplaced_arrivals[fleet.unplaced_count :])
-        is_done = await judge_waiting(fleet, self._heartbeat, backlog=active.backlog, seconds=seconds)
+        is_done = await judge_waiting(
+            fleet, self._heartbeat, backlog=active.backlog, seconds=seconds, urgent_only=urgent_only
+        )
         self._scheduler.has_unjudged = not is_done
 
     async def _recover(self, assignment: Assignment) -> None:

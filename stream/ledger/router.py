@@ -26,6 +26,8 @@ _UNKNOWN = -1
 
 Owner = tuple[str | None, str | int]
 """An event's batch, if it names one, and its machine."""
+Wanted = Callable[[str, Sequence[Record]], bool]
+"""It is asked with a batch and those of its events that are not plain readings."""
 
 
 class Router:
@@ -123,10 +125,20 @@ class Router:
         """How many batches it has seen events of."""
         return len(self._batches)
 
-    def take(self) -> list[Block]:
-        """The events that have not been taken yet, one block per batch."""
+    def take(self, wanted: Wanted | None = None) -> list[Block]:
+        """The events that have not been taken yet, one block per batch. Those not ``wanted`` stay."""
         readings = np.hstack([*self._columns, np.array(self._rows, dtype=np.int64).reshape(-1, 4).T])
         records, self._rows, self._columns, self._records = self._records, array("q"), [], {}
+        if wanted:
+            owners = readings[0] >> 32
+            present = {
+                *records,
+                *(self._batches[each][0] for each in np.bincount(owners).nonzero()[0].tolist()),
+            }
+            staying = {batch for batch in present if not wanted(batch, records.get(batch, ()))}
+            rows = np.isin(owners, [self._batch_numbers[batch] for batch in staying])
+            readings, self._columns = readings.compress(~rows, axis=1), [readings.compress(rows, axis=1)]
+            self._records = {batch: records.pop(batch) for batch in staying & records.keys()}
         blocks = {batch: Block(batch, records=own) for batch, own in records.items()}
         if readings.size:
             readings = readings.take(_stable_order(readings[0]), axis=1)
@@ -142,7 +154,7 @@ class Router:
                 block.readings = readings[:, start:end].copy()
                 block.names = names[readings[0, start] : readings[0, end - 1] + 1]
                 block.readings[0] -= readings[0, start]
-        if len(self._numbers) > _MAX_REMEMBERED:
+        if len(self._numbers) > _MAX_REMEMBERED and not wanted:
             self._start_numbering()
         return list(blocks.values())
 

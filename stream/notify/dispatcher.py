@@ -76,6 +76,7 @@ class Dispatcher:
         self._queues = {each.key: _ReceiverQueue(each) for each in self._receivers}
         self._unclaimed: deque[_Delivery] = deque()
         self._attempts: dict[str, _Attempt] = {}
+        self._is_finished = False
 
     def add(self, notification: Notification) -> None:
         for key in notification.owed:
@@ -84,6 +85,9 @@ class Dispatcher:
     def turn(self) -> list[Notification]:
         """Start what is due, without waiting. Returns the notifications whose `owed` has shrunk."""
         settled = self._collect()
+        if self._is_finished:
+            # The outcome of a new attempt would not be stored, and the next start would repeat it.
+            return settled
         if self._receivers is not self._notifier.receivers:
             self._regroup()
         settled += self._give_up_unclaimed()
@@ -108,6 +112,7 @@ class Dispatcher:
                 while not all(each.failure.done() for each in self._attempts.values()):
                     await asyncio.sleep(0.02)
         self._counters.notifications_pending = 0
+        self._is_finished = True
         return self._collect()
 
     def _enqueue(self, delivery: _Delivery) -> None:

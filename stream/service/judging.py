@@ -38,9 +38,11 @@ class Heartbeat:
         await self.give_way()
 
 
-async def judge_waiting(fleet: Fleet, heartbeat: Heartbeat, *, backlog: bool, seconds: float = inf) -> bool:
+async def judge_waiting(
+    fleet: Fleet, heartbeat: Heartbeat, *, backlog: bool, seconds: float = inf, urgent_only: bool = False
+) -> bool:
     """Judge the batches in the fleet's order, for about so many seconds. False if some were left."""
-    waiting, deadline = fleet.waiting(), time.monotonic() + seconds
+    waiting, deadline = fleet.waiting(urgent_only=urgent_only), time.monotonic() + seconds
     for name in waiting:
         if time.monotonic() > deadline:
             return False

@@ -1,5 +1,7 @@
 """Holds one batch inside a running service: its ledger, verdicts, alerts and stored entries."""
 
+from collections.abc import Sequence
+
 from stream.config.batch import BatchPlan
 from stream.config.file import Config
 from stream.ledger.block import Block
@@ -125,11 +127,15 @@ class Batch:
     def may_alert(self) -> bool:
         """Whether judging it now may raise an alert."""
         if self._may_alert is None:
-            assessment = self._assessment
-            self._may_alert = bool(
-                assessment and may_alert(assessment, self.snapshot, self.alerts, self._unjudged)
-            )
+            self._may_alert = self._bound(self._unjudged)
         return self._may_alert
+
+    def may_alert_with(self, coming: Sequence[Record]) -> bool:
+        """The same once these events have come as well."""
+        return self.may_alert or bool(coming and self._bound([*self._unjudged, *coming]))
+
+    def _bound(self, unjudged: Sequence[Record]) -> bool:
+        return bool(self._assessment and may_alert(self._assessment, self.snapshot, self.alerts, unjudged))
 
     def judge(self, now: Moment, backlog: bool) -> bool:
         """Bring the verdicts and alerts up to date. True if there is a new snapshot."""

@@ -16,7 +16,7 @@ import logging
 import time
 import uuid
 from collections import OrderedDict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from math import inf
 from operator import attrgetter
@@ -28,6 +28,7 @@ from stream.events import Event, Gap, RefusedRecord
 from stream.ledger.block import Block
 from stream.ledger.changelog import Writes
 from stream.ledger.limits import Refusal
+from stream.ledger.records import Record
 from stream.ledger.router import Router
 from stream.ledger.unassigned_refusals import UnassignedRefusals
 from stream.report.alert import Alert, Rule, Status
@@ -194,10 +195,15 @@ class Fleet:
     def batches(self) -> list[str]:
         return list(self._batches)
 
-    def waiting(self) -> list[str]:
+    def may_alert(self, batch: str, coming: Sequence[Record]) -> bool:
+        """Whether a batch may raise an alert with these events. Of another process's, any of them may do that."""
+        return self._batches[batch].may_alert_with(coming) if batch in self._batches else bool(coming)
+
+    def waiting(self, *, urgent_only: bool = False) -> list[str]:
         """The batches to judge, the longest unjudged first. Those that may raise an alert get a head start.
 
         Among equals, as new batches are, the small ones go first, since they hold the others up least.
+        With ``urgent_only``, those that cannot raise an alert are left out.
         """
         turns = [
             (
@@ -207,7 +213,7 @@ class Fleet:
                 name,
             )
             for name, batch in self._active.items()
-            if batch.needs_judging
+            if batch.needs_judging and (batch.may_alert or not urgent_only)
         ]
         return [turn[-1] for turn in sorted(turns)]
 

@@ -58,7 +58,7 @@ class Bench:
         pipeline = Pipeline(TOPICS, self, self.control, self, membership, plans, fleet, counters)
         changelog = Changelog({}, TOPICS, self)
         checkpointer = Checkpointer(
-            membership, pipeline, fleet, changelog, self.commit_positions, self.output, counters
+            membership, fleet, changelog, self.commit_positions, self.output, counters
         )
         self.worker = Worker(
             membership, self, pipeline, checkpointer, self, self.control, fleet, Heartbeat(), counters
@@ -201,6 +201,25 @@ def test_a_busy_worker_sends_a_rejection_before_it_judges_the_others(two_machine
     assert bench.steps[:turn] == [*STEPS[:2], "judge trial", *STEPS[2:]]
     assert bench.steps[turn + 1] == "state"
     assert bench.fleet.snapshots["good"].test.verdict == "accept"
+
+
+def test_no_offset_is_committed_past_the_events_that_an_urgent_batch_has_overtaken(two_machines, monkeypatch):
+    turns = iter([False, True])
+    monkeypatch.setattr("stream.kafka.processing.scheduler.Scheduler.take_full_turn", lambda *_: next(turns))
+    good = [{**event, "batch": "good"} for event in daily("A", range(0, 900, 20))]
+
+    async def scenario():
+        await (bench := Bench(config=configure())).take(good + two_machines)
+        await bench.worker._checkpoint()
+        assert (bench.counters.alerts, bench.fleet.batches(), bench.positions[EVENTS].offset) == (
+            1,
+            ["trial"],
+            0,
+        )
+        await bench.worker._checkpoint()
+        assert (bench.fleet.batches(), bench.positions[EVENTS].offset) == (["trial", "good"], 80)
+
+    asyncio.run(scenario())
 
 
 def test_own_blocks_are_judged_before_they_come_back_and_are_not_merged_twice(two_machines, monkeypatch):

@@ -129,3 +129,14 @@ def test_an_expired_offset_sends_no_old_alerts_and_a_new_topic_skips_none():
     assert _Partition(None, 0).take(record(0, "a", hours_ago=7 * 24)) is None
     assert _Partition(_Progress(), 0).take(record(0, "a", hours_ago=7 * 24)).owed == {"a"}
     assert _Partition(_Progress(read=50), 50).take(record(0, "a")).owed == {"a"}
+
+
+def test_nothing_is_sent_again_after_the_last_turn():
+    """The embedded service stores once more after it, and that checkpoint takes a turn too."""
+    notifier = Notifier([listener := Listener("a")])
+    dispatcher = Dispatcher(notifier, Counters(), str)
+    dispatcher.add(notification := Notification(1, alert(), "a", {"a"}))
+    dispatcher.turn()
+    assert asyncio.run(dispatcher.finish()) == [notification]
+    dispatcher.turn()
+    assert asyncio.run(dispatcher.finish()) == [] and listener.got == 1

@@ -78,7 +78,7 @@ def test_only_the_demo_is_open_beyond_loopback(monkeypatch, arguments, variables
     started = []
     for service in ("service.embedded", "kafka.service"):
         monkeypatch.setattr(f"stream.{service}.run_service", lambda *given: started.append(given[:2]))
-    for name in ("gc", "sys", "start_logging", "Reloader"):
+    for name in ("gc", "sys", "start_logging", "ConfigReloader"):
         monkeypatch.setattr(f"stream.cli.serve.{name}", Mock())
     monkeypatch.setattr("stream.cli.demo.start_logging", Mock())
     CliRunner().invoke(

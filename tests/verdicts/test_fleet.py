@@ -67,8 +67,10 @@ def test_failures_are_urgent_only_where_the_hours_before_them_leave_room_for_a_r
     test = fleet.snapshots["b"].test
     assert test.verdict == "continue" and 15 < test.design.reject_hours[3] < 100
     coming = block_of([failure("A", hour) for hour in hours])
+    assert fleet.may_alert("b", coming.records) == urgent
+    assert fleet.may_alert("another worker's", coming.records) and not fleet.may_alert("another worker's", [])
     fleet.merge(coming)
-    assert fleet._batches["b"].may_alert == urgent
+    assert fleet.waiting(urgent_only=True) == ["b"] * urgent
     fleet.judge(0)
     assert (fleet.snapshots["b"].test.verdict == "reject") == urgent
 
@@ -100,7 +102,8 @@ def test_readings_that_wait_for_their_turn_are_stored_and_exported():
 
 def test_failures_do_not_wait_for_their_turn():
     service = busy_service().send([reading("A", 90, 30), *failures(70)], busy=True)
-    assert service.fleet._batches["b"].may_alert and not busy_service().fleet._batches["b"].may_alert
+    assert service.fleet.waiting(urgent_only=True) == ["b"]
+    assert not busy_service().fleet.waiting(urgent_only=True)
 
 
 @pytest.mark.parametrize(("rule", "days", "count"), [("drift", 400, 14), ("norm_curve", 60, 45)])

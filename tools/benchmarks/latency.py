@@ -22,7 +22,7 @@ from tools.benchmarks.rig import compare, show
 from tools.benchmarks.workload import Workload
 
 _PROBES = 300
-_HISTORY_DAYS, _BURST = 120, 30
+_HISTORY_DAYS, _BURST = 200, 30
 _LONGEST_RUN_SECONDS = 30
 _LOAD_TICK_SECONDS = 0.01
 

@@ -10,7 +10,6 @@ from contextlib import asynccontextmanager
 
 from stream.kafka.client.faust_app import Assignment
 from stream.kafka.processing.assignment import ActiveAssignment, Membership
-from stream.kafka.processing.pipeline import Pipeline
 from stream.kafka.processing.verdict_topics import VerdictTopics
 from stream.kafka.state.changelog import Changelog
 from stream.kafka.state.control_records import Position
@@ -38,7 +37,6 @@ class Checkpointer:
     def __init__(
         self,
         membership: Membership,
-        pipeline: Pipeline,
         fleet: Fleet,
         changelog: Changelog,
         commit_offsets: CommitOffsets,
@@ -47,44 +45,34 @@ class Checkpointer:
     ) -> None:
         self.state_lock = asyncio.Lock()
         """It is held while records are routed, merged or judged."""
-        self._membership, self._pipeline, self._fleet, self._changelog = (
+        self._membership, self._fleet, self._changelog = (
             membership,
-            pipeline,
             fleet,
             changelog,
         )
         self._commit_offsets, self._output, self._counters = commit_offsets, output, counters
 
-    async def checkpoint(self, active: ActiveAssignment, judge: Callable[[], Awaitable[None]]) -> bool:
+    async def checkpoint(self, active: ActiveAssignment) -> bool:
         """Returns False if the assignment has been lost."""
         fleet, tracker = self._fleet, active.offsets
 
-        # 1. Routed events go to their batch's owner, and refused ones to the dead letters. No offset is
-        #    taken past a record that still waits for something, such as its schema.
+        # 1. The offsets and the state are taken at one moment. An input's offset counts only once the broker
+        #    has acknowledged its events on the repartition topic, or its dead letters.
         async with held(self.state_lock):
             if active is not self._membership.active:
                 return False
-            paused = active.input.resume()
-            active.assignment.inputs_paused = bool(paused)
-            active.backlog = tracker.is_behind or bool(paused)
-            offsets = tracker.handled | {partition: each.offset for partition, each in paused.items()}
-            await self._pipeline.forward(active)
+            offsets, changes = tracker.passed_on, fleet.take_writes()
+            alerts = fleet.undelivered()
 
-        # 2. Merged evidence is stored, with the alerts that it raises. Nothing is deleted before its
+        # 2. Merged evidence is stored, with the alerts that it has raised. Nothing is deleted before its
         #    replacement is safe, so even a worker that has lost its partitions unawares does no harm here.
-        async with held(self.state_lock):
-            if active is not self._membership.active:
-                return False
-            offsets |= tracker.merged
-            await judge()
-            changes = fleet.take_writes()
         tracker.note_stored(await self._changelog.put(changes, active.epochs))
         tracker.note_stored(await self._changelog.delete(changes))
 
         # 3. The offsets are committed, each with the place in the changelog that it rests on. The broker
         #    refuses that to a former owner, which must not publish what may be out of date. The next owner
         #    finds the alerts in the stored state.
-        alerts, positions = fleet.undelivered(), tracker.positions(offsets)
+        positions = tracker.positions(offsets)
         if (alerts or positions != tracker.committed) and not await self.commit(active, positions):
             return False
 

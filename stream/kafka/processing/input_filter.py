@@ -15,6 +15,7 @@ from stream.kafka.processing.repartition import Repartitioner
 from stream.kafka.state.control_records import BatchDeletion
 from stream.kafka.topics import Partition
 from stream.ledger.block import Block
+from stream.ledger.router import Wanted
 
 
 class InputFilter:
@@ -79,11 +80,11 @@ class InputFilter:
         ):
             self._add(left_out, partition, list(stretch))
 
-    def take(self) -> tuple[list[Block], list[ProducerRecord]]:
+    def take(self, wanted: Wanted | None = None) -> tuple[list[Block], list[ProducerRecord]]:
         """The encoded blocks for the repartition topic, and the records for the dead-letter topic."""
         blocks, letters, self._letters = [], self._letters, []
         for left_out, repartitioner in self._repartitioners.items():
-            routed, refused = repartitioner.take()
+            routed, refused = repartitioner.take(wanted)
             blocks += [block for block in routed if block.batch not in left_out]
             letters += refused
         return blocks, letters

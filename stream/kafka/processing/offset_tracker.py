@@ -18,6 +18,11 @@ class OffsetTracker:
         """The offset after the last record that was routed or merged."""
         self.committed: dict[Partition, Position] = {}
         """Where a restart would go on. It is empty until the first commit."""
+        self.forwarded_blocks = 0
+        """How many blocks there were when all the input was last forwarded."""
+        self._inputs_forwarded = {
+            each: at for each, at in self.handled.items() if each.topic != topics.blocks
+        }
         self._committed_at = -inf
         self._topics = topics
         self._positions = dict(positions)
@@ -26,9 +31,14 @@ class OffsetTracker:
         self._forwarded: dict[Partition, int] = {}
 
     @property
-    def merged(self) -> dict[Partition, int]:
-        """Those of `handled` that are of the repartition topic."""
-        return {each: offset for each, offset in self.handled.items() if each.topic == self._topics.blocks}
+    def passed_on(self) -> dict[Partition, int]:
+        """The offsets before which all input is on the repartition topic, and all blocks are merged."""
+        return self.handled | self._inputs_forwarded
+
+    @property
+    def unforwarded(self) -> int:
+        """How many input offsets have been routed since all was last forwarded."""
+        return sum(self.handled[each] - offset for each, offset in self._inputs_forwarded.items())
 
     @property
     def uncommitted_seconds(self) -> float:
@@ -67,6 +77,13 @@ class OffsetTracker:
 
     def note_forwarded(self, ends: Mapping[int, int]) -> None:
         self._forwarded |= {Partition(self._topics.blocks, shard): end for shard, end in ends.items()}
+
+    def note_input_forwarded(self, paused_at: Mapping[Partition, int], blocks: int) -> None:
+        """All that was routed has been forwarded, but for the partitions that are paused at these offsets."""
+        self._inputs_forwarded = {
+            each: paused_at.get(each, self.handled[each]) for each in self._inputs_forwarded
+        }
+        self.forwarded_blocks = blocks
 
     def note_committed(self, positions: Mapping[Partition, Position]) -> None:
         self.committed |= positions

@@ -16,6 +16,7 @@ from stream.kafka.state.gap_events import open_loss
 from stream.kafka.state.topic_monitor import TopicMonitor
 from stream.kafka.topics import Partition, Topics
 from stream.ledger.block import FORMAT_VERSION, Block
+from stream.ledger.router import Wanted
 from stream.metrics.counters import Counters
 from stream.service.judging import Heartbeat
 from stream.service.posted_lines import Rejected
@@ -55,9 +56,15 @@ class Pipeline:
         if active.input.is_full:
             await self.forward(active)
 
-    async def forward(self, active: ActiveAssignment) -> None:
-        """Write the gathered blocks to the repartition topic, and the refused records to the dead letters."""
-        topics, (blocks, letters) = self._topics, active.input.take()
+    async def forward(self, active: ActiveAssignment, wanted: Wanted | None = None) -> None:
+        """Write the gathered blocks to the repartition topic, and the refused records to the dead letters.
+
+        With ``wanted`` the other batches' events stay, so the input's offsets do not move on.
+        """
+        paused = active.input.resume()
+        active.assignment.inputs_paused = bool(paused)
+        active.backlog = active.offsets.is_behind or bool(paused)
+        topics, (blocks, letters) = self._topics, active.input.take(wanted)
         routed_by, active.added_plans = active.added_plans, self._plans.in_force.added
         # Events may follow at once on a plan that another worker has added. They are then read again.
         if letters and not (await self._monitor.look() and routed_by == self._control.added):
@@ -73,6 +80,11 @@ class Pipeline:
         ]
         active.offsets.note_forwarded(await self._producer.write(topics.blocks, records))
         await self.dead_letters.write(letters)
+        if wanted is None:
+            # No offset is taken past a record that still waits for something, such as its schema.
+            active.offsets.note_input_forwarded(
+                {partition: each.offset for partition, each in paused.items()}, len(blocks)
+            )
         # Merging is idempotent, so this worker's own blocks need not wait for their way back from the broker.
         for block, shard, epoch in routed:
             if shard in active.shards:

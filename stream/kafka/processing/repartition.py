@@ -23,7 +23,7 @@ from stream.kafka.processing.dead_letters import MARK, dead_letter, original
 from stream.kafka.processing.paused_partition import PausedPartition
 from stream.kafka.topics import Topics
 from stream.ledger.block import Block
-from stream.ledger.router import Router
+from stream.ledger.router import Router, Wanted
 from stream.metrics.counters import Counters
 from stream.report.dead_letter import Origin
 from stream.sources.envelopes.decoding import KafkaRecord, KeySchemaWantedError, timestamp_of
@@ -138,9 +138,9 @@ class Repartitioner:
             reader.forget()
         self._counters.held_partitions = 0
 
-    def take(self) -> tuple[list[Block], list[ProducerRecord]]:
+    def take(self, wanted: Wanted | None = None) -> tuple[list[Block], list[ProducerRecord]]:
         """The encoded blocks for the repartition topic, and the records for the dead-letter topic."""
-        blocks, letters = self._blocks + self._routed(), self._letters
+        blocks, letters = self._blocks + self._routed(wanted), self._letters
         self._blocks, self._letters, self._rows, self._bytes = [], [], 0, 0
         return blocks, letters
 
@@ -149,8 +149,8 @@ class Repartitioner:
         notes, self._unplaced = self._unplaced + self._router.take_unplaced(), []
         return notes
 
-    def _routed(self) -> list[Block]:
-        return [piece for block in self._router.take() for piece in block.pieces()]
+    def _routed(self, wanted: Wanted | None = None) -> list[Block]:
+        return [piece for block in self._router.take(wanted) for piece in block.pieces()]
 
     def _add_readings(self, records: Sequence[KafkaRecord]) -> list[KafkaRecord]:
         """Take the usual readings of the events topic, and return all its other records."""

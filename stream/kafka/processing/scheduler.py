@@ -18,6 +18,8 @@ _BACKLOG_PAUSE_SECONDS = 2.0
 _BACKLOG_SHARE = 0.15
 """Of the time, the most that checkpoints take while catching up. One costs more the more batches there are."""
 _LONGEST_PAUSE_SECONDS = 10.0
+_SECONDS_FOR_EACH_BLOCK = 0.004
+"""While input flows, all batches are forwarded so seldom that this takes under a tenth of the time."""
 _SPARE_SHARE = 0.03
 """Of a busy worker's time, for summaries, and for verdicts that a backlog will soon outdate."""
 _SPELL_SECONDS = 0.4
@@ -33,7 +35,8 @@ class Scheduler:
     def __init__(self) -> None:
         self.has_unjudged = False
         """The last checkpoint left batches to the next."""
-        self._checkpoint_at = time.monotonic()
+        self._unforwarded = 0
+        self._checkpoint_at = self._forwarded_at = time.monotonic()
         self._checkpoint_seconds = self._summaries_at = self._backup_at = 0.0
 
     def is_checkpoint_due(self, offsets: OffsetTracker) -> bool:
@@ -41,11 +44,21 @@ class Scheduler:
         if _has_backlog(offsets):
             wanted = min(self._checkpoint_seconds / _BACKLOG_SHARE, _LONGEST_PAUSE_SECONDS)
             return paused >= max(wanted, _BACKLOG_PAUSE_SECONDS)
-        return self.has_unjudged or paused >= _PAUSE_SECONDS
+        return self.has_unjudged or self._unforwarded > 0 or paused >= _PAUSE_SECONDS
 
     def note_checkpoint(self, began: float) -> None:
         self._checkpoint_at = time.monotonic()
         self._checkpoint_seconds = self._checkpoint_at - began
+
+    def take_full_turn(self, offsets: OffsetTracker) -> bool:
+        """Whether to forward and judge all batches now, or only those that may raise an alert."""
+        now, unforwarded = time.monotonic(), offsets.unforwarded
+        pause = min(_SECONDS_FOR_EACH_BLOCK * offsets.forwarded_blocks, _LONGEST_PAUSE_SECONDS)
+        is_full = (
+            unforwarded == self._unforwarded or _has_backlog(offsets) or now - self._forwarded_at >= pause
+        )
+        self._unforwarded, self._forwarded_at = (0, now) if is_full else (unforwarded, self._forwarded_at)
+        return is_full
 
     def judging_seconds(self, offsets: OffsetTracker) -> float:
         """How long to judge now. The batches that are left go first the next time."""

@@ -19,7 +19,7 @@ def test_failures_that_were_refused_while_the_pattern_was_misspelt_hold_the_batc
 
     site.configure(BOTH)
     workers = [site.start().wait_until_ready(), site.start().wait_until_ready()]
-    wait_for(workers[0].url, paused=["north"], confirmed=["south"])
+    wait_for(workers[0].url, held=["north"], confirmed=["south"])
     site.send([late_failure(None, "N-2", void=True)])
     wait_for(workers[1].url, confirmed=["north", "south"])
 
@@ -28,19 +28,19 @@ def test_the_hold_outlasts_a_kill_an_export_and_a_restore_and_ends_with_a_dismis
     site.configure(BOTH)
     worker = site.start().wait_until_ready()
     site.send([*FLEET, late_failure(None, "N-1", time="never"), late_failure("soutth", "S-1")])
-    wait_for(worker.url, paused=["north", "south"])
+    wait_for(worker.url, held=["north", "south"])
     worker.kill()
-    wait_for(site.start().wait_until_ready().url, paused=["north", "south"])
+    wait_for(site.start().wait_until_ready().url, held=["north", "south"])
 
     (tmp_path / "other").mkdir()
     with Site(broker.address, tmp_path / "other") as other:
         other.configure(BOTH)
         worker = other.start().wait_until_ready()
         other.send(site.exported())
-        wait_for(worker.url, paused=["north", "south"])
+        wait_for(worker.url, held=["north", "south"])
         words = ["dead-letters", "dismiss", "--by", "tester", "--why", "A test record"]
         assert other.call(*words, "--batch", "north") == "Dismissed 1 record.\n"
-        wait_for(worker.url, paused=["south"], confirmed=["north"])
+        wait_for(worker.url, held=["south"], confirmed=["north"])
         assert other.call(*words) == "Dismissed 1 record.\n"
         wait_for(worker.url, confirmed=["north", "south"])
 
@@ -55,7 +55,7 @@ def test_a_mapped_record_holds_its_batch_until_it_is_sent_again_under_a_mended_m
     site.send(FLEET)
     order = {"order": "WO-1", "state": "open", "opened": "2026-03-01T10:00:00Z"}
     site.send([{**order, "asset": {"no": name}} for name in ("N-1", "Q-1")], "orders")
-    wait_for(worker.url, paused=["north"], confirmed=["south"])
+    wait_for(worker.url, held=["north"], confirmed=["south"])
     worker.stop()
 
     site.configure(BOTH + events + mapping + columns.format("opened"))
