@@ -152,7 +152,7 @@ def test_repeats_alone_are_not_stored_and_repeats_that_waited_do_not_pile_up():
     assert service.send(history).stored == stored and service.fleet.snapshots["b"] is snapshot
 
     service.send([reading("A", 24 * 401, 4000)], busy=True)
-    for _ in range(200):
+    for _ in range(210):
         service.send(history, busy=True)
         assert stored_rows(service) < 30 * len(history)
     assert stored_rows(service.send([reading("A", 24 * 402, 4010)])) == len(history) + 2

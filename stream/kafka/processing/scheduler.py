@@ -8,7 +8,7 @@ from math import inf
 
 from stream.kafka.processing.offset_tracker import OffsetTracker
 
-TICK_SECONDS = 0.015
+TICK_SECONDS = 0.01
 """While events flow, the next one may be an alert's, so nothing else runs for much longer than this."""
 _PAUSE_SECONDS = 0.06
 """From the end of one checkpoint to the start of the next, when nothing is left over."""
