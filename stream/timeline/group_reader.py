@@ -70,7 +70,7 @@ def read_group(
 ) -> Iterator[GroupUpdate]:
     """Read the changed machines in parts of a bounded size. Each update builds on the one before."""
     names = ledger.names[number * series.GROUP_SIZE : (number + 1) * series.GROUP_SIZE]
-    group, since = group.grown(len(names)), changes.since[: len(names)]
+    group, since = group.grown(len(names)), changes.since[: len(names)].copy()
     for slot in changes.logs:
         if ledger.logs[names[slot]].by_code:
             since[slot] = window_start(int(since[slot]), rules)
@@ -79,7 +79,7 @@ def read_group(
     while len(due):
         slots = due[ledger.readings[number].parts(due, since[due], NEVER)[0]]
         reader = _Reader(group, slots, since[slots], ledger.readings_from(number, slots, since[slots]), rules)
-        reader.take_logs(changes.logs, names, ledger.logs)
+        reader.take_logs(changes, names, ledger.logs)
         if (unanchored := reader.follow_meters()).any():
             since[slots[unanchored]] = -NEVER
         else:
@@ -99,13 +99,7 @@ class _Reader:
         readings: PackedPoints,
         rules: CountingRules,
     ) -> None:
-        self._group, self._slots, self._since, self._readings, self._rules = (
-            group,
-            slots,
-            since,
-            readings,
-            rules,
-        )
+        self._group, self._slots, self._readings, self._rules = group, slots, readings, rules
         self._figures = group.figures.take(slots, axis=1)
         self._before, self._after = Columns(*self._figures.copy()), Columns(*self._figures)
         self._whole = since == -NEVER
@@ -119,9 +113,9 @@ class _Reader:
         self._consistent = np.where(self._whole, first >= rules.era.start, is_anchor) & (last < rules.era.end)
         """Whether every value from the anchor on can be accepted as it is."""
 
-    def take_logs(self, changed: set[int], names: Sequence[str], logs: Mapping[str, MachineLog]) -> None:
+    def take_logs(self, changes: GroupChanges, names: Sequence[str], logs: Mapping[str, MachineLog]) -> None:
         """Find the machines whose other events must be placed again."""
-        self._names, rules, events = names, self._rules, self._group.events
+        self._names, rules, events, changed = names, self._rules, self._group.events, changes.logs
         reached = self._before.last_record >= np.maximum(self._anchors, 1 - NEVER)
         if not (changed or reached.any() or (events and self._whole.any())):
             return
@@ -133,7 +127,7 @@ class _Reader:
             own = NO_EVENTS if anchor == -NEVER else before
             live: Sequence[Record] = log.live
             if log.by_code:
-                live, floods = fold(log, before.floods, int(self._since[index]), rules)
+                live, floods = fold(log, before.floods, int(changes.since[slot]), rules)
                 own = own._replace(floods=floods)
             records = live if anchor == -NEVER else live[bisect_right(live, anchor, key=_TIME) :]
             types = set(map(_TYPE, records))
