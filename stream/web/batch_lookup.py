@@ -100,7 +100,7 @@ class BatchLookup:
         return await in_background(gather)
 
     async def overviews(self, seconds: float) -> list[Overview]:
-        """Every batch, the worst first. The figures of large batches that take longer to renew are a little old."""
+        """Every batch, the worst first. Large batches that take longer to renew may be a little old."""
         snapshots, others = dict(self._backend.fleet.snapshots), self._backend.other_summaries()
 
         def gather() -> list[Overview]:

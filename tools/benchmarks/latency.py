@@ -61,7 +61,7 @@ def measure(folder, small=False):
                     events, took = load.result()
                     seen = scrapes(took), page.evaluate("performance.getEntriesByType('resource').length")
                 print(
-                    f"{source}, at {events / took:,.0f}/s, with {seen[0]} scrapes and {seen[1]} page refreshes"
+                    f"{source}, at {events / took:,.0f}/s, with {seen[0]} scrapes and {seen[1]} page loads"
                 )
                 for kind, own in delays.items():
                     found[kind, source] += own
@@ -142,7 +142,7 @@ def _accept_worn_batches(broker, prefix):
 
 
 def _probe(broker, prefix, seconds, pool):
-    """The delays of two kinds of alert. A new batch is rejected, or an accepted one has a burst of failures."""
+    """The delays of two kinds of alert: a new batch's rejection, and an old one's burst of failures."""
     producer, sent, arrived = Producer({"bootstrap.servers": broker.address, "linger.ms": 0}), {}, {}
     producer.list_topics(f"{prefix}.events", 60)
     rejection = [("failure" if hours else "reading", 3 - hours, hours) for hours in range(4)]

@@ -1,4 +1,4 @@
-"""A million machines with a month of readings on two workers, beside the second release. `--small` is a tenth."""
+"""A million machines with a month of readings, beside the second release. `--small` is a tenth."""
 
 import re
 import subprocess
