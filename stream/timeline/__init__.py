@@ -1,1 +1,1 @@
-"""What is believed about a batch: ages, the failures that count, and how far the evidence is complete."""
+"""Derives a batch's validated history from its ledger: machine ages, counted failures and the watermark."""

@@ -1,7 +1,7 @@
-"""A batch's present: the time that its events have reached, which no one machine's wrong dates can move.
+"""Finds a batch's current event time (its `present`), which one machine's wrong dates cannot move.
 
-It is the newest time that two machines have reached. A machine that goes on alone takes the present with it
-once it has reported step by step for so long that all the others are silent.
+It is the newest time that two machines have reached. One machine alone advances it only after reporting
+regularly for so long that all the others are silent.
 """
 
 from bisect import bisect_right
@@ -21,16 +21,16 @@ _WINDOW = 40 * DAY
 class CurrentTime(NamedTuple):
     time: int
     is_outrun: bool = False
-    """The newest events lie so far past it that their dates are not believed."""
+    """The newest events lie so far past `time` that their dates are not accepted."""
 
 
 def find_present(leader: Machine, reached: int, others: int, silence: int) -> CurrentTime:
-    """The present of a batch.
+    """Find the batch's current event time.
 
     Args:
         leader: the machine with the newest event.
         reached: the time of the newest event of any other machine.
-        others: how many of those are in service.
+        others: how many other machines are in service.
     """
     own = max(reached, leader.second_newest)
     if not others or leader.undated:
@@ -53,14 +53,14 @@ def find_present(leader: Machine, reached: int, others: int, silence: int) -> Cu
 
 
 def _usual_step(machine: Machine, until: int) -> int | None:
-    """The mean time between its last meter values up to a time."""
+    """The mean interval between the machine's last meter values up to a time."""
     times, _ = machine.knots.around(until - _WINDOW, until)
     known = [time for time in times if machine.first_value <= time <= until]
     return (known[-1] - known[0]) // (len(known) - 1) if len(known) > 1 else None
 
 
 def _times_after(machine: Machine, start: int) -> Iterator[int]:
-    """Those of its meter values, a window at a time, since a machine may have been alone for years."""
+    """The times of its later meter values, read by window since it may have reported alone for years."""
     while start < machine.end_time:
         times, _ = machine.knots.around(start, start + _WINDOW)
         yield from times[bisect_right(times, start) :]

@@ -1,4 +1,4 @@
-"""Where each of a machine's failures lies, and whether it counts."""
+"""Places each of a machine's failures in time and age, and decides whether it counts."""
 
 import zlib
 from bisect import bisect_left
@@ -16,7 +16,7 @@ from stream.timeline.meter import Meter, carried_value, interpolate
 from stream.timeline.rules import CountingRules
 
 Kind = Literal["counted", "excluded", "repeat", "duplicate", "outside"]
-"""A repeat is of a fault code, a duplicate is one breakdown's second report, outside is not observed."""
+"""repeat: a recurring fault code. duplicate: a breakdown's second report. outside: not under observation."""
 
 
 class CountPeriod(NamedTuple):
@@ -27,14 +27,14 @@ class CountPeriod(NamedTuple):
 
 
 class FailureEntry(Struct, frozen=True, gc=False):
-    """A failure on record."""
+    """A recorded failure with its time, its age and whether it counts."""
 
-    stand: int
-    """Its place on the running clock, which `stream.timeline.pooled_hours` describes."""
+    position: int
+    """Its time on the running clock, which `stream.timeline.pooled_hours` describes."""
     time: int
     age: int
     loose: bool
-    """No later meter value is in, so the hours that went with it may be missing."""
+    """No later meter value has arrived, so the operating hours around it may be missing."""
     kind: Kind
     record: Record
     may_repeat: bool = False
@@ -46,11 +46,11 @@ class FailureEntry(Struct, frozen=True, gc=False):
         return self.record.machine
 
     def is_settled(self, valid_to: int) -> bool:
-        """Whether it can raise a norm or drift alert, by a norm that holds up to this age."""
+        """Whether it can raise a norm or drift alert, under a norm that is valid up to this age."""
         return not self.loose and self.age <= valid_to
 
 
-IN_CLOCK_ORDER = attrgetter("stand", "record.machine", "age", "time", "loose")
+IN_CLOCK_ORDER = attrgetter("position", "record.machine", "age", "time", "loose")
 
 
 class Observation(NamedTuple):
@@ -58,15 +58,15 @@ class Observation(NamedTuple):
 
     meter: Meter
     from_new: bool
-    """A table of ages says itself where each machine starts, whatever the batch's `observed_from` is."""
+    """Observed from age 0. False for a table of ages, which gives each machine's start itself."""
     periods: Sequence[CountPeriod]
     retired_at: int
     closed_until: int
-    """Failures up to this time have their hours."""
+    """The operating hours are known for failures up to this time."""
 
 
 def periods_of(records: Sequence[Record], meter: Meter) -> tuple[CountPeriod, ...]:
-    """A period with no start of its own begins where the one before it ended, or with observation."""
+    """The count periods. One with no start begins at the previous one's end, or when observation began."""
     starts = {each.time: each.facts.since for each in records if each.facts.type == "period"}
     periods, previous = [], meter.times[0] if meter.times else NEVER
     for end, since in starts.items():
@@ -94,7 +94,7 @@ def count_failures(
         else:
             place = _spread(record, period, taken[period.end], counts[period.end], seen)
             taken[period.end] += 1
-        stand, time, age = place or (record.time, record.time, 0)
+        position, time, age = place or (record.time, record.time, 0)
         kind: Kind = "counted"
         least_quiet = most_quiet = NEVER
         if period is None and (before := reported.get(facts.code)):
@@ -113,12 +113,14 @@ def count_failures(
             kind = "duplicate" if apart <= rules.same_failure else kind
         if facts.code and not (replaced and record in replaced):
             reported[facts.code] = _Report(record.time, place and age)
-        stand = max(stand, rules.test_from) if time >= rules.test_from else min(stand, rules.test_from - 1)
+        position = (
+            max(position, rules.test_from) if time >= rules.test_from else min(position, rules.test_from - 1)
+        )
         loose = time > seen.closed_until and not (meter.ages and age < meter.ages[-1] and period is None)
         may_repeat = least_quiet < rules.code_quiet and time > rules.complete
         # Equal numbers share one object, since a batch may have millions of these.
-        incident = FailureEntry(
-            time if stand == time else stand,
+        entry = FailureEntry(
+            time if position == time else position,
             time,
             age,
             loose or not meter.times,
@@ -127,12 +129,12 @@ def count_failures(
             may_repeat,
             place is not None,
         )
-        last = incident if kind == "counted" else last
-        yield incident
+        last = entry if kind == "counted" else last
+        yield entry
 
 
 class _Report(NamedTuple):
-    """Of a fault code. The age is None outside observation."""
+    """One report of a fault code. The age is None outside observation."""
 
     time: int
     age: int | None
@@ -158,7 +160,7 @@ def _quiet(before: _Report, time: int, age: int | None, meter: Meter) -> tuple[i
 
 
 def _sent_again(failures: Sequence[Record]) -> set[Record]:
-    """The failures with flawed details that have come again without the flaws."""
+    """The failures with flawed details that were later sent again without the flaws."""
     replaced: set[Record] = set()
     if any(each.facts.flaws for each in failures):
         for _, group in groupby(failures, key=attrgetter("time")):
@@ -171,13 +173,13 @@ def _sent_again(failures: Sequence[Record]) -> set[Record]:
 
 
 class _Place(NamedTuple):
-    stand: int
+    position: int
     time: int
     age: int
 
 
 def _place(record: Record, seen: Observation, rules: CountingRules) -> _Place | None:
-    """None if the failure is outside observation."""
+    """The failure's position, time and age, or None if it is outside observation."""
     meter, time, value = seen.meter, record.time, carried_value(record)
     if not rules.era.start <= time < rules.era.end:
         return _place_by_value(record, seen, rules)
@@ -190,7 +192,7 @@ def _place(record: Record, seen: Observation, rules: CountingRules) -> _Place | 
         return None
     moment, age = own or (time, meter.age_at(time))
     age = min(age, meter.ages[-1])
-    return _Place(_stand(meter, moment, age), time, age)
+    return _Place(_position(meter, moment, age), time, age)
 
 
 def _place_by_value(record: Record, seen: Observation, rules: CountingRules) -> _Place | None:
@@ -206,11 +208,11 @@ def _place_by_value(record: Record, seen: Observation, rules: CountingRules) -> 
         time, age = meter.times[-1], meter.ages[-1]
     else:
         return None
-    return _Place(_stand(meter, time, age), time, age)
+    return _Place(_position(meter, time, age), time, age)
 
 
 def _spread(record: Record, period: CountPeriod, number: int, count: int, seen: Observation) -> _Place | None:
-    """A period's failures take evenly spaced ages. On the clock they are scattered, as real ones would be."""
+    """Give a period's failures evenly spaced ages, and pseudo-random positions on the running clock."""
     meter, time = seen.meter, record.time
     if period.start >= seen.retired_at or not (seen.from_new or (meter.times and meter.times[0] < time)):
         return None
@@ -218,12 +220,14 @@ def _spread(record: Record, period: CountPeriod, number: int, count: int, seen: 
         return _Place(time, time, 0)
     first, last = meter.age_at(period.start), meter.age_at(time)
     chance = (zlib.crc32(f"{record.machine} {time} {number}".encode()) * 0x9E3779B1 % 2**32 + 1) / 2**32
-    stand = _stand(meter, period.start, first + round(chance * (last - first))) if last > first else time
-    return _Place(stand, time, first + round((number + 0.5) / count * (last - first)))
+    position = (
+        _position(meter, period.start, first + round(chance * (last - first))) if last > first else time
+    )
+    return _Place(position, time, first + round((number + 0.5) / count * (last - first)))
 
 
-def _stand(meter: Meter, time: int, age: int) -> int:
-    """When the running clock has the machine reach an age. A failure while it stood still keeps its time."""
+def _position(meter: Meter, time: int, age: int) -> int:
+    """The running-clock time at which the machine reaches an age. A failure while idle keeps its time."""
     times, ages = meter.times, meter.ages
     index = bisect_left(ages, age)
     if index == 0 or (ages[index] == age and times[index] < time):

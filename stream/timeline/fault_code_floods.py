@@ -1,4 +1,4 @@
-"""Folding the floods of reports that a standing fault code sends, so that their number costs nothing.
+"""Collapses the floods of reports that a persistent fault code sends, so that they are cheap to process.
 
 Time is cut into windows that are no longer than the plan's quiet time. In one window, every report of a code
 but the first is a repeat, whatever the meter shows. So where a window is crowded, only its first and last
@@ -26,7 +26,7 @@ def window_start(time: int, rules: CountingRules) -> int:
 def fold(
     log: MachineLog, known: Sequence[Flood], since: int, rules: CountingRules
 ) -> tuple[Sequence[Record], tuple[Flood, ...]]:
-    """A log's events without its floods, and the floods. Any ``known`` ones hold up to ``since``."""
+    """Split a log into its other events and its floods. The ``known`` floods are valid up to ``since``."""
     plain = (log.by_code or {}).get((None, False), ())
     # A period's failures are a count, whatever their codes are.
     if not (log.by_code and rules.code_quiet) or any(each.facts.type == "period" for each in plain):

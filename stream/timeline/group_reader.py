@@ -1,8 +1,8 @@
-"""Works out the figures, knots and failures of a group's changed machines from the ledger.
+"""Recomputes the columns, knots and failures of a group's changed machines from the ledger.
 
 Each machine is read again from its anchor, which is its last reading before the change. It is read from its
-start if nothing can serve as an anchor. The meters of all are followed together, as arrays. Python looks at a
-machine by itself only to choose among values that disagree, and to place its events other than readings.
+start if nothing can serve as an anchor. All the meters are processed together, as arrays. A machine is
+handled individually only to choose among values that disagree, and to place its events other than readings.
 """
 
 from bisect import bisect_left, bisect_right
@@ -38,7 +38,7 @@ _LONG_UNREAD = 35 * DAY
 
 
 class GroupUpdate(NamedTuple):
-    """What reading some machines again has changed. The columns and knots are theirs alone."""
+    """The result of reading some machines again. The columns and knots cover only those machines."""
 
     group: MachineGroup
     before: Columns
@@ -47,20 +47,20 @@ class GroupUpdate(NamedTuple):
     """From each machine's anchor on."""
     new_knots: PackedPoints
     events: list[tuple[str, MachineEvents, MachineEvents, bool]]
-    """For each machine that was looked at by itself: its name, its old and new events, and if it is metered."""
+    """For each machine handled individually: its name, its old and new events, and whether it is metered."""
     has_whole: bool
-    """Some machine was read from its start, which alone can change more than its newest figures."""
+    """Some machine was read from its start, and only that can change more than its newest figures."""
 
 
 @dataclass(slots=True)
 class _Single:
-    """A machine that is looked at by itself."""
+    """The working state of a machine that is handled individually."""
 
     log: MachineLog
     before: MachineEvents
     events: MachineEvents
     records: Sequence[Record]
-    """Those after its anchor, without the floods."""
+    """Its events after the anchor, without the floods."""
     is_routine: bool
     carried: Carried = field(default_factory=dict)
 
@@ -184,7 +184,7 @@ class _Reader:
         return GroupUpdate(group, before, after, old, knots, changed, has_whole)
 
     def _may_follow(self, index: int, anchor: int, live: Sequence[Record], types: set[str]) -> bool:
-        """Whether a machine's events leave its readings to be taken as they are, and its past as it was."""
+        """Whether a machine's events let its readings be accepted as they are, with its past unchanged."""
         era = self._rules.era
         if anchor == -NEVER:
             return era.start <= live[0].time and live[-1].time < era.end and "meter_change" not in types
@@ -199,8 +199,8 @@ class _Reader:
         np.copyto(after.first_read, self._readings.nth(self._readings.times, 0), where=whole)
         np.copyto(after.settled_from, self._knots.nth(self._knots.times, 0), where=whole)
         after.retired_at[whole], after.undated[whole], after.unobserved_failures[whole] = -NEVER, 0, 0
-        doubtful = (~self._consistent).nonzero()[0].tolist()
-        knots = self._knots.replacing({index: self._clean(index) for index in doubtful})
+        inconsistent = (~self._consistent).nonzero()[0].tolist()
+        knots = self._knots.replacing({index: self._clean(index) for index in inconsistent})
         np.copyto(after.first_value, knots.nth(knots.times, 0), where=whole)
         unusual = {index: each for index, each in self._singles.items() if not each.is_routine}
         for index, single in unusual.items():
@@ -231,21 +231,19 @@ class _Reader:
                     after.unobserved_failures[index] = sum(each.facts.type == "failure" for each in early)
 
     def _clean(self, index: int) -> Points:
-        """Leave out what is withdrawn or wrongly dated, and choose among the other values."""
+        """Drop voided and wrongly dated values, and choose among the others."""
         if index not in self._singles:
             log = MachineLog(self._names[self._slots[index]])
             self._singles[index] = _Single(log, NO_EVENTS, NO_EVENTS, (), True)
         single, after, era = self._singles[index], self._after, self._rules.era
-        standing = [each for each in zip(*self._readings.of(index), strict=True) if each[1] != VOID]
-        readings = [each for each in standing if era.start <= each[0] < era.end]
+        unvoided = [each for each in zip(*self._readings.of(index), strict=True) if each[1] != VOID]
+        readings = [each for each in unvoided if era.start <= each[0] < era.end]
         meter = clean_meter(readings, self._dated(single.records), self._rules.zone)
         strays = [each.time for each in single.records if not era.start <= each.time < era.end]
-        is_open = strays or (standing and standing[-1][0] >= era.end)
-        strays += [time for time, _ in standing if not era.start <= time < era.end]
-        after.settled_from[index], after.offset[index] = (
-            NEVER if is_open else meter.settled_from,
-            meter.offset,
-        )
+        is_open = strays or (unvoided and unvoided[-1][0] >= era.end)
+        strays += [time for time, _ in unvoided if not era.start <= time < era.end]
+        after.settled_from[index] = NEVER if is_open else meter.settled_from
+        after.offset[index] = meter.offset
         after.first_read[index] = readings[0][0] if readings else -NEVER
         after.read_before[index], after.read_at[index] = (-NEVER, -NEVER, *meter.read_at)[-2:]
         if (problems := DataProblems(meter.problems, tuple(sorted(strays)))) != NO_PROBLEMS:
@@ -254,12 +252,10 @@ class _Reader:
         return meter.times, meter.ages
 
     def _end_service(self, index: int, single: _Single) -> Points:
-        """Take a machine's retirement and its counts for periods. Returns its knots up to the retirement."""
+        """Apply a machine's retirement and count periods. Returns its knots up to the retirement."""
         after, meter, records = self._after, self._meter(index, single), self._dated(single.records)
-        problems, retirement = (
-            single.events.problems,
-            next((e for e in records if e.facts.type == "retired"), None),
-        )
+        problems = single.events.problems
+        retirement = next((each for each in records if each.facts.type == "retired"), None)
         if retirement:
             ended, ran_on = meter.end_at(retirement.time)
             problems = structs.replace(problems, ran_after_retirement=True) if ran_on else problems
@@ -273,7 +269,7 @@ class _Reader:
         return meter.times, meter.ages
 
     def _add_knot(self, time: int) -> None:
-        """Make a time a knot of each machine for which it lies between two."""
+        """Insert a knot at this time for each machine that has knots on both sides of it."""
         knots = self._knots
         passed = knots.counted(knots.times < time)
         between = ((passed > 0) & (passed < knots.counts)).nonzero()[0]
@@ -284,11 +280,8 @@ class _Reader:
     def _place_events(self, index: int, single: _Single) -> MachineEvents:
         after, rules, log, anchor = self._after, self._rules, single.log, int(self._anchors[index])
         retirement, undated, periods, problems, _, _, _, floods = own = single.events
-        read_before, read_at, end = (
-            int(after.read_before[index]),
-            int(after.read_at[index]),
-            int(after.end_time[index]),
-        )
+        read_before, read_at = int(after.read_before[index]), int(after.read_at[index])
+        end = int(after.end_time[index])
         split = bisect_right(single.before.failures, anchor, key=_RECORD_TIME)
         failures, known = single.before.failures[:split], single.before.failures[split:]
         others = single.before.others[: bisect_right(single.before.others, anchor, key=_TIME)]
@@ -317,7 +310,7 @@ class _Reader:
 
 
 def _conflicts(log: MachineLog, rules: CountingRules) -> tuple[Conflict, ...]:
-    """Readings of one time agree if one may be rounded, or if they have a date and may be of any hour."""
+    """The open conflicts, except readings that differ only by rounding or by having a date and no hour."""
     return tuple(
         each
         for each in log.open_conflicts()
@@ -326,7 +319,7 @@ def _conflicts(log: MachineLog, rules: CountingRules) -> tuple[Conflict, ...]:
 
 
 def _reusing(known: Sequence[FailureEntry], found: Iterable[FailureEntry]) -> tuple[FailureEntry, ...]:
-    """The timeline still holds the known ones, so an equal copy would double a failure's memory."""
+    """Reuse equal known entries: the timeline still holds them, so a copy would double their memory."""
     if not known:
         return tuple(found)
     same = {each: each for each in known}
@@ -334,9 +327,10 @@ def _reusing(known: Sequence[FailureEntry], found: Iterable[FailureEntry]) -> tu
 
 
 def _closed_until(read_before: int, read_at: int, end: int, rules: CountingRules) -> int:
-    """A failure soon after the last reading of a meter that is read often lacks next to no hours.
+    """The time up to which the operating hours of a machine's failures count as known.
 
-    One that comes long after the ``end`` of the meter's values lacks them, whatever was declared complete.
+    That is a little past the last reading of a meter that is read often. It is never long after the ``end``
+    of the meter's values, whatever was declared complete.
     """
     often = read_before > -NEVER and read_at - read_before <= _OFTEN_READ
     return max(read_at + often * _OFTEN_READ, min(rules.complete, end + max(rules.silence, _LONG_UNREAD)))
@@ -356,7 +350,7 @@ def _two_newest(live: Sequence[Record], read_before: int, read_at: int, rules: C
 def _known_until(
     own: MachineEvents, known: int, failures: Sequence[FailureEntry], rules: CountingRules
 ) -> int:
-    """From the time of a machine's last knot, that after which verdicts may wait for its evidence."""
+    """The time after which verdicts may wait for a machine's evidence. ``known`` is that of its last knot."""
     if own.retirement or own.undated:
         return -NEVER
     if known == -NEVER:
@@ -365,7 +359,7 @@ def _known_until(
         return -NEVER if first is None else max(first, rules.complete)
     set_aside = own.problems.meter.set_aside
     if set_aside and len(newer := [time for time, _, _ in set_aside if time > known]) == 1:
-        # That value may be the true one, and the accepted one dated back. So it is not silent yet.
+        # That value may be the true one, and the accepted one misdated. So the machine is not silent yet.
         known = max(known, newer[0] - rules.silence // 2)
     if own.periods:
         # Hours that were read since the last count still lack their failures.

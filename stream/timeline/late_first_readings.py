@@ -1,4 +1,4 @@
-"""Finds the machines whose earliest readings seem to be on their way still.
+"""Finds the machines whose earliest readings seem to be late data that has yet to arrive.
 
 Where readings arrive late and out of order, the beginning of a new batch fills in for weeks. Until it has,
 the hours that are known start too late, and some machines are not known at all.
@@ -18,8 +18,8 @@ from stream.timeline.watermark import Watermark, WatermarkTracker
 
 _BEHIND = 0.6
 _HOLE_STEPS = 1.5
-_USE_IN_HOLES = 2 / 3
-"""A day off between two working days halves the use."""
+_UTILISATION_IN_HOLES = 2 / 3
+"""A day off between two working days halves the utilisation."""
 
 
 class _LateStart(NamedTuple):
@@ -30,13 +30,13 @@ class _LateStart(NamedTuple):
 
 
 class LateFirstReadings:
-    """The check of one timeline. It holds until a machine is read from its start again."""
+    """Checks a timeline for late first readings. It is valid until a machine is reread from its start."""
 
     def __init__(self, table: MachineTable, ledger: Ledger, watermarks: WatermarkTracker) -> None:
         self._table, self._ledger, self._watermarks = table, ledger, watermarks
 
-    def half_heard(self, mark: Watermark, until: int) -> list[str]:
-        """The machines that appeared lately, by ``until``, and were first read a step into the batch's life.
+    def incomplete_starts(self, mark: Watermark, until: int) -> list[str]:
+        """The machines that appeared recently, by ``until``, with a first reading at least one step late.
 
         The step is the lower quartile of their shortest times between readings, and at least a day.
         """
@@ -52,7 +52,7 @@ class LateFirstReadings:
 
     @lazy
     def _read_late(self) -> list[_LateStart]:
-        """Those whose first reading shows work a day or more into the batch's life."""
+        """The machines whose first reading is above 0 and a day or more after the batch's first value."""
         columns, found = self._table.columns(), []
         read = columns.is_running & (columns.read_at > -NEVER)
         start = int(columns.first_value.min(where=read, initial=NEVER))
@@ -66,15 +66,18 @@ class LateFirstReadings:
         return found
 
     def _are_out_of_order(self, mark: Watermark, step: int) -> bool:
-        """Most newcomers are overdue, and their meters run on across the holes between their readings."""
+        """Whether most new machines are overdue, and their meters ran on across gaps in the readings."""
         columns = self._table.columns()
         rows = (columns.is_running & (columns.first_value >= mark.live_from)).nonzero()[0]
         if np.count_nonzero(columns.read_at[rows] < mark.second_newest - step) < _BEHIND * len(rows):
             return False
         newcomers = zip(rows.tolist(), columns.first_value[rows].tolist(), strict=True)
         gaps, work = np.hstack([np.diff(self._readings(self._table.names[row], at)) for row, at in newcomers])
-        use, is_hole = work / gaps, gaps > _HOLE_STEPS * step
-        return bool(is_hole.any() and np.median(use[is_hole]) > _USE_IN_HOLES * np.median(use[~is_hole]))
+        utilisation, is_hole = work / gaps, gaps > _HOLE_STEPS * step
+        return bool(
+            is_hole.any()
+            and np.median(utilisation[is_hole]) > _UTILISATION_IN_HOLES * np.median(utilisation[~is_hole])
+        )
 
     def _readings(self, name: str, start: int, until: int = NEVER) -> Points:
         times, values = self._ledger.readings_of(name).around(start, max(start, until))

@@ -1,4 +1,4 @@
-"""A property that is worked out when it is first read."""
+"""Provides a cached property that takes no lock."""
 
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
@@ -7,7 +7,7 @@ Value = TypeVar("Value")
 
 
 class lazy(Generic[Value]):
-    """Like `cached_property`, which before Python 3.12 makes all objects of a class wait for each other."""
+    """Works like `cached_property`, which before Python 3.12 shares one lock among a class's objects."""
 
     def __init__(self, make: Callable[[Any], Value]) -> None:
         self._make = make

@@ -1,4 +1,4 @@
-"""Gives a batch's life data (ages, failures and censoring) as the arrays that the methods take."""
+"""Converts a batch's life data (ages, failures and censoring) to arrays for the statistical methods."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -22,8 +22,9 @@ _STILL = 35 * DAY
 
 @dataclass(frozen=True)
 class LifeData:
-    """Machines are in name order and failures in calendar order, so sums never depend on arrival.
+    """Holds a batch's ages, failures and censoring as arrays.
 
+    Machines are in name order and failures in calendar order, so sums never depend on arrival order.
     Ages are in hours. A machine is observed over the ages (start, end], which may be empty. A failure's
     age lies in [start, end]: it equals start when the meter had not moved since observation began.
     """
@@ -46,9 +47,9 @@ class LifeData:
     demands: tuple[Facts, ...]
     retired: NDArray[np.bool_]
     recent_hours_per_day: Callable[[], NDArray[np.float64]]
-    """Over the 90 days to its newest value. 0 if it is retired or has stood for 35 days, NaN if unknown.
+    """Utilisation over the 90 days to its newest value. 0 if retired or idle for 35 days, NaN if unknown.
 
-    It reads back in each machine's log, and an alert must not wait for that.
+    It is computed on demand, since it reads old meter values and an alert must not wait for that.
     """
     hours_since_end: NDArray[np.float64]
     """Clock time from the end of its observation to `now`."""
@@ -56,22 +57,22 @@ class LifeData:
     open_ended: NDArray[np.bool_]
     """It has failed since its last reading, so the hours after that failure are missing."""
     now: datetime | None
-    """The time of the batch's newest believed event."""
+    """The time of the batch's newest accepted event."""
     dated: bool
     by_period: bool
     """Some failures are counts for a period, and their ages are not known."""
     timelines: Callable[[], Sequence[Machine]] = tuple
     """The machines as objects, in the same order."""
     used: Sequence[str] = ()
-    """Those whose meters contradict `observed_from = "new"`."""
+    """The machines whose meters contradict `observed_from = "new"`."""
     lead_hours: float = 0
-    """How far `now` lies past the batch's present, on the word of one machine."""
+    """How far one machine's events put `now` past the batch's current event time."""
     open_repairs: Mapping[int, float] = field(default_factory=dict)
     """By its index among the failures, the clock hours so far of each repair that has not ended."""
 
 
 def evidence_of(timeline: TimelineSnapshot) -> LifeData:
-    """Put a belief into the order and the units that the methods take."""
+    """Convert a timeline snapshot to the order and the units that the statistical methods take."""
     columns, now, eventful = timeline.columns, timeline.watermark.newest_event, timeline.eventful
     index = dict(zip(timeline.names, count()))
     machines = [each for each in eventful if each.newest > -NEVER]
@@ -98,7 +99,7 @@ def evidence_of(timeline: TimelineSnapshot) -> LifeData:
         downtimes=tuple(each for each in others if each.type == "downtime"),
         demands=tuple(each for each in others if each.type == "demand"),
         retired=retired,
-        recent_hours_per_day=partial(_recent_use, timeline),
+        recent_hours_per_day=partial(_recent_utilisation, timeline),
         hours_since_end=np.where(metered, now - ends, 0) / HOUR,
         meter_values=columns.meter_values,
         open_ended=~retired & (last_failure > np.maximum(columns.read_at, timeline.rules.complete)),
@@ -112,21 +113,21 @@ def evidence_of(timeline: TimelineSnapshot) -> LifeData:
     )
 
 
-def _recent_use(timeline: TimelineSnapshot) -> NDArray[np.float64]:
+def _recent_utilisation(timeline: TimelineSnapshot) -> NDArray[np.float64]:
     columns, table, now = timeline.columns, timeline.table, timeline.watermark.newest_event
     end, age = columns.end_time.copy(), columns.end_age.copy()
     for index in (end > now).nonzero()[0].tolist():
         times, ages = table.machine(int(timeline.rows[index])).knots.around(now, now)
         end[index], age[index] = (times[-2], ages[-2]) if len(times) > 1 else (-NEVER, 0)
-    use = np.where(columns.retired_at > -NEVER, 0, nan)
+    utilisation = np.where(columns.retired_at > -NEVER, 0, nan)
     known = ((columns.retired_at == -NEVER) & (end > columns.first_value)).nonzero()[0]
     known = known[timeline.rows[known].argsort()]
     end, age, first = end[known], age[known], columns.first_value[known]
     since, rows = np.maximum(end - _RECENT, first), timeline.rows[known]
     daily = (age - table.ages_at(rows, since)) / HOUR * DAY / np.maximum(end - since, DAY)
-    use[known] = np.minimum(daily, 24)
+    utilisation[known] = np.minimum(daily, 24)
     # Only a machine that has not worked since its last knot but one can be parked.
     knots = table.knots_around(rows, end, end)
     still = ((end - first >= _STILL) & (knots.nth(knots.values, 0) == age)).nonzero()[0]
-    use[known[still[table.ages_at(rows[still], end[still] - _STILL) == age[still]]]] = 0
-    return use
+    utilisation[known[still[table.ages_at(rows[still], end[still] - _STILL) == age[still]]]] = 0
+    return utilisation

@@ -1,4 +1,4 @@
-"""One machine's validated history as an object, for the code that looks at machines one by one."""
+"""Represents one machine's validated history as an object, for code that handles machines one by one."""
 
 from bisect import bisect_left
 from operator import attrgetter
@@ -17,7 +17,7 @@ _END = attrgetter("end")
 
 
 class DataProblems(Struct, frozen=True):
-    """What was wrong with one machine's data. Each is empty if nothing was."""
+    """Lists what was wrong with one machine's data. A field is empty if nothing was."""
 
     meter: MeterProblems = MeterProblems()
     wrong_clock: tuple[int, ...] = ()
@@ -28,14 +28,14 @@ NO_PROBLEMS = DataProblems()
 
 
 class MachineEvents(NamedTuple):
-    """What a machine has beyond its meter values. Only a machine that has any of it is given one."""
+    """Holds what a machine has besides meter values. It is kept only for machines that have any of it."""
 
     retirement: Record | None = None
     undated: bool = False
     periods: tuple[CountPeriod, ...] = ()
     problems: DataProblems = NO_PROBLEMS
     failures: tuple[FailureEntry, ...] = ()
-    """All that are on record but for the floods, in the order of their records."""
+    """All recorded failures except the floods, in the order of their records."""
     others: tuple[Record, ...] = ()
     """Downtimes and demands."""
     conflicts: tuple[Conflict, ...] = ()
@@ -46,7 +46,7 @@ NO_EVENTS = MachineEvents()
 
 
 class Machine(Struct, gc=False):
-    """One row of a `MachineGroup`, made when it is asked for: its first `Columns`, and its `MachineEvents`."""
+    """A view of one machine of a `MachineGroup`, built on demand from its `Columns` and `MachineEvents`."""
 
     name: str
     _knots: SeriesGroup | Series
@@ -115,7 +115,7 @@ class Machine(Struct, gc=False):
         return periods[index] if index < len(periods) and periods[index].end == time else None
 
     def is_known_at(self, time: int) -> bool:
-        """Whether its age at a time needs no guess: it was read then, stood still, or was not observed."""
+        """Whether its age at a time needs no interpolation: it was read then, idle, or not observed."""
         times, ages = self.knots.around(time, time)
         return not times or not times[0] < time < times[-1] or len(times) > 2 or ages[0] == ages[-1]
 

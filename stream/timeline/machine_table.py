@@ -14,7 +14,7 @@ from stream.timeline.machine import NO_EVENTS, Machine, MachineEvents
 
 
 class Columns(NamedTuple):
-    """The figures of some machines, in milliseconds. A time is -NEVER where there is none."""
+    """Holds the figures of some machines, in milliseconds. A missing time is -NEVER."""
 
     start_time: Integers
     """Observation runs from the first knot to the last."""
@@ -32,7 +32,7 @@ class Columns(NamedTuple):
     known_until: Integers
     """Verdicts may wait for the machine's evidence after this time. -NEVER if they never wait for it."""
     meter_values: Integers
-    """How many are accepted."""
+    """The number of accepted meter values."""
     first_read: Integers
     unobserved_age: Integers
     """Observed from new, the age at the first reading. Otherwise 0."""
@@ -43,7 +43,7 @@ class Columns(NamedTuple):
     settled_from: Integers
     """Consistent values after this time only add knots."""
     last_record: Integers
-    """The time of the newest event that is no reading."""
+    """The time of the newest event other than a reading."""
     retired_at: Integers
     undated: Integers
     """1 if the times were made up from ages."""
@@ -68,7 +68,7 @@ _IN_OBJECT = Columns._fields.index("first_read")
 
 
 class MachineGroup(NamedTuple):
-    """The machines of one group. It never changes, so any thread may read it."""
+    """Holds the machines of one group. It is immutable, so any thread may read it."""
 
     figures: Integers = _BLANK[:, :0]
     """A row for each of `Columns`, and a column for each slot."""
@@ -78,14 +78,14 @@ class MachineGroup(NamedTuple):
     """By slot."""
 
     def grown(self, size: int) -> "MachineGroup":
-        """With blank machines up to this number."""
+        """The group, padded with blank machines to this size."""
         if not (missing := size - self.figures.shape[1]):
             return self
         return self._replace(figures=np.concatenate([self.figures, _BLANK.repeat(missing, axis=1)], axis=1))
 
 
 class MachineTable(NamedTuple):
-    """All of a batch's machines, in the rows that its ledger gave them."""
+    """Holds all of a batch's machines, in the rows that its ledger gave them."""
 
     groups: Sequence[MachineGroup]
     names: Sequence[str]
@@ -139,7 +139,7 @@ class MachineTable(NamedTuple):
         return ages
 
     def work_between(self, start: int, end: int) -> Iterator[PackedPoints]:
-        """All knots around a stretch of time, in parts. Each machine's first stands in for its earlier work."""
+        """The knots around a time span, in parts, plus each machine's first knot for its earlier hours."""
         for figures, knots, _ in self.groups:
             metered = (figures[0] > -NEVER).nonzero()[0]
             for slots in (metered[part] for part in knots.parts(metered, start, end)):

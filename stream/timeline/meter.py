@@ -1,4 +1,4 @@
-"""Turns meter values and declared meter changes into knots, which give a machine's age over time."""
+"""Turns meter values and declared meter changes into knots: the (time, age) points of a machine."""
 
 from array import array
 from bisect import bisect_left, bisect_right
@@ -16,7 +16,7 @@ from stream.ledger.units import DAY, NEVER, Integers, from_hours
 from stream.timeline.meter_cleaning import (
     CARRIED,
     COARSE,
-    MAX_BELIEVABLE,
+    MAX_PLAUSIBLE,
     READING,
     Point,
     clean,
@@ -26,11 +26,11 @@ from stream.timeline.meter_cleaning import (
 from stream.timeline.wrong_clocks import may_be_date_only
 
 Carried = dict[tuple[int, int], tuple[int, int]]
-"""For each trusted value on a work order, by its time and value, the time and age that it stands for."""
+"""Maps the (time, value) of each accepted meter value on a work order to its (time, age)."""
 
 
 class MeterProblems(Struct, frozen=True):
-    """What was wrong with a meter. Each is empty if nothing was."""
+    """Lists what was wrong with a meter. A field is empty if nothing was."""
 
     set_aside: tuple[Point, ...] = ()
     restarts: tuple[int, ...] = ()
@@ -40,7 +40,7 @@ class MeterProblems(Struct, frozen=True):
 
 
 class Meter(Struct, gc=False):
-    """One machine's accepted values as knots (`times`, `ages`). The age is level before and after them."""
+    """Holds a machine's accepted values as knots (`times`, `ages`). The age is constant outside them."""
 
     times: "array[int]"
     ages: "array[int]"
@@ -57,7 +57,7 @@ class Meter(Struct, gc=False):
         return interpolate(self.times, self.ages, time)
 
     def end_at(self, time: int) -> tuple[int, bool]:
-        """Drop the knots after a retirement, but for values shown by then. Returns the end, and if it ran on."""
+        """Drop the knots of values reported after a retirement. Returns the end, and whether it ran on."""
         time = max([time, *(moved for (own, _), (moved, _) in self.carried.items() if own <= time)])
         if (end := bisect_right(self.times, time)) == len(self.times):
             return time, False
@@ -70,7 +70,7 @@ class Meter(Struct, gc=False):
 
 
 def interpolate(times: Sequence[int], ages: Sequence[int], time: int) -> int:
-    """Linear between knots, of which there is at least one."""
+    """Interpolate linearly between knots, of which there must be at least one."""
     index = bisect_right(times, time)
     if index == 0 or index == len(times):
         return ages[0] if index == 0 else ages[-1]
@@ -86,10 +86,10 @@ def carried_value(record: Record) -> int | None:
 def follow_meters(
     readings: PackedPoints, records: Mapping[int, Sequence[Record]], offsets: Integers
 ) -> tuple[PackedPoints, Marks, dict[int, Carried]]:
-    """Accept every value of some machines, with those on their work orders.
+    """Turn all the meter values of some machines into knots, including the values on work orders.
 
-    Returns their knots, and for each whether its values agree: they never fall and never outrun the clock. The
-    knots of the others mean nothing.
+    Returns the knots, whether each machine's values agree (they never fall or outrun the clock), and the
+    work orders' places. The knots of a machine whose values disagree are meaningless.
     """
     added: list[tuple[int, int, int, int]] = []
     if records:
@@ -100,7 +100,7 @@ def follow_meters(
                 stop = bisect_right(times, time, first, bounds[machine + 1])
                 added.append((machine, bisect_left(values, value, first, stop), time, value))
     points = readings.inserted(*np.array(added).T) if added else readings
-    gains, is_wrong = points.values[1:] - points.values[:-1], points.values > MAX_BELIEVABLE
+    gains, is_wrong = points.values[1:] - points.values[:-1], points.values > MAX_PLAUSIBLE
     is_break = np.zeros(len(is_wrong) + 1, bool)
     is_break[1:-1] = (gains < 0) | (gains > points.times[1:] - points.times[:-1] + COARSE)
     is_break[points.bounds] = False
@@ -125,38 +125,38 @@ def clean_meter(readings: Sequence[tuple[int, int]], records: Sequence[Record], 
     points = sorted([*((time, value, READING) for time, value in readings), *_carried(records)])
     pace, outran_at = unit_suspicion(points)
     meter = Meter(array("q"), array("q"), 0, {})
-    believed: list[Point] = []
-    doubted: list[tuple[Point, int]] = []
+    accepted: list[Point] = []
+    left_out: list[tuple[Point, int]] = []
     restarts: list[int] = []
     rollovers: list[int] = []
     for segment in _segments(points, records):
-        possible = [point for point in segment if point[1] <= MAX_BELIEVABLE]
+        possible = [point for point in segment if point[1] <= MAX_PLAUSIBLE]
         stretches, settled_from = clean(possible, zone) if possible else ([], None)
         meter.settled_from = NEVER if settled_from is None else settled_from
         offsets: list[int] = []
         for stretch in stretches:
-            # Only a rollover earns hours across its jump.
-            gain = rolled_over(believed[-1], stretch[0]) if offsets else 0
+            # Hours are credited across a jump only if it is a meter rollover.
+            gain = rolled_over(accepted[-1], stretch[0]) if offsets else 0
             if offsets:
                 (rollovers if gain else restarts).append(stretch[0][0])
-            meter.offset = meter.ages[-1] + gain - stretch[0][1] if believed else 0
+            meter.offset = meter.ages[-1] + gain - stretch[0][1] if accepted else 0
             offsets.append(meter.offset)
-            believed += stretch
+            accepted += stretch
             meter.times.extend([time for time, _, _ in stretch])
             meter.ages.extend([value + meter.offset for _, value, _ in stretch])
         if sum(map(len, stretches)) < len(segment):
             jumps = [stretch[0][0] for stretch in stretches[1:]]
             others = Counter(segment) - Counter(point for stretch in stretches for point in stretch)
-            doubted += [
+            left_out += [
                 (each, offsets[bisect_right(jumps, each[0])] if offsets else 0) for each in others.elements()
             ]
-    set_aside = [point for point, offset in doubted if not _trust_if_near(meter, point, offset, zone)]
-    last_doubt = max((time + DAY for (time, _, _), _ in doubted), default=-NEVER)
-    meter.settled_from = max(meter.settled_from, last_doubt, -NEVER if outran_at is None else outran_at)
-    meter.read_at = [time for time, _, source in believed if source == READING][-2:]
+    set_aside = [point for point, offset in left_out if not _trust_if_near(meter, point, offset, zone)]
+    last_left_out = max((time + DAY for (time, _, _), _ in left_out), default=-NEVER)
+    meter.settled_from = max(meter.settled_from, last_left_out, -NEVER if outran_at is None else outran_at)
+    meter.read_at = [time for time, _, source in accepted if source == READING][-2:]
     meter.problems = MeterProblems(tuple(set_aside), tuple(restarts), tuple(rollovers), pace)
-    places = {place: value for place, (_, value, source) in enumerate(believed) if source == CARRIED}
-    meter.carried |= _place_carried(meter.times, meter.ages, places, 0, len(believed))
+    places = {place: value for place, (_, value, source) in enumerate(accepted) if source == CARRIED}
+    meter.carried |= _place_carried(meter.times, meter.ages, places, 0, len(accepted))
     return meter
 
 
@@ -167,7 +167,7 @@ def _carried(records: Sequence[Record]) -> list[Point]:
 def _place_carried(
     times: "array[int]", ages: "array[int]", values: dict[int, int], first: int, stop: int
 ) -> Carried:
-    """A work order may have a date and no hour. Move its knot to when the meter could show its value.
+    """Move each work order's knot to when the meter could show its value, since it may have only a date.
 
     The machine's knots are those from ``first`` up to ``stop``, and ``values`` has the work orders' by row.
     """
@@ -196,7 +196,7 @@ def _segments(points: list[Point], records: Sequence[Record]) -> list[list[Point
             continue
         old, new = from_hours(change.old_hours or 0), from_hours(change.new_hours or 0)
         start, end = bisect_left(points, (record.time,)), bisect_left(points, (record.time + 1,))
-        # A value at the very time of the change is of the meter that it is nearer to.
+        # A value at the very time of the change belongs to the meter whose value is nearer.
         closing, opening = [(record.time, old, READING)], [(record.time, new, READING)]
         for point in points[start:end]:
             (closing if abs(point[1] - old) <= abs(point[1] - new) else opening).append(point)
@@ -206,7 +206,7 @@ def _segments(points: list[Point], records: Sequence[Record]) -> list[list[Point
 
 
 def _trust_if_near(meter: Meter, point: Point, offset: int, zone: ZoneInfo) -> bool:
-    """A value on a work order may be rounded, and one that has only a date may be of any hour of it."""
+    """Whether a left-out value fits the meter after all, allowing for rounding and a date with no hour."""
     time, value, source = point
     if not meter.times:
         return False
@@ -217,7 +217,7 @@ def _trust_if_near(meter: Meter, point: Point, offset: int, zone: ZoneInfo) -> b
     dawn = next((each for each in today if may_be_date_only(each, zone)), None)
     if source != CARRIED and not is_dated and dawn is None:
         return False
-    # A believed value with only this day's date may have been taken after this one.
+    # An accepted value with only this day's date may have been taken after this one.
     floor = least if dawn is None else meter.ages[max(bisect_left(meter.times, dawn) - 1, 0)]
     floor = max(floor, least - DAY) if dawn != meter.times[0] else least - DAY
     if not floor - COARSE <= value + offset <= most + COARSE:

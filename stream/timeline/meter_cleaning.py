@@ -1,8 +1,8 @@
-"""Which values of one meter to believe.
+"""Chooses which values of one hour meter to accept, and detects meter rollovers and replacements.
 
 A meter cannot run backwards or faster than the clock. Where values break that rule, the chain that explains
-the most distinct values is believed and the rest is set aside. A chain may jump, as a meter does that was
-replaced without notice or has rolled over, but only if enough values follow to pay for the jump.
+the most distinct values is accepted and the rest is set aside. A chain may jump, as a meter does after a
+rollover or an undeclared replacement, but only if enough values follow to outweigh the jump's penalty.
 """
 
 from bisect import bisect_right
@@ -14,24 +14,24 @@ from zoneinfo import ZoneInfo
 from stream.ledger.units import DAY, HOUR
 from stream.timeline.wrong_clocks import may_be_date_only
 
-MAX_BELIEVABLE = 1_000_000 * HOUR
+MAX_PLAUSIBLE = 1_000_000 * HOUR
 COARSE = HOUR
 """A meter that shows whole hours can gain this much on the clock."""
 
-# What a value adds to a chain. A hand-typed value on a work order yields to a reading, and a meter that
+# A value's score in a chain. A hand-typed value on a work order yields to a reading, and a meter that
 # repeats itself proves little.
 READING = 1000
 CARRIED = 900
 _REPEAT = 1
-# What a jump costs: two values pay for a drop to what a new meter could show, and three for any other.
+# A jump's penalty: two values outweigh a drop to what a new meter could show, and three any other jump.
 _NEW_METER_JUMP = 1500
 _OTHER_JUMP = 2500
 _ROLLOVER = 900
-# Powers of two and of ten, in hours, and 16 bits that count tenths.
+# Where a meter may roll over: powers of two and of ten, in hours, and 16 bits that count tenths.
 _CAPACITIES = sorted(
     [*(HOUR << bits for bits in range(10, 20)), *(HOUR * 10**n for n in range(3, 7)), 360_000 << 16]
 )
-# A value with so many distinct, consistent values between it and any break is beyond doubt.
+# A value with so many distinct, consistent values between it and any break is always accepted.
 _MARGIN = 8
 _RECENT_CANDIDATES = 16
 _BEST_CANDIDATES = 4
@@ -42,9 +42,9 @@ Point = tuple[int, int, int]
 
 class Cleaned(NamedTuple):
     stretches: list[list[Point]]
-    """The believed values. The meter jumped between one stretch and the next."""
+    """The accepted values. The meter jumped between one stretch and the next."""
     settled_from: int | None
-    """Consistent values after this time cannot change the choice. None while the newest are in doubt."""
+    """Consistent values after this time cannot change the choice. None while the newest are uncertain."""
 
 
 def can_follow(earlier: Point, later: Point, zone: ZoneInfo) -> bool:
@@ -55,7 +55,7 @@ def can_follow(earlier: Point, later: Point, zone: ZoneInfo) -> bool:
 
 
 def rolled_over(earlier: Point, later: Point) -> int:
-    """The hours gained if the counter ran over its top between two values, and otherwise 0.
+    """The hours gained if the meter rolled over between two values, and otherwise 0.
 
     >>> rolled_over((0, 65_336 * HOUR, READING), (500 * HOUR, 208 * HOUR, READING)) // HOUR
     408
@@ -76,7 +76,7 @@ def clean(points: list[Point], zone: ZoneInfo) -> Cleaned:
     ]
     if not breaks:
         return Cleaned([points], points[0][0])
-    sure = _beyond_doubt(points, breaks)
+    sure = _certain_runs(points, breaks)
     stretches: list[list[Point]] = [[]]
     anchor: int | None = None
     for first, last in sure:
@@ -94,7 +94,7 @@ def clean(points: list[Point], zone: ZoneInfo) -> Cleaned:
     return Cleaned(_without_excursions(stretches, zone), points[sure[-1][0]][0] if settled else None)
 
 
-def _beyond_doubt(points: list[Point], breaks: list[int]) -> list[tuple[int, int]]:
+def _certain_runs(points: list[Point], breaks: list[int]) -> list[tuple[int, int]]:
     """The first and last index of the middle of each long unbroken run."""
     sure = []
     for start, end in pairwise([0, *breaks, len(points)]):
@@ -154,7 +154,7 @@ def _best_chain(points: list[Point], zone: ZoneInfo, keep_first: bool, keep_last
 
 
 def _chain_end(points: list[Point], links: list[tuple[int, bool]], end: int) -> int:
-    """Repeats of 0 earn nothing, and still belong to a chain that ends on 0."""
+    """Extend a chain over repeats of its last value, since repeats of 0 score nothing but belong to it."""
     for index in range(end + 1, len(points)):
         if links[index] == (end, False) and points[index][1] == points[end][1]:
             end = index
@@ -162,7 +162,7 @@ def _chain_end(points: list[Point], links: list[tuple[int, bool]], end: int) -> 
 
 
 def _without_excursions(stretches: list[list[Point]], zone: ZoneInfo) -> list[list[Point]]:
-    """A meter that jumps away and later jumps back onto its old track was wrong in between."""
+    """Drop the stretches in which a meter jumped away before it jumped back onto its old track."""
     kept: list[list[Point]] = []
     for stretch in stretches:
         for index in range(len(kept) - 2, max(len(kept) - _RECENT_CANDIDATES, 0) - 1, -1):

@@ -1,8 +1,8 @@
-"""The hours of all of a batch's machines together, at any moment.
+"""Computes the pooled operating hours of all of a batch's machines at any moment.
 
-Between two knots nobody knows when a machine worked. The running clock has it work first, without a break,
-and then stand until the next knot. A failure's place on that clock does not depend on hours that came after
-it, so the pooled failures stay a Poisson process under any pattern of use.
+When a machine worked between two knots is unknown. The "running clock" assumes that it works first, without
+a break, and then idles until the next knot. A failure's position on that clock does not depend on later
+hours, so the pooled failures stay a Poisson process under any pattern of utilisation.
 
 Each such run switches on and off once. The pooled hours at a moment follow from running sums over the
 switches before it, and a change adds the new switches and takes the old ones away. All is in integers that
@@ -27,7 +27,7 @@ _EARLY_START = 51 * HOUR
 
 
 class Runs(NamedTuple):
-    """Stretches of work. A weight of -1 takes one away."""
+    """Holds stretches of uninterrupted work. A weight of -1 removes one."""
 
     start: Integers
     start_age: Integers
@@ -36,7 +36,7 @@ class Runs(NamedTuple):
 
     @classmethod
     def of(cls, knots: PackedPoints, weight: int = 1, skipped: Integers | int = 0) -> "Runs":
-        """From each machine's knots after the ``skipped`` ones. A run too long for its time starts early."""
+        """The runs between each machine's knots after the ``skipped`` ones. An overlong run starts early."""
         times, ages, bounds = knots
         rows = ranges(bounds[:-1] + skipped, bounds_of(np.maximum(knots.counts - skipped - 1, 0)))
         rows = rows[ages[rows + 1] != ages[rows]]
@@ -47,7 +47,7 @@ class Runs(NamedTuple):
 
 
 class AgeScale(NamedTuple):
-    """How ages are measured. Squares of milliseconds would overflow, so a curve's ages are in minutes."""
+    """Sets how ages are summed. A norm curve's are in minutes, since squared milliseconds would overflow."""
 
     curved: bool = False
     valid_to: int = NEVER
@@ -66,7 +66,7 @@ class AgeScale(NamedTuple):
         return times * _MINUTE, _curved_terms(times, np.concatenate([first, last]), weights)
 
     def open_switches(self, times: Integers, ages: Integers) -> tuple[Integers, Integers]:
-        """Runs that never end."""
+        """The switches of runs that start at these times and never end."""
         if not self.curved:
             return times, np.array([np.ones_like(times), times])
         return times, _curved_terms(
@@ -100,7 +100,7 @@ def _curved_terms(times: Integers, ages: Integers, weights: Integers) -> Integer
 
 
 class Ramp(NamedTuple):
-    """Switches in order of time, with the running sums of their terms."""
+    """Holds switches in time order, with the running sums of their terms."""
 
     times: Integers
     sums: Integers
@@ -121,7 +121,7 @@ class Ramp(NamedTuple):
 
 
 class PooledHours:
-    """Keeps the recent switches. For an earlier moment it reads every machine's knots again.
+    """Gives the pooled hours from the recent switches. For an earlier moment it rereads all the knots.
 
     Args:
         knots_between: each machine's first knot, and those around a stretch of time.
@@ -142,7 +142,7 @@ class PooledHours:
             self.add(runs, floor)
 
     def add(self, runs: Runs, floor: int) -> None:
-        """Ramps of like size are joined, so that there are few and each switch is moved seldom."""
+        """Add runs. Ramps of similar size are merged, so that there are few and a switch is seldom moved."""
         if not len(runs.start):
             return
         if self._remembered and (same_until := self.scale.same_until(runs)) < self.floor:

@@ -1,4 +1,4 @@
-"""All that reading a machine's log depends on, beside the log."""
+"""Collects the settings that decide how a machine's events are interpreted and its failures counted."""
 
 import fnmatch
 import re
@@ -11,7 +11,7 @@ from stream.timeline.wrong_clocks import Era
 
 
 class CountingRules(NamedTuple):
-    """Times and durations are in milliseconds."""
+    """Holds a batch's counting settings. Times and durations are in milliseconds."""
 
     from_new: bool
     zone: ZoneInfo

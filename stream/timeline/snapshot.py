@@ -1,4 +1,4 @@
-"""A timeline frozen at one moment. Later events do not change it, so another thread may read it."""
+"""Freezes a timeline at one moment. Later events do not change a snapshot, so any thread may read it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ _NAME = attrgetter("name")
 
 @dataclass(frozen=True)
 class TimelineSnapshot:
-    """A batch's validated machines and failures. Its lists are made when they are first asked for."""
+    """Holds a batch's validated machines and failures. Its lists are built on first access."""
 
     table: MachineTable
     rules: CountingRules
@@ -32,7 +32,7 @@ class TimelineSnapshot:
     statements: Sequence[Record]
     """The events about the whole batch."""
     refused: Sequence[Record]
-    """The notes of refused records that may be its failures, and have not come again."""
+    """The notes of refused records that may be its failures, and have not been sent again."""
     used: Sequence[str]
     """The machines whose meters contradict `observed_from = "new"`."""
     dated: bool
@@ -42,7 +42,7 @@ class TimelineSnapshot:
 
     @property
     def gaps(self) -> list[Record]:
-        """The open notices that evidence may have been lost."""
+        """The open gaps, which record that evidence may have been lost."""
         return [each for each in self.statements if each.facts.type == "gap"]
 
     @lazy
@@ -58,12 +58,12 @@ class TimelineSnapshot:
 
     @lazy
     def names(self) -> list[str]:
-        """The names of those machines."""
+        """The machines' names, in the order of `rows`."""
         return list(map(self.table.names.__getitem__, self.rows.tolist()))
 
     @lazy
     def columns(self) -> Columns:
-        """The figures of those machines."""
+        """The machines' figures, in the order of `rows`."""
         return Columns(*self._figures.take(self.rows, axis=1))
 
     def named(self, marked: Marks) -> list[str]:
@@ -71,28 +71,28 @@ class TimelineSnapshot:
 
     @lazy
     def everyone(self) -> list[Machine]:
-        """All machines as objects, in the order of their names, with those of which nothing is accepted."""
+        """All machines as objects in name order, including those with no accepted event."""
         return sorted(self.table.machines(), key=_NAME)
 
     @lazy
     def machines(self) -> list[Machine]:
-        """Those that have an accepted event."""
+        """The machines that have an accepted event."""
         return [each for each in self.everyone if each.newest > -NEVER]
 
     @lazy
     def eventful(self) -> list[Machine]:
-        """Those of `everyone` that have more than consistent meter values."""
+        """The machines that have other events or data problems, besides consistent meter values."""
         return sorted(self.table.machines(with_events=True), key=_NAME)
 
     @lazy
     def incidents(self) -> list[FailureEntry]:
-        """All failures on record but for the floods of repeats, in calendar order."""
+        """All recorded failures except the floods of repeats, in calendar order."""
         owned = (each.failures for group in self.table.groups for each in group.events.values())
         return sorted(chain.from_iterable(owned), key=attrgetter("time", "record.machine"))
 
     @lazy
     def failures(self) -> list[FailureEntry]:
-        """Those that count."""
+        """The failures that count, in calendar order."""
         counted = [each for each in self.incidents if each.kind == "counted"]
         return self.incidents if len(counted) == len(self.incidents) else counted
 
@@ -124,7 +124,7 @@ class TimelineSnapshot:
 
 
 class KnotWindow(NamedTuple):
-    """Every metered machine's knots around a stretch of time, from which its age at a date follows."""
+    """Holds every metered machine's knots around a time span, to give its age at any time in the span."""
 
     knots: PackedPoints
     start_ages: Integers

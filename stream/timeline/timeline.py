@@ -1,4 +1,4 @@
-"""Keeps a batch's validated history up to date as its ledger changes: ages, counted failures, the watermark."""
+"""Keeps a batch's ages, counted failures and watermark up to date as its ledger changes."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -28,16 +28,16 @@ _LONGEST_KEPT = 45 * DAY
 
 
 class TimelineUpdate(NamedTuple):
-    """What one update did."""
+    """Says which counted failures an update removed and added, and how far back it reached."""
 
     same_until: int
-    """Nothing up to this time has changed. If it is -NEVER, all was read anew and nothing is `gone`."""
-    gone: Sequence[FailureEntry]
-    come: Sequence[FailureEntry]
+    """Nothing up to this time has changed. If it is -NEVER, everything was reread and `removed` is empty."""
+    removed: Sequence[FailureEntry]
+    added: Sequence[FailureEntry]
 
 
 class Timeline:
-    """The validated history of one ledger's machines.
+    """Maintains the validated history of one ledger's machines.
 
     Args:
         scale: how the batch's norm measures ages.
@@ -46,7 +46,7 @@ class Timeline:
     def __init__(self, ledger: Ledger, rules: CountingRules, scale: AgeScale = AgeScale()) -> None:  # noqa: B008
         self._ledger = ledger
         self._scale = scale
-        self._beginnings: LateFirstReadings | None
+        self._late_starts: LateFirstReadings | None
         self._start_over(rules)
 
     def update(self) -> TimelineUpdate:
@@ -57,12 +57,14 @@ class Timeline:
         if anew := rules != self.rules or not self._groups:
             self._start_over(rules)
         runs: list[Runs] | None = None if anew else []
-        same_until, gone, come = self._read(ledger.take_changes(everything=anew), runs)
-        self.failures.replace(gone, come)
-        same_until = min(same_until, self._fill_pools(runs), *(each.stand - 1 for each in (*gone, *come)))
+        same_until, removed, added = self._read(ledger.take_changes(everything=anew), runs)
+        self.failures.replace(removed, added)
+        same_until = min(
+            same_until, self._fill_pools(runs), *(each.position - 1 for each in (*removed, *added))
+        )
         if before.hours_known != self.watermark.hours_known:
             same_until = min(same_until, before.hours_known, self.watermark.hours_known)
-        return TimelineUpdate(-NEVER if anew else max(same_until, 1 - NEVER), gone, come)
+        return TimelineUpdate(-NEVER if anew else max(same_until, 1 - NEVER), removed, added)
 
     def snapshot(self) -> TimelineSnapshot:
         statements, refused = tuple(self._ledger.statements.live), self._ledger.refused()
@@ -78,28 +80,30 @@ class Timeline:
     def named(self, name: str) -> Machine:
         return self.table.named(name)
 
-    def credit(self, pool: PooledHours, moments: Sequence[int], doubting: bool = False) -> Integers | int:
+    def credit(
+        self, pool: PooledHours, moments: Sequence[int], distrust_leader: bool = False
+    ) -> Integers | int:
         """The most that the live machines can have added to a pool's totals since they were last read.
 
         Args:
-            doubting: take the newest meter value, if it is far ahead, to be of the earliest time possible.
+            distrust_leader: date the newest meter value as early as possible if it is far ahead.
         """
-        doubted = self.watermark.doubted if doubting else None
-        if not moments or (moments[-1] <= self.watermark.hours_known and not doubted):
+        suspect = self.watermark.suspect_leader if distrust_leader else None
+        if not moments or (moments[-1] <= self.watermark.hours_known and not suspect):
             return 0
         rows, starts = self.watermarks.lagging(moments[-1])
-        if doubted:
-            others = rows != self.table.rows[doubted.name]
-            rows = np.append(rows[others], self.table.rows[doubted.name])
-            starts = np.append(starts[others], doubted.stopped_at)
+        if suspect:
+            others = rows != self.table.rows[suspect.name]
+            rows = np.append(rows[others], self.table.rows[suspect.name])
+            starts = np.append(starts[others], suspect.stopped_at)
         ages = self.table.columns().end_age[rows] if pool.scale.curved else rows[:0]
         times = np.array(moments)
         return pool.scale.totals(times, Ramp.of(*pool.scale.open_switches(starts, ages)).at(times))
 
-    def half_heard(self, moment: int) -> list[str]:
-        """The machines whose first readings, which may bear on a moment, seem yet to come."""
-        self._beginnings = self._beginnings or LateFirstReadings(self.table, self._ledger, self.watermarks)
-        return self._beginnings.half_heard(self.watermark, moment + _USUAL_LATENESS)
+    def incomplete_starts(self, moment: int) -> list[str]:
+        """The machines whose first readings seem yet to arrive, and may affect the hours at a moment."""
+        self._late_starts = self._late_starts or LateFirstReadings(self.table, self._ledger, self.watermarks)
+        return self._late_starts.incomplete_starts(self.watermark, moment + _USUAL_LATENESS)
 
     def _start_over(self, rules: CountingRules) -> None:
         self.rules = rules
@@ -117,7 +121,7 @@ class Timeline:
         """The machines whose hours or failures may be missing or wrong."""
         self._used_meters = UsedMeterCheck()
         self._undated = self._running = 0
-        self._beginnings = None
+        self._late_starts = None
         self.normed_ages = (0, 0)
         """Σ (end − start) and Σ (end² − start²) over the machines' ages within a curved norm's range."""
         self.hours = PooledHours(AgeScale(), self.table.work_between)
@@ -126,20 +130,20 @@ class Timeline:
     def _read(self, changes: dict[int, GroupChanges], runs: list[Runs] | None) -> TimelineUpdate:
         """Read the changed machines, and gather the runs of work that they gain and lose."""
         ledger, groups, same_until = self._ledger, self._groups, NEVER
-        gone: list[FailureEntry] = []
-        come: list[FailureEntry] = []
+        removed: list[FailureEntry] = []
+        added: list[FailureEntry] = []
         groups += [MachineGroup()] * (len(ledger.readings) - len(groups))
         for number, own in changes.items():
             for update in read_group(ledger, number, groups[number], own, self.rules):
                 groups[number] = update.group
                 self._add_totals(update.before, -1, update.has_whole)
                 self._add_totals(update.after, 1, update.has_whole)
-                same_until = min(same_until, self._take_events(update, gone, come))
+                same_until = min(same_until, self._take_events(update, removed, added))
                 if runs is not None:
                     same_until = min(same_until, _exchange(update, runs))
             self.watermarks.take(number, Columns(*groups[number].figures))
         self.watermark = self.watermarks.update(self.table, self._running)
-        return TimelineUpdate(same_until, gone, come)
+        return TimelineUpdate(same_until, removed, added)
 
     def _add_totals(self, columns: Columns, sign: int, has_whole: bool) -> None:
         self.operated += sign * int((columns.end_age - columns.start_age).sum())
@@ -148,14 +152,16 @@ class Timeline:
             linear, squared = sum(end) - sum(start), sum(map(mul, end, end)) - sum(map(mul, start, start))
             self.normed_ages = self.normed_ages[0] + sign * linear, self.normed_ages[1] + sign * squared
         if has_whole:
-            self._beginnings = None
+            self._late_starts = None
             self._running += sign * int(np.count_nonzero(columns.is_running))
             self.unread += sign * int(np.count_nonzero(columns.is_unread))
             self._undated += sign * int(np.count_nonzero(columns.undated))
             self._used_meters.add(columns, sign)
 
-    def _take_events(self, update: GroupUpdate, gone: list[FailureEntry], come: list[FailureEntry]) -> int:
-        """Gather the failures that no longer count and those that now do. Returns a time before all else."""
+    def _take_events(
+        self, update: GroupUpdate, removed: list[FailureEntry], added: list[FailureEntry]
+    ) -> int:
+        """Collect the removed and added failures. Returns a time up to which other events are unchanged."""
         same_until = NEVER
         for name, before, after, is_metered in update.events:
             if after.periods != before.periods or after.undated != before.undated:
@@ -167,12 +173,12 @@ class Timeline:
             is_suspect = after.conflicts or after.problems.meter.pace or (after.failures and not is_metered)
             (self.suspects.add if is_suspect else self.suspects.discard)(name)
             shared = _shared(before.failures, after.failures)
-            gone += [each for each in before.failures[shared:] if each.kind == "counted"]
-            come += [each for each in after.failures[shared:] if each.kind == "counted"]
+            removed += [each for each in before.failures[shared:] if each.kind == "counted"]
+            added += [each for each in after.failures[shared:] if each.kind == "counted"]
         return same_until
 
     def _fill_pools(self, gathered: list[Runs] | None) -> int:
-        """Returns a time up to which no pool has changed."""
+        """Update the pooled hours. Returns a time up to which they are unchanged."""
         mark = self.watermark
         needed_from = max(
             min(mark.time, mark.present), mark.present - _LONGEST_KEPT - (self.rules.own_delay or 0)
@@ -207,7 +213,7 @@ def _exchange(update: GroupUpdate, runs: list[Runs]) -> int:
 
 
 def _shared_knots(one: PackedPoints, other: PackedPoints) -> Integers:
-    """For each machine, how many knots the two begin with."""
+    """For each machine, the length of the common prefix of its two lists of knots."""
     bounds = bounds_of(np.minimum(one.counts, other.counts))
     own, others = ranges(one.bounds[:-1], bounds), ranges(other.bounds[:-1], bounds)
     (differing,) = (
@@ -219,7 +225,7 @@ def _shared_knots(one: PackedPoints, other: PackedPoints) -> Integers:
 
 
 def _shared(one: Sequence[object], other: Sequence[object]) -> int:
-    """The length of the part that two sequences begin with."""
+    """The length of the common prefix of two sequences."""
     count = min(len(one), len(other))
     if one[:count] == other[:count]:
         return count

@@ -13,14 +13,14 @@ from stream.timeline.machine_table import Columns, MachineTable
 
 _CHANCE = 0.001
 _LONGEST_WAIT = 35 * DAY
-"""For a new machine's first reading, unless its meter is read more seldom than `_STEPS` times in that."""
+"""The wait for a new machine's first reading, or `_STEPS` of its reading intervals if that is longer."""
 _STEPS = 3
-_LEAST_USE = 8 * HOUR / DAY
-_LONG = _LEAST_USE * _LONGEST_WAIT
+_LEAST_UTILISATION = 8 * HOUR / DAY
+_LONG = _LEAST_UTILISATION * _LONGEST_WAIT
 
 
 class UsedMeterCheck:
-    """Adds up the stretches before the machines' first readings, and asks if their failures are on record."""
+    """Sums the hours before the machines' first readings, and tests whether their failures are on record."""
 
     def __init__(self) -> None:
         self._hours = self._failures = self._long = 0
@@ -34,8 +34,8 @@ class UsedMeterCheck:
         """The machines that seem to have joined with hours that nobody recorded, in name order.
 
         Args:
-            operated: the batch's hours, with these stretches.
-            failures: those that count.
+            operated: the batch's operating hours, including those before first readings.
+            failures: the number of counted failures.
             first_failure: the time of the earliest, or NEVER.
         """
         share = min(self._hours / max(operated, 1), 1)
@@ -49,12 +49,12 @@ class UsedMeterCheck:
 
 
 def _joined_used(columns: Columns, first_failure: int) -> Marks:
-    """At its own pace of work and of reading, a machine ran for long before the batch recorded anything of it."""
+    """The machines that, at their own utilisation and reading rate, ran long before anything was recorded."""
     age, first = columns.unobserved_age, columns.first_read
     judged = (age > _LONG) & (columns.read_before > -NEVER) & (columns.end_time > first)
     elapsed = np.where(judged, columns.end_time - first, 1)
     steps = np.maximum(columns.meter_values - columns.unobserved_failures - 1, 1)
     wait = np.maximum(_STEPS * elapsed // steps, _LONGEST_WAIT)
-    use = ((columns.end_age - age) / elapsed).clip(_LEAST_USE, 1)
-    result: Marks = judged & (age > use * wait) & (first_failure > first - wait)
+    utilisation = ((columns.end_age - age) / elapsed).clip(_LEAST_UTILISATION, 1)
+    result: Marks = judged & (age > utilisation * wait) & (first_failure > first - wait)
     return result

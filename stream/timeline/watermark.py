@@ -1,4 +1,4 @@
-"""Tracks the watermark: the time up to which a batch's evidence is complete, and the machines it waits for."""
+"""Tracks the watermark (the time up to which a batch's evidence is complete) and the lagging machines."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from stream.timeline.machine import Machine
 from stream.timeline.machine_table import Columns, MachineTable
 from stream.timeline.rules import CountingRules
 
-_DOUBTED_LEAD = 2 * DAY
+_SUSPECT_LEAD = 2 * DAY
 
 
 class SuspectLeader(NamedTuple):
@@ -21,20 +21,20 @@ class SuspectLeader(NamedTuple):
 
 
 class Watermark(NamedTuple):
-    """Each time is -NEVER while there is nothing to base it on."""
+    """Holds a batch's watermark and related event times. Each is -NEVER while it is unknown."""
 
     time: int = -NEVER
-    """Evidence up to here is taken to be complete: `hours_known`, less the user's own delay."""
+    """Evidence up to here is taken to be complete: `hours_known`, less any `report_delay_hours` set."""
     hours_known: int = -NEVER
     """Every live machine's hours are known up to here."""
     newest_event: int = -NEVER
     last_event: int = -NEVER
-    """The same, even if it is `ahead`."""
+    """The time of the newest event, even if its machine is `ahead`."""
     present: int = -NEVER
-    """The time that the batch has reached, which no one machine's wrong dates can move."""
+    """The batch's current event time, which one machine's wrong dates cannot move."""
     live_from: int = -NEVER
     """A machine whose hours end before this is silent, and nothing waits for it."""
-    doubted: SuspectLeader | None = None
+    suspect_leader: SuspectLeader | None = None
     """The machine whose newest meter value is days ahead of every other event."""
     ahead: str | None = None
     """A machine whose newest events are so far ahead that they are not shown as the batch's newest."""
@@ -46,13 +46,13 @@ class Watermark(NamedTuple):
 
 
 class WatermarkTracker:
-    """Follows each machine's `known_until` and `newest`, with extremes by group, so a change costs little."""
+    """Computes the watermark from `known_until` and `newest`. Extremes by group keep an update cheap."""
 
     def __init__(self, rules: CountingRules) -> None:
         self._rules = rules
         self._known = self._newest = np.full((0, series.GROUP_SIZE), -NEVER)
         self._least = self._live = self._latest = np.zeros(0, np.int64)
-        """For each group: the least of its live machines, their number, and its newest event.
+        """For each group: the least `known_until` of its live machines, their number, and its newest event.
 
         The first two are out of date if the least lies before `_live_from`.
         """
@@ -73,10 +73,8 @@ class WatermarkTracker:
         """The watermark after the changes that were taken. ``running`` machines are not retired."""
         if not len(self._latest) or self._latest[group := int(self._latest.argmax())] == -NEVER:
             return Watermark()
-        leader, rules = (
-            table.machine(group * series.GROUP_SIZE + int(self._newest[group].argmax())),
-            self._rules,
-        )
+        rules = self._rules
+        leader = table.machine(group * series.GROUP_SIZE + int(self._newest[group].argmax()))
         rivals = np.concatenate([self._newest[group], self._latest[:group], self._latest[group + 1 :]])
         rivals.partition(-2)
         reached = int(rivals[-2])
@@ -92,13 +90,15 @@ class WatermarkTracker:
         known = min(known, newest)
         time = max(known - (rules.own_delay or 0), min(known, rules.complete))
         second = present if is_outrun else max(leader.second_newest, present)
-        doubted = None
-        if reached > -NEVER and leader.known_until > max(second + _DOUBTED_LEAD, rules.complete):
-            doubted = SuspectLeader(leader.name, min(leader.stopped_at, present if is_outrun else NEVER))
-        return Watermark(time, known, newest, last, present, live_from, doubted, ahead, second)
+        suspect_leader = None
+        if reached > -NEVER and leader.known_until > max(second + _SUSPECT_LEAD, rules.complete):
+            suspect_leader = SuspectLeader(
+                leader.name, min(leader.stopped_at, present if is_outrun else NEVER)
+            )
+        return Watermark(time, known, newest, last, present, live_from, suspect_leader, ahead, second)
 
     def lagging(self, time: int) -> tuple[Integers, Integers]:
-        """The places of the live machines whose hours end before a time, and where they end."""
+        """The rows of the live machines whose hours end before a time, and the times at which they end."""
         groups = (self._least < time).nonzero()[0]
         known = self._known[groups]
         group, member = ((known >= self._live_from) & (known < time)).nonzero()

@@ -1,4 +1,4 @@
-"""Which dates to believe."""
+"""Detects timestamps that a wrong clock has put decades off, and those that may be only a date."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -24,7 +24,7 @@ class Era(NamedTuple):
 
 
 def find_era(ledger: Ledger) -> Era:
-    """Split the years at long gaps, and believe the part with the most events.
+    """Split the years at long gaps, and accept the part with the most events.
 
     A part that only one machine has yields to one that several have, however many events it holds. The wall
     clock plays no part, since a report depends on the events alone.
@@ -57,7 +57,7 @@ def find_era(ledger: Ledger) -> Era:
 
 
 def _machines_between(ledger: Ledger, start: int, end: int) -> Iterator[str]:
-    """Those with an event in that time. One may come twice."""
+    """The machines with an event in [start, end). A name may be repeated."""
     for number, part, slots in by_group(np.arange(len(ledger.names))):
         readings = ledger.readings[number].around(slots, start, start)
         rows = readings.counted((start <= readings.times) & (readings.times < end)).nonzero()[0] + part.start
@@ -68,7 +68,7 @@ def _machines_between(ledger: Ledger, start: int, end: int) -> Iterator[str]:
 
 
 def may_be_date_only(time: int, zone: ZoneInfo) -> bool:
-    """Midnight, in UTC or in the batch's zone, may stand for any time of that day."""
+    """Whether a time is midnight in UTC or in the batch's zone, and so may mean any time of that day."""
     if time % DAY == 0:
         return True
     if time % 900_000:
