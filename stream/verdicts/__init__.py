@@ -1,1 +1,1 @@
-"""From a ledger and a plan to a report and alerts."""
+"""Judges a batch's ledger against its plan, and produces its report and alerts."""

@@ -1,4 +1,4 @@
-"""A service's configuration: that of its file, and the batches that were added on its pages."""
+"""Combines a service's configuration file with the batches that were added on its web pages."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -9,13 +9,13 @@ from stream.verdicts.plans import design_plan
 
 
 class PlansInForce:
-    """Making one can take a while, since the added plans are designed in order to check them.
+    """Holds the combined configuration. Building it can be slow: each added plan is designed to check it.
 
     Args:
-        added: the keys of each added batch, as JSON. Where the file has the batch too, its table holds.
+        added: the keys of each added batch, as JSON. If the file has the batch too, the file wins.
 
     Raises:
-        InputError: if an added batch has no plan beside this file, as when it leant on `[defaults]`.
+        InputError: if an added batch has no valid plan with this file, as when it relied on `[defaults]`.
     """
 
     def __init__(self, file: Config, added: Mapping[str, dict[str, Any]]) -> None:
@@ -37,7 +37,7 @@ class PlansInForce:
         return self.added.keys() - self.file.batches.keys()
 
     def with_batch(self, name: str, keys: Mapping[str, Any]) -> "PlansInForce":
-        """These plans and one more, in place of an added one of that name.
+        """These plans with one batch added, replacing any added batch of that name.
 
         Raises:
             InputError: if the file has this batch, or the keys make no plan.

@@ -1,4 +1,4 @@
-"""Holding alerts back while history is being loaded.
+"""Debounces alerts while history is being loaded.
 
 Half-loaded history gives verdicts that never held. Live events are not delayed.
 """
@@ -11,7 +11,7 @@ _PATIENCE = 10
 
 
 class AlertDebounce:
-    """A change is announced once old events have stopped for a pause, or it has held for ten pauses.
+    """Delays a change of alert state until old events have stopped for a pause, or for ten pauses at most.
 
     The pause doubles with each recent announcement of the rule, so a long load raises few alerts.
     """
@@ -23,16 +23,16 @@ class AlertDebounce:
         self._announced: list[tuple[Rule, float]] = []
 
     def holds(self) -> set[str]:
-        """The standings that wait to be announced."""
-        return {standing for standing, _ in self._waiting.values()}
+        """The alert states that are waiting to be announced."""
+        return {state for state, _ in self._waiting.values()}
 
     def saw_old_events(self, now: float) -> None:
         self._old_events_at = now
 
-    def allows(self, rule: Rule, standing: str, now: float) -> bool:
-        """Whether to announce a standing that differs from the announced one."""
-        if self._waiting.get(rule, ("",))[0] != standing:
-            self._waiting[rule] = standing, now
+    def allows(self, rule: Rule, state: str, now: float) -> bool:
+        """Whether to announce now a state that differs from the announced one."""
+        if self._waiting.get(rule, ("",))[0] != state:
+            self._waiting[rule] = state, now
         self._announced = [each for each in self._announced if now - each[1] < _MEMORY_SECONDS]
         recent = sum(each[0] == rule for each in self._announced)
         pause = self._pause * 2 ** min(recent, _MOST_DOUBLINGS)
@@ -43,5 +43,5 @@ class AlertDebounce:
         return True
 
     def cancel(self, rule: Rule) -> None:
-        """The verdict is back at what was announced."""
+        """Drop the pending change, since the rule is back in its announced state."""
         self._waiting.pop(rule, None)

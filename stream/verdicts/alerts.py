@@ -1,4 +1,4 @@
-"""Which alerts a batch's verdicts call for, and the stored memory of those already raised."""
+"""Decides which alerts a batch's verdicts call for, and stores the state of those already raised."""
 
 import json
 import uuid
@@ -26,21 +26,21 @@ _ALERTING = ("provisional", "firing")
 _NAMESPACE = uuid.UUID("6f0c5d0e-5b0a-4f0b-9a56-0d3c1f6f7a11")
 
 AlertState = Literal["quiet", "accepted", "provisional", "firing", "recovered", "closed"]
-"""The last two are of a rejection that is on record and raises no alert."""
+""""recovered" and "closed" mean a rejection that stays on record and raises no alert."""
 
 
 class RuleMemory(BaseModel):
-    """What was last said about one rule."""
+    """Stores the last announced state of one alert rule."""
 
     standing: AlertState = "quiet"
     episode: int = 0
-    """Counts the resolutions. They set apart the ids of a rule's alerts."""
+    """The number of resolutions so far, which makes the ids of a rule's alerts distinct."""
     failures: int = 0
-    """The count that the standing rests on."""
+    """The failure count that the state rests on."""
     test_from: int = -NEVER
     """The start of the sequential test that it belongs to."""
     until: int | None = None
-    """The time of the newest evidence that it rests on. Format 1 has none of this field and the next two."""
+    """The time of the newest evidence that it rests on. Format 1 lacks this field and the next two."""
     counted: int = 0
     """The batch's failures up to then."""
     plan: int | None = None
@@ -48,7 +48,7 @@ class RuleMemory(BaseModel):
 
 
 class Moment(NamedTuple):
-    """When and where an alert is raised."""
+    """Says when and by which installation an alert is raised."""
 
     time: float
     origin: str = ""
@@ -56,12 +56,12 @@ class Moment(NamedTuple):
 
 
 class AlertMemory(BaseModel):
-    """Stored before its alerts are sent, so that a crash can repeat an alert and cannot lose one."""
+    """Holds a batch's alerts. It is stored before they are sent, so a crash may repeat one but loses none."""
 
     serial: int = 0
     """Of two stored memories, the higher serial is the newer."""
     life: int = 0
-    """Sets the ids apart from those of a forgotten batch of the same name."""
+    """The batch's epoch, which keeps its alert ids distinct from those of a deleted batch of that name."""
     rules: dict[Rule, RuleMemory] = Field(default_factory=lambda: {rule: RuleMemory() for rule in RULES})
     recent: list[Alert] = Field(default_factory=list)
     undelivered: list[str] = Field(default_factory=list)
@@ -80,10 +80,10 @@ class AlertMemory(BaseModel):
             ) from None
 
     def wanted(self, rule: Rule, snapshot: VerdictSnapshot) -> AlertState:
-        """The standing that the evidence calls for."""
+        """The alert state that the evidence calls for."""
         memory = self.rules[rule]
         if rule == "drift":
-            return "firing" if snapshot.drift.alarm or self._drift_stands(snapshot) else "quiet"
+            return "firing" if snapshot.drift.alarm or self._drift_persists(snapshot) else "quiet"
         if rule == "norm_curve":
             return "firing" if _norm_fires(memory, snapshot) else "quiet"
         test = snapshot.test
@@ -98,8 +98,8 @@ class AlertMemory(BaseModel):
             return lifted
         return "firing" if test.confirmed or memory.standing == "firing" else "provisional"
 
-    def _drift_stands(self, snapshot: VerdictSnapshot) -> bool:
-        """A watermark that has moved back to before the alarm says nothing about it."""
+    def _drift_persists(self, snapshot: VerdictSnapshot) -> bool:
+        """Whether a firing drift alert stays because the watermark has merely moved back to before it."""
         memory = self.rules["drift"]
         since = next((each.data.since for each in reversed(self.recent) if each.data.rule == "drift"), None)
         return (
@@ -110,10 +110,10 @@ class AlertMemory(BaseModel):
             and memory.plan in (None, _checksum(snapshot.plan))
         )
 
-    def move(self, rule: Rule, standing: AlertState, snapshot: VerdictSnapshot, now: Moment) -> None:
-        """Take up a new standing, and queue the alerts that say so."""
+    def move(self, rule: Rule, state: AlertState, snapshot: VerdictSnapshot, now: Moment) -> None:
+        """Change a rule's state, and queue the alerts that announce it."""
         memory = self.rules[rule]
-        before, after = memory.standing, standing
+        before, after = memory.standing, state
         if before == "firing" or (before in ("provisional", "accepted") and after not in _ALERTING):
             self._raise(_describe(rule, "resolved", memory, snapshot), now)
             memory.episode += 1
@@ -123,21 +123,21 @@ class AlertMemory(BaseModel):
         memory.failures, memory.until = snapshot.tally.failures[MACHINE], snapshot.watermark.last_event
         if rule == "sequential" and (decision := snapshot.test.decision):
             memory.failures = decision.failures
-            memory.until = max([decision.time, *(step.time for step in snapshot.test.walk.steps)])
+            memory.until = max([decision.time, *(step.time for step in snapshot.test.sprt_path.steps)])
         memory.counted, memory.plan = _counted(snapshot, memory.until), _checksum(snapshot.plan)
 
     def end_all(self, batch: str, why: str, now: Moment) -> bool:
-        """Resolve the standing alerts of a batch that is no longer judged. True if anything changed."""
-        standing = {rule: memory for rule, memory in self.rules.items() if memory.standing != "quiet"}
-        for rule, memory in standing.items():
+        """Resolve the active alerts of a batch that is no longer judged. True if anything changed."""
+        active = {rule: memory for rule, memory in self.rules.items() if memory.standing != "quiet"}
+        for rule, memory in active.items():
             if memory.standing in _ALERTING:
                 self._raise(_ending(batch, rule, memory, why), now)
                 memory.episode += 1
             memory.standing = "quiet"
-        return bool(standing)
+        return bool(active)
 
     def _raise(self, data: AlertData, now: Moment) -> None:
-        """Two workers that both take themselves for the batch's owner give one alert the same id."""
+        """Queue an alert. Its id is deterministic, so two workers that both claim the batch agree on it."""
         episode = self.rules[data.rule].episode
         name = json.dumps(
             [now.origin, data.batch, self.life, data.rule, episode, data.status, str(data.since)]
@@ -153,7 +153,7 @@ class AlertMemory(BaseModel):
 
 
 def _norm_fires(memory: RuleMemory, snapshot: VerdictSnapshot) -> bool:
-    """Fire when confirmed. Go on until the evidence is gone or is corrected, so that it cannot flap."""
+    """Fire once confirmed, and keep firing until the evidence is gone or corrected, to avoid flapping."""
     norm, tally, settled = snapshot.norm, snapshot.tally, snapshot.settled
     if norm.is_above(tally.failures[MACHINE], tally.moments) and (
         memory.standing == "firing" or norm.is_above(settled.failures, settled.moments)
@@ -167,11 +167,9 @@ def _norm_fires(memory: RuleMemory, snapshot: VerdictSnapshot) -> bool:
 
 
 def _stays_better(memory: RuleMemory, snapshot: VerdictSnapshot) -> bool:
-    """A recovery holds until its evidence is gone, so that the rejection's alert cannot flap."""
-    failures, expected = (
-        snapshot.tally.failures[MACHINE],
-        snapshot.tally.moments.expected(snapshot.norm.curve),
-    )
+    """Whether a recovery still holds. It does until its evidence is gone, so the alert cannot flap."""
+    failures = snapshot.tally.failures[MACHINE]
+    expected = snapshot.tally.moments.expected(snapshot.norm.curve)
     return (
         memory.plan == _checksum(snapshot.plan)
         and failures < expected
@@ -180,7 +178,7 @@ def _stays_better(memory: RuleMemory, snapshot: VerdictSnapshot) -> bool:
 
 
 def _checksum(plan: BatchPlan) -> int:
-    """Of what the alerts rest on. The names of systems are no part of that."""
+    """A checksum of the plan, without the names of systems, which alerts do not depend on."""
     names: dict[str, Any] = {"other_systems": True, "norm_curve": {"systems": {"__all__": {"names"}}}}
     return zlib.crc32(plan.model_dump_json(exclude_defaults=True, exclude=names).encode())
 
@@ -190,7 +188,7 @@ def _counted(snapshot: VerdictSnapshot, until: int) -> int:
 
 
 def _reason(rule: Rule, before: RuleMemory, snapshot: VerdictSnapshot) -> str:
-    """Why a standing was taken back. Nothing, where later evidence has ended it."""
+    """A sentence on why an alert state was withdrawn. Empty if later evidence simply ended it."""
     if before.until is None:
         return ""
     if before.plan != _checksum(snapshot.plan):

@@ -1,4 +1,4 @@
-"""The descriptive parts of a report. Each is a pure function of evidence and plan."""
+"""Computes the descriptive parts of a report, such as trend, outliers and MCF, as pure functions."""
 
 import math
 from collections.abc import Mapping
@@ -22,7 +22,7 @@ from stream.stats.phases import find_phases
 from stream.stats.trend import fit_power_law, laplace_test
 from stream.timeline.life_data import LifeData
 from stream.verdicts.assumptions import law_warnings, machine_warnings
-from stream.verdicts.forecast import coming_of
+from stream.verdicts.forecast import forecast_of
 from stream.verdicts.indicators import Amounts, indicators, life, one_shot, spread
 from stream.verdicts.subsystems import by_group, history_of
 from stream.verdicts.utilisation import out_of_service
@@ -34,7 +34,7 @@ MOST_MCF_POINTS = 10_000
 
 
 def analyse(evidence: LifeData, plan: BatchPlan) -> tuple[Analysis, list[Notice]]:
-    """The short fields, and the warnings about what the verdicts assume."""
+    """The report's summary analysis, and the warnings about violated assumptions."""
     history = history_of(evidence)
     expected = expected_failures(history)
     outliers, outlier_count = _outliers(evidence, plan, history, expected)
@@ -51,7 +51,7 @@ def analyse(evidence: LifeData, plan: BatchPlan) -> tuple[Analysis, list[Notice]
         outliers=outliers,
         outlier_count=outlier_count,
         inspect_first=_inspect_first(evidence, history, expected),
-        coming=coming_of(evidence, plan.forecast_days),
+        coming=forecast_of(evidence, plan.forecast_days),
     )
     return analysis, [*law_warnings(history, plan, by_period=evidence.by_period), *machine_warnings(rates)]
 
@@ -70,7 +70,7 @@ def machine_rates(evidence: LifeData) -> Rates:
 
 
 def age_tables(evidence: LifeData, plan: BatchPlan) -> AgeTables:
-    """The long lists."""
+    """The report's long tables by age: MCF, intervals, failure flow and phases."""
     history = history_of(evidence)
     mcf = mean_cumulative_function(history)
     lower, upper = mcf.band(plan.confidence)

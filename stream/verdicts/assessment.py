@@ -1,4 +1,4 @@
-"""From a ledger and a plan to verdicts, redoing only what new events touch."""
+"""Computes a batch's verdicts from its ledger and plan, recomputing only what new events affect."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -15,7 +15,7 @@ from stream.timeline.timeline import Timeline
 from stream.verdicts.confirmation import confirm
 from stream.verdicts.drift import DriftMonitor
 from stream.verdicts.holds import in_order
-from stream.verdicts.missing_evidence import doubts_about
+from stream.verdicts.missing_evidence import missing_evidence_holds
 from stream.verdicts.norm_comparison import Moments, Norm, Scope, Tally
 from stream.verdicts.plans import design_plan
 from stream.verdicts.snapshot import VerdictSnapshot
@@ -25,7 +25,7 @@ from stream.verdicts.sprt_status import SprtStatus
 
 
 class Assessment:
-    """The incremental judgement of one ledger. A new one on the same blocks gives the identical result."""
+    """Judges one ledger incrementally. A new one on the same blocks gives the identical result."""
 
     def __init__(self, ledger: Ledger, plan: BatchPlan) -> None:
         self._batch = ledger.batch
@@ -36,24 +36,24 @@ class Assessment:
         self._test = Sprt(self.design, plan, self.norm, self._timeline)
         self.drift = DriftMonitor(plan, self.norm, self._timeline)
         self._counts: Counter[Scope] = Counter()
-        self._walk = SprtPath()
+        self._path = SprtPath()
         self._covered: list[Covers | None] = []
 
     def update(self) -> VerdictSnapshot:
         """The verdicts on all that the ledger holds now."""
         timeline, plan, norm = self._timeline, self.plan, self.norm
-        same_until, gone, come = timeline.update()
-        if gone or come or same_until == -NEVER:
+        same_until, removed, added = timeline.update()
+        if removed or added or same_until == -NEVER:
             self._counts = (
-                (self._counts if same_until > -NEVER else Counter()) + norm.count(come) - norm.count(gone)
+                (self._counts if same_until > -NEVER else Counter()) + norm.count(added) - norm.count(removed)
             )
         frozen = timeline.snapshot()
-        doubts = in_order(list(doubts_about(timeline, frozen)))
-        walk = self._test.update(same_until, frozen)
-        walk, holds = confirm(walk, doubts, timeline, frozen, plan, self._test.cautious)
-        if walk is not self._walk:
-            self._walk, self._covered = walk, []
-        test = SprtStatus(self.design, walk, holds, frozen, plan, norm, self._covered)
+        missing = in_order(list(missing_evidence_holds(timeline, frozen)))
+        path = self._test.update(same_until, frozen)
+        path, holds = confirm(path, missing, timeline, frozen, plan, self._test.cautious)
+        if path is not self._path:
+            self._path, self._covered = path, []
+        test = SprtStatus(self.design, path, holds, frozen, plan, norm, self._covered)
         drift, settled = self.drift.update(same_until, frozen.dated)
         linear, squared = timeline.normed_ages if norm.scale.curved else (timeline.operated, 0)
         tally = Tally(self._counts, Moments.of(linear, squared / 60_000**2))
@@ -63,7 +63,7 @@ class Assessment:
             norm,
             frozen,
             test,
-            doubts,
+            missing,
             drift,
             tally,
             settled,

@@ -1,4 +1,4 @@
-"""Warnings for data that contradict what the verdicts assume."""
+"""Warns when the data contradict the verdicts' assumptions: the exponential law, and equal machines."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from stream.stats.outliers import Heterogeneity
 from stream.stats.trend import LaplaceTest, laplace_test, shape_test
 
 LAW_LEVEL = 0.025
-"""For each of the two tests of the exponential law."""
+"""The significance level of each of the two tests of the exponential law."""
 SHAPE_LEVEL = 0.1
 USUAL_VARIATION = (0.8, 1.2)
 LEAST_FAILURES_FOR_GAPS = 10

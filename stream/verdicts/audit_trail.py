@@ -1,4 +1,4 @@
-"""Who changed a batch's evidence, and which verdicts were taken back."""
+"""Lists who corrected a batch's evidence, and which verdicts were withdrawn."""
 
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
@@ -23,7 +23,7 @@ _NOUNS = {
 
 
 def describe(event: Event, dated: bool = True) -> str:
-    """Such as "the reading of 1,204.5 h on TB-14 at 2026-03-02 16:00 UTC"."""
+    """An event in words, such as "the reading of 1,204.5 h on TB-14 at 2026-03-02 16:00 UTC"."""
     words = f"the {_NOUNS.get(event.type, event.type)}"
     if isinstance(event, Reading) and event.hours is not None:
         words += f" of {_hours(event.hours)}"
@@ -78,7 +78,7 @@ def event_row(event: Event, dated: bool) -> EventRow:
 
 
 def mend_rows(edited: Iterable[Event], dated: bool) -> list[MendRow]:
-    """Newest first, from the kept events that have an `edit` and from the earlier versions inside them."""
+    """The corrections, newest first, from the events that have an `edit` and their earlier versions."""
     corrections = Corrections(edited)
     rows = [
         MendRow(
@@ -93,14 +93,14 @@ def mend_rows(edited: Iterable[Event], dated: bool) -> list[MendRow]:
     return sorted(rows, key=lambda row: row.at, reverse=True)
 
 
-def revisions(alerts: Sequence[Alert], mends: Sequence[MendRow]) -> list[Revision]:
-    """From one batch's alerts, oldest first: those that take a verdict back, newest first."""
+def revisions(alerts: Sequence[Alert], corrections: Sequence[MendRow]) -> list[Revision]:
+    """The alerts that withdraw a verdict, newest first. ``alerts`` are one batch's, oldest first."""
     found: list[Revision] = []
     since: dict[str, datetime] = {}
     for alert in alerts:
         rule = alert.data.rule
         if alert.data.status == "resolved":
-            made = (each for each in mends if since.get(rule, each.at) <= each.at <= alert.time)
+            made = (each for each in corrections if since.get(rule, each.at) <= each.at <= alert.time)
             found.append(Revision(at=alert.time, rule=rule, sentence=alert.data.sentence, mends=tuple(made)))
         since[rule] = alert.time
     return found[::-1]

@@ -1,4 +1,4 @@
-"""The forecast tried on a batch's own past: cut the history, forecast, and compare with what came."""
+"""Backtests the failure forecast: it cuts a batch's history, forecasts, and compares with what happened."""
 
 from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
@@ -11,7 +11,7 @@ from stream.report.backtest import Backtest, Score, Trial, Window
 from stream.stats.history import Floats, History
 from stream.stats.prediction import Prediction
 from stream.timeline.life_data import LifeData
-from stream.verdicts.forecast import failures_ahead, lately
+from stream.verdicts.forecast import failures_ahead, recent_history
 from stream.verdicts.subsystems import closed_history
 from stream.verdicts.utilisation import hours_per_day
 
@@ -57,16 +57,16 @@ def backtest_by_date(
     for cut in cuts:
         past, date, end = evidence_at(cut), date_of(cut), date_of(cut - steps_ahead)
         whole = closed_history(past)
-        recent = lately(past, whole, days)
+        recent = recent_history(past, whole, days)
         known = np.isin(evidence.failure_machine, [rows.get(name, -1) for name in past.machines])
-        came = int(np.count_nonzero(known & (times > date.timestamp()) & (times <= end.timestamp())))
+        actual = int(np.count_nonzero(known & (times > date.timestamp()) & (times <= end.timestamp())))
         worked, failures = _since(past, evidence_at(cut - steps_ahead))
-        use = hours_per_day(past) * days
+        projected = hours_per_day(past) * days
         windows.append(
             Window(
                 date=date,
                 age=None,
-                at_recent_use=_trial(whole, recent, use, came) if use.any() or came else None,
+                at_recent_use=_trial(whole, recent, projected, actual) if projected.any() or actual else None,
                 at_hours_worked=_trial(whole, recent, worked, failures) if worked.any() else None,
             )
         )
@@ -74,7 +74,7 @@ def backtest_by_date(
 
 
 def score(trials: Iterable[Trial | None]) -> Score | None:
-    """How often the interval held, beside its width. None if no forecast was made."""
+    """How often the prediction interval held, and its width. None if no forecast was made."""
     made = [trial for trial in trials if trial]
     if not made:
         return None

@@ -22,7 +22,7 @@ _LIVE_HOURS = 168
 
 
 class Batch:
-    """A batch that a service owns. Without a plan, it keeps its evidence and is not judged."""
+    """Holds one batch that a service owns. Without a plan, it keeps its evidence and is not judged."""
 
     def __init__(self, name: str, config: Config, plan: BatchPlan | None) -> None:
         self.snapshot: VerdictSnapshot | None = None
@@ -75,7 +75,7 @@ class Batch:
             self._plan, self._changed, self.snapshot, self._may_alert = plan, True, None, None
 
     def end_alerts(self, why: str, now: Moment) -> list[Alert]:
-        """Resolve every standing alert. Returns all that are still to be sent."""
+        """Resolve every active alert. Returns all that are still to be sent."""
         self._alerts_changed |= self.alerts.end_all(self.ledger.batch, why, now)
         return self.undelivered()
 
@@ -130,9 +130,9 @@ class Batch:
             self._may_alert = self._bound(self._unjudged)
         return self._may_alert
 
-    def may_alert_with(self, coming: Sequence[Record]) -> bool:
-        """The same once these events have come as well."""
-        return self.may_alert or bool(coming and self._bound([*self._unjudged, *coming]))
+    def may_alert_with(self, arriving: Sequence[Record]) -> bool:
+        """Whether judging it may raise an alert once these events have arrived too."""
+        return self.may_alert or bool(arriving and self._bound([*self._unjudged, *arriving]))
 
     def _bound(self, unjudged: Sequence[Record]) -> bool:
         return bool(self._assessment and may_alert(self._assessment, self.snapshot, self.alerts, unjudged))
@@ -143,12 +143,8 @@ class Batch:
             return False
         self.settle()
         oldest, self._changelog.oldest_new = self._changelog.oldest_new, NEVER
-        changed, self._changed, self._unjudged, self._may_alert = (
-            self._changed or oldest < NEVER,
-            False,
-            [],
-            None,
-        )
+        changed = self._changed or oldest < NEVER
+        self._changed, self._unjudged, self._may_alert = False, [], None
         self._loading |= now.time * 1000 - oldest > self._old_after
         if self._assessment is None:
             self._debounce = AlertDebounce(0)
@@ -162,10 +158,10 @@ class Batch:
             self._debounce.saw_old_events(now.time)
             self._loading = backlog
         for rule in RULES:
-            while (standing := self.alerts.wanted(rule, self.snapshot)) != self.alerts.rules[rule].standing:
-                if not self._debounce.allows(rule, standing, now.time):
+            while (state := self.alerts.wanted(rule, self.snapshot)) != self.alerts.rules[rule].standing:
+                if not self._debounce.allows(rule, state, now.time):
                     break
-                self.alerts.move(rule, standing, self.snapshot, now)
+                self.alerts.move(rule, state, self.snapshot, now)
                 self._alerts_changed = True
             else:
                 self._debounce.cancel(rule)

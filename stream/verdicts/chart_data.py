@@ -1,4 +1,4 @@
-"""The lines of a batch's charts, in the data's own units. The pages and the metrics both draw on them."""
+"""Computes the lines of a batch's charts, in the data's own units, for the pages and the metrics."""
 
 from typing import NamedTuple, Self
 
@@ -18,12 +18,12 @@ FLOW_HOURS = 1_000
 
 
 def accept_line(plan: PlanReport) -> Points:
-    """Through the boundary at each failure count, then straight up at the longest duration."""
+    """The SPRT's accept boundary at each failure count, then vertical at the longest duration."""
     return [*((at, count) for count, at in enumerate(plan.accept_hours)), (plan.max_hours, plan.max_failures)]
 
 
 def reject_line(plan: PlanReport) -> Points:
-    """Through the boundary at each failure count, then level at the count that always rejects."""
+    """The SPRT's reject boundary at each failure count, then level at the count that always rejects."""
     top, end = plan.max_failures, plan.max_hours
     line: Points = [(min(at, end), count) for count, at in enumerate(plan.reject_hours[:top]) if at]
     if not line:
@@ -35,7 +35,7 @@ def reject_line(plan: PlanReport) -> Points:
 
 
 def step_line(test: Sequential) -> Points:
-    """The failures so far, from the start to the decision or the present."""
+    """The SPRT path as a step line, from the start to the decision or the present."""
     line: Points = [(0, 0)]
     for step in test.path:
         line += [(step.exposure, line[-1][1]), (step.exposure, step.failures)]
@@ -43,7 +43,7 @@ def step_line(test: Sequential) -> Points:
 
 
 class Observed(NamedTuple):
-    """The stretches of age, in hours and in order, at which at least one machine was observed."""
+    """Holds the age ranges, in hours and in order, in which at least one machine was observed."""
 
     starts: Floats
     ends: Floats
@@ -62,7 +62,7 @@ class Observed(NamedTuple):
 
 
 def mcf_at(report: Report, ages: Floats) -> dict[str, Floats]:
-    """The step function and its band. The band is NaN before the first failure."""
+    """The MCF and its confidence band at these ages. The band is NaN before the first failure."""
     steps = np.array([point.hours for point in report.mcf]).searchsorted(ages, side="right")
     return {
         name: np.array([before, *(getattr(point, name) for point in report.mcf)], dtype=float)[steps]
@@ -86,7 +86,7 @@ def norm_at(norm: NormCurveReport, observed: Observed, ages: Floats) -> Floats:
 def flow_line(windows: tuple[FlowWindow, ...], observed: Observed) -> tuple[Floats, Floats]:
     """Each window's rate at the middle of its observed part, and level from there to the first and last ages.
 
-    The rate is NaN where nobody worked. There must be a window.
+    The rate is NaN where no machine worked. There must be a window.
     """
     youngest, oldest = observed.starts[0], observed.ends[-1]
     middles = np.clip([(window.start, window.end) for window in windows], youngest, oldest).mean(axis=1)

@@ -1,8 +1,8 @@
-"""Which reasons hold the sequential test's decision back. It is confirmed when there is none.
+"""Finds the holds that keep the SPRT's decision provisional. A decision with no holds is confirmed.
 
 Late failures cannot undo a rejection, and missing hours have an upper bound. So a rejection is confirmed as
-soon as it survives that bound, and the loss of every failure whose hours are in doubt. An acceptance needs
-every live machine's hours, time for late failures, and no doubt that may flatter the batch.
+soon as it survives that bound, and the loss of every failure whose hours are uncertain. An acceptance needs
+every live machine's hours, time for late failures, and no missing evidence that may flatter the batch.
 
 The bound covers only the machines that are known. Where many are known by their failures alone, others that
 have not failed are likely to be missing altogether, so a rejection also waits for first readings. Both
@@ -28,39 +28,39 @@ from stream.verdicts.warnings import stuck_failures
 
 _UNREAD_SHARE = 0.1
 _FEWEST_UNREAD = 2
-"""One may be a mistyped name."""
+"""A single machine without readings may be a mistyped name."""
 
 Cautious = Callable[[Callable[[FailureEntry], bool]], SprtPath]
-"""`SequentialTest.cautious`."""
+"""The signature of `Sprt.cautious`."""
 
 
 def confirm(
-    walk: SprtPath,
-    doubts: Sequence[Hold],
+    path: SprtPath,
+    missing: Sequence[Hold],
     timeline: Timeline,
     frozen: TimelineSnapshot,
     plan: BatchPlan,
     cautious: Cautious,
 ) -> tuple[SprtPath, tuple[Hold, ...]]:
-    """The walk, without a decision that rests on hours which nobody has read, and what holds it back."""
-    decision, holds = walk.decision, []
-    if decision and walk.verdict == "accept":
-        holds = [each for each in doubts if each.since <= decision.time]
+    """The SPRT path and its holds. A decision that rests on unrecorded hours is removed from the path."""
+    decision, holds = path.decision, []
+    if decision and path.verdict == "accept":
+        holds = [each for each in missing if each.since <= decision.time]
         if frozen.used:
-            return SprtPath(steps=walk.steps), in_order(holds)
+            return SprtPath(steps=path.steps), in_order(holds)
         holds += blank_at(decision.time, timeline, frozen, plan)
-        holds += _for_acceptance(decision.time, walk.closed_at, frozen, plan)
+        holds += _for_acceptance(decision.time, path.closed_at, frozen, plan)
         holds += _for_first_readings(decision.time, timeline, frozen, unread=0)
     elif decision:
-        holds = _for_doubtful_hours(walk, timeline, cautious)
+        holds = _for_uncertain_hours(path, timeline, cautious)
         if not timeline.operated or (holds and not decision.reach.operated):
-            failed = {step.failure.machine for step in walk.steps if step.failure}
-            return SprtPath(steps=walk.steps), in_order(holds or [Hold("no_hours", partial(sorted, failed))])
-        holds = holds or _for_rejection(walk, decision, timeline, frozen, plan, cautious)
-    elif walk.ready_at == NEVER:
+            failed = {step.failure.machine for step in path.steps if step.failure}
+            return SprtPath(steps=path.steps), in_order(holds or [Hold("no_hours", partial(sorted, failed))])
+        holds = holds or _for_rejection(path, decision, timeline, frozen, plan, cautious)
+    elif path.ready_at == NEVER:
         least = plan.min_hours_per_machine or 0
         holds = [Hold("min_hours", partial(short_of, frozen, least), lambda: f"{figure(least)} h")]
-    return walk, in_order(holds)
+    return path, in_order(holds)
 
 
 def _for_acceptance(time: int, closed_at: int, frozen: TimelineSnapshot, plan: BatchPlan) -> Iterator[Hold]:
@@ -77,10 +77,10 @@ def _for_acceptance(time: int, closed_at: int, frozen: TimelineSnapshot, plan: B
         yield _events_due(due, plan.report_delay)
 
 
-def _for_doubtful_hours(walk: SprtPath, timeline: Timeline, cautious: Cautious) -> list[Hold]:
-    """Unless the rejection stands without the failures whose hours are not known."""
+def _for_uncertain_hours(path: SprtPath, timeline: Timeline, cautious: Cautious) -> list[Hold]:
+    """Holds for the failures whose hours are unknown, unless the test rejects without those failures."""
 
-    def doubt(failure: FailureEntry) -> HoldCode | None:
+    def hold_code(failure: FailureEntry) -> HoldCode | None:
         machine = timeline.named(failure.machine)
         if not machine.is_metered or (failure.loose and failure.time <= timeline.rules.complete):
             return "no_hours"
@@ -94,18 +94,18 @@ def _for_doubtful_hours(walk: SprtPath, timeline: Timeline, cautious: Cautious) 
 
     stuck = cache(lambda name: set(stuck_failures(timeline.named(name))))
     machines: dict[HoldCode, set[str]] = {}
-    for failure in filter(None, (step.failure for step in walk.steps)):
-        if code := doubt(failure):
+    for failure in filter(None, (step.failure for step in path.steps)):
+        if code := hold_code(failure):
             machines.setdefault(code, set()).add(failure.machine)
     if not machines or (
-        not timeline.by_period and cautious(lambda each: not doubt(each)).verdict == "reject"
+        not timeline.by_period and cautious(lambda each: not hold_code(each)).verdict == "reject"
     ):
         return []
     return [Hold(code, partial(sorted, names)) for code, names in machines.items()]
 
 
 def _for_rejection(
-    walk: SprtPath,
+    path: SprtPath,
     decision: PathPoint,
     timeline: Timeline,
     frozen: TimelineSnapshot,
@@ -123,13 +123,13 @@ def _for_rejection(
         return holds
 
     def has_hours(failure: FailureEntry) -> bool:
-        """The hours that go with a failure are not coming if its meter is no longer read."""
+        """False if it may be a repeat, or if its hours are missing and its meter is no longer read."""
         is_read = not failure.loose or timeline.named(failure.machine).read_at >= mark.live_from
         return is_read and not failure.may_repeat
 
-    unread = {step.failure.machine for step in walk.steps if step.failure and not has_hours(step.failure)}
-    if mark.doubted and mark.doubted.stopped_at < moment:
-        unread.add(mark.doubted.name)
+    unread = {step.failure.machine for step in path.steps if step.failure and not has_hours(step.failure)}
+    if mark.suspect_leader and mark.suspect_leader.stopped_at < moment:
+        unread.add(mark.suspect_leader.name)
     if moment <= mark.hours_known and not unread:
         return []
     if not timeline.by_period and cautious(has_hours).verdict == "reject":
@@ -138,7 +138,7 @@ def _for_rejection(
 
 
 def _for_first_readings(moment: int, timeline: Timeline, frozen: TimelineSnapshot, unread: int) -> list[Hold]:
-    """A half-heard machine counts twice, since it cannot be a mistyped name."""
+    """A hold while first readings are due. An incomplete start counts twice: it is no mistyped name."""
     rules = frozen.rules
     if (
         rules.own_delay is not None
@@ -146,25 +146,25 @@ def _for_first_readings(moment: int, timeline: Timeline, frozen: TimelineSnapsho
         or not frozen.dated
     ):
         return []
-    half_heard = set(timeline.half_heard(moment))
-    if unread + 2 * len(half_heard) < max(_FEWEST_UNREAD, _UNREAD_SHARE * frozen.running):
+    incomplete = set(timeline.incomplete_starts(moment))
+    if unread + 2 * len(incomplete) < max(_FEWEST_UNREAD, _UNREAD_SHARE * frozen.running):
         return []
 
     def machines() -> list[str]:
-        return sorted({*frozen.named(frozen.columns.is_unread), *half_heard})
+        return sorted({*frozen.named(frozen.columns.is_unread), *incomplete})
 
     return [Hold("first_readings_due", machines, partial(_awaited, moment + rules.silence))]
 
 
 def _until(time: int, frozen: TimelineSnapshot, late: float) -> Iterator[Hold]:
-    """The wait for the watermark to pass a time."""
+    """The holds that last until the watermark passes a time."""
     yield _hours_due(time, frozen)
     if time > frozen.watermark.newest_event:
         yield _events_due(time, late)
 
 
 def _hours_due(time: int, frozen: TimelineSnapshot, unread: Set[str] = frozenset()) -> Hold:
-    """For the live machines' hours up to a time, and for another reading of each that is ``unread``."""
+    """A hold for the live machines' hours up to a time, and for another reading of each ``unread`` one."""
 
     def lagging() -> Marks:
         known = frozen.columns.known_until

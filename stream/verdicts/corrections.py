@@ -1,7 +1,6 @@
-"""The corrections made by hand, as their events record them, and which of them can be undone.
+"""Reads manual corrections from the events that record them, and decides which can be undone.
 
-Each event carries its earlier versions. A correction stands on an event for as long as every later one has
-been undone.
+Each event carries its earlier versions. A correction is in effect on an event if every later one was undone.
 """
 
 from collections.abc import Iterable, Iterator
@@ -21,7 +20,7 @@ class MadeCorrection(NamedTuple):
 
 
 class Corrections:
-    """Those of some kept events, each under its time."""
+    """Groups the corrections of some events by the time at which they were made."""
 
     def __init__(self, events: Iterable[Event]) -> None:
         self.made: dict[datetime, list[MadeCorrection]] = {}
@@ -36,14 +35,14 @@ class Corrections:
         it would count that event twice or lose it.
         """
         made = self.made.get(at, [])
-        standing = [each for each in made if each.stands]
+        in_effect = [each for each in made if each.stands]
         is_known = all(len(made) >= (each.edit.events or 0) for each in made)
         are_independent = is_known and len({each.version.void for each in made}) == 1
-        return standing if are_independent or (is_known and len(standing) == len(made)) else []
+        return in_effect if are_independent or (is_known and len(in_effect) == len(made)) else []
 
 
 def earlier_version(event: Event) -> Event | None:
-    """Any sender may fill in `was`, so it need not be an event."""
+    """The version in the event's `edit.was`, or None. Any sender may fill that in, so it may be invalid."""
     if event.edit is None or not event.edit.was:
         return None
     try:
@@ -57,7 +56,7 @@ def earlier_version(event: Event) -> Event | None:
 
 
 def _history_of(event: Event) -> Iterator[MadeCorrection]:
-    """Newest first."""
+    """The corrections of one event, newest first."""
     version: Event | None = event
     stands, undone = True, None
     while version is not None and (edit := version.edit) is not None:

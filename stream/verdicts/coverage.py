@@ -1,6 +1,6 @@
-"""Whether the hours and the failures are of the same machines and the same time.
+"""Checks that the operating hours and the failure log cover the same machines and the same time.
 
-They mostly come from two systems. Hours whose failures are not on record flatter a batch.
+The two mostly come from two systems. Hours whose failures are not on record flatter a batch.
 """
 
 from collections import Counter
@@ -20,7 +20,7 @@ _SHORTEST_LOG = 7 * DAY
 _LEAST_SHARE = 0.1
 _CHANCE = 1e-5
 _ROUGHNESS = 3
-"""By so many times, hours that are spread evenly over each machine's observation may fall short."""
+"""The factor by which hours that are spread evenly over each machine's observation may be too low."""
 
 
 def unmetered_failures(timeline: TimelineSnapshot) -> int:
@@ -32,12 +32,12 @@ def unmetered_failures(timeline: TimelineSnapshot) -> int:
 def blank_stretches(
     timeline: TimelineSnapshot, keys: BatchKeys, count: int, whole: int, at_most: int
 ) -> tuple[int, int]:
-    """The work before the first failure and after the last, each if it is too much to be chance, or else 0.
+    """The hours before the first failure and after the last. Each is 0 unless chance cannot explain it.
 
     Args:
-        count: the failures.
-        whole: all the work.
-        at_most: a bound on the stretch that is of interest.
+        count: the number of failures.
+        whole: the batch's operating time, in milliseconds like the result.
+        at_most: an upper bound on the stretch that is of interest.
     """
     if count < _FEWEST_FAILURES or not timeline.dated:
         return 0, 0
@@ -82,7 +82,7 @@ def coverage_notices(timeline: TimelineSnapshot, keys: BatchKeys) -> Iterator[No
 
 
 def _worked(timeline: TimelineSnapshot, start: int, end: int, least: float) -> int:
-    """The work of all machines between two times, or 0 if it is under ``least``.
+    """The operating time of all machines between two times, or 0 if it is under ``least``.
 
     Reading every machine's old knots takes long, so a rough figure comes first.
     """

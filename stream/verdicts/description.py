@@ -1,4 +1,4 @@
-"""A batch that has no norm. It is assessed against a stand-in, and all that rests on that is dropped."""
+"""Describes a batch that has no norm, by assessing it against a placeholder and dropping the verdicts."""
 
 from stream.config.file import Config
 from stream.report.analysis import Trend

@@ -1,4 +1,4 @@
-"""The verdict on a batch's design, and its sentence."""
+"""Judges whether a batch's design, rather than just its machines, is worse than the norm."""
 
 import math
 
@@ -11,7 +11,7 @@ from stream.verdicts.subsystems import closed_history
 
 
 def judge_design(evidence: LifeData, plan: BatchPlan) -> Design:
-    """Each machine's failures against the norm's, over the ages for which the norm holds."""
+    """Compare each machine's failures with the norm's, over the ages for which the norm holds."""
     norm = plan.norm
     history = closed_history(evidence).until(norm.valid_to or math.inf)
     expected = history.hours * (norm.a * (history.start_hours + history.end_hours) + norm.b)

@@ -1,7 +1,7 @@
-"""The drift alarm, and the tally that confirms the norm comparison: both run along the settled failures.
+"""Runs the drift CUSUM over the settled failures, and keeps the tally that confirms the norm comparison.
 
 Past the watermark the failures are in and the hours are not, which in a large fleet would look like a bad
-month every day. If only a few machines hold the watermark back, as parked ones do, the run goes on as if
+month every day. If only a few machines hold the watermark back, as parked ones do, the sum goes on as if
 those had worked without a break. That can hide an alarm, and cannot make one up.
 """
 
@@ -21,7 +21,7 @@ _FEW = 1 / 3
 
 
 class DriftMonitor:
-    """Follows a timeline."""
+    """Keeps the drift alarm up to date with a timeline."""
 
     def __init__(self, plan: BatchPlan, norm: Norm, timeline: Timeline) -> None:
         self.threshold = cusum_threshold(plan.ratio, plan.drift_false_alarm_interval)
@@ -33,7 +33,7 @@ class DriftMonitor:
         self._times: list[int] = []
 
     def update(self, same_until: int, dated: bool) -> tuple[Drift, Settled]:
-        """Nothing has changed up to ``same_until``."""
+        """The drift alarm and the settled tally, given that nothing has changed up to ``same_until``."""
         times = self._looks()
         if same_until < self._marked_until:
             self._marked_until = same_until
@@ -65,13 +65,11 @@ class DriftMonitor:
             Settled(time, self._sum.taken(mark), Moments.of(*column))
             for time, mark, column in zip(times, marks, totals.T.tolist(), strict=True)
         ]
-        state, raised_by = (
-            self._sum.fallen(marks[0], settled[0].moments.expected(norm.curve)),
-            marks[0].raised_by,
-        )
+        state = self._sum.fallen(marks[0], settled[0].moments.expected(norm.curve))
+        raised_by = marks[0].raised_by
         if not state.alarm and marks[-1].raised_by > raised_by:
             state, raised_by = CusumState(self.threshold, True), marks[-1].raised_by
-        since = to_datetime(timeline.failures.stands[raised_by]) if state.alarm and dated else None
+        since = to_datetime(timeline.failures.positions[raised_by]) if state.alarm and dated else None
         drift = Drift(alarm=state.alarm, since=since, statistic=state.statistic, threshold=self.threshold)
         return drift, next(
             (each for each in settled if norm.is_above(each.failures, each.moments)), settled[0]
@@ -81,6 +79,6 @@ class DriftMonitor:
         timeline, curve = self._timeline, self._norm.curve
         self._marked_until = max(self._marked_until, time)
         pending = slice(len(self._sum), timeline.failures.until(time))
-        if stands := timeline.failures.stands[pending]:
-            totals = timeline.normed.at(stands) + timeline.credit(timeline.normed, stands)
+        if positions := timeline.failures.positions[pending]:
+            totals = timeline.normed.at(positions) + timeline.credit(timeline.normed, positions)
             self._sum.extend(expected(totals, curve.a, curve.b), np.array(timeline.failures.settled[pending]))

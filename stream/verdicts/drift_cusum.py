@@ -1,4 +1,4 @@
-"""The drift sum over a list of failures whose end keeps changing."""
+"""Computes the drift CUSUM incrementally over a list of failures whose tail late data keeps changing."""
 
 from array import array
 from bisect import bisect_right
@@ -17,7 +17,7 @@ _SURELY = 1e-6
 
 
 class CusumCheckpoint(NamedTuple):
-    """The state just after so many of the list's failures."""
+    """Holds the CUSUM's state just after the first `passed` failures."""
 
     passed: int = 0
     state: CusumState = CusumState()
@@ -26,12 +26,12 @@ class CusumCheckpoint(NamedTuple):
 
 
 class DriftCusum:
-    """Keeps a mark now and then, so that a change redoes only what follows it."""
+    """Computes the CUSUM with periodic checkpoints, so that a change recomputes only what follows it."""
 
     def __init__(self, ratio: float, threshold: float) -> None:
         self._ratio, self._threshold = ratio, threshold
         self._expected, self._taken = array("d", [0]), array("i", [0])
-        """After each failure, as of the last one that the sum took: the norm's count, and the batch's."""
+        """For each failure, the expected and the observed count as of the last one that the CUSUM took."""
         self._marks = [CusumCheckpoint()]
 
     def __len__(self) -> int:
@@ -73,7 +73,7 @@ class DriftCusum:
         return mark
 
     def fallen(self, mark: CusumCheckpoint, expected: float) -> CusumState:
-        """The state once the norm expects so many failures, if none has come since the mark."""
+        """The state once the norm expects so many failures, if none has occurred since the checkpoint."""
         before, ratio = self._expected[mark.passed], self._ratio
         allowance = drift_allowance(mark.state, self.taken(mark), before, ratio)
         return cusum_step(mark.state, max(expected - before, 0) * allowance, False, ratio, self._threshold)

@@ -1,4 +1,4 @@
-"""From batches' history to a norm curve that the configuration accepts."""
+"""Fits a norm curve to the history of some batches, in a form that the configuration accepts."""
 
 import math
 from collections.abc import Iterable
@@ -25,7 +25,7 @@ LEAST_FAILURES_FOR_BEND = 10
 
 @dataclass(frozen=True)
 class ScopeFit:
-    """Both fits of the machine, of one system or of one group. `a` and `b` are the Poisson ones."""
+    """Holds both fits for the whole machine, one system or one group. `a` and `b` are the Poisson fit's."""
 
     failures: int
     a: IntervalEstimate

@@ -45,7 +45,7 @@ _HEAD_START_SECONDS = 30
 
 
 def check_plans(config: Config) -> dict[str, BatchPlan]:
-    """Design every configured plan now, so that none fails or takes its time once events flow.
+    """Design every configured plan now, so that none fails or causes a delay once events flow.
 
     Returns the plans by batch. That of `[defaults]`, if it has a norm, is under the empty name.
 
@@ -69,24 +69,24 @@ def check_plans(config: Config) -> dict[str, BatchPlan]:
 
 
 class Fleet:
-    """The batches of one process. Times are wall-clock seconds, which pace alerts and never touch a report."""
+    """Holds one process's batches. Times are wall-clock seconds, which pace alerts and affect no report."""
 
     def __init__(self, config: Config) -> None:
         self.snapshots: dict[str, VerdictSnapshot] = {}
         """Each batch as last judged."""
         self.origin = uuid.uuid4().hex
-        """Sets its alerts' ids apart from those of other installations. All workers of one share it."""
+        """Keeps alert ids distinct between installations. All workers of one installation share it."""
         self._config = config
         self._unplaced = UnassignedRefusals(Router(config))
         self._batches: dict[str, Batch] = {}
         self._active: dict[str, Batch] = {}
-        """Those that may have something to judge, store or send. The others cost a round nothing."""
+        """The batches that may have something to judge, store or send. A round skips the others."""
         self._summaries: dict[str, Summary] = {}
         self._judged_at: dict[str, float] = {}
         self._stale: dict[str, None] = {}
         self._summarising: dict[str, tuple[VerdictSnapshot, Future[Summary]]] = {}
         """The one large batch whose summary is being made in a thread, if there is one."""
-        self._farewells: list[Alert] = []
+        self._endings: list[Alert] = []
         self._deletions: list[Writes] = []
         self._unmerged: OrderedDict[str, int] = OrderedDict()
         """By batch, the readings that may wait to be merged. The one that has waited longest is first."""
@@ -118,7 +118,7 @@ class Fleet:
         return len(self._unplaced.notes)
 
     def add_unplaced(self, notes: Collection[RefusedRecord]) -> None:
-        """Take notes of refused records that have no batch. The service stores them, and gives them again."""
+        """Take notes of refused records that have no batch. The service must store and restore them."""
         self._unplaced.add(notes)
         for name, batch in self._batches.items() if notes else ():
             if batch.claim(self._unplaced):
@@ -161,7 +161,7 @@ class Fleet:
         """Resolve a batch's alerts, and have the next `take_writes` delete all that is stored of it."""
         if batch in self._batches:
             gone = self._batches[batch]
-            self._farewells += gone.end_alerts("The batch was forgotten.", Moment(time.time(), self.origin))
+            self._endings += gone.end_alerts("The batch was forgotten.", Moment(time.time(), self.origin))
             self._deletions.append(Writes(batch, delete=gone.stored_keys()))
             self.drop(batch)
 
@@ -174,7 +174,7 @@ class Fleet:
         return self._batches[batch].ledger.blocks(machines)
 
     def reading_interval(self, batch: str) -> int:
-        """By which its readings are thinned. A new configuration does not change it."""
+        """The interval to which the batch's readings are thinned. A new configuration does not change it."""
         return self._batches[batch].ledger.interval
 
     def edited(self, batch: str) -> list[Event]:
@@ -195,9 +195,9 @@ class Fleet:
     def batches(self) -> list[str]:
         return list(self._batches)
 
-    def may_alert(self, batch: str, coming: Sequence[Record]) -> bool:
-        """Whether a batch may raise an alert with these events. Of another process's, any of them may do that."""
-        return self._batches[batch].may_alert_with(coming) if batch in self._batches else bool(coming)
+    def may_alert(self, batch: str, arriving: Sequence[Record]) -> bool:
+        """Whether these events may make a batch alert. For another process's batch, any event may."""
+        return self._batches[batch].may_alert_with(arriving) if batch in self._batches else bool(arriving)
 
     def waiting(self, *, urgent_only: bool = False) -> list[str]:
         """The batches to judge, the longest unjudged first. Those that may raise an alert get a head start.
@@ -250,7 +250,7 @@ class Fleet:
 
     def undelivered(self) -> list[Alert]:
         """The alerts still to be sent, in order for each batch."""
-        return self._farewells + [
+        return self._endings + [
             alert
             for batch in self._active.values()
             if batch.alerts.undelivered
@@ -259,8 +259,8 @@ class Fleet:
 
     def mark_delivered(self, alerts: Iterable[Alert]) -> None:
         for alert in alerts:
-            if alert in self._farewells:
-                self._farewells.remove(alert)
+            if alert in self._endings:
+                self._endings.remove(alert)
             elif alert.subject in self._batches:
                 self._batch(alert.subject).mark_delivered(alert)
 
@@ -312,7 +312,7 @@ class Fleet:
                 self._batches[oldest].settle()
 
     def _batch(self, name: str) -> Batch:
-        """For a change to it."""
+        """Get or create a batch that is about to change, and mark it active."""
         if name not in self._batches:
             self._batches[name] = Batch(name, self._config, self._plan_for(name))
             self._judged_at[name] = -inf

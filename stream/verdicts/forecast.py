@@ -1,4 +1,4 @@
-"""Coming failures, spares and cost: of a batch at its recent use or at planned hours, and of several."""
+"""Forecasts failures, spares and cost for one batch or several, at recent utilisation or planned hours."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,19 +19,21 @@ SPARES_CERTAINTY = 0.95
 MOST_HOURS_AHEAD = 10
 """As a multiple of the hours observed."""
 LEAST_DAYS_BACK = 365
-"""A forecast rests on at least all seasons, and on at least `HORIZONS_BACK` times the days that it covers."""
+"""A forecast looks back at least a year, to cover all seasons, and at least `HORIZONS_BACK` horizons."""
 HORIZONS_BACK = 4
 NO_SYSTEM = "(no system)"
 UNDATED = (
     "The input gives ages and no dates, so it does not say how much the machines will work. "
     "Give their hours to `fleetverdict forecast --planned-hours`."
 )
-NO_USE = "There is too little history for a forecast: no machine's meter has yet shown how much it works."
+NO_UTILISATION = (
+    "There is too little history for a forecast: no machine's meter has yet shown how much it works."
+)
 
 
 @dataclass(frozen=True)
 class Workload:
-    """The failures that some machines' coming hours will bring, and what they will take."""
+    """Holds the failures forecast for some machines' future hours, and their cost and repair time."""
 
     machines: int = 0
     idle_machines: int = 0
@@ -44,12 +46,12 @@ class Workload:
     labour_hours: float | None = None
 
 
-def coming_of(evidence: LifeData, days: float) -> Coming:
-    """The report's forecast: each machine goes on at its recent use."""
+def forecast_of(evidence: LifeData, days: float) -> Coming:
+    """The report's forecast, in which each machine continues at its recent utilisation."""
     return describe(workload(evidence, hours_per_day(evidence) * days, days), days)
 
 
-def lately(evidence: LifeData, history: History, days: float) -> History:
+def recent_history(evidence: LifeData, history: History, days: float) -> History:
     """The part of the history that a forecast of so many days rests on. Without dates it is the whole."""
     if not evidence.dated:
         return history
@@ -57,12 +59,12 @@ def lately(evidence: LifeData, history: History, days: float) -> History:
     return recent_part(history, ended + evidence.calendar_hours, ended, at_least)
 
 
-def failures_ahead(whole: History, recent: History, coming_hours: Floats) -> Prediction | str:
+def failures_ahead(whole: History, recent: History, future_hours: Floats) -> Prediction | str:
     """The failures in these hours of each machine, or the reason why they cannot be forecast."""
-    observed, ahead = float(whole.hours.sum()), float(coming_hours.sum())
+    observed, ahead = float(whole.hours.sum()), float(future_hours.sum())
     if observed and not ahead:
         return Prediction()
-    failures = predict_failures(recent, coming_hours)
+    failures = predict_failures(recent, future_hours)
     if failures is None:
         seen = int(recent.counts[recent.hours > 0].sum())
         return (
@@ -77,17 +79,17 @@ def failures_ahead(whole: History, recent: History, coming_hours: Floats) -> Pre
     return failures
 
 
-def workload(evidence: LifeData, coming_hours: Floats, days: float) -> Workload | str:
+def workload(evidence: LifeData, future_hours: Floats, days: float) -> Workload | str:
     """The forecast for these hours of each machine, or the reason why there is none. NaN is unknown."""
-    if np.isnan(coming_hours).any():
-        return NO_USE if evidence.dated else UNDATED
+    if np.isnan(future_hours).any():
+        return NO_UTILISATION if evidence.dated else UNDATED
     whole = closed_history(evidence)
-    recent = lately(evidence, whole, days)
-    failures = failures_ahead(whole, recent, coming_hours)
+    recent = recent_history(evidence, whole, days)
+    failures = failures_ahead(whole, recent, future_hours)
     if isinstance(failures, str):
         return failures
-    idle = int(np.count_nonzero((coming_hours == 0) & ~out_of_service(evidence)))
-    if not coming_hours.any():
+    idle = int(np.count_nonzero((future_hours == 0) & ~out_of_service(evidence)))
+    if not future_hours.any():
         return Workload(idle_machines=idle)
 
     def in_all(amounts: Sequence[float | None]) -> float | None:
@@ -96,9 +98,9 @@ def workload(evidence: LifeData, coming_hours: Floats, days: float) -> Workload 
 
     events = evidence.failures
     return Workload(
-        machines=int(np.count_nonzero(coming_hours)),
+        machines=int(np.count_nonzero(future_hours)),
         idle_machines=idle,
-        operating_hours=float(coming_hours.sum()),
+        operating_hours=float(future_hours.sum()),
         failures=failures,
         systems=_by_system(events, recent.failure_hours.size, failures),
         cost=in_all([event.cost for event in events]),
@@ -108,7 +110,7 @@ def workload(evidence: LifeData, coming_hours: Floats, days: float) -> Workload 
 
 
 def total(workloads: Sequence[Workload]) -> Workload:
-    """Several batches that one store serves. An amount that one of them lacks is unknown for all."""
+    """Sum the forecasts of batches that share a spares store. An amount that one lacks is unknown for all."""
     working = [each for each in workloads if each.machines]
 
     def known(amounts: list[float | None]) -> float | None:
@@ -179,7 +181,7 @@ def describe(forecast: Workload | str, days: float, *, planned: bool = False) ->
 
 
 def _by_system(events: Sequence[Facts], recent: int, failures: Prediction) -> dict[str, Prediction]:
-    """Share the forecast out as the failures were, with most of the weight on the ``recent`` newest."""
+    """Split the forecast by the systems' shares of past failures, weighting the ``recent`` newest most."""
     labels = [event.system for event in events]
     names = [*list(tally(labels))[:MOST_SYSTEMS], OTHERS, NO_SYSTEM]
     places = {name.casefold(): place for place, name in enumerate(names)}

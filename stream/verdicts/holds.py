@@ -1,4 +1,4 @@
-"""The one list of the reasons that hold a verdict back, with what ends each and what to do about it."""
+"""Defines the holds: the reasons why a verdict is withheld or provisional, and what ends each."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -84,13 +84,13 @@ _ORDER = list(_REASONS)
 
 
 class Hold(NamedTuple):
-    """A reason as it applies to one batch. Its machines are listed only when a report is made."""
+    """Describes one hold on one batch. Its machines are listed only when a report is made."""
 
     code: HoldCode
     machines: Callable[[], Sequence[str]] = tuple
     detail: Callable[[], str] = str
     since: int = -NEVER
-    """It cannot bear on a decision before this time."""
+    """It cannot affect a decision before this time."""
     until: int = -NEVER
     """The time that the batch's events must reach."""
 

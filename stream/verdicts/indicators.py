@@ -1,4 +1,4 @@
-"""Indicators of maintainability, availability and durability, from a batch's evidence."""
+"""Computes a batch's indicators of maintainability, availability and durability."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -30,7 +30,7 @@ _NOT_EXPONENTIAL = "No life is stated from the exponential law, since the failur
 
 
 class Amounts:
-    """A duration or cost that only some failures gave. The others are taken to be like them, not 0."""
+    """Holds a duration or cost that only some failures give. Missing values count as the mean, not as 0."""
 
     def __init__(self, values: Sequence[float | None]) -> None:
         self._values = np.array(values, dtype=float)  # None becomes NaN.
@@ -165,7 +165,7 @@ def _within(life: Estimate, oldest: float) -> Estimate:
 
 
 def _stops(downtimes: Sequence[Facts]) -> tuple[float | None, float | None]:
-    """Hours of maintenance and of organisational stops. A batch that reports no stop has unknown ones."""
+    """Hours of maintenance and of organisational stops. Both are None if the batch reports no stop."""
     if not downtimes:
         return None, None
     hours = {"maintenance": 0.0, "organisational": 0.0}

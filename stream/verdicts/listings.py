@@ -1,4 +1,4 @@
-"""From a snapshot to the rows that people read: its machines, its failures, and one machine's record."""
+"""Builds the rows that list a snapshot's machines, its failures and one machine's record."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
@@ -39,9 +39,9 @@ def machine_rows(snapshot: VerdictSnapshot, only: Collection[str] | None = None)
     summary, norm, holding = snapshot.summary, snapshot.norm, set(snapshot.test.holding)
     outliers = {each.machine for each in summary.outliers}
     warnings: defaultdict[str, list[str]] = defaultdict(list)
-    for notice in snapshot.notices:
-        for name in notice.machines:
-            warnings[name].append(notice.code)
+    for warning in snapshot.warnings:
+        for name in warning.machines:
+            warnings[name].append(warning.code)
     rates = dict(
         zip(snapshot.evidence.machines, machine_rates(snapshot.evidence).estimate.tolist(), strict=True)
     )
@@ -81,7 +81,7 @@ def _state(
 
 def failure_rows(snapshot: VerdictSnapshot, failures: Iterable[FailureEntry]) -> list[FailureRow]:
     """These failures, in the order of time."""
-    numbers = {step.failure.record: step.failures for step in snapshot.test.walk.steps if step.failure}
+    numbers = {step.failure.record: step.failures for step in snapshot.test.sprt_path.steps if step.failure}
 
     def row(failure: FailureEntry) -> FailureRow:
         record, facts, counts = failure.record, failure.record.facts, failure.kind == "counted"
@@ -117,7 +117,7 @@ def failure_rows(snapshot: VerdictSnapshot, failures: Iterable[FailureEntry]) ->
 def _why_it_counts(snapshot: VerdictSnapshot, failure: FailureEntry, number: int | None) -> str:
     test, valid_to = snapshot.test, snapshot.norm.valid_to
     if number is not None:
-        rejected = test.verdict == "reject" and number == len(test.walk.steps)
+        rejected = test.verdict == "reject" and number == len(test.sprt_path.steps)
         return f"It is failure {number} of the test{', and rejected the batch' * rejected}."
     if failure.age > valid_to:
         return f"It counts in the MTBF only, since the norm curve ends at {figure(valid_to / HOUR)} h."
@@ -143,7 +143,7 @@ def _why_not(snapshot: VerdictSnapshot, failure: FailureEntry) -> str:
 
 
 class Listing:
-    """A snapshot with its rows, which are made when first asked for and then kept."""
+    """Wraps a snapshot with its rows, which are built on first access and then cached."""
 
     def __init__(self, snapshot: VerdictSnapshot) -> None:
         self.snapshot = snapshot
@@ -154,7 +154,7 @@ class Listing:
 
     @property
     def newest(self) -> datetime | None:
-        """The time of the newest believed event, even if it is made up."""
+        """The time of the newest accepted event, even if it was made up from an age."""
         newest = self.snapshot.watermark.newest_event
         return None if newest == -NEVER else to_datetime(newest)
 
@@ -171,7 +171,7 @@ class Listing:
     @lazy
     def tested(self) -> list[FailureRow]:
         """The failures that the sequential test took, in its order."""
-        taken = (step.failure for step in self.snapshot.test.walk.steps if step.failure)
+        taken = (step.failure for step in self.snapshot.test.sprt_path.steps if step.failure)
         return sorted(failure_rows(self.snapshot, taken), key=lambda row: row.test_number or 0)
 
     @lazy
@@ -219,23 +219,23 @@ class Listing:
 
     def _meter(self, machine: str, events: Iterable[Event]) -> Iterator[MeterRow]:
         findings = self.snapshot.timeline.machine(machine).problems
-        doubted, misdated = {point[:2] for point in findings.meter.set_aside}, set(findings.wrong_clock)
+        set_aside, misdated = {point[:2] for point in findings.meter.set_aside}, set(findings.wrong_clock)
         for event in events:
             if not isinstance(event, Reading | Failure | Retired):
                 continue
-            standing: Literal["believed", "set_aside", "void"] = "believed"
+            state: Literal["believed", "set_aside", "void"] = "believed"
             if event.void or event.hours is None:
                 if not isinstance(event, Reading):
                     continue
-                standing = "void"
-            elif (_time_of(event), from_hours(event.hours)) in doubted or _time_of(event) in misdated:
-                standing = "set_aside"
+                state = "void"
+            elif (_time_of(event), from_hours(event.hours)) in set_aside or _time_of(event) in misdated:
+                state = "set_aside"
             yield MeterRow(
                 key=event_key(event),
                 time=event.time if self.dated else None,
                 hours=event.hours,
                 source=event.type,
-                standing=standing,
+                standing=state,
                 edit=Edited.of(event),
             )
 

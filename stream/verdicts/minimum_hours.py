@@ -1,4 +1,4 @@
-"""`min_hours_per_machine`: when each machine in service has run so long in the test."""
+"""Enforces `min_hours_per_machine`: it finds when every machine in service has run that long in the test."""
 
 from bisect import bisect_left
 
@@ -12,7 +12,7 @@ from stream.timeline.snapshot import TimelineSnapshot
 def ready_at(timeline: TimelineSnapshot, plan: BatchPlan, time: int) -> int:
     """The earliest time, from this one on, at which the batch may be accepted. NEVER if it has not come.
 
-    A machine that joins after the acceptance has had its time to be confirmed does not take it back.
+    A machine that joins more than the reporting delay after the acceptance does not undo it.
     """
     if not plan.min_hours_per_machine:
         return time
@@ -47,7 +47,7 @@ def _done_at(machine: Machine, goal: int) -> int:
 
 
 def _left_at(machine: Machine) -> int:
-    """In a table of ages every record ends, and only wearing out ends a machine's service."""
+    """When the machine left service, or NEVER. In a table of ages, only wearing out counts as leaving."""
     retirement = machine.retirement
     has_left = retirement and (not machine.undated or retirement.facts.reason == "worn_out")
     return retirement.time if retirement and has_left else NEVER

@@ -1,4 +1,4 @@
-"""What may flatter a batch: failures that are missing from its record, or hours that it did not work.
+"""Finds the evidence problems that may flatter a batch: missing failures, or hours that it did not work.
 
 These hold back every verdict in its favour, however long it has waited. They cannot undo a rejection.
 """
@@ -17,7 +17,7 @@ from stream.verdicts.holds import Hold
 
 
 def _unmetered_since(machine: Machine) -> int:
-    """Its failures do not count, and its hours may be counting under another spelling of its name."""
+    """When an unmetered machine first failed. Its hours may be counting under another spelling."""
     if machine.is_metered or not machine.is_running:
         return NEVER
     return min((each.time for each in machine.failures if each.kind == "outside"), default=NEVER)
@@ -39,8 +39,8 @@ _OF_MACHINES: dict[HoldCode, Callable[[Machine], int]] = {
 """Each gives the time from which it concerns a machine, or NEVER."""
 
 
-def doubts_about(timeline: Timeline, frozen: TimelineSnapshot) -> Iterator[Hold]:
-    """Its cost follows the machines that are in doubt."""
+def missing_evidence_holds(timeline: Timeline, frozen: TimelineSnapshot) -> Iterator[Hold]:
+    """The holds for missing evidence. The cost grows only with the number of suspect machines."""
     if frozen.used:
         yield Hold("used_meters", partial(list, frozen.used))
     if frozen.refused:
@@ -54,13 +54,13 @@ def doubts_about(timeline: Timeline, frozen: TimelineSnapshot) -> Iterator[Hold]
 
 
 def blank_at(time: int, timeline: Timeline, frozen: TimelineSnapshot, keys: BatchKeys) -> Iterator[Hold]:
-    """A hold if an acceptance falls where the meters run and the failure log seems not to reach."""
+    """A hold if an acceptance falls at a time that has operating hours but seems to lack a failure log."""
     failures = timeline.failures.all
     if not failures or failures[0].time <= time <= failures[-1].time or time <= frozen.rules.complete:
         return
     is_early = time < failures[0].time
     # The pooled hours are at hand, and spare nearly every batch a look at all its machines.
-    before = int(timeline.hours.at([failures[0 if is_early else -1].stand], remember=True)[0, 0])
+    before = int(timeline.hours.at([failures[0 if is_early else -1].position], remember=True)[0, 0])
     at_most = before if is_early else timeline.operated - before
     early, late = blank_stretches(frozen, keys, len(failures), timeline.operated, at_most)
     if early if is_early else late:

@@ -1,4 +1,4 @@
-"""Failures against those that the norm curves expect, for the machine and for each system and group."""
+"""Compares failures with those that the norm curves expect, for the machine and each system and group."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -20,7 +20,7 @@ from stream.verdicts.sprt_path import Exposure
 Scope = tuple[str, str]
 MACHINE: Scope = ("machine", "")
 UNASSIGNED = ""
-"""In place of a system or a group, for the failures that may be of any."""
+"""The system or group of a failure that may belong to any of them."""
 
 
 class Moments(NamedTuple):
@@ -45,7 +45,7 @@ class Tally(NamedTuple):
 
 
 class Settled(NamedTuple):
-    """The same for the whole machine, up to a time whose evidence is complete."""
+    """Holds the whole machine's tally up to a time whose evidence is complete."""
 
     time: int = -NEVER
     failures: int = 0
@@ -53,7 +53,7 @@ class Settled(NamedTuple):
 
 
 class Norm:
-    """A batch's norm curves."""
+    """Compares failures with a batch's norm curves."""
 
     def __init__(self, plan: BatchPlan) -> None:
         self.curve = curve = plan.norm
@@ -65,21 +65,21 @@ class Norm:
         self._other_systems = {name.casefold() for name in plan.other_systems}
 
     def reach(self, start_ages: Integers, end_ages: Integers) -> Exposure:
-        """What the sequential test makes of the machines' hours between these ages."""
+        """The SPRT exposure of the machines' operating hours between these ages."""
         operated = int((end_ages - start_ages).sum())
         if self._in_hours:
             return Exposure(operated, operated / HOUR)
         return Exposure(operated, self.moments(start_ages, end_ages).expected(self.curve))
 
     def moments(self, start_ages: Integers, end_ages: Integers) -> Moments:
-        """Of the hours between these ages that lie within the curve's range."""
+        """The moments of the hours between these ages that lie within the curve's range."""
         start, end = np.minimum(start_ages, self.valid_to), np.minimum(end_ages, self.valid_to)
         # fsum is exact, so the order of the machines does not matter.
         squares = fsum(((end - start) / HOUR * ((end + start) / HOUR)).tolist())
         return Moments(int((end - start).sum()) / HOUR, squares)
 
     def is_tested(self, failure: FailureEntry) -> bool:
-        """Whether the sequential test takes it."""
+        """Whether the SPRT counts this failure."""
         return self._in_hours or failure.age <= self.valid_to
 
     def count(self, failures: Iterable[FailureEntry]) -> Counter[Scope]:
@@ -99,7 +99,9 @@ class Norm:
     def tally_of(self, settled: Settled, failures: Iterable[FailureEntry]) -> Tally:
         if not self.curve.systems and not self.curve.groups:
             return Tally(Counter({MACHINE: settled.failures}), settled.moments)
-        early = (each for each in failures if each.stand <= settled.time and each.is_settled(self.valid_to))
+        early = (
+            each for each in failures if each.position <= settled.time and each.is_settled(self.valid_to)
+        )
         return Tally(self.count(early), settled.moments)
 
     def is_above(self, failures: int, moments: Moments) -> bool:
@@ -112,7 +114,7 @@ class Norm:
     def report(
         self, now: Tally, at_watermark: Tally, reported: Callable[[], Iterable[Tally]], design: Design
     ) -> NormCurveReport:
-        """Systems and groups share one `false_alarm_risk` between them.
+        """The norm comparison for the report. Systems and groups share one `false_alarm_risk`.
 
         Args:
             reported: gives `Reported.tallies`. Only those can confirm a verdict in the batch's favour.
@@ -152,13 +154,13 @@ class Norm:
 
     @staticmethod
     def _verdict(tally: Tally, scope: Scope, curve: Curve, risk: float) -> NormVerdict | None:
-        """What holds whichever of the unassigned failures are this scope's."""
+        """The verdict that holds however many of the unassigned failures belong to this scope."""
         failures, expected = tally.failures[scope], tally.moments.expected(curve)
         verdict = ratio_verdict(failures, expected, risk)
         if verdict == "above" or not (unassigned := _unassigned(tally, scope)):
             return verdict
         at_worst = ratio_verdict(failures + unassigned, expected, risk)
-        # With none of its own, the name under which its failures come may simply not be known.
+        # A scope with no failures may be getting them under a name that the plan does not know.
         return None if at_worst == "above" or (at_worst == "within" and not failures) else at_worst
 
 

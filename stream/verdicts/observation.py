@@ -1,4 +1,4 @@
-"""A batch's evidence for the jobs that judge nothing, with the warnings that a report would give on it."""
+"""Gives a batch's life data and data warnings to the commands that judge nothing."""
 
 from stream.config.batch import BatchKeys
 from stream.ledger.ledger import Ledger
@@ -6,15 +6,15 @@ from stream.report.base import Notice
 from stream.timeline.life_data import LifeData, evidence_of
 from stream.timeline.rules import CountingRules
 from stream.timeline.timeline import Timeline
-from stream.verdicts.warnings import data_notices
+from stream.verdicts.warnings import data_warnings
 
 
 def observe(ledger: Ledger, keys: BatchKeys) -> tuple[LifeData, list[Notice]]:
-    """Silence concerns only a verdict that waits, and used meters stop the job, so neither is among them."""
+    """Omits two warnings: silence matters only to a waiting verdict, and used meters stop the command."""
     timeline = Timeline(ledger, CountingRules.of(keys))
     timeline.update()
     frozen = timeline.snapshot()
-    notices = data_notices(frozen, keys)
+    warnings = data_warnings(frozen, keys)
     return evidence_of(frozen), [
-        each for each in notices if each.code not in ("machine_silent", "used_meters")
+        each for each in warnings if each.code not in ("machine_silent", "used_meters")
     ]

@@ -1,4 +1,4 @@
-"""From a batch's keys to the boundaries and true risks of its sequential test."""
+"""Designs a batch's SPRT from its settings: the boundaries and the true risks."""
 
 from decimal import ROUND_CEILING, Context
 from functools import cache
@@ -14,7 +14,7 @@ _RATIOS = (1.01, 100)
 
 
 class _Request(NamedTuple):
-    """All that a design depends on. It is free of the norm, so that batches can share it."""
+    """Holds all that a design depends on. It is independent of the norm, so that batches can share it."""
 
     choice: str | PlanTable
     ratio: float

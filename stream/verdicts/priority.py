@@ -1,7 +1,7 @@
 """Tells which batches may raise an alert, so that a busy service judges those first.
 
-Each bound takes every event that is not judged yet for a failure, and credits no new hours. It decides only the
-order of the batches, and never a verdict.
+Each bound treats every unjudged event as a failure, and credits no new hours. It decides only the order of
+the batches, and never a verdict.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from stream.verdicts.sprt_path import Exposure, rejects
 def may_alert(
     assessment: Assessment, snapshot: VerdictSnapshot | None, alerts: AlertMemory, unjudged: Sequence[Record]
 ) -> bool:
-    """Whether the SPRT, the norm comparison or the drift CUSUM may fire. None of them goes before another."""
+    """Whether the SPRT, the norm comparison or the drift CUSUM may fire. All three have equal priority."""
     plan, settled = assessment.plan, snapshot.settled if snapshot else Settled()
     failures = len(unjudged) + (snapshot.failures if snapshot else 0)
     expected = settled.moments.expected(assessment.norm.curve)
@@ -36,10 +36,10 @@ def may_alert(
 def _may_be_rejected(
     assessment: Assessment, snapshot: VerdictSnapshot | None, unjudged: Sequence[Record]
 ) -> bool:
-    """It has a rejection that waits to be confirmed, or new failures that may bring one about."""
+    """Whether the batch has an unconfirmed rejection, or new failures that may cause a rejection."""
     first = min((each.time for each in unjudged), default=NEVER)
     if snapshot and (decision := snapshot.test.decision):
         return (snapshot.test.verdict == "reject" or first <= decision.time) and not snapshot.test.confirmed
-    known, steps = (snapshot.failures, snapshot.test.walk.steps) if snapshot else (0, ())
+    known, steps = (snapshot.failures, snapshot.test.sprt_path.steps) if snapshot else (0, ())
     least = next((step.reach for step in reversed(steps) if step.time <= first), Exposure())
     return bool(unjudged) and rejects(assessment.design, least, known + len(unjudged))

@@ -1,4 +1,4 @@
-"""The part of a batch's evidence that is old enough for its failures to have been reported."""
+"""Selects the part of a batch's evidence that is old enough for its failures to have been reported."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from stream.verdicts.norm_comparison import Norm, Scope, Tally
 
 
 class Reported:
-    """It ends where an acceptance can be confirmed: `report_delay_hours` before the batch's present."""
+    """Holds the evidence up to `report_delay_hours` ago in event time, which can confirm an acceptance."""
 
     def __init__(self, timeline: TimelineSnapshot, norm: Norm, plan: BatchPlan) -> None:
         self._timeline, self._norm, self._plan = timeline, norm, plan
@@ -24,7 +24,7 @@ class Reported:
         self._until = max(waited, rules.complete) if timeline.dated else NEVER
 
     def tallies(self) -> Iterator[Tally]:
-        """First with the fewest hours that the machines can have had, which mostly suffices, then exactly."""
+        """Yield a tally with a lower bound on the hours, which mostly suffices, and then the exact one."""
         for start, end in self._ages():
             yield Tally(self._counts, self._norm.moments(start, end))
 

@@ -1,4 +1,4 @@
-"""Verdicts in words."""
+"""Puts verdicts into sentences for reports and alerts."""
 
 from stream.report.verdicts import Covers, Drift, Mtbf, NormComparison, NormCurveReport, SequentialSummary
 from stream.report.wording import counted, delay, figure, some_of
@@ -14,7 +14,7 @@ _SHARES = {75: "three times in four", 80: "four times in five", 90: "nine times 
 def batch_sentence(
     test: SequentialSummary, mtbf: Mtbf, norm: NormCurveReport, drift: Drift, unmetered: int
 ) -> str:
-    """What is true now comes first. The acceptance test decides once, so its verdict may be old news.
+    """Summarise a batch, current state first: the SPRT decides once, so its verdict may be out of date.
 
     Args:
         unmetered: the failures that are not counted because their machines have no meter value.
@@ -50,7 +50,7 @@ def batch_sentence(
 
 
 def looks_worse(failures: int, expected: float, confidence: float = _ONE_LOOK) -> bool:
-    """At one look, which is enough to withhold praise and too little for a verdict."""
+    """Whether a fixed-sample test finds too many failures. That can withhold praise, but is no verdict."""
     return (mtbf_limits(expected, failures, confidence).upper or 1) < 1
 
 
@@ -118,8 +118,8 @@ def _covered(covers: Covers) -> str:
 def norm_sentence(norm: NormCurveReport, *, resolved: bool = False) -> str:
     if resolved:
         return f"No longer worse than the norm: {_against(norm)}."
-    standing = "Provisionally worse" if norm.verdict == "above" and not norm.confirmed else "Worse"
-    return f"{standing} than the norm: {_against(norm)}, or {figure(norm.ratio)} times as many."
+    opening = "Provisionally worse" if norm.verdict == "above" and not norm.confirmed else "Worse"
+    return f"{opening} than the norm: {_against(norm)}, or {figure(norm.ratio)} times as many."
 
 
 def recovery_sentence(norm: NormCurveReport) -> str:

@@ -1,4 +1,4 @@
-"""A batch's verdicts at one moment, and the reports that follow from them."""
+"""Holds a batch's verdicts at one moment, and builds its reports from them."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -26,22 +26,22 @@ from stream.verdicts.reporting_delay import Reported
 from stream.verdicts.sentences import batch_sentence, worse_parts
 from stream.verdicts.sprt_status import SprtStatus
 from stream.verdicts.status import DESIGN_STEP, MACHINES_STEP, Signs, status_of
-from stream.verdicts.warnings import data_notices
+from stream.verdicts.warnings import data_warnings
 
 _MOST_NAMED = 100
 
 
 @dataclass(frozen=True)
 class VerdictSnapshot:
-    """Immutable, so any thread may read it. Alerts need only its fields; reports are made when asked for."""
+    """Holds a batch's verdicts. It is immutable, so any thread may read it; reports are built on demand."""
 
     batch: str
     plan: BatchPlan
     norm: Norm
     timeline: TimelineSnapshot
     test: SprtStatus
-    doubts: tuple[Hold, ...]
-    """What may flatter the batch, whatever its test says."""
+    missing: tuple[Hold, ...]
+    """The holds for evidence problems that may flatter the batch, whatever its SPRT says."""
     drift: Drift
     tally: Tally
     settled: Settled
@@ -66,15 +66,15 @@ class VerdictSnapshot:
         return evidence_of(self.timeline)
 
     @lazy
-    def notices(self) -> list[Notice]:
+    def warnings(self) -> list[Notice]:
         """The warnings about the data, each with all the machines that it concerns."""
-        return list(data_notices(self.timeline, self.plan))
+        return list(data_warnings(self.timeline, self.plan))
 
     @lazy
     def norm_curve(self) -> NormCurveReport:
         design = judge_design(self.evidence, self.plan)
         return self.norm.report(
-            self.tally, self._settled_tally, tuple if self.doubts else self._reported.tallies, design
+            self.tally, self._settled_tally, tuple if self.missing else self._reported.tallies, design
         )
 
     @lazy
@@ -91,7 +91,7 @@ class VerdictSnapshot:
 
     @lazy
     def is_better(self) -> bool:
-        """Whether it beats its norm curve and its `mtbf_norm`, once late failures have had their time."""
+        """Whether it beats its norm curve and its `mtbf_norm`, allowing for the reporting delay."""
         norm, mtbf = self.norm, self.plan.mtbf_norm
         if not (norm.is_below(self.tally) and any(map(norm.is_below, self._reported.tallies()))):
             return False
@@ -100,7 +100,7 @@ class VerdictSnapshot:
     @property
     def lifted(self) -> Literal["recovered", "closed"] | None:
         """Why its rejection no longer calls for an alert."""
-        if self.test.verdict == "reject" and not self.doubts and self.is_better:
+        if self.test.verdict == "reject" and not self.missing and self.is_better:
             return "recovered"
         return "closed" if self.closing else None
 
@@ -123,7 +123,7 @@ class VerdictSnapshot:
             lower=limits.lower,
             upper=limits.upper,
             confidence=plan.confidence,
-            verdict="continue" if verdict == "accept" and self.doubts else verdict,
+            verdict="continue" if verdict == "accept" and self.missing else verdict,
             hours_to_accept=None if norm is None else hours_to_accept(hours, failures, norm, plan.confidence),
             anytime_lower=anytime.lower,
             anytime_upper=anytime.upper,
@@ -158,7 +158,7 @@ class VerdictSnapshot:
             confirmed=test.confirmed,
             lifted=self.lifted,
             is_better=test.verdict == "reject" and self.is_better,
-            holds=(*self.doubts, *test.holds),
+            holds=(*self.missing, *test.holds),
             drift_alarm=self.drift.alarm,
             is_above=is_above,
             is_confirmed_above=is_above
@@ -181,7 +181,7 @@ class VerdictSnapshot:
         """The report without its long lists."""
         timeline, sequential = self.timeline, self.sequential
         analysis, assumptions = analyse(self.evidence, self.plan)
-        notices = (each.model_copy(update={"machines": each.machines[:_MOST_NAMED]}) for each in self.notices)
+        shown = (one.model_copy(update={"machines": one.machines[:_MOST_NAMED]}) for one in self.warnings)
         status, next_step = self._status
         if next_step == MACHINES_STEP and self.norm_curve.design.verdict == "above":
             next_step = DESIGN_STEP
@@ -201,7 +201,7 @@ class VerdictSnapshot:
             newest_event=self.date(timeline.watermark.newest_event),
             watermark=self.date(timeline.watermark.time),
             complete_until=self.date(timeline.rules.complete),
-            warnings=(*notices, *assumptions),
+            warnings=(*shown, *assumptions),
             sequential=sequential,
             mtbf=self.mtbf,
             norm_curve=self.norm_curve,
@@ -216,5 +216,5 @@ class VerdictSnapshot:
         return Report(**{**dict(self.summary), "sequential": sequential, **dict(tables)})
 
     def date(self, time: int) -> datetime | None:
-        """A time as people are shown it: not at all if it was made up from an age."""
+        """A time for display. None if it is unknown or was made up from an age."""
         return to_datetime(time) if self.timeline.dated and abs(time) < NEVER else None

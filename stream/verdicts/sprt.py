@@ -1,4 +1,4 @@
-"""The sequential test, walked along a batch's timeline."""
+"""Runs the sequential probability ratio test (SPRT) along a batch's timeline."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
@@ -16,59 +16,59 @@ from stream.timeline.snapshot import TimelineSnapshot
 from stream.timeline.timeline import Timeline
 from stream.verdicts.minimum_hours import ready_at
 from stream.verdicts.norm_comparison import Norm
-from stream.verdicts.sprt_by_period import walk_by_period
-from stream.verdicts.sprt_path import Exposure, PathPoint, SprtPath, accept_line, accepts, excess, walk
+from stream.verdicts.sprt_by_period import path_by_period
+from stream.verdicts.sprt_path import Exposure, PathPoint, SprtPath, accept_line, accepts, excess, trace_path
 
 _STEPS_AT_ONCE = 64
 
 
 class Sprt:
-    """Does nothing once no change reaches back to its decision."""
+    """Keeps a batch's SPRT path up to date. Once decided, only a change before the decision recomputes it."""
 
     def __init__(self, design: PlanReport, plan: BatchPlan, norm: Norm, timeline: Timeline) -> None:
         self._plan = plan
         self._design = design
         self._norm = norm
         self._timeline = timeline
-        self._walk = SprtPath()
-        self._rests_until = NEVER
+        self._path = SprtPath()
+        self._depends_until = NEVER
         self._all_read: dict[int, bool] = {}
 
     def update(self, same_until: int, frozen: TimelineSnapshot) -> SprtPath:
-        """The test on all that is believed. Nothing has changed up to ``same_until``."""
-        if same_until < self._rests_until:
+        """The SPRT path on all accepted evidence, given that nothing has changed up to ``same_until``."""
+        if same_until < self._depends_until:
             self._all_read = {time: each for time, each in self._all_read.items() if time <= same_until}
-            self._rests_until = -NEVER
+            self._depends_until = -NEVER
             if self._timeline.by_period:
-                self._walk = walk_by_period(self._design, self._norm, frozen, self._plan)
+                self._path = path_by_period(self._design, self._norm, frozen, self._plan)
             else:
-                self._walk = self._walk_failures(frozen)
-            decision = self._walk.decision
-            self._rests_until = max(self._rests_until, decision.time + 1) if decision else NEVER
+                self._path = self._path_by_failure(frozen)
+            decision = self._path.decision
+            self._depends_until = max(self._depends_until, decision.time + 1) if decision else NEVER
             if decision and self._plan.min_hours_per_machine:
                 # A machine that joins soon after an acceptance must have its hours too.
-                self._rests_until += from_hours(self._plan.report_delay)
-        return self._walk
+                self._depends_until += from_hours(self._plan.report_delay)
+        return self._path
 
     def cautious(self, takes: Callable[[FailureEntry], bool]) -> SprtPath:
-        """The test on some of the failures, if each live machine has worked without a break since."""
-        ready = self._walk.ready_at
-        return walk(self._design, self._positions(takes, credited=True, ready=ready), ready)
+        """The path on some of the failures, if each live machine has run nonstop since it was last read."""
+        ready = self._path.ready_at
+        return trace_path(self._design, self._points(takes, credited=True, ready=ready), ready)
 
-    def _walk_failures(self, frozen: TimelineSnapshot) -> SprtPath:
-        result = self._walk_until_ready(frozen, -NEVER)
+    def _path_by_failure(self, frozen: TimelineSnapshot) -> SprtPath:
+        result = self._path_until_ready(frozen, -NEVER)
         if result.verdict == "accept" and (decision := result.decision):
             ready = ready_at(frozen, self._plan, decision.time)
-            result = self._walk_until_ready(frozen, ready) if ready > decision.time else result
+            result = self._path_until_ready(frozen, ready) if ready > decision.time else result
         # A failure's moment depends on the readings at its own time, which may be later.
         failures, last = self._timeline.failures, result.decision.moment if result.decision else -NEVER
         taken = failures.all[failures.until(frozen.rules.test_from - 1) : failures.until(last)]
         most = max(self._design.max_failures, len(result.steps))
-        self._rests_until = max([last, *(each.time for each in taken[:most])])
+        self._depends_until = max([last, *(each.time for each in taken[:most])])
         return result
 
-    def _walk_until_ready(self, frozen: TimelineSnapshot, ready: int) -> SprtPath:
-        result = walk(self._design, self._positions(lambda _: True, credited=False, ready=ready), ready)
+    def _path_until_ready(self, frozen: TimelineSnapshot, ready: int) -> SprtPath:
+        result = trace_path(self._design, self._points(lambda _: True, credited=False, ready=ready), ready)
         if result.verdict == "continue" and ready < NEVER:
             (reach,) = self._reaches(
                 [max(frozen.watermark.last_event, frozen.rules.test_from)], credited=False
@@ -77,7 +77,7 @@ class Sprt:
                 result = result._replace(verdict="accept")
         return self._place_acceptance(result, frozen) if result.verdict == "accept" else result
 
-    def _positions(
+    def _points(
         self, takes: Callable[[FailureEntry], bool], credited: bool, ready: int
     ) -> Iterator[PathPoint]:
         failures = self._timeline.failures.all
@@ -90,7 +90,7 @@ class Sprt:
             moments = []
             for failure in part:
                 exact = self._is_exact(failure, exact, machine)
-                moment = max(moment, failure.time if exact else failure.stand)
+                moment = max(moment, failure.time if exact else failure.position)
                 moments.append(moment)
             for failure, when, reach in zip(part, moments, self._reaches(moments, credited), strict=True):
                 count += 1
@@ -99,10 +99,10 @@ class Sprt:
     def _is_exact(self, failure: FailureEntry, as_before: bool, machine: Callable[[int], Machine]) -> bool:
         """Whether every meter was read at the failure's own time, as on a test stand.
 
-        While some meters have yet to report, it is taken to be as it was at the failure before.
+        While some meters have yet to report, it can be true only if it was true at the previous failure.
         """
         timeline, time = self._timeline, failure.time
-        if failure.stand > time or (time > timeline.watermark.hours_known and not as_before):
+        if failure.position > time or (time > timeline.watermark.hours_known and not as_before):
             return False
         if time not in self._all_read:
             self._all_read[time] = all(machine(row).is_known_at(time) for row in range(timeline.table.size))
@@ -114,7 +114,7 @@ class Sprt:
         totals = []
         for pool in (timeline.hours, timeline.normed)[: 1 + (self._design.unit != "hours")]:
             totals.append(pool.at(moments, remember=True))
-            totals[-1] += timeline.credit(pool, moments, doubting=True) if credited else 0
+            totals[-1] += timeline.credit(pool, moments, distrust_leader=True) if credited else 0
         operated = totals[0][0]
         exposure = operated / HOUR if len(totals) == 1 else expected(totals[1], curve.a, curve.b)
         reaches = list(map(Exposure, operated.tolist(), exposure.tolist()))
@@ -125,7 +125,7 @@ class Sprt:
         )
 
     def _place_acceptance(self, result: SprtPath, frozen: TimelineSnapshot) -> SprtPath:
-        """Find the date on which the line was met, if the machines worked evenly between their readings."""
+        """Find the date on which the accept line was met, if the machines worked evenly between readings."""
         count, start, end = len(result.steps), frozen.rules.test_from, frozen.watermark.last_event
         low = max(result.steps[-1].moment if count else frozen.first_time, start, result.ready_at)
         origin, span = Exposure(), DAY

@@ -1,4 +1,4 @@
-"""The sequential test of a batch whose failures come as counts for periods.
+"""Runs the SPRT for a batch whose failures are given as counts for periods.
 
 A count belongs to all the hours of its period, so both enter the test together, when the period ends.
 """
@@ -22,7 +22,7 @@ from stream.verdicts.sprt_path import Exposure, PathPoint, SprtPath, accepts, ov
 _LOOKS_AT_ONCE = 64
 
 
-def walk_by_period(design: PlanReport, norm: Norm, timeline: TimelineSnapshot, plan: BatchPlan) -> SprtPath:
+def path_by_period(design: PlanReport, norm: Norm, timeline: TimelineSnapshot, plan: BatchPlan) -> SprtPath:
     start = timeline.rules.test_from
     failures = [
         each for each in timeline.failures if norm.is_tested(each) and _begins(each, timeline) >= start
@@ -44,7 +44,7 @@ def walk_by_period(design: PlanReport, norm: Norm, timeline: TimelineSnapshot, p
 
 
 def _begins(failure: FailureEntry, timeline: TimelineSnapshot) -> int:
-    """A period in which the test begins is left out whole."""
+    """The start of the failure's period, or else its time. A period spanning the test's start is left out."""
     period = timeline.machine(failure.machine).period_of(failure)
     return period.start if period else failure.time
 
@@ -52,7 +52,7 @@ def _begins(failure: FailureEntry, timeline: TimelineSnapshot) -> int:
 def _looks(
     timeline: TimelineSnapshot, norm: Norm, failures: Sequence[FailureEntry]
 ) -> Iterator[tuple[int, Exposure]]:
-    """The ends of periods, and both sides of each failure with a time of its own.
+    """The times at which the test looks: period ends, and both sides of each individually timed failure.
 
     Totals for whole lives have no order, so they get a single look.
     """
@@ -72,7 +72,7 @@ def _looks(
 
 
 def _ages(machine: Machine, start: int, looks: Integers) -> Integers:
-    """Its age when the test began, and at each look but for the hours of a period that has not ended."""
+    """A machine's age when the test began and at each look, without the hours of an unfinished period."""
     if not machine.is_metered:
         return np.zeros(len(looks) + 1, dtype=np.int64)
     for period in machine.periods:

@@ -1,4 +1,4 @@
-"""The step line of a sequential test, from its start to the first boundary that it meets."""
+"""Traces the path of an SPRT from its start to the first boundary that it meets."""
 
 from collections.abc import Iterable
 from math import log
@@ -15,7 +15,7 @@ _OVERTURNING = 20
 
 
 class Exposure(NamedTuple):
-    """How far the batch has come: in meter milliseconds, and in the unit of the plan's boundaries."""
+    """Measures accumulated operating time, in milliseconds and in the unit of the plan's boundaries."""
 
     operated: int = 0
     exposure: float = 0.0
@@ -25,7 +25,7 @@ class Exposure(NamedTuple):
 
 
 class PathPoint(NamedTuple):
-    """A point of the step line."""
+    """A point of the SPRT path."""
 
     time: int
     """The date that people are shown."""
@@ -45,7 +45,7 @@ class PathPoint(NamedTuple):
 
 
 class SprtPath(NamedTuple):
-    """`steps` has one position for each failure that the test took."""
+    """Holds an SPRT's path and verdict. `steps` has one point for each failure that the test counted."""
 
     verdict: TestVerdict = "continue"
     steps: tuple[PathPoint, ...] = ()
@@ -53,11 +53,11 @@ class SprtPath(NamedTuple):
     closed_at: int = NEVER
     """For an acceptance, the time of the last meter value that it rests on."""
     ready_at: int = -NEVER
-    """If `min_hours_per_machine` has put an acceptance off, until when. NEVER while that is not known."""
+    """If `min_hours_per_machine` has deferred an acceptance, until when. NEVER while that is unknown."""
 
 
 def accept_line(design: PlanReport, failures: int) -> float:
-    """Past the plan's end, where only counts and put-off acceptances get, it is Wald's middle line."""
+    """The accept boundary. Past the plan's end (period counts, deferred acceptances) it has Wald's slope."""
     if failures < design.max_failures:
         return design.accept_hours[failures]
     ratio = design.discrimination_ratio
@@ -75,7 +75,7 @@ def accepts(design: PlanReport, reach: Exposure, failures: int) -> bool:
 
 
 def overturns(design: PlanReport, reach: Exposure, failures: int) -> bool:
-    """Whether a batch whose acceptance was put off is rejected after all.
+    """Whether a batch whose acceptance was deferred is rejected after all.
 
     By Ville's inequality, a good batch is accepted and then reaches these odds with a probability of at most
     the consumer's risk over the odds. So the producer's risk grows by a twentieth at most.
@@ -86,27 +86,27 @@ def overturns(design: PlanReport, reach: Exposure, failures: int) -> bool:
 
 
 def rejects(design: PlanReport, reach: Exposure, failures: int) -> bool:
-    """To be asked only where the test has not accepted."""
+    """Whether the path has met the reject boundary. Valid only where the test has not accepted."""
     if failures >= design.max_failures:
         return True
     line = design.reject_hours[failures]
     return line is not None and reach.exposure <= line * (1 + _TOLERANCE)
 
 
-def walk(design: PlanReport, failures: Iterable[PathPoint], ready_at: int = -NEVER) -> SprtPath:
-    """Take failures in order, up to a rejection or to one that the acceptance came before.
+def trace_path(design: PlanReport, failures: Iterable[PathPoint], ready_at: int = -NEVER) -> SprtPath:
+    """Add failures in order, until the path meets the reject boundary or has passed the accept boundary.
 
     An acceptance falls between failures, and its place is left for the caller to find. One that would come
-    before ``ready_at`` is put off, and the test goes on.
+    before ``ready_at`` is deferred, and the test goes on.
     """
     steps: list[PathPoint] = []
     ends = rejects
-    for position in failures:
-        if accepts(design, position.reach, len(steps)):
-            if position.moment > ready_at:
+    for point in failures:
+        if accepts(design, point.reach, len(steps)):
+            if point.moment > ready_at:
                 return SprtPath("accept", tuple(steps), ready_at=ready_at)
             ends = overturns
-        steps.append(position)
-        if ends(design, position.reach, len(steps)):
-            return SprtPath("reject", tuple(steps), position, ready_at=ready_at)
+        steps.append(point)
+        if ends(design, point.reach, len(steps)):
+            return SprtPath("reject", tuple(steps), point, ready_at=ready_at)
     return SprtPath("continue", tuple(steps), ready_at=ready_at)

@@ -1,4 +1,4 @@
-"""The machines and the ages that a sequential test has seen."""
+"""Finds the machines and the range of ages that an SPRT's verdict covers."""
 
 import numpy as np
 
@@ -10,13 +10,13 @@ from stream.verdicts.sprt_path import SprtPath
 _MOST_NAMED = 100
 
 
-def covers_of(walk: SprtPath, timeline: TimelineSnapshot, valid_to: int) -> Covers | None:
-    """Up to its decision, with the hours added up as the test did, or else so far.
+def covers_of(path: SprtPath, timeline: TimelineSnapshot, valid_to: int) -> Covers | None:
+    """The test's scope up to its decision, with hours summed as the test did, or so far if undecided.
 
     Args:
         valid_to: the age past which the test takes nothing.
     """
-    start, decision = timeline.rules.test_from, walk.decision
+    start, decision = timeline.rules.test_from, path.decision
     if decision:
         window = timeline.window(decision.moment, decision.moment)
         rows, first = window.rows, window.start_ages

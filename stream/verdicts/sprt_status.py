@@ -1,4 +1,4 @@
-"""Where the sequential test stands, as the report gives it."""
+"""Summarises the state of the SPRT for the report: its verdict, holds, path and outlook."""
 
 from dataclasses import dataclass
 from math import ceil
@@ -14,31 +14,31 @@ from stream.verdicts.norm_comparison import Norm
 from stream.verdicts.sprt_path import Exposure, PathPoint, SprtPath
 from stream.verdicts.sprt_scope import covers_of
 
-_RECENT_USE = 7 * DAY
+_UTILISATION_WINDOW = 7 * DAY
 
 
 @dataclass(frozen=True)
 class SprtStatus:
-    """The test at one moment. What an alert's decision does not need is worked out when it is asked for."""
+    """Holds the SPRT's state at one moment. What alerts do not need is computed on demand."""
 
     __test__ = False
 
     design: PlanReport
-    walk: SprtPath
+    sprt_path: SprtPath
     holds: tuple[Hold, ...]
     timeline: TimelineSnapshot
     plan: BatchPlan
     norm: Norm
     covered: list[Covers | None]
-    """The first report of a decision fills it for all later ones, since that reads old meter values."""
+    """A cache of the scope, shared by all snapshots of one path, since finding it reads old meter values."""
 
     @property
     def verdict(self) -> TestVerdict:
-        return self.walk.verdict
+        return self.sprt_path.verdict
 
     @property
     def decision(self) -> PathPoint | None:
-        return self.walk.decision
+        return self.sprt_path.decision
 
     @property
     def confirmed(self) -> bool:
@@ -57,7 +57,7 @@ class SprtStatus:
     def now(self) -> PathPoint:
         timeline = self.timeline
         reach = self.norm.reach(timeline.columns.start_age, timeline.columns.end_age).since(self._origin)
-        count = sum(each.stand >= self.start and self.norm.is_tested(each) for each in timeline.failures)
+        count = sum(each.position >= self.start and self.norm.is_tested(each) for each in timeline.failures)
         return PathPoint(timeline.watermark.newest_event, reach, count)
 
     @lazy
@@ -77,12 +77,12 @@ class SprtStatus:
             operating_hours=self.now.reach.operated / HOUR,
             failures=self.now.failures,
             exposure=self.now.reach.exposure,
-            outlook=None if decision or self.holds or self.walk.ready_at > -NEVER else self._outlook(),
+            outlook=None if decision or self.holds or self.sprt_path.ready_at > -NEVER else self._outlook(),
             plan=self.design,
         )
 
     def path(self) -> tuple[Step, ...]:
-        path, last = list(self.walk.steps), self.decision or self.now
+        path, last = list(self.sprt_path.steps), self.decision or self.now
         if self.verdict != "reject" and last.reach.exposure > (path[-1].reach.exposure if path else 0):
             path.append(last)
         return tuple(each.step(self.timeline.dated) for each in path)
@@ -98,7 +98,7 @@ class SprtStatus:
     def _covers(self) -> Covers | None:
         if not self.covered:
             valid_to = NEVER if self.design.unit == "hours" else self.norm.valid_to
-            self.covered.append(covers_of(self.walk, self.timeline, valid_to))
+            self.covered.append(covers_of(self.sprt_path, self.timeline, valid_to))
         return self.covered[0]
 
     def _outlook(self) -> Outlook:
@@ -112,8 +112,8 @@ class SprtStatus:
         )
         hours, date = max(line - exposure, 0) if design.unit == "hours" else None, None
         if watermark > self.start and self.timeline.first_time < watermark:
-            # The rate of use is that of the last days whose evidence is complete.
-            recent = from_hours(self.plan.silence_hours) if self.plan.silence_hours else _RECENT_USE
+            # The utilisation is that of the last days whose evidence is complete.
+            recent = from_hours(self.plan.silence_hours) if self.plan.silence_hours else _UTILISATION_WINDOW
             start = max(watermark - recent, self.start, self.timeline.first_time)
             then, last = (self._reach_at(time).since(self._origin) for time in (start, watermark))
             if (gained := last.exposure - then.exposure) > 0:

@@ -1,4 +1,4 @@
-"""Decides a batch's one status, and what to do next, from all of its evidence now."""
+"""Decides a batch's overall status and recommended next step from all of its current evidence."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -14,7 +14,7 @@ MACHINES_STEP = "Inspect the machines and the systems that fail most."
 
 
 class Signs(NamedTuple):
-    """What a status rests on. Those that take long to find are asked for only if they can decide it."""
+    """Holds the inputs of a status. The slow ones are callables, called only if they can decide it."""
 
     operated: int
     verdict: TestVerdict

@@ -1,4 +1,4 @@
-"""A batch's evidence as the methods by age take it: whole, by system and by complexity group."""
+"""Converts a batch's life data to failure histories by age: whole, by system and by complexity group."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -14,12 +14,11 @@ from stream.timeline.meter_cleaning import COARSE
 
 
 def history_of(evidence: LifeData) -> History:
-    """The evidence's ages and failures."""
     return History(evidence.start_hours, evidence.end_hours, evidence.failure_machine, evidence.failure_hours)
 
 
 def closed_history(evidence: LifeData) -> History:
-    """The same, less the failure that is a machine's newest meter value while its later hours are awaited.
+    """The history without any failure that is a machine's newest meter value while later hours are due.
 
     The hours after it are missing, and leaving it out makes up for them on average. So late readings
     do not make the machines look worse.
@@ -63,14 +62,14 @@ def shared_machines(first: LifeData, second: LifeData) -> list[str]:
 
 
 def _is_shared(one: Machine, other: Machine) -> bool:
-    """The later record goes on where the earlier one ends, or the two agree wherever both are read."""
+    """Whether two records are of one machine: one continues the other, or they agree where they overlap."""
     if min(one.end_age, other.end_age) - max(one.start_age, other.start_age) <= COARSE:
         return False
     earlier, later = sorted((one, other), key=lambda each: each.first_value)
     begun, ended = later.first_value, min(earlier.end_time, later.end_time)
     if begun >= ended:
         return later.age_at(begun) >= earlier.end_age
-    # New machines that work like hours agree too, so a record from 0 h proves nothing.
+    # New machines that work similar hours agree too, so a record from 0 h proves nothing.
     return later.age_at(begun) > 0 and all(
         abs(earlier.age_at(time) - later.age_at(time)) <= COARSE for time in (begun, ended)
     )

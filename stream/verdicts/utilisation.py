@@ -1,4 +1,4 @@
-"""Which of a batch's machines will go on working, and how much."""
+"""Estimates each machine's utilisation, in operating hours a day, for the forecast."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,21 +12,21 @@ READING_GAPS, FAILURE_GAPS = 2, 4
 
 
 def out_of_service(evidence: LifeData) -> NDArray[np.bool_]:
-    """The retired machines. In a table of ages every record ends, and only wearing out ends a machine."""
+    """The retired machines. In a table of ages every record ends, so only the worn-out ones count."""
     return evidence.retired if evidence.dated else evidence.worn_out
 
 
 def hours_per_day(evidence: LifeData) -> Floats:
-    """Each machine's recent use: 0 if it is retired or parked, and NaN where nothing shows it.
+    """Each machine's recent utilisation: 0 if it is retired or parked, and NaN where nothing shows it.
 
     A machine with a single meter value is taken to work like the mean of those in use.
     """
     if not evidence.dated:
         return np.where(evidence.worn_out, 0, np.nan)
-    use = np.where(evidence.retired | _silent(evidence), 0, evidence.recent_hours_per_day())
-    if (working := use > 0).any():
-        use[np.isnan(use)] = use[working].mean()
-    return use
+    utilisation = np.where(evidence.retired | _silent(evidence), 0, evidence.recent_hours_per_day())
+    if (working := utilisation > 0).any():
+        utilisation[np.isnan(utilisation)] = utilisation[working].mean()
+    return utilisation
 
 
 def _silent(evidence: LifeData) -> NDArray[np.bool_]:
@@ -37,6 +37,6 @@ def _silent(evidence: LifeData) -> NDArray[np.bool_]:
     gap = evidence.calendar_hours / np.maximum(evidence.meter_values - 1, 1)
     silent &= evidence.hours_since_end > np.where(evidence.open_ended, FAILURE_GAPS, READING_GAPS) * gap
     if evidence.now is not None:
-        lately = evidence.failure_times >= evidence.now.timestamp() - PARKED_AFTER_DAYS * 86_400
-        silent[evidence.failure_machine[lately]] = False
+        is_recent = evidence.failure_times >= evidence.now.timestamp() - PARKED_AFTER_DAYS * 86_400
+        silent[evidence.failure_machine[is_recent]] = False
     return silent

@@ -1,4 +1,4 @@
-"""Warnings about a batch's data. Each names the machines and says what to do."""
+"""Produces the warnings about a batch's data. Each names the machines and says what to do."""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
@@ -19,7 +19,7 @@ from stream.timeline.snapshot import TimelineSnapshot
 from stream.verdicts.coverage import coverage_notices
 
 _STUCK = ((2, 7 * DAY), (3, 2 * DAY))
-"""So many failures at one meter value, over so long a time."""
+"""A meter counts as stuck with at least this many failures at one value, over at least this long."""
 _CLOSE_HOURS = 4
 _CLUSTER_LEVEL = 0.005
 _AGE = attrgetter("age")
@@ -66,7 +66,7 @@ def _conflicts(machine: Machine) -> str:
 
 
 def _seen_failures(machine: Machine) -> list[FailureEntry]:
-    """Those that count, have a time of their own, and are no later than the newest meter value."""
+    """The counted failures that have a time of their own and are no later than the newest meter value."""
     end = machine.end_time
     seen = [each for each in machine.failures if each.kind == "counted" and each.time <= end]
     return [each for each in seen if not machine.period_of(each)] if machine.periods else seen
@@ -191,7 +191,7 @@ _KINDS = (
 )
 
 
-def data_notices(timeline: TimelineSnapshot, plan: BatchKeys) -> Iterator[Notice]:
+def data_warnings(timeline: TimelineSnapshot, plan: BatchKeys) -> Iterator[Notice]:
     if timeline.gaps:
         gaps = [
             f"{each.id or _when(each.time)} ({each.facts.note or 'no reason given'})"
@@ -204,14 +204,14 @@ def data_notices(timeline: TimelineSnapshot, plan: BatchKeys) -> Iterator[Notice
             "Send the events again or accept the loss, and then close the gap.",
         )
     if timeline.refused:
-        yield _refusal_notice(timeline.refused)
+        yield _refusal_warning(timeline.refused)
     if timeline.used:
         yield used_meters_notice(timeline.used)
     eventful = timeline.eventful
     failed = [each for each in eventful if each.failures]
-    doubtful = [each for each in eventful if each.conflicts or each.problems is not NO_PROBLEMS]
+    with_problems = [each for each in eventful if each.conflicts or each.problems is not NO_PROBLEMS]
     for code, detail_of, problem, remedy in _KINDS:
-        machines = failed if detail_of in (_stuck, _outside, _flaws) else doubtful
+        machines = failed if detail_of in (_stuck, _outside, _flaws) else with_problems
         if found := {each.name: detail for each in machines if (detail := detail_of(each))}:
             details = some_of([f"{name} ({detail})" for name, detail in found.items()])
             if detail_of is _outside and (
@@ -238,9 +238,9 @@ def data_notices(timeline: TimelineSnapshot, plan: BatchKeys) -> Iterator[Notice
             machines=tuple(timeline.silent),
         )
     yield from coverage_notices(timeline, plan)
-    yield from _cluster_notice(timeline, [each for each in failed if len(each.failures) > 1], plan)
+    yield from _cluster_warning(timeline, [each for each in failed if len(each.failures) > 1], plan)
     if isinstance(plan, BatchPlan):
-        yield from _norm_notices(timeline, plan)
+        yield from _norm_warnings(timeline, plan)
 
 
 def used_meters_notice(machines: Sequence[str]) -> Notice:
@@ -254,7 +254,7 @@ def used_meters_notice(machines: Sequence[str]) -> Notice:
     )
 
 
-def _refusal_notice(refused: Sequence[Record]) -> Notice:
+def _refusal_warning(refused: Sequence[Record]) -> Notice:
     reasons = list(dict.fromkeys((each.facts.note or "no reason given")[:200] for each in refused))
     return Notice(
         code="records_refused",
@@ -265,7 +265,7 @@ def _refusal_notice(refused: Sequence[Record]) -> Notice:
     )
 
 
-def _cluster_notice(
+def _cluster_warning(
     timeline: TimelineSnapshot, machines: Sequence[Machine], plan: BatchKeys
 ) -> Iterator[Notice]:
     """Count the failures that closely follow another, against what each machine's own rate would give."""
@@ -294,7 +294,7 @@ def _cluster_notice(
         )
 
 
-def _norm_notices(timeline: TimelineSnapshot, plan: BatchPlan) -> Iterator[Notice]:
+def _norm_warnings(timeline: TimelineSnapshot, plan: BatchPlan) -> Iterator[Notice]:
     curve = plan.norm
     if curve.valid_to is not None:
         last = from_hours(curve.valid_to)

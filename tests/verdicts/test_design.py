@@ -90,13 +90,13 @@ def test_an_event_reaches_its_alert_with_no_forecast_and_no_ranking(monkeypatch)
         function = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *given: calls.append(name) or function(*given))
 
-    for module, name in (analysis, "coming_of"), (analysis, "shrunk_rates"), (snapshot, "judge_design"):
+    for module, name in (analysis, "forecast_of"), (analysis, "shrunk_rates"), (snapshot, "judge_design"):
         watch(module, name)
-    watch(life_data, "_recent_use")
+    watch(life_data, "_recent_utilisation")
     service = Service(mtbf_norm=HOURS / 20).send(batch([45] * 7))
     # The design is judged once for the sentences of all new alerts, and not for events that raise none.
     assert (len(service.alerts), calls) == (3, ["judge_design"])
     service.send([failure("M0", HOURS + 1, HOURS + 1)])
     assert calls == ["judge_design"]
     service.report()
-    assert set(calls) == {"coming_of", "shrunk_rates", "judge_design", "_recent_use"}
+    assert set(calls) == {"forecast_of", "shrunk_rates", "judge_design", "_recent_utilisation"}
