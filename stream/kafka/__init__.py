@@ -1,6 +1,6 @@
-"""Everything that talks to Kafka."""
+"""This package runs the service on Kafka, and holds all the code that talks to a broker."""
 
 from stream.kafka.client.private_apis import require_private_apis
 
-# Before any module here imports or subclasses a part that may be gone.
+# Check first, before any module here imports or subclasses a private part that may be gone.
 require_private_apis("aiokafka")

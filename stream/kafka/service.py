@@ -1,4 +1,4 @@
-"""Runs the service on Kafka: puts one worker together, and answers for it to the HTTP server."""
+"""Runs the service on Kafka: assembles one worker, and is the HTTP server's backend."""
 
 import asyncio
 import logging
@@ -59,7 +59,7 @@ _WARN_SECONDS = 15
 
 
 class KafkaService:
-    """The `Service` of one worker. Create it inside the running event loop."""
+    """Implements `Service` for one worker. Create it inside the running event loop."""
 
     def __init__(
         self,
@@ -174,7 +174,7 @@ class KafkaService:
 
     async def forget(self, batch: str) -> None:
         await asyncio.to_thread(delete.forget, self._settings, batch, self._options)
-        # Whoever asked this worker will look at this worker next.
+        # Wait until this worker shows the deletion too, since the caller will query it next.
         with suppress(TimeoutError):
             async with asyncio.timeout(_WITHDRAWAL_SECONDS):
                 await self._monitor.look()
@@ -202,15 +202,15 @@ class KafkaService:
         return letters
 
     def _checked(self, lines: Lines) -> tuple[list[ProducerRecord], list[DeadLetter]]:
-        """The records for the events topic, with the notes of refused failures, and the dead letters."""
+        """Validate lines into events-topic records, `RefusedRecord` events included, and dead letters."""
         if self._checker[0] is not self.config:
             self._checker = self.config, Router(self.config)
         _, router = self._checker
-        taken, (letters, notes) = route_lines(router, lines)
+        taken, (letters, refusals) = route_lines(router, lines)
         router.take()
         router.take_unplaced()
         events = [ProducerRecord(event.machine.encode(), line) for line, event in taken]
-        return events + [ProducerRecord(None, dump_event(note)) for note in notes], letters
+        return events + [ProducerRecord(None, dump_event(refusal)) for refusal in refusals], letters
 
     def _make_input(self, topic_ids: dict[str, str], is_counted: bool) -> InputFilter:
         counters = self.counters if is_counted else Counters()

@@ -1,4 +1,4 @@
-"""The topics: their names and settings, and which partition a batch lives in."""
+"""Defines the topics' names and settings, and the partition that each batch belongs to."""
 
 import zlib
 from collections.abc import Iterator, Mapping
@@ -20,7 +20,7 @@ _COMPACTED = {"cleanup.policy": "compact"}
 
 
 class Partition(NamedTuple):
-    """Equal to the tuples that the Kafka libraries have for the same thing."""
+    """Names a topic's partition. It compares equal to the Kafka libraries' `TopicPartition`."""
 
     topic: str
     partition: int
@@ -30,7 +30,7 @@ class Partition(NamedTuple):
 
 
 class TopicSpec(NamedTuple):
-    """How a topic is created."""
+    """Holds the settings with which a topic is created."""
 
     partitions: int
     required: dict[str, str]
@@ -56,12 +56,15 @@ def listed(settings: Mapping[str, str]) -> str:
 
 
 def partition_of(batch: str, partitions: int) -> int:
-    """Part of the stored format: a change would move batches away from their state."""
+    """A batch's partition. It is part of the stored format: a change would strand the batches' state."""
     return zlib.crc32(batch.encode()) % partitions
 
 
 class Topics:
-    """A batch has the same partition in `blocks` and `state`. That pair of partitions is called a shard."""
+    """Names a service's topics. `blocks` is the repartition topic, and `state` is the changelog.
+
+    A batch has the same partition in both. That pair of partitions is called a shard.
+    """
 
     def __init__(self, settings: ServiceSettings) -> None:
         prefix = settings.topic_prefix

@@ -28,7 +28,7 @@ _RETURN_SECONDS = 3.0
 
 
 class Worker:
-    """The `Processor` of the Faust application. It routes a share of the input, and owns a share of the batches."""
+    """Routes a share of the input and owns a share of the batches, as the Faust application's `Processor`."""
 
     def __init__(
         self,
@@ -85,7 +85,7 @@ class Worker:
                 await self._pipeline.merge(active, fetch)
 
     async def keep_checkpointing(self) -> None:
-        """Runs until it is cancelled."""
+        """Take each checkpoint when it is due, until cancelled."""
         while True:
             await asyncio.sleep(scheduler.TICK_SECONDS)
             if self._recovering and self._recovering.done() and not self._recovering.cancelled():

@@ -1,1 +1,1 @@
-"""What operators and commands do on Kafka outside a worker: preflight checks, export, deletion and gaps."""
+"""These modules do the work on Kafka outside stream processing: preflight checks, export, deletion, gaps."""

@@ -1,4 +1,4 @@
-"""What the commands do on Kafka. It imports no part of a worker, so that a command starts quickly."""
+"""Publishes to Kafka and reads from it for the CLI. It imports no worker code, so commands start quickly."""
 
 from collections.abc import Iterable, Iterator
 
@@ -24,7 +24,7 @@ def publish(settings: ServiceSettings, events: Iterable[Event]) -> int:
 
 
 def send(settings: ServiceSettings, records: Iterable[InputRecord]) -> int:
-    """Like `publish`, for records that are made already."""
+    """Like `publish`, for records that are already serialised."""
     with installation("publish", settings) as site:
         site.cluster.create({site.topics.events: site.topics.input_layout})
         return site.send(records)
@@ -43,7 +43,7 @@ def read_summaries(settings: ServiceSettings) -> list[Summary]:
 
 
 def read_dead_letters(settings: ServiceSettings, after: int = 0) -> Iterator[tuple[int, DeadLetter]]:
-    """Oldest first. A letter's number is its offset plus one: the service writes to one partition."""
+    """The dead letters, oldest first. Each is numbered by its offset plus one, in the one partition."""
     topic = Topics(settings).dead_letter
     with installation(f"read the topic {topic}", settings) as site:
         site.require(topic)

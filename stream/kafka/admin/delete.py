@@ -36,14 +36,14 @@ def forget(settings: ServiceSettings, batch: str, options: Options | None = None
             key = f"{partition.topic}/{log.topic_id}"
             ends[key] = (*ends.get(key, ()), log.end)
         known = [*control.epochs.values(), *(each.life for each in control.backups.values())]
-        life = max(round(time.time() * 1000), max(known, default=0) + 1)
+        epoch = max(round(time.time() * 1000), max(known, default=0) + 1)
         no_plan = [AddedPlan(batch=batch, keys=None)] * is_added
-        site.write_notes([BatchDeletion(batch=batch, life=life, ends=ends), *no_plan])
+        site.write_notes([BatchDeletion(batch=batch, life=epoch, ends=ends), *no_plan])
 
-        # The owner's bookmark follows the removal of the entries and of the verdict.
+        # The owner backs up its offset with the new epoch only after removing the entries and the verdict.
         deadline, blocks = time.monotonic() + _FORGET_SECONDS, Partition(topics.blocks, shard)
         while site.cluster.has_workers():
-            if (backup := site.control().backups.get(blocks)) and backup.life >= life:
+            if (backup := site.control().backups.get(blocks)) and backup.life >= epoch:
                 return
             if time.monotonic() > deadline:
                 raise FleetverdictError(

@@ -25,7 +25,7 @@ _CATCH_UP_SECONDS = 30
 def export(
     settings: ServiceSettings, batch: str | None = None, options: Options | None = None
 ) -> Iterator[Event]:
-    """The stored events. In memory are one partition's entries, still compressed, and one batch.
+    """Yield the stored events, holding only one partition's compressed entries and one batch in memory.
 
     Raises:
         InputError: if the named batch is not stored.
@@ -53,7 +53,7 @@ def export(
 
 
 def unstored_records(site: Installation, seconds: float) -> int:
-    """Wait so long for the workers to store what the input holds now, and say how much they have not."""
+    """Wait up to ``seconds`` for the workers to store the current input. Returns how many records remain."""
     deadline, topics, cluster = time.monotonic() + seconds, site.topics, site.cluster
     inputs = {topics.events, *(each.topic for each in cluster.commits())} - {topics.blocks}
     waiting = 0
@@ -70,7 +70,7 @@ def unstored_records(site: Installation, seconds: float) -> int:
 
 
 def stored_batches(site: Installation, control: ControlState, shard: int) -> dict[str, list[ChangelogEntry]]:
-    """The entries of one shard that still count."""
+    """One shard's changelog entries by batch, without those from before a batch's deletion."""
     entries: dict[bytes, ChangelogEntry] = {}
     for record in site.read(site.topics.state, {shard: 0}):
         note_entry(entries, record)
@@ -97,7 +97,7 @@ def events_of(site: Installation, batch: str, entries: Collection[ChangelogEntry
 
 
 def _with_gaps(batch: str, events: Iterator[Event], control: ControlState) -> Iterator[Event]:
-    """With any gap that was opened or closed while no worker ran."""
+    """Append the `Gap` events for any gap that was opened or closed while no worker ran."""
     held = []
     for event in events:
         if isinstance(event, Gap) and not event.void:

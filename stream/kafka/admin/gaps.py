@@ -1,4 +1,4 @@
-"""The operator's side of gaps: listing them, closing them, and allowing a rebuild that leaves one."""
+"""Lists and closes gaps for `fleetverdict gaps`, and allows a rebuild that leaves one."""
 
 from collections.abc import Collection
 from datetime import UTC, datetime
@@ -18,17 +18,17 @@ _STORE_SECONDS = 300
 class ListedGap(NamedTuple):
     loss: Loss
     batches: list[str]
-    """Those that hold it, or will once a worker runs."""
+    """The batches that have this gap, or will once a worker runs."""
 
 
 def list_gaps(settings: ServiceSettings) -> list[ListedGap]:
-    """Oldest first, with the closed ones."""
+    """All gaps, oldest first, including the closed ones."""
     with installation("list the gaps", settings) as site:
         return sorted(_gaps(site, site.control()).values(), key=lambda each: each.loss.time)
 
 
 def close_gaps(settings: ServiceSettings, ids: Collection[str]) -> list[Loss]:
-    """Returns those that were not closed before.
+    """Close these gaps, and return those that were not closed before.
 
     Raises:
         InputError: if one is unknown. None is closed then.
@@ -41,7 +41,7 @@ def close_gaps(settings: ServiceSettings, ids: Collection[str]) -> list[Loss]:
             if each not in gaps:
                 raise InputError(f"there is no gap {each!r}; `fleetverdict gaps list` shows them")
         closing = [gaps[each].loss for each in dict.fromkeys(ids) if gaps[each].loss.status != "closed"]
-        # Or the hours that are there would be accepted before the failures that were sent again are.
+        # Otherwise a batch could be accepted on its stored hours before the resent failures are counted.
         if closing and (waiting := unstored_records(site, _STORE_SECONDS * site.cluster.has_workers())):
             raise FleetverdictError(
                 f"nothing was closed, because the workers have yet to store {counted(waiting, 'record')}; "
@@ -52,7 +52,7 @@ def close_gaps(settings: ServiceSettings, ids: Collection[str]) -> list[Loss]:
 
 
 def allow_rebuild(settings: ServiceSettings) -> list[Loss]:
-    """Open the gaps at which workers refuse to go on, and return them."""
+    """Let the workers rebuild from incomplete input, by opening the waiting gaps. Returns those gaps."""
     with installation("allow the rebuild", settings) as site:
         site.require(site.topics.control)
         waiting = [loss for loss in site.control().losses.values() if loss.status == "waiting"]
@@ -72,7 +72,7 @@ def _gaps(site: Installation, control: ControlState) -> dict[str, ListedGap]:
     }
     # A gap may also have come as an event, as in the export of another service. Only its batches know it.
     warned = {
-        each.batch for each in summaries if any(notice.code == "evidence_lost" for notice in each.warnings)
+        each.batch for each in summaries if any(warning.code == "evidence_lost" for warning in each.warnings)
     }
     for shard in {site.topics.partition_of(batch) for batch in warned}:
         for batch, entries in sorted(stored_batches(site, control, shard).items()):

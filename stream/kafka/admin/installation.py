@@ -1,4 +1,4 @@
-"""The topics of a service, as a command sees them. Everything here blocks."""
+"""Reads and writes a service's topics for the CLI commands. Every call is blocking."""
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -52,11 +52,11 @@ class Installation:
         )
 
     def count_shards(self) -> None:
-        """Go by the state topic, since a command is seldom given the workers' `partitions` setting."""
+        """Take the shard count from the changelog: a command seldom has the workers' `partitions` setting."""
         self.topics.partitions = self.require(self.topics.state).partitions
 
     def send(self, records: Iterable[InputRecord]) -> int:
-        """Returns their number once the broker has acknowledged them all."""
+        """Send records, and return their number once the broker has acknowledged them all."""
         count, remaining = 0, iter(records)
         producer = KafkaProducer(
             **self._options,
@@ -75,11 +75,11 @@ class Installation:
             producer.close(timeout=1)
         return count
 
-    def write_notes(self, notes: Iterable[ControlRecord]) -> None:
-        self.send(InputRecord(self.topics.control, value, key) for key, value in map(encode, notes))
+    def write_notes(self, records: Iterable[ControlRecord]) -> None:
+        self.send(InputRecord(self.topics.control, value, key) for key, value in map(encode, records))
 
     def control(self) -> ControlState:
-        """It is empty where only the first release has run."""
+        """Read the control topic. The state is empty if only the first release, which had none, has run."""
         control, topic = ControlState(), self.topics.control
         if self.cluster.describe([topic]):
             for record in self.read(topic):
@@ -110,7 +110,7 @@ class Installation:
             while True:
                 began = time.monotonic()
                 yield from _read_to(consumer, ends)
-                # Compaction may have removed an entry that was replaced during a long pass, further on.
+                # In a long pass, compaction may remove an entry whose replacement lies past the old end.
                 if topic != self.topics.state or time.monotonic() - began < _SHORT_PASS_SECONDS:
                     return
                 ends = consumer.end_offsets(places)
@@ -120,7 +120,7 @@ class Installation:
 def installation(
     action: str, settings: ServiceSettings, options: Options | None = None
 ) -> Iterator[Installation]:
-    """``action`` completes "cannot ...". A worker gives its ``options``, and a command connects."""
+    """Open an `Installation`, connecting unless given ``options``. ``action`` completes "cannot ..."."""
     options = options or connect(settings)
     with explained(action), Cluster(options, Topics(settings)) as cluster:
         yield Installation(settings, options, cluster)

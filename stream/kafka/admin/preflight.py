@@ -1,4 +1,4 @@
-"""What a worker checks before it starts. A check that cannot be made counts as failed."""
+"""Creates and checks the topics before a worker starts. A check that cannot be made counts as failed."""
 
 import asyncio
 import logging
@@ -30,7 +30,7 @@ def layouts(topics: Topics, inputs: InputTopics) -> dict[str, TopicSpec]:
 
 def prepare(cluster: Cluster, topics: Topics, inputs: InputTopics) -> None:
     """Create what is missing, and refuse whatever could lose or split a batch's evidence."""
-    # One broker of several may be away just now, which is waited out as it would be later.
+    # One broker of several may be down just now. Wait for it, as a running worker would.
     asyncio.run(cluster.ask("set up the topics", partial(_prepare, cluster, topics, inputs)))
 
 
@@ -89,14 +89,14 @@ def unsafe_settings(cluster: Cluster, topics: Topics) -> list[str]:
 
 
 def compactable(cluster: Cluster, names: Collection[str]) -> list[str]:
-    """The topics that may have lost records from their middle."""
+    """The topics that may be compacted, and so may have lost records from their middle."""
     return [
         name for name, found in cluster.settings(names).items() if found.get("cleanup.policy") != "delete"
     ]
 
 
 def _check_rights(described: Mapping[str, TopicDescription], topics: Topics) -> None:
-    """Where the broker does not tell, a missing right is named when it is first needed."""
+    """Check the ACLs. If the broker does not report them, a missing right shows at its first use."""
     missing = []
     for name, description in described.items():
         if description.rights is None or "ALL" in description.rights:

@@ -1,4 +1,4 @@
-"""What the newest records of a topic would become. Nothing is written, and no consumer group is joined."""
+"""Previews the events that a topic's newest records would become, without writing or joining a group."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from stream.sources.envelopes.unwrapping import Message, messages
 
 @dataclass(frozen=True)
 class SampledRecord:
-    """One record, what it holds, and what it would become."""
+    """Holds one record, its decoded messages and the outcome of reading it."""
 
     record: KafkaRecord
     messages: list[Message]
@@ -29,7 +29,7 @@ class SampledRecord:
 
 
 class Sampler:
-    """Reads as the service does, but waits in place, and gives up if the registry is down."""
+    """Reads records as the service does, but blocks for a schema and fails if the registry is down."""
 
     def __init__(self, config: Config, settings: ServiceSettings) -> None:
         self.events_topic = Topics(settings).events

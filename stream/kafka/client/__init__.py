@@ -1,1 +1,1 @@
-"""Wrappers of the Kafka client libraries: connecting, consuming, producing and administering."""
+"""These modules wrap the Kafka client libraries for connecting, consuming, producing and administering."""

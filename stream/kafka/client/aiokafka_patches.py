@@ -1,4 +1,4 @@
-"""What is changed inside aiokafka, whose version is pinned. Each change has a test against a real broker."""
+"""Patches aiokafka's internals. Its version is pinned, and each patch has a test against a real broker."""
 
 from functools import partial
 from typing import Any
@@ -15,7 +15,7 @@ from stream.kafka.client.record_batches import INFLATERS, Fetched, RecordBatches
 
 
 class _OAuthAuthenticator(aiokafka.conn.OAuthAuthenticator):  # type: ignore[misc]
-    """aiokafka's takes the broker's refusal of a token for a welcome."""
+    """Fails when the broker refuses a token, which aiokafka's authenticator takes for success."""
 
     async def step(self, payload: bytes | None) -> object:
         # RFC 7628: the client acknowledges the refusal, and the broker then ends with an error.
@@ -23,7 +23,7 @@ class _OAuthAuthenticator(aiokafka.conn.OAuthAuthenticator):  # type: ignore[mis
 
 
 def _set_error(fetcher: Any, partition: aiokafka.TopicPartition, error: Exception) -> None:
-    """aiokafka's stops all fetching if an old and a new leader both answer for a partition.
+    """Record a fetch error. aiokafka's version stops all fetching if an old and a new leader both answer.
 
     Records that the error replaces have not moved the position, so they are fetched again.
     """

@@ -1,4 +1,4 @@
-"""What the brokers say about topics and the consumer group, and the few changes that are made to them."""
+"""Wraps the admin client: describes topics and the consumer group, and creates and trims topics."""
 
 import asyncio
 import logging
@@ -25,19 +25,19 @@ from stream.kafka.topics import Partition, Topics, TopicSpec, listed
 _Result = TypeVar("_Result")
 _log = logging.getLogger(__name__)
 _CREATION_SECONDS = 60
-_PATIENCE = {"request_timeout_ms": 15_000, "bootstrap_timeout_ms": 15_000, "reconnect_backoff_max_ms": 1_000}
+_TIMEOUTS = {"request_timeout_ms": 15_000, "bootstrap_timeout_ms": 15_000, "reconnect_backoff_max_ms": 1_000}
 
 
 class TopicDescription(NamedTuple):
     topic_id: str
-    """A topic that is deleted and created again gets another. It is empty before Kafka 2.8."""
+    """It changes when a topic is deleted and created again. It is empty before Kafka 2.8."""
     partitions: int
     rights: frozenset[str] | None
     """What this user may do with the topic, if the broker says."""
 
 
 class PartitionLog(NamedTuple):
-    """The offsets that a partition holds now."""
+    """Gives the range of offsets that a partition holds now."""
 
     topic_id: str
     start: int
@@ -51,12 +51,13 @@ class CommittedOffset(NamedTuple):
 
 def lacking(right: str, resource: str) -> FleetverdictError:
     return FleetverdictError(
-        f"this Kafka user lacks the right {right} on {resource}; docs/reference/kafka.md lists the rights needed"
+        f"this Kafka user lacks the right {right} on {resource}; "
+        "docs/reference/kafka.md lists the rights needed"
     )
 
 
 class Cluster:
-    """Its methods block, and raise the client's errors. `ask` calls one from an event loop."""
+    """Makes admin requests. Methods block and raise the client's errors; `ask` calls one from asyncio."""
 
     def __init__(self, options: Options, topics: Topics) -> None:
         self._options = options
@@ -71,13 +72,13 @@ class Cluster:
         self.disconnect()
 
     def disconnect(self) -> None:
-        """The next call connects anew, and so forgets which broker leads what."""
+        """Close the client, so that the next call reconnects and fetches the partition leaders again."""
         client, self._client = self._client, None
         if client:
             client.close()
 
     async def ask(self, action: str, call: Callable[[], _Result]) -> _Result:
-        """Wait out any outage. ``action`` completes "cannot ..."."""
+        """Run ``call`` in a thread, retrying through any outage. ``action`` completes "cannot ..."."""
 
         def work(answer: Future[_Result]) -> None:
             with self._lock:
@@ -97,7 +98,7 @@ class Cluster:
         return await persistently(action, attempt)
 
     def describe(self, names: Iterable[str]) -> dict[str, TopicDescription]:
-        """Those of the topics that exist."""
+        """Describe the topics, leaving out those that do not exist."""
         found = {}
         for topic in self._admin.describe_topics(list(names)):
             name, code, rights = topic["name"], topic["error_code"], topic.get("authorized_operations")
@@ -113,7 +114,7 @@ class Cluster:
         return found
 
     def logs(self, described: Mapping[str, TopicDescription]) -> dict[Partition, PartitionLog]:
-        """Every partition of these topics."""
+        """The start and end offsets of every partition of these topics."""
         places = [
             TopicPartition(name, number)
             for name, each in described.items()
@@ -216,5 +217,5 @@ class Cluster:
     @property
     def _admin(self) -> Any:
         if self._client is None:
-            self._client = KafkaAdminClient(**self._options, **_PATIENCE)
+            self._client = KafkaAdminClient(**self._options, **_TIMEOUTS)
         return self._client

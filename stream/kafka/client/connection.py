@@ -1,4 +1,4 @@
-"""Reaching the broker: addresses, TLS and SASL, and errors in plain words."""
+"""Connects to the broker with TLS and SASL, retries transient errors, and puts the others in plain words."""
 
 import asyncio
 import logging
@@ -29,7 +29,7 @@ _Result = TypeVar("_Result")
 _log = logging.getLogger(__name__)
 _ADDRESS = re.compile(r"(?:\[(?P<ipv6>[0-9A-Fa-f:.]+)\]|(?P<host>[\w.-]+))(?::(?P<port>[0-9]{1,5}))?")
 _KAFKA_ERRORS = (kafka.errors.KafkaError, aiokafka.errors.KafkaError)
-_ALSO_PASSING = (
+_ALSO_TRANSIENT = (
     "KafkaTimeoutError",
     "OffsetNotAvailable",
     # A broker has left the cluster since the client last asked who leads what.
@@ -64,20 +64,20 @@ def explained(action: str) -> Iterator[None]:
 
 
 async def persistently(action: str, attempt: Callable[[], Awaitable[_Result]]) -> _Result:
-    """Repeat for as long as the error may pass, as when a broker restarts."""
+    """Retry for as long as the error is transient, as when a broker restarts."""
     with explained(action):
         while True:
             try:
                 return await attempt()
             except _KAFKA_ERRORS as error:
-                if not _may_pass(error):
+                if not _is_transient(error):
                     raise
                 _log.warning("Cannot %s yet, and will try again: %s", action, _describe(error))
             await asyncio.sleep(2)
 
 
-def _may_pass(error: Any) -> bool:
-    return bool(error.retriable) or type(error).__name__ in _ALSO_PASSING
+def _is_transient(error: Any) -> bool:
+    return bool(error.retriable) or type(error).__name__ in _ALSO_TRANSIENT
 
 
 def _describe(error: BaseException) -> str:
@@ -160,12 +160,12 @@ def _tls(settings: ServiceSettings) -> ssl.SSLContext:
 
 async def _probe(addresses: list[tuple[str, int]], security: Options, settings: ServiceSettings) -> None:
     deadline = time.monotonic() + settings.connect_timeout_seconds
-    patience = settings.connect_timeout_seconds / len(addresses)
+    timeout = settings.connect_timeout_seconds / len(addresses)
     place = f"Kafka at {settings.broker}"
     while True:
         for host, port in addresses:
             try:
-                return await asyncio.wait_for(_greet(host, port, security), patience)
+                return await asyncio.wait_for(_greet(host, port, security), timeout)
             except ssl.SSLCertVerificationError as error:
                 raise FleetverdictError(
                     f"the certificate of {place} is not trusted: {error.verify_message}; check ssl_ca_file"

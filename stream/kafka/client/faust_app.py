@@ -1,4 +1,4 @@
-"""The Faust application, and every use of Faust's private parts.
+"""Runs the Faust application, and holds every use of Faust's private parts.
 
 Faust keeps the worker in its consumer group and runs the two agents. Four things are changed: an agent
 gets a topic's whole fetch as one event, only committed transactions are read, no offset is ever reset
@@ -48,14 +48,14 @@ _COMMIT_SECONDS = 10
 
 @dataclass
 class Assignment:
-    """The partitions that are this worker's from one rebalance to the next."""
+    """Holds the partitions that this worker owns from one rebalance to the next."""
 
     generation: int
     partitions: frozenset[Partition]
     next_offsets: dict[Partition, int] | None = None
-    """Where each partition goes on. Nothing is fetched until the processor sets this.
+    """The next offset to fetch in each partition. Nothing is fetched until the processor sets this.
 
-    An offset that its partition does not hold ends the lease.
+    An offset that its partition does not hold ends the assignment.
     """
     inputs_paused: bool = False
     """While this is set, only blocks are fetched."""
@@ -69,25 +69,25 @@ class Assignment:
 
 @dataclass(frozen=True)
 class Fetch:
-    """Consecutive records of one partition. There are none if only transaction markers were passed."""
+    """Holds consecutive records of one partition, or none if the fetch passed only transaction markers."""
 
     assignment: Assignment
     partition: Partition
     records: Sequence[ConsumerRecord]
     next_offset: int
     readable_offset: int
-    """The end, or the start of the first open transaction."""
+    """The last stable offset: the end, or the start of the first open transaction."""
     end_offset: int
     number: int
 
 
 class Processor(Protocol):
-    """What the application runs. Any exception ends it."""
+    """Handles the application's rebalances and fetches. Any exception ends the application."""
 
     async def on_assigned(self, assignment: Assignment) -> None: ...
 
     async def on_revoked(self) -> None:
-        """The other workers wait for this, and offsets can still be committed."""
+        """Finish the assignment. The rebalance waits for this, and offsets can still be committed."""
 
     async def route(self, fetch: Fetch) -> None: ...
 
@@ -95,13 +95,13 @@ class Processor(Protocol):
 
 
 class _WithoutProducer(BootStrategy):
-    """Faust's producer only logs a refused write."""
+    """Starts Faust without its producer, which only logs a refused write."""
 
     enable_kafka_producer = False
 
 
 class App(faust.App):
-    """Create it inside the running event loop."""
+    """Consumes the input and repartition topics for a `Processor`. Create it inside the running loop."""
 
     BootStrategy = _WithoutProducer
 
@@ -144,7 +144,7 @@ class App(faust.App):
                     await asyncio.wait([self._failure], timeout=0.2)
                     if self.crash_reason:
                         raise self.crash_reason
-                    # aiokafka keeps a refused join for the next poll, and nothing polls without a lease.
+                    # aiokafka keeps a refused join for the next poll, and nothing polls while unassigned.
                     if error := self._thread.refusal or self._thread.fetching_error:
                         raise error
                 self._failure.result()
@@ -152,7 +152,7 @@ class App(faust.App):
             starting.cancel()
 
     async def commit_positions(self, assignment: Assignment, positions: Mapping[Partition, Position]) -> bool:
-        """False if the group has moved on or is silent, so that another worker may own the partitions."""
+        """Commit offsets. False after a rebalance or a time-out: another worker may own the partitions."""
         offsets = {
             TopicPartition(*partition): (position.offset, position.model_dump_json(exclude_defaults=True))
             for partition, position in positions.items()
@@ -161,7 +161,7 @@ class App(faust.App):
             return bool(await self._thread.call_thread(self._thread.commit_if_member, assignment, offsets))
 
     async def rejoin(self, assignment: Assignment) -> None:
-        """End the lease and ask for the next, unless a rebalance has done so already."""
+        """End the assignment and ask for the next, unless a rebalance has done so already."""
         await self._thread.call_thread(self._thread.rejoin, assignment)
 
     async def leave(self) -> None:
@@ -206,7 +206,7 @@ class App(faust.App):
         self.agent(self.topic(*topics, acks=False), name=name)(agent)
 
     async def _guard(self, work: Awaitable[None]) -> None:
-        """Faust would log the exception, restart the agent and go on with the next event."""
+        """End the application on an exception. Faust would log it, restart the agent and skip the event."""
         try:
             await work
         except Exception as error:
@@ -217,7 +217,7 @@ class App(faust.App):
 
 
 class _Daemon(WorkerThread):
-    """A thread that waits for an absent broker must not keep the process from ending."""
+    """Runs as a daemon thread, so that waiting for an absent broker cannot keep the process alive."""
 
     def start(self) -> None:
         self.daemon = True
@@ -228,7 +228,7 @@ class _Daemon(WorkerThread):
 
 
 def _log_stray_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    """A commit that was given up on goes on by itself, and its failure belongs in the clients' own log."""
+    """Send stray Kafka errors to the clients' log: a commit that timed out runs on, and may fail later."""
     if isinstance(error := context.get("exception"), KafkaError):
         logging.getLogger("aiokafka").warning("%s: %r", context["message"], error)
     else:
@@ -236,7 +236,7 @@ def _log_stray_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -
 
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
-    """Heartbeats go on here while the main thread is busy."""
+    """Runs the consumer in its own thread, so that heartbeats continue while the main thread is busy."""
 
     app: App
     Worker = _Daemon
@@ -271,8 +271,8 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         await persistently("join the consumer group", self._consumer.start)
 
     async def on_thread_stop(self) -> None:
-        # aiokafka lets the first escape when it is stopped between two attempts to reach a broker.
-        # The second is `fetching_error` once more.
+        # aiokafka leaks a CancelledError when it is stopped between two attempts to reach a broker.
+        # A KafkaError here only repeats `fetching_error`.
         with suppress(asyncio.CancelledError, KafkaError):
             await super().on_thread_stop()
 
@@ -299,7 +299,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
     async def poll(
         self, assignment: Assignment, next_offsets: dict[Partition, int]
     ) -> dict[TP, list[list[Fetch]]]:
-        """One event for each topic, since an event costs Faust as much as hundreds of readings do."""
+        """Fetch one Faust event for each topic, since an event costs as much as hundreds of readings."""
         async with self._polling:
             blocks = Topics(self.app.service_settings).blocks
             wanted = [
@@ -331,7 +331,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             return {TP(*each[0].partition): [each] for each in fetches.values()}
 
     async def _records_from(self, assignment: Assignment, offsets: Mapping[Partition, int]) -> Any:
-        """The consumer's own positions are not trusted: a poll for an earlier lease may have moved them."""
+        """Poll from these offsets. A poll for an earlier assignment may have moved the consumer's own."""
         consumer = self._ensure_consumer()
         for partition, offset in offsets.items():
             state = self._state_of(partition)
@@ -379,7 +379,7 @@ class _Consumer(driver.Consumer):
         return await self._thread.call_thread(self._thread.poll, assignment, assignment.next_offsets)
 
     def _to_message(self, tp: TP, record: Any) -> ConsumerMessage:
-        # With every offset at 0, Faust takes no fetch for a repeat.
+        # With every offset at 0, Faust drops no fetch as a duplicate.
         generation = self.app.consumer_generation_id
         return ConsumerMessage(
             tp.topic, tp.partition, 0, 0.0, 0, None, None, record, None, 0, 0, tp, generation_id=generation
@@ -393,7 +393,7 @@ class _Consumer(driver.Consumer):
         """A full queue holds up the fetcher, which is all the back pressure needed."""
 
     async def perform_seek(self) -> None:
-        """Each poll does that, from `Assignment.next_offsets`."""
+        """Do nothing: each poll seeks to `Assignment.next_offsets`."""
 
 
 class _Transport(driver.Transport):

@@ -1,4 +1,4 @@
-"""The records that a fetch returns for one partition."""
+"""Holds the records that a fetch returns for one partition, and builds each `ConsumerRecord` lazily."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ _VALUE = attrgetter("value")
 
 @dataclass
 class Unreadable(ConsumerRecord):  # type: ignore[misc]
-    """Stands for the records from `offset` to `last_offset`. It is the last of its partition in a fetch."""
+    """Stands for unreadable records from `offset` to `last_offset`. It ends its partition's fetch."""
 
     last_offset: int = 0
     reason: str = ""
@@ -76,17 +76,17 @@ class FetchedRecords(Sequence[ConsumerRecord]):
 
 
 def parts_of(records: Sequence[Any]) -> Sequence[Any]:
-    """For each, something that has its key, value and headers, and costs nothing to make."""
+    """The records as parsed, with key, value and headers, at no cost for building `ConsumerRecord`s."""
     return records.parsed if isinstance(records, FetchedRecords) else records
 
 
 def values_of(records: Sequence[Any]) -> list[bytes | None]:
-    """Their values, with no line of Python run for each."""
+    """The records' values, extracted without a Python loop."""
     return list(map(_VALUE, parts_of(records)))
 
 
 def split_unreadable(records: Sequence[ConsumerRecord]) -> tuple[Sequence[ConsumerRecord], Unreadable | None]:
-    """One partition's fetch as the records that could be read, and what could not."""
+    """Split one partition's fetch into its readable records and the unreadable range, if any."""
     if records and isinstance(last := records[-1], Unreadable):
         return records[:-1], last
     return records, None

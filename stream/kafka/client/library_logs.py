@@ -1,4 +1,4 @@
-"""The Kafka libraries' own log. It is off unless asked for: they log every retry, many times a second."""
+"""Sets up the Kafka libraries' log, without secrets. It is off by default, since they log every retry."""
 
 import logging
 import re

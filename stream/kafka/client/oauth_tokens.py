@@ -1,4 +1,4 @@
-"""Tokens for SASL OAUTHBEARER: by OAuth client credentials, or signed for Amazon MSK."""
+"""Fetches and renews SASL OAUTHBEARER tokens, by OAuth client credentials or by signing for Amazon MSK."""
 
 import asyncio
 import logging
@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 _TIMEOUT_SECONDS = 10
 _RETRY_SECONDS = 2
 _RENEWAL_SHARE = 0.7
-_ASSUMED_LIFE_SECONDS = 60
+_DEFAULT_EXPIRY_SECONDS = 60
 _EXTENSION = re.compile(r"([A-Za-z]+)=([\x21-\x7e]+)")
 
 
@@ -31,7 +31,7 @@ class Token(NamedTuple):
 
 
 class Tokens(aiokafka.abc.AbstractTokenProvider, kafka.net.sasl.oauth.AbstractTokenProvider):  # type: ignore[misc]
-    """Serves the clients of both libraries. The first token is fetched at once, so that a mistake shows."""
+    """Provides tokens to both client libraries. It fetches the first at once, so bad settings show."""
 
     def __init__(self, fetch: Callable[[], Token], extensions: dict[str, str]) -> None:
         self._fetch = fetch
@@ -41,7 +41,7 @@ class Tokens(aiokafka.abc.AbstractTokenProvider, kafka.net.sasl.oauth.AbstractTo
         self._renew()
 
     def token(self) -> Any:
-        """aiokafka calls this on an event loop and awaits the result. kafka-python has threads of its own."""
+        """The token: as an awaitable for aiokafka's event loop, and directly for kafka-python's threads."""
         try:
             asyncio.get_running_loop()
         except RuntimeError:
@@ -108,7 +108,7 @@ def _ask_endpoint(url: str, client: str, secret: str, settings: ServiceSettings)
     except HttpError as error:
         advice = "; check sasl_oauth_client_id, sasl_oauth_client_secret and sasl_oauth_scope"
         raise FleetverdictError(f"sasl_oauth_token_url: {error}{advice if error.status else ''}") from None
-    return Token(grant.access_token, grant.seconds or _ASSUMED_LIFE_SECONDS)
+    return Token(grant.access_token, grant.seconds or _DEFAULT_EXPIRY_SECONDS)
 
 
 def _sign_for_msk(region: str) -> Token:

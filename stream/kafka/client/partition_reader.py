@@ -1,4 +1,4 @@
-"""Reading whole partitions, outside the consumer group."""
+"""Reads whole partitions from their beginning, outside the consumer group."""
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable, Sequence
@@ -13,7 +13,7 @@ _IDLE_POLLS = 150
 
 
 class PartitionReader:
-    """Starts at the beginning of its partitions, and sees only what transactions have committed."""
+    """Reads its partitions from the beginning, with `read_committed` isolation."""
 
     def __init__(self, consumer: AIOKafkaConsumer) -> None:
         self._consumer = consumer
@@ -29,7 +29,7 @@ class PartitionReader:
         return all([await self._consumer.position(partition) >= end for partition, end in ends.items()])
 
     async def to_the_end(self) -> AsyncIterator[Sequence[ConsumerRecord]]:
-        """At least all that the partitions hold now, a stretch of one partition at a time."""
+        """Yield at least all that the partitions hold now, in runs of one partition's records."""
         ends, idle = await self.ends(), 0
         while not await self.has_reached(ends):
             polled = await self.poll()
@@ -44,7 +44,7 @@ class PartitionReader:
 async def reading(
     options: Options, *topics: str, partitions: Iterable[tuple[str, int]] = (), waits: bool = False
 ) -> AsyncIterator[PartitionReader]:
-    """Give either whole topics or single partitions. One that ``waits`` at the end asks less often."""
+    """Open a reader of whole topics or of single partitions. With ``waits`` it polls less often."""
     consumer = AIOKafkaConsumer(
         *topics,
         **options,

@@ -1,7 +1,6 @@
-"""Every part of aiokafka, Faust and Mode that is replaced, overridden or privately used, and a check of them.
+"""Lists the private parts of aiokafka, Faust and Mode that are patched or used, and checks that they exist.
 
-Python lets a patch or an override of a name that is gone pass in silence. A test
-holds this list against the source.
+Patching or overriding a name that is gone would raise no error. A test compares this list with the source.
 """
 
 import inspect

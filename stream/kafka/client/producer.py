@@ -1,4 +1,4 @@
-"""Writing records, and knowing that the broker has them."""
+"""Produces records, and waits until the broker has acknowledged them."""
 
 import asyncio
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from stream.kafka.topics import MAX_MESSAGE_BYTES
 
 
 class ProducerRecord(NamedTuple):
-    """A record without a value deletes its key from a compacted topic."""
+    """Holds a record to produce. One without a value is a tombstone."""
 
     key: bytes | None
     value: bytes | None
@@ -22,9 +22,9 @@ class ProducerRecord(NamedTuple):
 
 
 class Producer:
-    """A retry may repeat records. It keeps their order, and every topic of ours bears repeats.
+    """Writes at least once and in order. A retry may duplicate records, which all our topics tolerate.
 
-    So the producer is not idempotent: aiokafka's cannot go on once a write has timed out.
+    Idempotence is off, because aiokafka's idempotent producer cannot go on once a write has timed out.
     """
 
     def __init__(self, options: Options) -> None:
@@ -59,7 +59,7 @@ class Producer:
         try:
             for key, value, partition, headers in records:
                 pending.append(await self._producer.send(topic, value, key, partition, headers=list(headers)))
-        except AssertionError:  # aiokafka's way of saying so.
+        except AssertionError:  # aiokafka asserts that the partition exists.
             raise FleetverdictError(
                 f"cannot write to the topic {topic}: it has no partition {partition}"
             ) from None

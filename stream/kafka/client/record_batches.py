@@ -1,8 +1,8 @@
-"""Unpacking what a fetch returns, whatever a producer put into it.
+"""Unpacks the record batches of a fetch, even damaged or oversized ones.
 
 aiokafka ends a whole fetch with an exception at a header name that is not UTF-8 or at a damaged batch of
 records, inflates a batch to any size, and runs some lines of Python for every record. These classes take the
-place of its own; see `patches`. A batch here is Kafka's batch of records, not one of machines.
+place of its own; see `aiokafka_patches`. A batch here is Kafka's batch of records, not one of machines.
 """
 
 import gzip
@@ -63,11 +63,11 @@ INFLATERS: dict[str, Callable[[Any], bytes]] = {
     "lz4": _bounded(cramjam.lz4.decompress_into),
     "zstd": _bounded(cramjam.zstd.decompress_into),
 }
-"""In the order of Kafka's numbers for them, from 1."""
+"""The decompressors, in the order of Kafka's codec numbers, from 1."""
 
 
 class RecordBatches:
-    """aiokafka's `MemoryRecords`, which keeps its bytes."""
+    """Wraps aiokafka's `MemoryRecords` and keeps the raw bytes, so that a batch can be parsed again."""
 
     def __init__(self, raw: bytes) -> None:
         self._raw = raw
@@ -108,7 +108,7 @@ class Unpacker(PartitionRecords):  # type: ignore[misc]
         return not self._left and not self._records.has_next()
 
     def take(self, most: int) -> FetchedRecords:
-        """At most so many records, and fewer once much has been inflated."""
+        """Unpack up to ``most`` records, or fewer once the decompression budget is spent."""
         unpacked, budget = self._left, _tally.inflated_bytes + _INFLATED_BYTES_PER_FETCH
         while len(unpacked) < most and self._records.has_next() and _tally.inflated_bytes <= budget:
             try:
@@ -174,7 +174,7 @@ class Fetched(FetchResult):  # type: ignore[misc]
 
 
 def _offsets(batch: bytes) -> tuple[int, int]:
-    """The first and the last. A batch in the format before Kafka 0.11 gives only its last."""
+    """A batch's first and last offsets. The format before Kafka 0.11 gives only the last."""
     first = _FRAME.unpack_from(batch)[0]
     if len(batch) < _HEADER.size or (header := _HEADER.unpack_from(batch))[3] < 2:
         return first, first
@@ -230,7 +230,7 @@ class _Cursor:
         return int(value)
 
     def chunk(self) -> bytes | None:
-        """Bytes with their length before them."""
+        """Read a length-prefixed byte string."""
         length = self.number()
         if length < 0:
             return None

@@ -1,4 +1,4 @@
-"""Reading back in an input topic, outside the consumer group: for a sample, or for a row's last version."""
+"""Reads an input topic backwards, outside the consumer group, for a sample or a row's previous version."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -18,7 +18,7 @@ _LONGEST_STRETCH = 200_000
 
 
 def newest_records(options: Options, topic: str, count: int) -> list[KafkaRecord]:
-    """About so many records from the end of the topic, with a share from each partition that has any."""
+    """About ``count`` records from the end of the topic, with a share from each partition that has any."""
     with _consumer(options, topic) as consumer:
         if topic not in consumer.topics():
             raise FleetverdictError(f"Kafka has no topic {topic}, or does not show it to this user")
@@ -44,9 +44,9 @@ def predecessors(
     is_whole: Callable[[KafkaRecord], bool],
     is_wanted: Callable[[], bool] = lambda: True,
 ) -> EarlierRecords:
-    """A partition's time at ``first``, and the records before each of ``records`` that have its key.
+    """Find the stream time at ``first``, and the earlier records with the key of each of ``records``.
 
-    Those go back to the last that ``is_whole``.
+    The search for a key goes back to its last record that ``is_whole``.
     """
     partition = TopicPartition(first.topic, first.partition)
     found: dict[int, list[PlainKafkaRecord]] = {record.offset: [] for record in records}
@@ -83,7 +83,7 @@ def predecessors(
 
 
 def _time_at(consumer: KafkaConsumer, partition: TopicPartition, offset: int, timestamp: int) -> int:
-    """The highest of a record's timestamp and those before it. The broker's index says where to begin."""
+    """The stream time at a record: the highest timestamp so far, found with the broker's time index."""
     higher = consumer.offsets_for_times({partition: timestamp + 1})[partition]
     if higher is None or higher.offset >= offset:
         return timestamp
@@ -94,7 +94,7 @@ def _time_at(consumer: KafkaConsumer, partition: TopicPartition, offset: int, ti
 def _ranked(
     consumer: KafkaConsumer, partition: TopicPartition, start: int, end: int
 ) -> Iterator[tuple[KafkaRecord, int]]:
-    """The records of a range, each with the revision that it got when it was read in its turn."""
+    """The records of a range, each with the revision that it gets when the partition is read in order."""
     first = next(_read(consumer, partition, start, end), None)
     latest = _time_at(consumer, partition, first.offset, timestamp_of(first) or 0) if first else 0
     for record in _read(consumer, partition, start, end):

@@ -1,1 +1,1 @@
-"""The steps of a running worker: repartitioning, dead letters, offsets, scheduling and output."""
+"""These modules are a worker's steps: repartitioning, dead letters, checkpoints, scheduling and output."""

@@ -10,7 +10,7 @@ from stream.kafka.processing.offset_tracker import OffsetTracker
 
 @dataclass
 class ActiveAssignment:
-    """An assignment whose recovery is over. What was found then holds until it ends."""
+    """Holds an assignment whose recovery is over, and what that found, which stays valid until it ends."""
 
     assignment: Assignment
     shards: frozenset[int]
@@ -18,9 +18,9 @@ class ActiveAssignment:
     input: InputFilter
     topic_ids: dict[str, str]
     epochs: dict[str, int]
-    """Of the batches that have been deleted."""
+    """The current epoch of each batch that has been deleted."""
     added_plans: Mapping[str, object]
-    """Those that were in force when the input was last forwarded."""
+    """The added plans that were in force when the input was last forwarded."""
     backlog: bool = True
     """More input was waiting at the last checkpoint, or may be."""
     merged_early: set[tuple[bytes, int]] = field(default_factory=set)
@@ -28,7 +28,7 @@ class ActiveAssignment:
 
 
 class Membership:
-    """A worker's present place in its consumer group.
+    """Tracks a worker's current assignment in its consumer group.
 
     Args:
         rejoin: ends an assignment, and asks the group for the next.

@@ -25,7 +25,7 @@ CommitOffsets = Callable[[Assignment, Mapping[Partition, Position]], Awaitable[b
 
 @asynccontextmanager
 async def held(lock: asyncio.Lock) -> AsyncIterator[None]:
-    """A failure leaves the lock taken: memory is then ahead of the broker, so nothing may be committed."""
+    """Hold a lock. A failure keeps it: memory is then ahead of Kafka, so nothing may be committed."""
     await lock.acquire()
     yield
     lock.release()
@@ -45,15 +45,11 @@ class Checkpointer:
     ) -> None:
         self.state_lock = asyncio.Lock()
         """It is held while records are routed, merged or judged."""
-        self._membership, self._fleet, self._changelog = (
-            membership,
-            fleet,
-            changelog,
-        )
+        self._membership, self._fleet, self._changelog = membership, fleet, changelog
         self._commit_offsets, self._output, self._counters = commit_offsets, output, counters
 
     async def checkpoint(self, active: ActiveAssignment) -> bool:
-        """Returns False if the assignment has been lost."""
+        """Store the state, commit the offsets and send the alerts. False if the assignment has been lost."""
         fleet, tracker = self._fleet, active.offsets
 
         # 1. The offsets and the state are taken at one moment. An input's offset counts only once the broker
@@ -82,13 +78,13 @@ class Checkpointer:
         return True
 
     async def publish(self, active: ActiveAssignment, summaries: Mapping[str, Summary]) -> None:
-        """Write the verdicts that have changed. Making them takes a while, so the ownership is checked again."""
+        """Write the changed verdicts. Making them takes a while, so a commit first checks the ownership."""
         due = self._output.cache.due(summaries, active.shards, self._fleet.snapshots)
         if due and await self.commit(active, active.offsets.committed):
             await self._output.send_verdicts(due)
 
     async def commit(self, active: ActiveAssignment, positions: Mapping[Partition, Position]) -> bool:
-        """Commit offsets, which also shows that the partitions are still this worker's. A spare has none."""
+        """Commit offsets, which also proves that this worker still owns its partitions, if it has any."""
         if active is not self._membership.active:
             return False
         if positions and not await self._commit_offsets(active.assignment, positions):

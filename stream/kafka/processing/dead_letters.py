@@ -1,7 +1,7 @@
 """Writes refused records to the dead-letter topic, and wraps those that are sent in again.
 
-A dead letter that is sent again travels on the events topic, whichever topic it came from: other programs read
-those, and must not get a record twice.
+A resent dead letter travels on the events topic, whichever topic it came from: other programs read the
+original topics, and must not get a record twice.
 """
 
 import base64
@@ -30,7 +30,7 @@ def dead_letter(
     record: KafkaRecord | None = None,
     holds: Sequence[RefusedRecord] = (),
 ) -> ProducerRecord:
-    """The record for the dead-letter topic of a value that was refused."""
+    """Build the dead-letter record for a refused value."""
     rest = (record.key, record.headers) if record else (None, ())
     return letter_record(
         DeadLetter.of(value, reason, origin, *rest).model_copy(update={"holds": tuple(holds) or None})
@@ -38,7 +38,7 @@ def dead_letter(
 
 
 def letter_record(letter: DeadLetter) -> ProducerRecord:
-    """A letter as a record. One that Kafka would refuse is cut short."""
+    """Serialise a dead letter, truncating one that is too large for Kafka."""
     value = letter.model_dump_json().encode()
     if len(value) > LONGEST_BYTES:
         value = DeadLetter.of_start(letter.record, letter.reason, letter.origin).model_dump_json().encode()
@@ -55,7 +55,7 @@ class DeadLetterTopic:
         self._due_at = 0.0
 
     async def write(self, letters: Sequence[ProducerRecord]) -> None:
-        """Call it often, also with none."""
+        """Write dead letters. Call it often, even with none, so that the pending count gets logged."""
         await self._producer.write(self._topic, letters)
         if letters:
             self._count, self._last = self._count + len(letters), letters[-1].value or b""
@@ -72,13 +72,13 @@ class _Resent(ReportModel):
 
 
 def resent(letter: DeadLetter) -> bytes:
-    """The value for the events topic. It is the same however often the record has been refused."""
+    """Wrap a dead letter for the events topic. The value is the same however often it was refused."""
     plain = letter.model_copy(update={"reason": "", "time": letter.time.fromtimestamp(0, letter.time.tzinfo)})
     return _Resent(resent=plain).model_dump_json(exclude_none=True).encode()
 
 
 def original(value: bytes, events_topic: str) -> tuple[PlainKafkaRecord, Sequence[RefusedRecord]]:
-    """The record as it first came, and the notes that were made of it then.
+    """Unwrap a resent dead letter into the original record and the `RefusedRecord` events made for it.
 
     Raises:
         InvalidEventError: if `resent` did not make the value.

@@ -19,9 +19,9 @@ from stream.ledger.router import Wanted
 
 
 class InputFilter:
-    """The input of one assignment.
+    """Filters and repartitions the input of one assignment.
 
-    Records from before a batch's deletion go through a repartitioner of their own, whose blocks of that batch are
+    Records from before a batch's deletion go through a separate repartitioner, whose blocks of that batch are
     then dropped.
     """
 
@@ -33,14 +33,14 @@ class InputFilter:
         poison: PoisonRecords,
     ) -> None:
         self._make_repartitioner = make_repartitioner
-        self._forgotten = dict(forgotten)
+        self._deletions = dict(forgotten)
         self._topic_ids = topic_ids
         self._poison = poison
         self._repartitioners: dict[frozenset[str], Repartitioner] = {}
         """By the batches that they leave out."""
         self._ends: dict[Partition, dict[str, int]] = {}
         self._letters: list[ProducerRecord] = []
-        self._notes: list[RefusedRecord] = []
+        self._refusals: list[RefusedRecord] = []
 
     @property
     def repartitioners(self) -> list[Repartitioner]:
@@ -64,14 +64,14 @@ class InputFilter:
         """Take consecutive records of one partition.
 
         Raises:
-            PoisonRecordError: if a record is so odd that routing fails at it.
+            PoisonRecordError: if routing fails at a record.
         """
-        records, letters, notes = self._poison.set_aside(partition, records)
+        records, letters, refusals = self._poison.set_aside(partition, records)
         self._letters += letters
-        self._notes += notes
+        self._refusals += refusals
         if not records:
             return
-        ends = self._forgotten_ends(partition, records[0].offset)
+        ends = self._deleted_ends(partition, records[0].offset)
         if not ends:
             self._add(frozenset(), partition, records)
             return
@@ -90,10 +90,10 @@ class InputFilter:
         return blocks, letters
 
     def take_unplaced(self) -> list[RefusedRecord]:
-        """The notes of refused records that the configuration puts in no batch."""
-        notes, self._notes = self._notes, []
-        return notes + [
-            note for repartitioner in self.repartitioners for note in repartitioner.take_unplaced()
+        """The `RefusedRecord` events that the configuration puts in no batch."""
+        refusals, self._refusals = self._refusals, []
+        return refusals + [
+            refusal for repartitioner in self.repartitioners for refusal in repartitioner.take_unplaced()
         ]
 
     def resume(self) -> dict[Partition, PausedPartition]:
@@ -110,14 +110,14 @@ class InputFilter:
         """Drop all that is collected or held. It will be read again."""
         for repartitioner in self.repartitioners:
             repartitioner.release()
-        self._repartitioners, self._ends, self._letters, self._notes = {}, {}, [], []
+        self._repartitioners, self._ends, self._letters, self._refusals = {}, {}, [], []
 
-    def _forgotten_ends(self, partition: Partition, offset: int) -> dict[str, int]:
-        """The batches whose records at this offset of the partition are forgotten, and up to where."""
+    def _deleted_ends(self, partition: Partition, offset: int) -> dict[str, int]:
+        """The deleted batches whose records are dropped at this offset, and up to which offset."""
         if partition not in self._ends:
             topic_id = self._topic_ids[partition.topic]
             self._ends[partition] = {
-                batch: each.end_of(partition, topic_id) or 0 for batch, each in self._forgotten.items()
+                batch: each.end_of(partition, topic_id) or 0 for batch, each in self._deletions.items()
             }
         self._ends[partition] = {batch: end for batch, end in self._ends[partition].items() if end > offset}
         return self._ends[partition]

@@ -10,7 +10,7 @@ from stream.verdicts.fleet import Fleet
 
 
 class LivePlans:
-    """The plans by which a worker routes and judges."""
+    """Holds the plans by which a worker routes and judges."""
 
     def __init__(self, file: Config, control: ControlState, fleet: Fleet, membership: Membership) -> None:
         self.in_force = PlansInForce(file, {})

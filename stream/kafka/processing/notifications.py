@@ -1,4 +1,4 @@
-"""Notifications on Kafka: the alerts topic is the outbox, and a consumer group of its own picks the sender.
+"""Sends notifications from the alerts topic, which is the outbox. A separate consumer group picks the sender.
 
 An alert's record names its audience. The group's offset stays at the oldest alert that some receiver is still
 owed, and the offset's metadata says how far the others have got, so that a new sender does not repeat theirs.
@@ -34,7 +34,7 @@ this were then delivered long ago."""
 
 
 def audience_headers(notifier: Notifier | None, alert: Alert) -> list[tuple[str, bytes]]:
-    """For the alert's record. One without them is sent to nobody, whoever is configured later."""
+    """The headers that name an alert's receivers. Without them it goes to nobody, even to later ones."""
     audience = notifier.audience(alert) if notifier else []
     return [(_AUDIENCE, ",".join(audience).encode())] if audience else []
 
@@ -42,7 +42,7 @@ def audience_headers(notifier: Notifier | None, alert: Alert) -> list[tuple[str,
 async def keep_notifying(
     notifier: Notifier, settings: ServiceSettings, options: Options, counters: Counters, url: str
 ) -> None:
-    """Runs until it is cancelled. No error of it stops the worker."""
+    """Send notifications until cancelled. No error here stops the worker."""
     topics = Topics(settings)
     group = f"{topics.group}.notify"
     while True:
@@ -68,7 +68,7 @@ async def keep_notifying(
 
 
 class _Progress(BaseModel):
-    """The metadata of a committed offset."""
+    """Records the receivers' progress, as the metadata of a committed offset."""
 
     read: int = 0
     """Records before this offset have been delivered, but for `behind`."""
@@ -94,7 +94,7 @@ class _Partition:
 
     def take(self, record: ConsumerRecord) -> Notification | None:
         if record.offset < self.next_offset:
-            # The topic has been made anew, and the old offsets mean nothing.
+            # The topic has been recreated, and the old offsets mean nothing.
             self.stored = None
         self.next_offset, self.changed = record.offset + 1, True
         header = dict(record.headers).get(_AUDIENCE)
@@ -134,7 +134,7 @@ class _Partition:
 
 
 class _Sender(ConsumerRebalanceListener):  # type: ignore[misc]
-    """One membership of the group. The topic has one partition, so one worker sends and the rest wait."""
+    """Sends as a member of the group. The topic has one partition, so one worker sends and the rest wait."""
 
     def __init__(self, consumer: AIOKafkaConsumer, notifier: Notifier, counters: Counters, url: str) -> None:
         self._consumer = consumer
@@ -145,7 +145,7 @@ class _Sender(ConsumerRebalanceListener):  # type: ignore[misc]
         self._lock = asyncio.Lock()
 
     async def run(self, topic: str) -> None:
-        """Returns once there are no receivers, which leaves the topic to a worker that has some."""
+        """Send until there are no receivers, which leaves the topic to a worker that has some."""
         try:
             self._consumer.subscribe([topic], listener=self)
             await self._consumer.start()
@@ -196,7 +196,7 @@ class _Sender(ConsumerRebalanceListener):  # type: ignore[misc]
             partition.changed = True
 
     async def _commit(self) -> None:
-        """One that fails is tried again in the next turn. At worst, the next sender repeats a message."""
+        """Commit the progress. A failure is retried after the next poll; at worst, a message is repeated."""
         changed = {place: each for place, each in self._partitions.items() if each.changed}
         if changed:
             with suppress(KafkaError, TimeoutError):

@@ -11,7 +11,7 @@ from stream.kafka.topics import Partition, Topics
 
 
 class OffsetTracker:
-    """The offsets of one assignment, each with the place in the changelog that it rests on."""
+    """Tracks one assignment's offsets, each with the changelog position that it depends on."""
 
     def __init__(self, topics: Topics, positions: Mapping[Partition, Position]) -> None:
         self.handled = {partition: position.offset for partition, position in positions.items()}
@@ -47,7 +47,7 @@ class OffsetTracker:
 
     @property
     def lag(self) -> int:
-        """With the records behind an open transaction, which cannot be read yet."""
+        """The consumer lag, including records behind an open transaction, which cannot be read yet."""
         return sum(max(end - self._committed_offset(each), 0) for each, end in self._ends.items())
 
     @property
@@ -90,7 +90,7 @@ class OffsetTracker:
         self._committed_at = time.monotonic()
 
     def note_stored(self, stored: Stored) -> None:
-        """A changelog partition that puts records at offsets that were taken already has lost the old ones."""
+        """Advance the changelog positions. A partition that reuses offsets has lost its earlier records."""
         for shard, (count, end) in stored.items():
             blocks = Partition(self._topics.blocks, shard)
             position = self._positions[blocks]

@@ -1,4 +1,4 @@
-"""Records that wait for something to be fetched. The worker takes no input meanwhile, but goes on serving."""
+"""Holds records back while a schema or an earlier record is fetched. Input pauses, but serving goes on."""
 
 import logging
 import math
@@ -16,7 +16,7 @@ _WARN_SECONDS = 30
 
 
 class PausedPartition:
-    """A partition's records from the first that cannot be read yet.
+    """Buffers a partition's records, from the first that cannot be read yet.
 
     Args:
         fetch: runs in a thread, again and again until it does not raise `FleetverdictError`. What it

@@ -24,7 +24,7 @@ from stream.verdicts.fleet import Fleet
 
 
 class Pipeline:
-    """The two stages of a worker. Its caller must hold the worker's state lock."""
+    """Runs a worker's two stages, route and merge. The caller must hold the worker's state lock."""
 
     def __init__(
         self,
@@ -66,7 +66,7 @@ class Pipeline:
         active.backlog = active.offsets.is_behind or bool(paused)
         topics, (blocks, letters) = self._topics, active.input.take(wanted)
         routed_by, active.added_plans = active.added_plans, self._plans.in_force.added
-        # Events may follow at once on a plan that another worker has added. They are then read again.
+        # Events may have been refused for lack of a plan that another worker just added. Read them again.
         if letters and not (await self._monitor.look() and routed_by == self._control.added):
             await self._membership.abandon(active)
             return
@@ -108,9 +108,9 @@ class Pipeline:
     async def _merge(self, active: ActiveAssignment, block: Block, epoch: int) -> None:
         current = active.epochs.get(block.batch, 0)
         if epoch >= current and (refusals := self._fleet.merge(block, current)):
-            letters, notes = Rejected.by_limits(refusals)
+            letters, refused = Rejected.by_limits(refusals)
             await self.dead_letters.write(list(map(letter_record, letters)))
-            await self._control.keep_unplaced(notes)
+            await self._control.keep_unplaced(refused)
             self._counters.dead_letters += len(letters)
         await self._heartbeat.give_way()
 
@@ -119,7 +119,7 @@ class Pipeline:
         self._counters.lag = active.offsets.lag
 
     async def _block_in(self, active: ActiveAssignment, record: ConsumerRecord) -> Block | None:
-        """None for a damaged record, which may have held evidence of any batch of its shard."""
+        """Decode a block. A damaged record gives None, and opens a gap for every batch of its shard."""
         topics, value = self._topics, record.value or b""
         if not isinstance(record, Unreadable):
             try:
@@ -142,7 +142,7 @@ class Pipeline:
             self._counters.lost_records += unreadable.last_offset - unreadable.offset + 1
 
     async def _is_newly_deleted(self, active: ActiveAssignment, batch: str) -> bool:
-        """Another worker knows of a deletion that this assignment does not, unless its record is lost."""
+        """Rejoin if a block's newer epoch is a deletion that this assignment missed, and not a lost one."""
         has_looked = await self._monitor.look()
         if is_new := not has_looked or self._control.epochs.get(batch, 0) != active.epochs.get(batch, 0):
             await self._membership.rejoin(active.assignment)

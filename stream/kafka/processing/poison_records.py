@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 
 
 class PoisonRecordError(Exception):
-    """Routing failed at a record. What was gathered may be torn, so it is read again without that record."""
+    """Routing failed at a record. The gathered blocks may be partial, so the input is reread without it."""
 
 
 def loss_of(unreadable: Unreadable, topic_id: str, **others: object) -> Loss:
@@ -29,7 +29,7 @@ def loss_of(unreadable: Unreadable, topic_id: str, **others: object) -> Loss:
 
 
 class PoisonRecords:
-    """The records at which routing has failed, by their place. It outlasts rebalances."""
+    """Remembers the records at which routing has failed, by partition and offset, across rebalances."""
 
     def __init__(self) -> None:
         self._errors: dict[tuple[Partition, int], str] = {}
@@ -51,19 +51,19 @@ class PoisonRecords:
     def set_aside(
         self, partition: Partition, records: Sequence[ConsumerRecord]
     ) -> tuple[Sequence[ConsumerRecord], list[ProducerRecord], list[RefusedRecord]]:
-        """The sound records, the dead letters of the others, and the notes of those that may be failures."""
+        """The sound records, the others' dead letters, and a `RefusedRecord` for each possible failure."""
         if not (
             records and any(at == partition and offset >= records[0].offset for at, offset in self._errors)
         ):
             return records, [], []
-        sound, letters, notes = [], [], []
+        sound, letters, refusals = [], [], []
         for record in records:
             if error := self._errors.get((partition, record.offset)):
                 origin = Origin(topic=record.topic, partition=record.partition, offset=record.offset)
                 letters.append(
                     dead_letter(record.value, reason := f"the record cannot be routed: {error}", origin)
                 )
-                notes.append(refusal_in(record.value, reason, record.key))
+                refusals.append(refusal_in(record.value, reason, record.key))
             else:
                 sound.append(record)
-        return sound, letters, list(filter(None, notes))
+        return sound, letters, list(filter(None, refusals))

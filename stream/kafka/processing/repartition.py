@@ -63,7 +63,7 @@ def input_topics(config: Config, topics: Topics) -> list[str]:
 
 
 class Repartitioner:
-    """Gathers input records into one block for each batch, until they are taken to be written. No call waits."""
+    """Gathers input records into one block for each batch, until they are taken. No call blocks."""
 
     def __init__(
         self,
@@ -145,9 +145,9 @@ class Repartitioner:
         return blocks, letters
 
     def take_unplaced(self) -> list[RefusedRecord]:
-        """The notes of refused records that the configuration puts in no batch."""
-        notes, self._unplaced = self._unplaced + self._router.take_unplaced(), []
-        return notes
+        """The `RefusedRecord` events that the configuration puts in no batch."""
+        refusals, self._unplaced = self._unplaced + self._router.take_unplaced(), []
+        return refusals
 
     def _routed(self, wanted: Wanted | None = None) -> list[Block]:
         return [piece for block in self._router.take(wanted) for piece in block.pieces()]
@@ -170,7 +170,7 @@ class Repartitioner:
             )
 
     def _add_record(self, arrived: KafkaRecord) -> None:
-        record, earlier_notes = self._as_first_sent(arrived)
+        record, earlier_refusals = self._as_first_sent(arrived)
         outcome = self._read(record, record is arrived)
         taken = 0
         for event in outcome.events:
@@ -200,13 +200,13 @@ class Repartitioner:
                 revision=outcome.revision,
             )
             reason = _in_brief(outcome.refusals)
-            notes = self._reader.notes_of(record, outcome, reason)
-            self._letters.append(dead_letter(record.value, reason, origin, record, notes))
+            refusals = self._reader.notes_of(record, outcome, reason)
+            self._letters.append(dead_letter(record.value, reason, origin, record, refusals))
             counters.dead_letters += 1
         else:
-            notes = [each.model_copy(update={"void": True}) for each in earlier_notes]
-        for note in notes:
-            self._router.add(note)
+            refusals = [each.model_copy(update={"void": True}) for each in earlier_refusals]
+        for refusal in refusals:
+            self._router.add(refusal)
 
     def _add_mapped_readings(self, topic: str, records: Sequence[KafkaRecord]) -> Sequence[KafkaRecord]:
         """Take a mapped topic's plain readings as columns, and return all its other records."""
@@ -231,7 +231,7 @@ class Repartitioner:
         return record, ()
 
     def _pass_over(self, topic: str, reason: str, more: int = 1) -> None:
-        """The log tells of the first, the tenth, the hundredth and so on, so that a wrong mapping shows."""
+        """Count skipped records. Log the 1st, 10th, 100th and so on, so that a wrong mapping shows."""
         self._counters.skipped += more
         if topic not in self._reader.mapped:
             return

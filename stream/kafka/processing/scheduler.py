@@ -16,14 +16,14 @@ _BACKLOG_RECORDS = 50_000
 """With more waiting, checkpoints give way to catching up."""
 _BACKLOG_PAUSE_SECONDS = 2.0
 _BACKLOG_SHARE = 0.15
-"""Of the time, the most that checkpoints take while catching up. One costs more the more batches there are."""
+"""The largest share of time for checkpoints while catching up. One costs more with more batches."""
 _LONGEST_PAUSE_SECONDS = 10.0
 _SECONDS_FOR_EACH_BLOCK = 0.004
-"""While input flows, all batches are forwarded so seldom that this takes under a tenth of the time."""
+"""While input flows, the pause per block between full forwards, which keeps them under 10% of the time."""
 _SPARE_SHARE = 0.03
-"""Of a busy worker's time, for summaries, and for verdicts that a backlog will soon outdate."""
-_SPELL_SECONDS = 0.4
-"""An idle worker judges for so long at a stretch, and a busy one makes summaries so often."""
+"""The share of a busy worker's time for summaries, and for verdicts that a backlog will soon outdate."""
+_SLICE_SECONDS = 0.4
+"""An idle worker judges for this long at a stretch, and a busy one makes summaries at this interval."""
 IDLE_COMMIT_SECONDS = 1.0
 """Committing even when nothing is new shows that the broker and the assignment are still there."""
 _BACKUP_SECONDS = 10
@@ -64,14 +64,14 @@ class Scheduler:
         """How long to judge now. The batches that are left go first the next time."""
         if _has_backlog(offsets):
             return _SPARE_SHARE * _BACKLOG_PAUSE_SECONDS
-        return TICK_SECONDS if offsets.is_flowing else _SPELL_SECONDS
+        return TICK_SECONDS if offsets.is_flowing else _SLICE_SECONDS
 
     def take_summary_seconds(self, flowing: bool) -> float:
         """How long to spend on summaries now. No alert waits for them."""
-        if (waited := time.monotonic() - self._summaries_at) < _SPELL_SECONDS and self.has_unjudged:
+        if (waited := time.monotonic() - self._summaries_at) < _SLICE_SECONDS and self.has_unjudged:
             return -inf
         self._summaries_at += waited
-        return min(_SPARE_SHARE * waited, _SPELL_SECONDS) if flowing or self.has_unjudged else _SPELL_SECONDS
+        return min(_SPARE_SHARE * waited, _SLICE_SECONDS) if flowing or self.has_unjudged else _SLICE_SECONDS
 
     def want_backup(self) -> None:
         self._backup_at = 0.0

@@ -1,4 +1,4 @@
-"""Caches what all workers have published on the verdicts and alerts topics, so that each can show every batch."""
+"""Caches what all workers publish on the verdicts and alerts topics, so that each can show every batch."""
 
 import asyncio
 import uuid
@@ -26,7 +26,7 @@ _MOST_ALERTS = 5_000
 
 @dataclass
 class _Foreign:
-    """Another worker's verdict. It is parsed only when someone looks."""
+    """Holds another worker's verdict, and parses it only on demand."""
 
     value: bytes
 
@@ -39,7 +39,7 @@ class _Foreign:
 
 
 class VerdictCache:
-    """The newest published verdict of each batch, which also tells which of this worker's are due."""
+    """Holds each batch's newest published verdict, and so tells which ones this worker must publish."""
 
     def __init__(self, topics: Topics) -> None:
         self.worker_id = uuid.uuid4().hex
@@ -50,20 +50,20 @@ class VerdictCache:
         self._worker = self.worker_id.encode()
         self._verdicts: dict[str, Summary | _Foreign] = {}
         self._owners: dict[int, tuple[bytes, bytes]] = {}
-        """Ids and URLs, by shard. A new owner may take minutes over its verdicts; the first names it."""
+        """By shard, the owner's id and URLs, from its first verdict, since the rest may take minutes."""
         self._alerts: dict[str, Alert] = {}
         self._ids: dict[str, str] = {}
-        self._made_anew: set[str] = set()
+        self._recreated: set[str] = set()
 
     async def follow(self, options: Options, on_progress: Callable[[], None]) -> None:
-        """Runs until it is cancelled."""
+        """Consume both topics until cancelled."""
         behind = {self._topics.verdicts, self._topics.alerts}
 
         async def read(topic: str) -> None:
-            self._made_anew.discard(topic)
+            self._recreated.discard(topic)
             async with reading(options, topic, waits=True) as reader:
                 ends = await reader.ends()
-                while topic not in self._made_anew:
+                while topic not in self._recreated:
                     if topic in behind and await reader.has_reached(ends):
                         behind.remove(topic)
                     if not behind:
@@ -87,7 +87,7 @@ class VerdictCache:
     def note_id(self, topic: str, topic_id: str) -> None:
         """A topic with a new id is read from its start, and this worker's lost verdicts are due again."""
         if self._ids.get(topic, topic_id) != topic_id:
-            self._made_anew.add(topic)
+            self._recreated.add(topic)
             if topic == self._topics.verdicts:
                 self._verdicts = {
                     name: one for name, one in self._verdicts.items() if isinstance(one, _Foreign)
@@ -118,7 +118,7 @@ class VerdictCache:
     ) -> dict[str, Summary | None]:
         """The verdicts that are new or that a former owner has overwritten.
 
-        None withdraws that of a batch of these shards that is forgotten, or no longer has a plan.
+        None is a tombstone, for a batch of these shards that was deleted or no longer has a plan.
         """
         changed = {
             batch: summary for batch, summary in own.items() if self._verdicts.get(batch) is not summary
@@ -131,7 +131,7 @@ class VerdictCache:
         return {**changed, **dict.fromkeys(gone)}
 
     def post(self, verdicts: Mapping[str, Summary | None]) -> list[ProducerRecord]:
-        """Take these as the last word, and return their records."""
+        """Cache these as the newest verdicts, and return the records to produce."""
         headers = [(_WORKER, self._worker), (_URLS, " ".join(self.urls).encode())]
         records = []
         for batch, summary in verdicts.items():
@@ -160,7 +160,7 @@ class VerdictCache:
         return Peer(worker, tuple(urls.split())) if urls.strip() else None
 
     def alerts(self, own: Iterable[Alert], epochs: Mapping[str, int]) -> list[Alert]:
-        """With this worker's stored alerts, which outlast the topic, and none of a deleted epoch."""
+        """The topic's alerts and this worker's stored ones, which outlast it, without deleted epochs."""
         every = {**self._alerts, **{alert.id: alert for alert in own}}
 
         def is_current(alert: Alert) -> bool:

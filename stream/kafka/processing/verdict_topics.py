@@ -10,7 +10,7 @@ from stream.report.batch import Summary
 
 
 class VerdictTopics:
-    """The producer of the two output topics.
+    """Produces to the two output topics.
 
     Args:
         alert_headers: gives an alert's further headers, which name its audience.

@@ -1,1 +1,1 @@
-"""A worker's durable state: the changelog and control topics, recovery, and the detection of losses."""
+"""These modules keep a worker's durable state: the changelog and control topics, recovery, loss detection."""

@@ -1,4 +1,4 @@
-"""A batch's memory of its alerts, made again from the alerts topic when the stored one is lost."""
+"""Rebuilds a batch's alert state from the alerts topic when the changelog has lost it."""
 
 import time
 from collections.abc import Iterable
@@ -15,7 +15,7 @@ _RECENT_ALERTS = 20
 
 
 def resume_alerts(fleet: Fleet, config: Config, batches: Iterable[str], announced: Iterable[Alert]) -> None:
-    """Go on from what receivers last heard, so that a standing alert is neither repeated nor left standing.
+    """Resume from the published alerts, so that an active alert is neither repeated nor left unresolved.
 
     Later alerts get ids that were never used, since a receiver drops an id that it has seen.
 

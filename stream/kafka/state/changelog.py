@@ -20,7 +20,7 @@ Stored = dict[int, tuple[int, int]]
 
 
 class ChangelogEntry(NamedTuple):
-    """One record of the changelog that has not been deleted."""
+    """Holds one changelog record that has no tombstone."""
 
     batch: str
     key: str
@@ -37,7 +37,7 @@ class ChangelogEntry(NamedTuple):
 
 
 def epoch_headers(epoch: int) -> list[tuple[str, bytes]]:
-    """Mark the blocks and entries of a batch that was once deleted. Those of an earlier epoch do not count."""
+    """The headers for a once-deleted batch's blocks and entries. Those of earlier epochs do not count."""
     return [(_EPOCH_HEADER, b"%d" % epoch)] if epoch else []
 
 
@@ -46,7 +46,7 @@ def epoch_of(record: Any) -> int:
 
 
 def note_entry(entries: dict[bytes, ChangelogEntry], record: Any) -> None:
-    """Keep, from the records of the state topic in their order, the entries that are not deleted."""
+    """Apply the next changelog record to ``entries``: a value sets its key, and a tombstone removes it."""
     if isinstance(record, Unreadable):
         raise FleetverdictError(
             f"{record.problem}. Restore them on the broker, or delete the topic to rebuild it"
@@ -61,7 +61,7 @@ def note_entry(entries: dict[bytes, ChangelogEntry], record: Any) -> None:
 
 
 class Changelog:
-    """A worker's access to the changelog topic."""
+    """Writes and reads the changelog topic for a worker."""
 
     def __init__(self, options: Options, topics: Topics, producer: Producer) -> None:
         self._options, self._topics, self._producer = options, topics, producer

@@ -1,4 +1,4 @@
-"""The control topic: what all workers must know, and what has to outlast the state and the offsets."""
+"""Defines the control topic's records: what all workers share, and what must outlast state and offsets."""
 
 import hashlib
 from collections.abc import Iterable
@@ -22,12 +22,12 @@ class _Stored(BaseModel):
 
 
 class Position(_Stored):
-    """How far a partition has been dealt with. It is committed with the offset, as its metadata."""
+    """Records how far a partition has been processed. It is committed as the offset's metadata."""
 
     topic_id: str
     offset: int
     life: int = 0
-    """The newest forgetting that was known."""
+    """The epoch of the newest batch deletion that was known."""
     whole: bool = True
     """False once the partition was recreated or cut back, so that it lacks what was read from it."""
     state_id: str = ""
@@ -37,7 +37,7 @@ class Position(_Stored):
 
 
 class OffsetBackup(_Stored):
-    """A copy of a committed position, some seconds old. Kafka expires offsets, and people delete them."""
+    """Copies a committed position, some seconds late. Kafka expires offsets, and people delete them."""
 
     kind: Literal["bookmark"] = "bookmark"
     partition: Partition
@@ -49,7 +49,7 @@ class OffsetBackup(_Stored):
 
 
 class TopicOrigin(_Stored):
-    """A topic as it was when the service began to use it."""
+    """Records a topic's id and start offsets from when the service began to use it."""
 
     kind: Literal["topic"] = "topic"
     topic: str
@@ -68,7 +68,7 @@ class TopicOrigin(_Stored):
 
 
 class Loss(_Stored):
-    """Evidence may be missing. While this is open, each batch that it touches is given a `Gap` event."""
+    """Records that evidence may be missing. While it is open, each batch it touches gets a `Gap` event."""
 
     kind: Literal["gap"] = "gap"
     id: str
@@ -77,7 +77,7 @@ class Loss(_Stored):
     status: Literal["waiting", "open", "closed"] = "open"
     """Workers refuse to go on while it is waiting."""
     causes: tuple[str, ...] = ()
-    """What was found, so that each worker that finds it again knows it."""
+    """Identifies what was detected, so that a worker that detects it again does not record it twice."""
     shards: tuple[int, ...] | None = None
     """None for all batches, including those that appear later."""
     shard_count: int = 1
@@ -97,12 +97,12 @@ class Loss(_Stored):
 
 
 class BatchDeletion(_Stored):
-    """A batch's evidence up to these ends of the input no longer counts. What follows is a new life."""
+    """Deletes a batch's evidence up to these end offsets of the input. What follows is a new epoch."""
 
     kind: Literal["forgotten"] = "forgotten"
     batch: str
     life: int
-    """When it was forgotten, in epoch milliseconds, or just enough more to be the highest so far."""
+    """The new epoch: the time of the deletion in Unix milliseconds, raised if needed to be the highest."""
     ends: dict[str, tuple[int, ...]]
     """By the topic's name and id, as `NAME/ID`."""
 
@@ -116,12 +116,12 @@ class BatchDeletion(_Stored):
 
 
 class AddedPlan(_Stored):
-    """The plan of a batch that was added on the pages."""
+    """Holds the plan of a batch that was added on the web pages."""
 
     kind: Literal["plan"] = "plan"
     batch: str
     keys: dict[str, Any] | None
-    """Those of a `[batches.NAME]` table. None once the batch is forgotten."""
+    """Those of a `[batches.NAME]` table. None once the batch is deleted."""
 
     @property
     def key(self) -> str:
@@ -129,7 +129,7 @@ class AddedPlan(_Stored):
 
 
 class UnplacedRecord(_Stored):
-    """A refused record that has no batch. Every worker needs it, since any batch may come to claim it."""
+    """Holds a refused record that has no batch. Every worker needs it, since any batch may claim it later."""
 
     kind: Literal["refused"] = "refused"
     note: RefusedRecord
@@ -140,17 +140,19 @@ class UnplacedRecord(_Stored):
 
 
 ControlRecord = OffsetBackup | TopicOrigin | Loss | BatchDeletion | AddedPlan | UnplacedRecord
-_NOTES: TypeAdapter[ControlRecord] = TypeAdapter(Annotated[ControlRecord, Field(discriminator="kind")])
+_RECORD_ADAPTER: TypeAdapter[ControlRecord] = TypeAdapter(
+    Annotated[ControlRecord, Field(discriminator="kind")]
+)
 _MAGIC = b"FVC"
 
 
-def encode(note: ControlRecord) -> tuple[bytes, bytes]:
+def encode(record: ControlRecord) -> tuple[bytes, bytes]:
     """The record's key and value."""
-    return note.key.encode(), _MAGIC + bytes([FORMAT_VERSION]) + note.model_dump_json().encode()
+    return record.key.encode(), _MAGIC + bytes([FORMAT_VERSION]) + record.model_dump_json().encode()
 
 
 class ControlState:
-    """The newest note under each key."""
+    """Holds the newest control record under each key."""
 
     def __init__(self) -> None:
         self.backups: dict[Partition, Position] = {}
@@ -158,10 +160,10 @@ class ControlState:
         self.losses: dict[str, Loss] = {}
         self.forgotten: dict[str, BatchDeletion] = {}
         self.added: dict[str, dict[str, Any]] = {}
-        """It is replaced when it changes, so whoever holds it has the plans of one moment."""
+        """The added plans. A change replaces the dict, so a reference to it is a consistent snapshot."""
         self.unplaced: dict[str, RefusedRecord] = {}
         self.unplaced_arrivals: list[RefusedRecord] = []
-        """Each new version among those, in the order in which it came."""
+        """Each new version in `unplaced`, in the order of arrival."""
         self.notes: dict[str, ControlRecord] = {}
 
     @property
@@ -180,26 +182,26 @@ class ControlState:
                 "run the newer release that wrote it"
             )
         try:
-            self.add(_NOTES.validate_json(value[4:]))
+            self.add(_RECORD_ADAPTER.validate_json(value[4:]))
         except ValidationError as error:
             raise FleetverdictError(f"{place} is damaged: {error.errors()[0]['msg']}") from None
 
-    def add(self, note: ControlRecord) -> None:
-        self.notes[note.key] = note
-        match note:
+    def add(self, record: ControlRecord) -> None:
+        self.notes[record.key] = record
+        match record:
             case OffsetBackup():
-                self.backups[note.partition] = note.position
+                self.backups[record.partition] = record.position
             case TopicOrigin():
-                self.origins[note.topic] = note
+                self.origins[record.topic] = record
             case Loss():
-                self.losses[note.id] = note
+                self.losses[record.id] = record
             case BatchDeletion():
-                self.forgotten[note.batch] = note
-            case UnplacedRecord() if is_newer(note.note, self.unplaced):
-                self.unplaced[key_of(note.note)] = note.note
-                self.unplaced_arrivals.append(note.note)
+                self.forgotten[record.batch] = record
+            case UnplacedRecord() if is_newer(record.note, self.unplaced):
+                self.unplaced[key_of(record.note)] = record.note
+                self.unplaced_arrivals.append(record.note)
             case AddedPlan():
-                every = {**self.added, note.batch: note.keys}
+                every = {**self.added, record.batch: record.keys}
                 self.added = {batch: keys for batch, keys in every.items() if keys is not None}
 
     def loss_for(self, cause: str) -> Loss | None:

@@ -25,7 +25,7 @@ _log = logging.getLogger(__name__)
 
 
 class ControlTopic(ControlState):
-    """A worker's copy of the control topic. It is as new as the last `catch_up`, and has its own records at once."""
+    """Holds a worker's copy of the control topic: as of the last `catch_up`, plus its own writes."""
 
     def __init__(self, options: Options, topics: Topics, writer: Producer) -> None:
         super().__init__()
@@ -37,18 +37,20 @@ class ControlTopic(ControlState):
         self._reader: PartitionReader | None = None
         self._log: PartitionLog | None = None
 
-    async def write(self, notes: Sequence[ControlRecord]) -> None:
-        await self._writer.write(self._topic, [ProducerRecord(*encode(note), partition=0) for note in notes])
-        for note in notes:
-            self.add(note)
+    async def write(self, records: Sequence[ControlRecord]) -> None:
+        await self._writer.write(
+            self._topic, [ProducerRecord(*encode(each), partition=0) for each in records]
+        )
+        for each in records:
+            self.add(each)
 
     async def back_up(self, committed: Mapping[Partition, Position]) -> None:
         """Copy the committed positions that have moved, so that they outlast the consumer group's offsets."""
         moved = [each for each in committed if committed[each] != self.backups.get(each)]
         await self.write([OffsetBackup(partition=each, position=committed[each]) for each in moved])
 
-    async def keep_unplaced(self, notes: Iterable[RefusedRecord]) -> None:
-        if new := new_notes(notes, self.unplaced):
+    async def keep_unplaced(self, refusals: Iterable[RefusedRecord]) -> None:
+        if new := new_notes(refusals, self.unplaced):
             await self.write([UnplacedRecord(note=each) for each in new])
 
     async def catch_up(self, log: PartitionLog) -> None:
@@ -60,9 +62,9 @@ class ControlTopic(ControlState):
                 await self.close()
                 remaining = ControlState()
                 await self._read_into(remaining)
-                for note in remaining.notes.values():
-                    self.add(note)
-                await self.write([note for key, note in self.notes.items() if key not in remaining.notes])
+                for each in remaining.notes.values():
+                    self.add(each)
+                await self.write([each for key, each in self.notes.items() if key not in remaining.notes])
             if before != log:
                 await self._read_into(self)
             self._log = log

@@ -1,4 +1,4 @@
-"""From a recorded loss to the `Gap` event of each batch that it may touch."""
+"""Records losses, and turns each into a `Gap` event for every batch that it may touch."""
 
 import logging
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -15,7 +15,7 @@ _log = logging.getLogger(__name__)
 
 
 async def open_loss(control: ControlTopic, loss: Loss) -> bool:
-    """Record it and say so, unless it is known. True if it was new."""
+    """Record and log a loss, unless it is known. True if it was new."""
     if loss.id in control.losses:
         return False
     await control.write([loss])
@@ -30,7 +30,7 @@ async def open_loss(control: ControlTopic, loss: Loss) -> bool:
 
 
 def gap_events(batch: str, held: Collection[Gap], losses: Iterable[Loss]) -> Iterator[Gap]:
-    """What a batch needs beside the open gaps that it holds, to agree with the recorded losses."""
+    """The events that open or close a batch's gaps, so that they agree with the recorded losses."""
     by_id = {gap.id: gap for gap in held}
     for loss in losses:
         if loss.status == "open" and loss.id not in by_id and loss.touches(batch):

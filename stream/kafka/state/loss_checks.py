@@ -19,7 +19,7 @@ from stream.service.judging import Heartbeat
 
 _log = logging.getLogger(__name__)
 _SECOND_LOOK_SECONDS = 1
-_NOTICE_SECONDS = 3
+_PROPAGATION_SECONDS = 3
 """By then every other worker's topic monitor has read a new control record."""
 
 
@@ -40,7 +40,7 @@ class LossChecks:
         self._verdicts, self._heartbeat, self._counters = verdicts, heartbeat, counters
 
     async def look_twice(self, owned: Collection[int]) -> LossDetector | None:
-        """As `look`, with a second look before any new loss is believed."""
+        """Like `look`, but a new loss is checked a second time before it counts."""
         detector = await self.look()
         if detector and (
             self._new_input_findings(detector) or any(any(detector.shard_findings(each)) for each in owned)
@@ -52,7 +52,7 @@ class LossChecks:
         return detector
 
     async def look(self) -> LossDetector | None:
-        """None if a topic was missing, since the assignment may then lack its partitions."""
+        """Build a detector. None if a topic was missing, as the assignment may then lack its partitions."""
         topics, cluster = self._topics, self._cluster
         names = {*self._inputs.names, topics.blocks, topics.state, topics.control}
 
@@ -88,7 +88,7 @@ class LossChecks:
         consumed = [each for each in logs if each.topic not in (topics.state, topics.control)]
         unmarked = [each for each in consumed if each not in self._control.backups]
         backups = [OffsetBackup(partition=each, position=detector.position(each)) for each in unmarked]
-        # What a first look concludes cannot be concluded again once anything is written.
+        # Shielded: after a partial write, the next check could not infer the same origins and positions.
         await asyncio.shield(self._control.write([*backups, *origins]))
         self._heartbeat.beat()
         return detector
@@ -97,21 +97,21 @@ class LossChecks:
         return [each for each in detector.input_findings() if not self._control.loss_for(each.cause)]
 
     async def record_input_losses(self, detector: LossDetector) -> None:
-        """Those of every partition, since any of them may have held events of this worker's batches."""
-        notes = self._control
+        """Record the losses of every input partition, since any may have held this worker's events."""
+        control = self._control
         if findings := self._new_input_findings(detector):
-            await open_loss(notes, Loss.of([each.cause for each in findings], sentence(findings)))
+            await open_loss(control, Loss.of([each.cause for each in findings], sentence(findings)))
             self._counters.lost_records += sum(each.unread for each in findings)
-            await asyncio.sleep(_NOTICE_SECONDS)
+            await asyncio.sleep(_PROPAGATION_SECONDS)
         for topic in self._inputs.names:
-            origin, topic_id = notes.origins[topic], detector.logs[Partition(topic, 0)].topic_id
+            origin, topic_id = control.origins[topic], detector.logs[Partition(topic, 0)].topic_id
             if origin.topic_id != topic_id:
-                await notes.write(
+                await control.write(
                     [origin.model_copy(update={"topic_id": topic_id, "starts": (), "whole": False})]
                 )
 
     async def require_whole_input(self, detector: LossDetector, findings: Collection[DetectedLoss]) -> None:
-        """Refuse to go on without it, unless an operator has allowed that."""
+        """Refuse to rebuild from incomplete input, unless an operator has allowed that."""
         topics = self._topics
 
         def is_allowed(finding: DetectedLoss) -> bool:
@@ -122,13 +122,13 @@ class LossChecks:
             return
         reason = detector.why_not_whole()
         if not reason:
-            doubtful = await self._cluster.ask(
+            compacted = await self._cluster.ask(
                 "read settings", partial(compactable, self._cluster, detector.inputs)
             )
-            if not doubtful:
+            if not compacted:
                 return
-            reason = f"{doubtful[0]} may have been compacted"
-        # With the other workers' shards, so that one answer lets them all go on.
+            reason = f"{compacted[0]} may have been compacted"
+        # Include the other workers' shards, so that one `gaps rebuild` lets them all go on.
         others = [each for shard in range(topics.partitions) for each in detector.shard_findings(shard)]
         every = sorted({each for each in (*findings, *others) if not is_allowed(each)})
         if not all(self._control.loss_for(each.cause) for each in every):

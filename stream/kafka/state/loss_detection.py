@@ -1,6 +1,6 @@
-"""Comparing what was read and stored with what the brokers hold now. Nothing here talks to Kafka.
+"""Detects lost records by comparing committed positions with what the brokers hold now. It does no I/O.
 
-Evidence passes from an input partition to a partition of blocks, and from there to the state. A `Position`
+Evidence passes from an input topic to the repartition topic, and from there to the changelog. A `Position`
 ties each step to the topic that it was taken in, so the loss of any one of them, or of the offsets, shows.
 """
 
@@ -23,7 +23,7 @@ class DetectedLoss(NamedTuple):
     what: str
     """It completes a sentence about the partition."""
     cause: str
-    """The same for whoever finds this loss, and for no other loss."""
+    """An id that is the same for every worker that finds this loss, and differs for any other loss."""
     unread: int = 0
     """How many offsets were never read, if that is known."""
 
@@ -42,7 +42,7 @@ def sentence(findings: Collection[DetectedLoss]) -> str:
 
 @dataclass
 class LossDetector:
-    """The commits must have been fetched first, then the logs, and then the control topic."""
+    """Finds losses in one snapshot. Fetch the commits first, then the logs, and then the control topic."""
 
     topics: Topics
     inputs: Collection[str]
@@ -50,7 +50,7 @@ class LossDetector:
     logs: Mapping[Partition, PartitionLog]
     control: ControlState
     published: Collection[str]
-    """The batches that have a verdict. They witness a loss when the state and the offsets have both gone."""
+    """The batches that have a verdict. They reveal a loss when the state and the offsets have both gone."""
 
     def origins(self) -> list[TopicOrigin]:
         """The topics that the control topic does not know yet. They must be added to it before all else."""
@@ -75,7 +75,7 @@ class LossDetector:
         return origins
 
     def position(self, partition: Partition) -> Position:
-        """Where an input, or a partition of blocks, was left."""
+        """The last position in an input or repartition partition: committed, backed up or else inferred."""
         commit, origins = self.commits.get(partition), self.control.origins
         with suppress(ValidationError):
             return Position.model_validate_json(commit.metadata if commit else "")
@@ -99,26 +99,26 @@ class LossDetector:
         )
 
     def resumed(self, partition: Partition) -> Position:
-        """Where to go on, once whatever was lost has been rebuilt or recorded."""
+        """The position to resume from, once whatever was lost has been rebuilt or recorded."""
         old, log = self.position(partition), self.logs[partition]
         is_same = old.topic_id == log.topic_id and old.offset <= log.end
         offsets = [old.offset if is_same else 0]
         if commit := self.commits.get(partition):
             # Someone may have set the offset back, to have records read again. Ahead, they would be missed.
             offsets.append(commit.offset)
-        life, others = max(self.control.epochs.values(), default=0), {}
+        epoch, others = max(self.control.epochs.values(), default=0), {}
         if partition.topic == self.topics.blocks:
             state = self._state_log(partition.partition)
             others = {"state_id": state.topic_id, "state_start": state.start, "state_end": state.end}
             offsets += [0 for _ in self.shard_findings(partition.partition)]
         else:
-            # What followed a forgetting may have been routed as if it belonged to the batch's old life.
+            # Records after a deletion may have been routed under the batch's old epoch.
             unknown = [each for each in self.control.forgotten.values() if each.life > old.life]
             offsets += [end for each in unknown if (end := each.end_of(partition, log.topic_id)) is not None]
         update = {"topic_id": log.topic_id, "offset": max(min(offsets), log.start), **others}
-        # Without the record of a forgetting, a rebuild would bring the batch back.
+        # Without the record of a deletion, a rebuild would bring the batch back.
         return old.model_copy(
-            update={**update, "life": life, "whole": old.whole and is_same and old.life <= life}
+            update={**update, "life": epoch, "whole": old.whole and is_same and old.life <= epoch}
         )
 
     def input_findings(self) -> list[DetectedLoss]:

@@ -27,7 +27,7 @@ _log = logging.getLogger(__name__)
 
 
 class Rebuild:
-    """The repair of lost shards. A loss stays on record until the repaired state has been stored."""
+    """Repairs lost shards. A loss stays on record until the repaired state has been stored."""
 
     def __init__(
         self,
@@ -73,7 +73,7 @@ class Rebuild:
             )
             if later := await self._checks.look():
                 await self._checks.require_whole_input(later, findings)
-            # A batch of which nothing is left must not vanish without a word.
+            # A batch that has lost all its events still gets its gap, so that it does not vanish silently.
             published = [each for each in detector.published if topics.partition_of(each) in wanting]
             GapMarker(self._fleet, self._control).mark(published, epochs)
             bare = {each.partition.partition for each in findings if each.partition.topic == topics.state}
@@ -100,7 +100,7 @@ class Rebuild:
         epochs: Mapping[str, int],
         input_filter: InputFilter,
     ) -> None:
-        """Route all the input again, and merge what belongs to these shards. Its dead letters were sent."""
+        """Route all the input again, and merge these shards' blocks. Dead letters are not sent again."""
         refused = 0
         inputs = [partition for partition in detector.logs if partition.topic in detector.inputs]
         try:

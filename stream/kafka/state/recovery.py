@@ -22,7 +22,7 @@ from stream.verdicts.fleet import Fleet
 _log = logging.getLogger(__name__)
 
 MakeInput = Callable[[dict[str, str], bool], InputFilter]
-"""From the topics' ids, and whether its records count in the metrics."""
+"""Makes an `InputFilter` from the topics' ids, and whether its records count in the metrics."""
 
 
 class Recovery:
@@ -42,7 +42,7 @@ class Recovery:
     ) -> None:
         self.shard_count = topics.partitions
         self.shards: set[int] = set()
-        """Those whose batches are wholly in memory."""
+        """The shards whose batches are wholly in memory."""
         self._topics, self._checks, self._changelog, self._rebuild = topics, checks, changelog, rebuild
         self._output, self._plans, self._make_input = output, plans, make_input
         self._fleet, self._heartbeat = fleet, heartbeat
@@ -57,7 +57,7 @@ class Recovery:
         self._keep(self._shards_of(assignment) if is_next else ())
 
     async def run(self, assignment: Assignment) -> ActiveAssignment | None:
-        """None if the worker must join its group again."""
+        """Recover an assignment. None if the worker must join its group again."""
         topics, owned = self._topics, self._shards_of(assignment)
         await self._output.cache.caught_up.wait()
         detector = await self._checks.look_twice(owned)
@@ -102,7 +102,7 @@ class Recovery:
             if is_gone:
                 keys.append(Writes(entry.batch, delete=[entry.key]))
             await self._heartbeat.step()
-        # The alerts of a forgotten batch are resolved before its entries go, so a crash only repeats them.
+        # The alerts of a deleted batch are resolved before its entries go, so a crash only repeats them.
         for batch in gone.batches():
             gone.forget(batch)
             _log.info("Forgot the batch %r.", batch)

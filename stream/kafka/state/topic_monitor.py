@@ -20,13 +20,13 @@ _log = logging.getLogger(__name__)
 _LOOK_SECONDS = 2
 _TRUSTED_SECONDS = 5
 _MISSING_SECONDS = 10
-"""Whoever deleted a topic gets so long to create it again with settings of their own."""
+"""Whoever deleted a topic has this long to create it again with their own settings."""
 _SETTINGS_SECONDS = 60
 _TRIM_SECONDS = 300
 
 
 class TopicMonitor:
-    """Looks at the topics every few seconds, since a fetch cannot tell that its topic has been made anew."""
+    """Checks the topics every few seconds, since a fetch cannot tell that its topic has been recreated."""
 
     def __init__(
         self,
@@ -53,7 +53,7 @@ class TopicMonitor:
         self._looked_at = time.monotonic()
 
     async def keep_looking(self) -> None:
-        """Runs until it is cancelled."""
+        """Check the topics and their settings, and trim the repartition topic, until cancelled."""
         settings_at, trim_at = time.monotonic() + _SETTINGS_SECONDS, time.monotonic() + _TRIM_SECONDS
         while True:
             await asyncio.sleep(_LOOK_SECONDS)
@@ -68,7 +68,7 @@ class TopicMonitor:
                 trim_at = time.monotonic() + _TRIM_SECONDS
 
     async def look(self) -> bool:
-        """False if a topic is missing."""
+        """Read the control topic, and end the assignment if it is outdated. False if a topic is missing."""
         topics, cluster = self._topics, self._cluster
         active, names = self._membership.active, {*self._inputs.names, *topics.own}
         # Taken first, so that the logs cannot be older than these.
@@ -126,7 +126,7 @@ class TopicMonitor:
             _log.warning("Created %s again.", " and ".join(overdue))
 
     async def _check_settings(self) -> None:
-        """The worker goes on: its memory is the best cure for a loss, should one follow."""
+        """Log unsafe topic settings. The worker goes on, since its memory can best repair a later loss."""
         dangers = await self._cluster.ask(
             "read settings", partial(unsafe_settings, self._cluster, self._topics)
         )
@@ -135,7 +135,7 @@ class TopicMonitor:
             _log.error("No worker will start until this is mended: %s.", danger)
 
     async def _trim(self) -> None:
-        """Only as far as the bookmarks, from which a worker goes on if the offsets are lost."""
+        """Trim the repartition topic, but only to the offset backups, from which recovery may resume."""
         stored = {
             partition.partition: min(position.offset, backup.offset)
             for partition, position in (
@@ -146,7 +146,7 @@ class TopicMonitor:
         }
 
         def trim() -> None:
-            # Not tried again: by then the topic may be another, with other blocks at these offsets.
+            # Not tried again: by then the topic may be recreated, with other blocks at these offsets.
             with explained(f"trim the topic {self._topics.blocks}"):
                 self._cluster.trim_blocks(stored)
 
