@@ -1,1 +1,1 @@
-"""What the Kafka service and the embedded one share, and the embedded service itself."""
+"""This package holds the embedded service, and the code that it shares with the Kafka service."""

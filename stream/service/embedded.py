@@ -37,7 +37,7 @@ _STUCK_SECONDS = 60
 
 
 class EmbeddedService:
-    """The `Service` that owns every batch."""
+    """Implements `Service` in one process, which owns every batch."""
 
     def __init__(self, config: Config, store: SqliteStore, notifier: Notifier | None = None) -> None:
         self._plans = PlansInForce(config, store.added_batches())
@@ -45,7 +45,7 @@ class EmbeddedService:
         self.fleet = Fleet(self.config)
         self.counters = Counters()
         self.url = ""
-        """For the links in notifications."""
+        """The public URL, for the links in notifications."""
         self.crash: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         """Fails with an unexpected error of a request, after which the state in memory cannot be trusted."""
         self._store = store
@@ -58,7 +58,7 @@ class EmbeddedService:
         self._store_error: str | None = None
         self._heartbeat = Heartbeat()
         self._requests = 0
-        self._forgettings = store.forgettings()
+        self._epoch = store.forgettings()
         self._unplaced = store.unplaced()
         self.fleet.add_unplaced(self._unplaced.values())
         self._notifier = notifier or Notifier()
@@ -68,7 +68,7 @@ class EmbeddedService:
         outbox = store.outbox()
         self._numbers = count(outbox[-1].number + 1 if outbox else 1)
         self._unposted = outbox
-        """The dispatcher gets these once they are stored."""
+        """The notifications that go to the dispatcher once they are stored."""
 
     @property
     def config(self) -> Config:
@@ -132,13 +132,13 @@ class EmbeddedService:
 
     async def forget(self, batch: str) -> None:
         await self.recovered.wait()
-        # If an earlier removal is still not stored, its batch must not pass for gone.
+        # If an earlier removal is still not stored, its batch must not be reported as missing.
         await asyncio.shield(self.checkpoint())
         async with self._store_lock:
             if batch not in self._plans.added:
                 self._require(batch)
             self.fleet.forget(batch)
-            self._forgettings += 1
+            self._epoch += 1
             self._unstored.forgettings += 1
             self._take_up(self._plans.without_batch(batch))
         await asyncio.shield(self.checkpoint())
@@ -148,7 +148,7 @@ class EmbeddedService:
         if batch is not None:
             self._require(batch)
         for name in sorted(self.fleet.batches()) if batch is None else [batch]:
-            # It may have been forgotten while the one before it was sent.
+            # It may have been deleted while the one before it was sent.
             if name in self.fleet.batches():
                 yield (event for block in self.fleet.blocks(name) for event in block.events())
         if batch is None:
@@ -183,7 +183,7 @@ class EmbeddedService:
         """Judge, and store all that has been merged. Requests that wait here together share one write."""
         async with self._store_lock:
             await judge_waiting(self.fleet, self._heartbeat, backlog=backlog)
-            # The API serves alerts from the stored memory, so storing them is delivering them.
+            # The API serves alerts from the stored state, so storing them is delivering them.
             note_delivered(self.fleet, alerts := self.fleet.undelivered(), self.counters)
             self._queue_notifications(alerts)
             self._unstored.entries += self.fleet.take_writes()
@@ -236,14 +236,14 @@ class EmbeddedService:
     async def _take(self, lines: Lines) -> list[DeadLetter]:
         router = self._router
         others = router.add_json([line for _, line in lines])
-        _, (letters, notes) = route_lines(router, map(lines.__getitem__, others))
-        for note in notes:
-            router.add(note)
-        refusals = [each for block in router.take() for each in self.fleet.merge(block, self._forgettings)]
+        _, (letters, refused) = route_lines(router, map(lines.__getitem__, others))
+        for refusal in refused:
+            router.add(refusal)
+        refusals = [each for block in router.take() for each in self.fleet.merge(block, self._epoch)]
         limited = Rejected.by_limits(refusals)
         letters += limited.letters
         unplaced = new_notes(router.take_unplaced() + limited.notes, self._unplaced)
-        self._unplaced |= {key_of(note): note for note in unplaced}
+        self._unplaced |= {key_of(refusal): refusal for refusal in unplaced}
         self.fleet.add_unplaced(unplaced)
         self._unplaced_to_store += unplaced
         self._letters += letters
@@ -270,7 +270,7 @@ def run_service(
         await service.stop()
 
     with open_store(settings.data_dir) as store:
-        # To go on would resolve the alerts of every one of them.
+        # Starting without the batches' plans would resolve all their alerts.
         if config == Config() and (planless := sorted(set(store.batches()) - set(store.added_batches()))):
             raise InputError(
                 f"the data folder {settings.data_dir} holds batches whose plans were in a configuration file "

@@ -1,4 +1,4 @@
-"""Judges a service's waiting batches between its other work, and keeps the books of their alerts."""
+"""Judges a service's waiting batches between its other work, and records which alerts were delivered."""
 
 import asyncio
 import logging
@@ -12,14 +12,14 @@ from stream.verdicts.fleet import Fleet
 
 _log = logging.getLogger(__name__)
 TURN_SECONDS = 0.015
-"""Long work lets HTTP requests in so often."""
+"""Long work yields to the event loop at this interval, to let HTTP requests in."""
 
 
 class Heartbeat:
-    """Shows that long work is getting on, and lets other tasks run meanwhile."""
+    """Records that long work is making progress, and yields to other tasks meanwhile."""
 
     def __init__(self) -> None:
-        self._beat_at = self._turn_at = time.monotonic()
+        self._beat_at = self._yielded_at = time.monotonic()
 
     @property
     def idle_seconds(self) -> float:
@@ -29,9 +29,9 @@ class Heartbeat:
         self._beat_at = time.monotonic()
 
     async def give_way(self) -> None:
-        if time.monotonic() - self._turn_at > TURN_SECONDS:
+        if time.monotonic() - self._yielded_at > TURN_SECONDS:
             await asyncio.sleep(0)
-            self._turn_at = time.monotonic()
+            self._yielded_at = time.monotonic()
 
     async def step(self) -> None:
         self.beat()
@@ -41,13 +41,13 @@ class Heartbeat:
 async def judge_waiting(
     fleet: Fleet, heartbeat: Heartbeat, *, backlog: bool, seconds: float = inf, urgent_only: bool = False
 ) -> bool:
-    """Judge the batches in the fleet's order, for about so many seconds. False if some were left."""
+    """Judge the batches in the fleet's order, for about ``seconds``. False if some were left."""
     waiting, deadline = fleet.waiting(urgent_only=urgent_only), time.monotonic() + seconds
     for name in waiting:
         if time.monotonic() > deadline:
             return False
         fleet.judge(time.time(), backlog=backlog, only=[name])
-        # A service that has time limits shows its progress by storing.
+        # With a time limit, the caller's commits show progress instead.
         await (heartbeat.step() if seconds == inf else heartbeat.give_way())
     return True
 

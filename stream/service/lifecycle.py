@@ -11,7 +11,7 @@ from stream.web.server import serving
 
 
 class Service(Backend, Protocol):
-    """A `Backend` with a life of its own."""
+    """Extends `Backend` with starting and stopping."""
 
     @property
     def recovered(self) -> asyncio.Event:

@@ -1,4 +1,4 @@
-"""Takes the JSON lines of a POST: validates and routes each, and makes dead letters of those that are refused."""
+"""Validates and routes the JSON lines of a POST, and makes dead letters of those that are refused."""
 
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -14,11 +14,11 @@ from stream.web.backend import Receipt
 
 LINES_AT_ONCE = 5_000
 Lines = Sequence[tuple[int, bytes]]
-"""Each with its number."""
+"""The lines of a request, each with its number."""
 
 
 class Rejected(NamedTuple):
-    """Records that were not taken."""
+    """Holds the dead letters and `RefusedRecord` events for records that were refused."""
 
     letters: list[DeadLetter]
     notes: list[RefusedRecord]

@@ -1,4 +1,4 @@
-"""The embedded service's SQLite file."""
+"""Stores the embedded service's state, dead letters and notification outbox in one SQLite file."""
 
 import json
 import logging
@@ -52,25 +52,25 @@ FORMAT_VERSION = len(_STEPS)
 
 @dataclass
 class Transaction:
-    """What one transaction stores."""
+    """Collects the changes that one transaction stores."""
 
     entries: list[Writes] = field(default_factory=list)
     letters: list[DeadLetter] = field(default_factory=list)
     unplaced: list[RefusedRecord] = field(default_factory=list)
-    """The notes of refused records that have no batch."""
+    """The `RefusedRecord` events that have no batch."""
     notifications: dict[int, Notification] = field(default_factory=dict)
     """By number. One that is owed to nobody is deleted."""
     added_batches: dict[str, dict[str, Any] | None] = field(default_factory=dict)
     """The keys of each, or None to delete it."""
     forgettings: int = 0
-    """How many more times a batch was forgotten."""
+    """How many more times a batch was deleted."""
 
     def __bool__(self) -> bool:
         return any(vars(self).values())
 
 
 class SqliteStore:
-    """Used by one thread at a time."""
+    """Reads and writes the SQLite file. Only one thread may use it at a time."""
 
     def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
         self._connection = connection
@@ -92,7 +92,7 @@ class SqliteStore:
             yield from self._connection.execute("SELECT batch, key, value FROM entries ORDER BY rowid")
 
     def batches(self) -> list[str]:
-        """Those that have entries."""
+        """The batches that have entries."""
         return [name for (name,) in self._rows("SELECT DISTINCT batch FROM entries")]
 
     def added_batches(self) -> dict[str, dict[str, Any]]:
@@ -100,15 +100,15 @@ class SqliteStore:
 
     def unplaced(self) -> dict[str, RefusedRecord]:
         return {
-            key: RefusedRecord.model_validate_json(note)
-            for key, note in self._rows("SELECT key, note FROM unplaced")
+            key: RefusedRecord.model_validate_json(refusal)
+            for key, refusal in self._rows("SELECT key, note FROM unplaced")
         }
 
     def forgettings(self) -> int:
         return len(self._rows("SELECT number FROM forgettings"))
 
     def outbox(self) -> list[Notification]:
-        """Oldest first."""
+        """The notifications that are not yet delivered, oldest first."""
         rows = self._rows("SELECT number, alert, audience, owed FROM outbox ORDER BY number")
         return [
             Notification(number, Alert.model_validate_json(alert), audience.split(), set(owed.split()))
@@ -121,15 +121,15 @@ class SqliteStore:
         return [(number, DeadLetter.model_validate_json(letter)) for number, letter in rows]
 
     def write(self, changes: Transaction, letter_room: int) -> None:
-        """All or nothing, and on the disk when this returns. ``letter_room`` is the dead letters' bytes."""
+        """Store the changes atomically and durably. ``letter_room`` limits the dead letters, in bytes."""
         with _explained(self._path), self._connection as database:
             for writes in changes.entries:
                 rows = [(key, writes.batch, value) for key, value in writes.put.items()]
                 database.executemany("INSERT OR REPLACE INTO entries VALUES (?, ?, ?)", rows)
                 database.executemany("DELETE FROM entries WHERE key = ?", [(key,) for key in writes.delete])
             letter_bytes = self._add_letters(changes.letters, letter_room)
-            notes = [(key_of(note), note.model_dump_json()) for note in changes.unplaced]
-            database.executemany("INSERT OR REPLACE INTO unplaced VALUES (?, ?)", notes)
+            refusals = [(key_of(refusal), refusal.model_dump_json()) for refusal in changes.unplaced]
+            database.executemany("INSERT OR REPLACE INTO unplaced VALUES (?, ?)", refusals)
             for number, each in changes.notifications.items():
                 database.execute("DELETE FROM outbox WHERE number = ?", (number,))
                 if each.owed:
@@ -225,10 +225,10 @@ def _identities(path: Path) -> list[tuple[int, int]]:
 
 
 def _note_of(stored: str) -> str | None:
-    """A dead letter from before version 3 may be a failure too."""
+    """The `RefusedRecord` for a dead letter stored before format version 3, if it may be a failure."""
     letter = DeadLetter.model_validate_json(stored)
-    note = refusal_in(letter.record, letter.reason)
-    return note.model_dump_json() if note else None
+    refusal = refusal_in(letter.record, letter.reason)
+    return refusal.model_dump_json() if refusal else None
 
 
 @contextmanager
