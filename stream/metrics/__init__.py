@@ -1,1 +1,1 @@
-"""What a service shows to Prometheus."""
+"""This package exports a service's metrics to Prometheus."""

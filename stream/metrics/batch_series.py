@@ -1,4 +1,4 @@
-"""Which metrics a batch has, and their values. Labels name batches, never machines."""
+"""Defines each batch's metrics and computes their values. Labels name batches, never machines."""
 
 from collections.abc import Iterator, Mapping
 from datetime import datetime
@@ -110,7 +110,7 @@ _VERDICTS = {
 
 
 class MetricSample(NamedTuple):
-    """A value of None is unknown, and is not exported."""
+    """Holds one sample of a metric. A value of None is unknown, and is not exported."""
 
     name: str
     value: float | None
@@ -118,7 +118,7 @@ class MetricSample(NamedTuple):
 
 
 def verdict_samples(snapshot: VerdictSnapshot) -> Iterator[MetricSample]:
-    """What needs no summary, and so is cheap enough to be current in every scrape."""
+    """The samples that need no summary, and so are cheap enough to be current in every scrape."""
     test, plan, drift = snapshot.test, snapshot.plan, snapshot.drift
     curve, risk = snapshot.norm.curve, plan.false_alarm_risk
     failures, expected = snapshot.tally.failures[MACHINE], snapshot.tally.moments.expected(curve)
@@ -147,13 +147,13 @@ def verdict_samples(snapshot: VerdictSnapshot) -> Iterator[MetricSample]:
 
 
 def alert_samples(active: Mapping[Rule, Status]) -> Iterator[MetricSample]:
-    """Only the sequential test is ever provisional."""
+    """One sample for each rule and alert status. Only the SPRT is ever provisional."""
     for rule, status in [("sequential", "provisional"), *((rule, "firing") for rule in RULES)]:
         yield MetricSample("batch_alert", (rule, status) in active.items(), {"rule": rule, "status": status})
 
 
 def summary_samples(summary: Summary) -> Iterator[MetricSample]:
-    """The rest of the report's scalars."""
+    """The samples of the report's other scalars, which need a summary."""
     for status in STATUSES:
         yield MetricSample("batch_status", status == summary.status, {"status": status})
     yield MetricSample("batch_next_step", 1, {"step": summary.next_step})
@@ -193,7 +193,7 @@ def summary_samples(summary: Summary) -> Iterator[MetricSample]:
                 )
     yield from _design_samples(norm.design)
     yield from _indicator_samples(summary)
-    yield from _coming_samples(summary.coming)
+    yield from _forecast_samples(summary.coming)
 
 
 def _design_samples(design: Design) -> Iterator[MetricSample]:
@@ -204,16 +204,16 @@ def _design_samples(design: Design) -> Iterator[MetricSample]:
         yield MetricSample("batch_design_evidence_ratio", design.evidence / design.threshold)
 
 
-def _coming_samples(coming: Coming) -> Iterator[MetricSample]:
-    yield _duration("coming_horizon", coming.days * 24)
-    yield _duration("coming_operating", coming.operating_hours)
-    yield MetricSample("coming_failures", coming.expected)
-    yield MetricSample("coming_limit_failures", coming.lower, {"limit": "lower"})
-    yield MetricSample("coming_limit_failures", coming.upper, {"limit": "upper"})
-    yield MetricSample("coming_cost", coming.expected_cost)
-    yield _duration("coming_repair", coming.expected_repair_hours)
-    yield _duration("coming_labour", coming.expected_labour_hours)
-    systems = sorted(coming.by_system.items(), key=lambda entry: (-entry[1].expected, entry[0]))
+def _forecast_samples(forecast: Coming) -> Iterator[MetricSample]:
+    yield _duration("coming_horizon", forecast.days * 24)
+    yield _duration("coming_operating", forecast.operating_hours)
+    yield MetricSample("coming_failures", forecast.expected)
+    yield MetricSample("coming_limit_failures", forecast.lower, {"limit": "lower"})
+    yield MetricSample("coming_limit_failures", forecast.upper, {"limit": "upper"})
+    yield MetricSample("coming_cost", forecast.expected_cost)
+    yield _duration("coming_repair", forecast.expected_repair_hours)
+    yield _duration("coming_labour", forecast.expected_labour_hours)
+    systems = sorted(forecast.by_system.items(), key=lambda entry: (-entry[1].expected, entry[0]))
     for system, part in systems[:_MOST_SYSTEMS]:
         yield MetricSample("coming_system_failures", part.expected, {"system": system})
         yield MetricSample("coming_spares", part.spares, {"system": system})

@@ -1,6 +1,6 @@
-"""A batch's charts as metrics, for Grafana's Trend panel.
+"""Exports a batch's charts as metrics, for Grafana's Trend panel.
 
-A point's label is its number, and where it lies is a value. So the labels stay as the batch grows older.
+A point's label is its index and its x coordinate is a value, so labels stay the same as the batch ages.
 """
 
 from collections.abc import Iterator

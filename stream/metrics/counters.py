@@ -1,4 +1,4 @@
-"""What a worker counts about itself. Each field names the metric that exports it."""
+"""Defines a worker's own counters and gauges. Each field names the metric that exports it."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 
 class Exported(NamedTuple):
-    """How a field appears in `/metrics`. The name lacks the prefix, and a counter's `_total`."""
+    """Describes a field's metric. The name lacks the prefix, and a counter's `_total`."""
 
     kind: Literal["counter", "gauge"]
     name: str
@@ -26,13 +26,13 @@ def _gauge(name: str, text: str) -> int:
 
 
 def _moment(name: str, text: str) -> float | None:
-    """Wall-clock seconds since the epoch. It is not exported while it is None."""
+    """A gauge of a Unix time in seconds. It is not exported while it is None."""
     return field(default=None, metadata={Exported: Exported("gauge", f"{name}_timestamp_seconds", text)})
 
 
 @dataclass
 class Counters:
-    """Counters run from the start of this process, and gauges describe the present."""
+    """Holds a worker's metrics. Counters run from the start of the process; gauges describe the present."""
 
     events: int = _counter("events", "Events taken, repeats included.")
     dead_letters: int = _counter("dead_letters", "Records refused.")

@@ -1,7 +1,7 @@
-"""`/metrics`.
+"""Serves `/metrics` in Prometheus's text format.
 
 prometheus-client formats every sample anew at each scrape, which for a thousand batches is most of a
-second. So it writes the worker's own metrics, and each batch's lines are written here and kept.
+second. So it writes the worker's own metrics, and each batch's lines are written here and cached.
 """
 
 import asyncio
@@ -29,7 +29,7 @@ from stream.verdicts.snapshot import VerdictSnapshot
 _log = logging.getLogger(__name__)
 
 _PREFIX = "fleetverdict_"
-# Both count from the start of the scrape.
+# The time budgets for summaries and charts. Both count from the start of the scrape.
 _SUMMARY_SECONDS = 0.5
 _CHART_SECONDS = 0.65
 # One large batch can overrun them by seconds. Its figures then come with a later scrape.
@@ -49,7 +49,7 @@ class HealthState(Protocol):
 
 
 class Measured(Protocol):
-    """What the metrics need from a service. Every member is used on the event loop's thread."""
+    """Gives the metrics what they need from a service. Every member is used on the event loop's thread."""
 
     @property
     def fleet(self) -> Fleet: ...
@@ -142,7 +142,7 @@ def _charts(snapshot: VerdictSnapshot) -> Lines:
 
 @contextmanager
 def _confined_to(batch: str) -> Iterator[None]:
-    """A fault in one batch's report must not cost the scrape its verdicts, on which all alerts rest."""
+    """Log and swallow an error in one batch's report, so the scrape keeps the verdicts that alerts need."""
     try:
         yield
     except Exception:

@@ -1,4 +1,4 @@
-"""Keeping something made from each batch's snapshot up to date, in bounded time."""
+"""Caches a value computed from each batch's snapshot, and refreshes the values within a time budget."""
 
 import threading
 import time
@@ -11,18 +11,18 @@ from stream.verdicts.snapshot import VerdictSnapshot
 
 Made = TypeVar("Made")
 Item = TypeVar("Item")
-# The pause after a slow batch, in times its cost. Slow batches so get under 5% of the processor.
+# The pause after a slow batch, as a multiple of its cost. It keeps slow batches under 5% of the CPU.
 _REST = 20
 _CONTENDED = 1.5
-"""Work that takes so many times its processor time has had to share the interpreter."""
+"""Work whose wall time is this many times its CPU time has had to share the GIL."""
 _GIVE_WAY = 3
 _MOST_GIVEN_SECONDS = 0.05
 
 
 def giving_way(items: Iterable[Item]) -> Iterator[Item]:
-    """For a worker thread's loop. While events keep the interpreter busy, it pauses between the items.
+    """Iterate in a background thread, pausing between items while event processing competes for the GIL.
 
-    Two threads get equal turns, so a page or a scrape would otherwise double the time to an alert.
+    Two threads get equal shares, so a page or a scrape would otherwise double the time to an alert.
     """
     for item in items:
         began, used = time.perf_counter(), time.thread_time()
@@ -40,7 +40,7 @@ class _Entry(NamedTuple, Generic[Made]):
 
 
 class RefreshCache(Generic[Made]):
-    """Meant for worker threads: one large batch takes too long for the event loop."""
+    """Caches one value for each batch. Call it in a thread: a large batch would block the event loop."""
 
     def __init__(self, make: Callable[[VerdictSnapshot], Made], slow_seconds: float = inf) -> None:
         """A batch that takes more processor time than ``slow_seconds`` is renewed only after a rest."""
@@ -51,7 +51,7 @@ class RefreshCache(Generic[Made]):
         self._lock = threading.Lock()
 
     def of(self, snapshots: Mapping[str, VerdictSnapshot], seconds: float = inf) -> dict[str, Made]:
-        """Make what is missing, then what is most outdated, for about so many seconds.
+        """Make what is missing, then what is most outdated, for about ``seconds``.
 
         At least one is made. Batches that the time did not reach keep their older value, or have none yet.
         """
