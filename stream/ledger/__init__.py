@@ -1,1 +1,1 @@
-"""What a batch has received, and how it is stored."""
+"""This package deduplicates, merges and stores the events that each batch has received."""

@@ -1,4 +1,4 @@
-"""A block: some events of one batch, in columns. Blocks are what is routed and what is stored."""
+"""Defines and encodes the block: some events of one batch, in columns, as they are routed and stored."""
 
 import struct
 import zlib
@@ -47,7 +47,7 @@ def meter_value(hours: float | None, void: bool) -> int:
 
 @dataclass(slots=True, eq=False)
 class Block:
-    """`readings` holds the plain readings; `records` holds every other event."""
+    """Holds some events of one batch: plain readings in `readings`, and all others in `records`."""
 
     batch: str
     names: list[str] = field(default_factory=list)
@@ -102,7 +102,7 @@ class Block:
         return Block(self.batch, list(compress(self.names, used.tolist())), chosen, records)
 
     def thinned(self, interval: int) -> "Block":
-        """Without repeats, and without the readings that a ledger would not keep."""
+        """A block without duplicates, and without the readings that a ledger would thin out."""
         if self.readings.shape[1] <= len(self.names):
             return self
         readings = self.readings.take(by_machine_and_time(*self.readings[:2]), axis=1)
@@ -113,7 +113,7 @@ class Block:
         return Block(self.batch, self.names, readings.compress(chosen, axis=1), self.records)
 
     def until(self, time: int) -> "Block":
-        """The events that are dated up to a time once they are corrected, whenever that was done."""
+        """The events whose corrected time is at most ``time``, whenever the correction was made."""
         versions: dict[Hashable, list[Record]] = {}
         for record in self.records:
             versions.setdefault((record.machine, identity(record)), []).append(record)
@@ -181,7 +181,7 @@ class Block:
 
 
 def _to_steps(columns: Integers) -> bytes:
-    """Each value's step from the one before, with like bytes side by side, which compresses well."""
+    """Delta-encode the columns and shuffle their bytes by significance, which compresses well."""
     steps = columns.astype("<i8", order="C")
     steps[:, 1:] -= columns[:, :-1]
     return steps.view(np.uint8).reshape(4, -1, 8).swapaxes(1, 2).tobytes()
@@ -197,7 +197,7 @@ _DAMAGE = (cramjam.DecompressionError, DecodeError, InvalidEventError, ValueErro
 
 
 def _decode_format_1(data: bytes) -> Block:
-    """Four sections: the batch, each reading's machine, three columns, and the records as JSON Lines."""
+    """Decode four sections: the batch, each reading's machine, three columns, and records as JSON Lines."""
     body = zlib.decompress(data)
     sections, position = [], 16
     for length in struct.unpack_from("<4I", body):

@@ -1,4 +1,4 @@
-"""Reading many JSON records at once, as far as they are plain readings.
+"""Parses the plain readings among many JSON records into columns, as a fast path.
 
 This takes only what `parse_event` would read the same way, and decides nothing: every other record, and so
 every error, is left to the models. Each record is parsed alone.
@@ -24,7 +24,7 @@ _MILLISECONDS_FROM = 20_000_000_000
 
 
 class _Plain(Struct, gc=False):
-    """Dated with an offset or by the epoch, and neither revised, withdrawn nor edited."""
+    """Matches a reading with a zoned or Unix time that is neither revised, withdrawn nor edited."""
 
     type: Literal["reading"]
     machine: str | int
@@ -38,7 +38,7 @@ class _Plain(Struct, gc=False):
 
 
 class Readings(NamedTuple):
-    """The plain readings among some records. Their names are not checked yet."""
+    """Holds the plain readings among some records, as columns. Their names are not validated yet."""
 
     places: NDArray[np.intp]
     """Their indexes among the records."""
@@ -92,7 +92,7 @@ def _is_sound(record: bytes) -> bool:
 
 
 def _milliseconds(times: list[Any]) -> NDArray[np.float64]:
-    """Only where both kinds of time are mixed does Python look at each."""
+    """Convert times to Unix milliseconds. Only a mix of datetimes and numbers needs a Python loop."""
     with suppress(AttributeError):
         return exact_milliseconds(times)
     with suppress(TypeError):

@@ -20,14 +20,14 @@ _SMALL_BYTES = 2_000
 _SMALL_BLOCKS = 40
 _MOST_UNMERGED_ROWS = 50_000
 _MOST_UNMERGED_BLOCKS = 24
-"""Repeats among them have been stored, and are not known for waste until they are merged."""
+"""Duplicates in unmerged blocks get stored, and are recognised as waste only at the merge."""
 _WASTE = 1.5
-"""All is stored anew once replaced rows have made the store so many times too large."""
+"""The whole ledger is rewritten once replaced rows have made the changelog this many times too large."""
 
 
 @dataclass
 class Writes:
-    """Changes to one batch's stored entries. Every `put` must be durable before any `delete` is made."""
+    """Lists changes to one batch's changelog entries. Every `put` must be durable before any `delete`."""
 
     batch: str
     put: dict[str, bytes] = field(default_factory=dict)
@@ -41,9 +41,9 @@ class Writes:
 
 
 class LedgerChangelog:
-    """Takes blocks into one ledger, and knows which are stored and what is still to be written.
+    """Merges blocks into one ledger, and tracks which are stored and what is still to be written.
 
-    Merging readings costs little more for many than for few. So they wait, and are merged together by `settle`.
+    Merging many readings costs little more than merging few, so they are buffered until `settle`.
     """
 
     def __init__(self, ledger: Ledger) -> None:
@@ -56,7 +56,7 @@ class LedgerChangelog:
         """The time of the earliest new event that has been merged since this was last set to NEVER."""
         self._unmerged: list[Integers] = []
         self._restored_rows = 0
-        """So many of the unmerged readings, from the first, were restored and are therefore no news."""
+        """How many of the unmerged readings, from the first, were restored and so are not new."""
         self._received: list[Block] = []
         """The blocks that are not stored yet and whose readings are the last of the unmerged."""
         self._new: list[Block] = []
@@ -69,7 +69,7 @@ class LedgerChangelog:
         self._most_small = _SMALL_BLOCKS + zlib.crc32(ledger.batch.encode()) % _SMALL_BLOCKS
 
     def restore(self, key: str, value: bytes) -> None:
-        """Take back a stored block."""
+        """Restore a block from the changelog."""
         block = Block.decode(value)
         if self.unmerged_rows > self._restored_rows or self._received:
             self.settle()
@@ -92,7 +92,7 @@ class LedgerChangelog:
         return records
 
     def settle(self) -> Ledger:
-        """Merge the readings that wait. Repeats among them are left out of what is still to be stored."""
+        """Merge the buffered readings. Duplicates among them are left out of what is still to be stored."""
         if self._unmerged:
             readings = np.concatenate(self._unmerged, axis=1)
             is_new = self.ledger.merge_readings(readings)
@@ -106,7 +106,7 @@ class LedgerChangelog:
         return self.ledger
 
     def flush(self, writes: Writes) -> None:
-        """Add what makes the stored state equal all that was received. The cost follows the new rows alone."""
+        """Add the writes that bring the changelog up to date. The cost grows only with the new rows."""
         ledger, blocks = self.ledger, list(filter(None, self._new + self._received))
         self._new, self._received = [], []
         if not blocks and not self.store_again:

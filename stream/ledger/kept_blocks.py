@@ -1,4 +1,4 @@
-"""Turns what a ledger keeps back into blocks, for storing it anew, exporting it or judging it afresh."""
+"""Turns a ledger's content back into blocks, to rewrite its changelog, export it or judge it again."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _BLOCK_ROWS = 50_000
 
 
 class KeptLog(NamedTuple):
-    """A copy of what must be stored of a `MachineLog`."""
+    """Copies the parts of a `MachineLog` that must be stored."""
 
     contests: dict[int, ReadingVersions]
     spare: SpareReading | None

@@ -1,8 +1,8 @@
-"""Holds the events that a batch has received. Merging is idempotent and order-free, and knows no plan.
+"""Holds the events that a batch has received. Merging is idempotent, commutative and independent of the plan.
 
-Readings are kept in arrays, thinned as `stream.ledger.thinning` describes. Each machine's newest reading among
-those left out is kept as a spare, and readings that were entered or corrected by hand are all kept. Only a
-machine that has such readings or other events has a `MachineLog`.
+Readings are kept in arrays, thinned as `stream.ledger.thinning` describes. Each machine's newest reading
+among those left out is kept as a spare, and readings that were entered or corrected by hand are all kept.
+Only a machine that has such readings or other events has a `MachineLog`.
 """
 
 from collections import Counter
@@ -25,7 +25,7 @@ from stream.ledger.units import HOUR, NEVER, YEAR, Integers
 
 
 class GroupChanges(NamedTuple):
-    """What has changed in one group of machines, by slot."""
+    """Records what has changed in one group of machines, by slot."""
 
     since: Integers
     """The earliest time that changed, or NEVER."""
@@ -34,7 +34,7 @@ class GroupChanges(NamedTuple):
 
 
 class Ledger:
-    """The evidence of one batch."""
+    """Holds the deduplicated evidence of one batch."""
 
     def __init__(self, batch: str, reading_interval: int = HOUR) -> None:
         self.batch = batch
@@ -43,10 +43,10 @@ class Ledger:
         """The row of each, in the order of their arrival."""
         self.names: list[str] = []
         self.readings: list[SeriesGroup] = []
-        """Those of the machines' sources, by group."""
+        """The readings as their sources sent them, by group of machines."""
         self.logs: dict[str, MachineLog] = {}
         self.statements = MachineLog("")
-        """The events about the whole batch, but for the notes of refused records."""
+        """The events about the whole batch, except `RefusedRecord`s."""
         self.refusals = OpenRefusals()
         self.systems: set[str] = set()
         """Every system that a failure has named."""
@@ -89,11 +89,11 @@ class Ledger:
 
     @property
     def has_evidence(self) -> bool:
-        """Refused records alone make no batch, since they may have misspelt its name."""
+        """Whether the batch exists. Refused records alone do not count: they may have misspelt its name."""
         return bool(self.machines or self.statements.versions)
 
     def refused(self) -> tuple[Record, ...]:
-        """The notes of refused records that have been neither sent again nor dismissed."""
+        """The `RefusedRecord`s whose records have been neither sent again nor dismissed."""
         return self.refusals.among(self.logs)
 
     def records_of(self, machine: str) -> list[Record]:
@@ -103,12 +103,12 @@ class Ledger:
         return self.logs[machine].records() if machine in self.logs else []
 
     def readings_of(self, machine: str) -> Series:
-        """As its source sent them."""
+        """A machine's readings as its source sent them, without corrections by hand."""
         group, slot = divmod(self.machines[machine], series.GROUP_SIZE)
         return self.readings[group].series(slot)
 
     def readings_from(self, group: int, slots: Integers, starts: Integers) -> PackedPoints:
-        """Each machine's corrected readings from a time on, and the last before it. Withdrawn ones are `VOID`."""
+        """Each machine's corrected readings from its start, and one before. Withdrawn ones are `VOID`."""
         readings = self.readings[group].around(slots, starts, NEVER)
         if logs := self._corrected.get(group):
             own = {index: logs[slot] for index, slot in enumerate(slots.tolist()) if slot in logs}
@@ -191,21 +191,21 @@ class Ledger:
 
         # A point is one machine's time. It begins as the kept reading, or else as the first new one.
         firsts, point_of = order[is_first], (is_first.cumsum() - 1)[order >= known]
-        owners, moments, standing = (
+        owners, moments, current = (
             all_slots[firsts],
             all_times[firsts],
             np.append(held.values, values)[firsts],
         )
         was_kept = firsts < known
-        counted, revised = was_kept & (standing != VOID), np.zeros(len(firsts), bool)
+        counted, revised = was_kept & (current != VOID), np.zeros(len(firsts), bool)
         needed = is_first[order >= known]
         for row in (
-            ((revisions != 0) | (values == VOID) | (values != standing[point_of])).nonzero()[0].tolist()
+            ((revisions != 0) | (values == VOID) | (values != current[point_of])).nonzero()[0].tolist()
         ):
             log, point, time = self._log_at(group, int(slots[row])), point_of[row], int(times[row])
-            value = log.add_version(time, int(standing[point]), int(values[row]), int(revisions[row]))
+            value = log.add_version(time, int(current[point]), int(values[row]), int(revisions[row]))
             if value is not None:
-                standing[point], needed[row], revised[point] = value, True, True
+                current[point], needed[row], revised[point] = value, True, True
                 self._touch(log, time)
 
         kept, spares = thin(owners, moments, self.interval)
@@ -214,7 +214,7 @@ class Ledger:
             better = [
                 point
                 for point, slot in zip(spares.tolist(), owners[spares].tolist(), strict=True)
-                if self._offer(self._log_at(group, slot), int(moments[point]), int(standing[point]))
+                if self._offer(self._log_at(group, slot), int(moments[point]), int(current[point]))
             ]
             needed |= np.isin(point_of, better)
             for point in (~kept & (was_kept | revised)).nonzero()[0].tolist():
@@ -224,10 +224,10 @@ class Ledger:
                     self._touch(log, time)
         if (changed := (kept != was_kept) | revised).any():
             np.minimum.at(self._changes_of(group).since, owners[changed], moments[changed])
-            self._count(moments[changed], (kept & (standing != VOID))[changed].astype(int) - counted[changed])
+            self._count(moments[changed], (kept & (current != VOID))[changed].astype(int) - counted[changed])
             self.rows += int(np.count_nonzero(kept)) - known
             bounds = bounds_of(np.bincount(owners[kept])[machines])
-            points = PackedPoints(moments[kept], standing[kept], bounds)
+            points = PackedPoints(moments[kept], current[kept], bounds)
             start, end = points.times[bounds[:-1]], points.times[bounds[1:] - 1]
             self.readings[group] = self.readings[group].replaced(machines, start, end, points)
         return needed

@@ -1,4 +1,4 @@
-"""Refusing the events that would take a batch past its limits."""
+"""Refuses the events that would take a batch past its limits on machines, systems and refused records."""
 
 from collections.abc import Container, Hashable, Iterable
 from dataclasses import replace
@@ -20,14 +20,14 @@ MOST_REFUSALS = 20_000
 
 
 class Refusal(NamedTuple):
-    """A valid event that was not taken."""
+    """Holds a valid event that a limit refused, and the reason."""
 
     event: Event
     reason: str
 
     @property
     def note(self) -> RefusedRecord | None:
-        """What holds its batch's acceptance, if it is a failure."""
+        """The `RefusedRecord` that holds back the batch's acceptance, if the event is a failure."""
         if isinstance(self.event, RefusedRecord):
             return self.event
         return refusal_of(dict(self.event), self.reason, dump_event(self.event))
@@ -61,7 +61,7 @@ def admit(block: Block, ledger: Ledger, limits: Limits) -> tuple[Block, list[Ref
 
 
 def _with_few_refusals(records: list[Record], ledger: Ledger) -> list[Record]:
-    """Past `MOST_REFUSALS`, one note stands for all the refused records of a month."""
+    """Past `MOST_REFUSALS`, one `RefusedRecord` stands for all the refused records of a month."""
     known = ledger.refusals.versions
     new = [each.id for each in records if each.facts.type == "refused_record" and not each.facts.void]
     excess = _past_limit(new, known, MOST_REFUSALS - len(known))

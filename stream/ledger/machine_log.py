@@ -14,14 +14,14 @@ CROWD = 24
 
 
 class ReadingVersions(NamedTuple):
-    """What more there is to a reading that was revised, withdrawn, or sent with different values."""
+    """Holds the revision and lowest value of a reading that was revised, withdrawn or is in conflict."""
 
     revision: int
     lowest: int
 
 
 class SpareReading(NamedTuple):
-    """The newest reading that its interval had no room for. It serves if all later ones are withdrawn."""
+    """Holds the newest reading that thinning left out. It is used if all later ones are withdrawn."""
 
     time: int
     revision: int
@@ -29,7 +29,7 @@ class SpareReading(NamedTuple):
 
 
 class MachineLog:
-    """The events of one machine that need an object each. The ledger changes it, and the timeline reads it."""
+    """Holds a machine's events that need an object each. The ledger writes it, and the timeline reads it."""
 
     __slots__ = (
         "by_code",
@@ -58,7 +58,7 @@ class MachineLog:
         self.conflicts: dict[Hashable, Conflict] = {}
 
     def insert(self, record: Record) -> None:
-        """Add one to the events that stand."""
+        """Add a record to the live events."""
         live = self.live
         row = bisect_right(live, in_order(record), key=in_order)
         live.insert(row, record)
@@ -87,16 +87,16 @@ class MachineLog:
         return self.contests[time].revision if time in self.contests else 0
 
     def open_conflicts(self) -> tuple[Conflict, ...]:
-        """Those that no correction by hand has settled."""
+        """The conflicts that no correction by hand has settled."""
         return tuple(each for key, each in self.conflicts.items() if key not in (self.by_hand or ()))
 
-    def add_version(self, time: int, standing: int, value: int, revision: int) -> int | None:
-        """Take another version of a reading. Returns the value that stands then, or None if it adds nothing."""
+    def add_version(self, time: int, current: int, value: int, revision: int) -> int | None:
+        """Merge another version of a reading. Returns the winning value, or None if it adds nothing."""
         before = self.contests.get(time)
-        rank, lowest = before or (0, standing)
-        if before and (revision < rank or (revision == rank and lowest <= value <= standing)):
+        rank, lowest = before or (0, current)
+        if before and (revision < rank or (revision == rank and lowest <= value <= current)):
             return None
-        lowest, value = (value, value) if revision > rank else (min(value, lowest), max(value, standing))
+        lowest, value = (value, value) if revision > rank else (min(value, lowest), max(value, current))
         self.contests[time] = ReadingVersions(revision, lowest)
         self.conflicts.pop(time, None)
         if lowest < value < VOID:

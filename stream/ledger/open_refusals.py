@@ -1,7 +1,7 @@
-"""Which of a batch's refused records are still missing from it.
+"""Tracks which of a batch's refused records are still missing from it.
 
-A note of a refused record is open until the batch has an event that agrees with all that could be read of
-the record, or until the note is voided. Both depend only on the set of events.
+A `RefusedRecord` is open until the batch has an event that agrees with all that could be read of the original
+record, or until it is voided. Both depend only on the set of events.
 """
 
 from collections.abc import Hashable, Iterable, Mapping
@@ -14,7 +14,7 @@ from stream.ledger.records import Record, identity, in_order, settle, with_versi
 UNKNOWN_TIME = 0
 
 
-class _Note(NamedTuple):
+class _Refusal(NamedTuple):
     record: Record
     legible: Legible
     found_on: set[str]
@@ -22,14 +22,14 @@ class _Note(NamedTuple):
 
 
 class OpenRefusals:
-    """A note is compared again only with the machines whose events have changed."""
+    """Tracks a batch's `RefusedRecord`s. Each is compared again only with machines that have changed."""
 
     def __init__(self) -> None:
         self.versions: dict[Hashable, tuple[Record, ...]] = {}
         self.rows = 0
-        self._notes: dict[str | None, dict[Hashable, _Note]] = {}
+        self._by_machine: dict[str | None, dict[Hashable, _Refusal]] = {}
         """Those that are not voided, by their machine."""
-        self._new: list[_Note] = []
+        self._new: list[_Refusal] = []
         self._changed: set[str] = set()
         self._open: tuple[Record, ...] | None = ()
 
@@ -37,7 +37,7 @@ class OpenRefusals:
         return [record for versions in self.versions.values() for record in versions]
 
     def merge(self, record: Record) -> bool:
-        """False if it adds nothing."""
+        """Merge a version of a `RefusedRecord`. False if it adds nothing."""
         key = identity(record)
         before = self.versions.get(key, ())
         if (versions := with_version(before, record)) is None:
@@ -45,35 +45,35 @@ class OpenRefusals:
         self.versions[key], self._open = versions, None
         self.rows += len(versions) - len(before)
         for each in settle(before)[0] if before else ():
-            del self._notes[_legible(each).machine][key]
+            del self._by_machine[_legible(each).machine][key]
         for each in settle(versions)[0]:
-            self._new.append(note := _Note(each, _legible(each), set()))
-            self._notes.setdefault(note.legible.machine, {})[key] = note
+            self._new.append(refusal := _Refusal(each, _legible(each), set()))
+            self._by_machine.setdefault(refusal.legible.machine, {})[key] = refusal
         return True
 
     def note_change(self, machine: str) -> None:
-        if machine in self._notes or None in self._notes:
+        if machine in self._by_machine or None in self._by_machine:
             self._changed.add(machine)
 
     def among(self, machines: Mapping[str, MachineLog]) -> tuple[Record, ...]:
-        """The open notes, oldest first."""
-        for note in self._new:
-            names = [note.legible.machine] if note.legible.machine else list(machines)
+        """The `RefusedRecord`s that are still open, given these machines' events, oldest first."""
+        for refusal in self._new:
+            names = [refusal.legible.machine] if refusal.legible.machine else list(machines)
             for name in machines.keys() & names:
-                self._compare([note], machines[name])
+                self._compare([refusal], machines[name])
         for name in machines.keys() & self._changed:
             for owner in (name, None):
-                self._compare(self._notes.get(owner, {}).values(), machines[name])
+                self._compare(self._by_machine.get(owner, {}).values(), machines[name])
         self._new, self._changed = [], set()
         if self._open is None:
-            every = (note for notes in self._notes.values() for note in notes.values())
-            self._open = tuple(sorted((note.record for note in every if not note.found_on), key=in_order))
+            every = (refusal for refusals in self._by_machine.values() for refusal in refusals.values())
+            self._open = tuple(sorted((each.record for each in every if not each.found_on), key=in_order))
         return self._open
 
-    def _compare(self, notes: Iterable[_Note], log: MachineLog) -> None:
-        for note in notes:
-            if _has_come(note, log) != (log.name in note.found_on):
-                note.found_on.symmetric_difference_update([log.name])
+    def _compare(self, refusals: Iterable[_Refusal], log: MachineLog) -> None:
+        for refusal in refusals:
+            if _has_come(refusal, log) != (log.name in refusal.found_on):
+                refusal.found_on.symmetric_difference_update([log.name])
                 self._open = None
 
 
@@ -81,9 +81,9 @@ def _legible(record: Record) -> Legible:
     return Legible.model_validate_json(record.facts.legible or "{}")
 
 
-def _has_come(note: _Note, log: MachineLog) -> bool:
-    """By its id, or else by its time or its meter value. Nothing less tells one failure from another."""
-    legible, time = note.legible, note.record.time
+def _has_come(refusal: _Refusal, log: MachineLog) -> bool:
+    """Whether the log has the record, by id or else by time or meter value. Less identifies no failure."""
+    legible, time = refusal.legible, refusal.record.time
     if legible.id:
         return any(each.revision >= legible.revision for each in log.versions_of(legible.id))
     if time == UNKNOWN_TIME and legible.hours is None:

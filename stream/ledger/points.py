@@ -1,4 +1,4 @@
-"""Meter values over time, for one machine and for many machines packed into shared arrays."""
+"""Holds meter values over time, for one machine or for many machines packed into shared arrays."""
 
 from array import array
 from collections.abc import Mapping, Sequence
@@ -38,7 +38,7 @@ def ranges(starts: Integers, bounds: Integers) -> Integers:
 
 
 class PackedPoints(NamedTuple):
-    """The points of several machines, one machine after another. A machine may have none."""
+    """Holds the points of several machines, one machine after another. A machine may have none."""
 
     times: Integers
     values: Integers
@@ -102,7 +102,7 @@ class PackedPoints(NamedTuple):
         return PackedPoints(self.times[rows], self.values[rows], rows.searchsorted(self.bounds))
 
     def inserted(self, machines: Integers, rows: Integers, times: Times, values: Times) -> "PackedPoints":
-        """With one more point of each of ``machines`` before each of ``rows``. Both are in order."""
+        """Insert one point of each of ``machines`` before each of ``rows``, in a copy. Both are sorted."""
         if not len(rows):
             return self
         places, is_old = rows + np.arange(len(rows)), np.ones(len(self.times) + len(rows), bool)
@@ -115,7 +115,7 @@ class PackedPoints(NamedTuple):
         )
 
     def replacing(self, points: Mapping[int, Points]) -> "PackedPoints":
-        """With other points for some of the machines."""
+        """A copy in which some machines' points are replaced."""
         if not points:
             return self
         counts, done = self.counts, 0

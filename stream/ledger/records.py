@@ -1,4 +1,4 @@
-"""Events other than plain readings, in their compact form, and which of an event's versions hold."""
+"""Stores events other than plain readings compactly, and deduplicates them by choosing among versions."""
 
 import sys
 from collections.abc import Hashable, Sequence
@@ -13,7 +13,7 @@ from stream.ledger.units import NEVER, from_datetime, to_datetime
 
 
 class Facts(Struct, frozen=True, gc=False, omit_defaults=True):
-    """An event's type and that type's own fields. Events that agree in these share one object."""
+    """Holds an event's type and that type's own fields. Events that agree in these share one object."""
 
     type: str
     system: str | None = None
@@ -40,7 +40,7 @@ class Facts(Struct, frozen=True, gc=False, omit_defaults=True):
 
 
 class Record(Struct, frozen=True, gc=False, array_like=True):
-    """One version of an event."""
+    """Holds one version of an event."""
 
     machine: str
     time: int
@@ -51,7 +51,7 @@ class Record(Struct, frozen=True, gc=False, array_like=True):
 
     @classmethod
     def of(cls, event: Event, time: int, zone: tzinfo = UTC) -> "Record":
-        """``zone`` is for a period's start that has no offset."""
+        """Convert an event. ``zone`` applies to a period's start that has no UTC offset."""
         fields = event.__dict__
         facts = {name: fields[name] for name in _FACTS.intersection(fields)}
         if isinstance(since := facts.get("since"), datetime):
@@ -67,7 +67,7 @@ class Record(Struct, frozen=True, gc=False, array_like=True):
         return cls(machine, _showable(time), own_id, event.revision, fields.get("hours"), Facts(**facts))
 
     def compact(self, machine: str) -> "Record":
-        """The same, sharing its machine's name and its facts with other records."""
+        """An equal record that shares its machine's name and its facts with other records, to save memory."""
         return Record(machine, self.time, self.id, self.revision, self.hours, _shared(self.facts))
 
     def event(self, batch: str | None = None) -> Event:
@@ -85,7 +85,7 @@ class Record(Struct, frozen=True, gc=False, array_like=True):
 
 
 class Conflict(NamedTuple):
-    """Versions of one event that disagree, where nothing says which is right."""
+    """Describes versions of one event that disagree, where nothing says which is right."""
 
     time: int
     what: str
@@ -107,7 +107,7 @@ def in_order(record: Record) -> tuple[int, bytes]:
 
 
 def identity(record: Record) -> Hashable:
-    """What the versions of one event share, on one machine."""
+    """The deduplication key: what the versions of one event share, on one machine."""
     facts = record.facts
     if record.id is not None:
         return record.id
@@ -119,10 +119,9 @@ def identity(record: Record) -> Hashable:
 
 
 def with_version(versions: Sequence[Record], record: Record) -> tuple[Record, ...] | None:
-    """One identity's versions with another, or None if it adds nothing.
+    """Add a version to those of one identity. None if it adds nothing.
 
-    Of each strand, all the versions of the highest revision are kept. That is a maximum, so the order of
-    arrival cannot matter.
+    Each `_strand` keeps all versions of its highest revision, so the order of arrival cannot matter.
     """
     strand = _strand(record)
     rivals = [each for each in versions if _strand(each) == strand]
@@ -153,12 +152,12 @@ def settle(versions: Sequence[Record]) -> tuple[list[Record], Conflict | None]:
 
 
 def _strand(record: Record) -> Hashable:
-    """Events of different types may share an id, and failures with no id may differ in their code alone."""
+    """The key within which revisions compete: the type if there is an id, and otherwise the fault code."""
     return record.facts.type if record.id is not None else record.facts.code
 
 
 def _by_type(strands: list[list[Record]]) -> tuple[list[list[Record]], Conflict | None]:
-    """A higher revision replaces a lower one of any type, unless it is a correction by hand.
+    """Choose among one id's types: a higher revision replaces a lower one, unless it is a hand correction.
 
     So does a withdrawal at the same revision, if it has no content and nothing of its own type to withdraw.
     """
@@ -187,7 +186,7 @@ def _is_bare_withdrawal(record: Record) -> bool:
 
 
 def _by_code(strands: list[list[Record]]) -> list[list[Record]]:
-    """A version without a code is a version of each that has one."""
+    """Group versions by fault code. A version without a code joins every group."""
     bare = [record for strand in strands for record in strand if record.facts.code is None]
     groups = [strand + bare for strand in strands if strand[0].facts.code is not None] or strands
     tops = [max(record.revision for record in group) for group in groups]

@@ -1,4 +1,4 @@
-"""From a record that was refused to the note of it, if it may be a failure."""
+"""Makes a `RefusedRecord` event from what can be read of a refused record, if it may be a failure."""
 
 import hashlib
 import json
@@ -27,12 +27,12 @@ _NO_NAME = Failure.model_fields.keys() - {"machine", "batch"}
 
 
 def refusal_id(source: bytes) -> str:
-    """The same whenever the same record is refused."""
+    """An id that is the same whenever the same record is refused."""
     return f"refused-{hashlib.blake2b(source[:MAX_RECORD_BYTES], digest_size=8).hexdigest()}"
 
 
 def refusal_of(fields: Mapping[str, Any], reason: str, source: bytes) -> RefusedRecord | None:
-    """The note of a record, given its fields under the names that events have. They need not be valid.
+    """The `RefusedRecord` for a record's fields, named as in events. They need not be valid.
 
     It is None if the record is known to be no failure, or to withdraw one.
 
@@ -59,9 +59,9 @@ def refusal_of(fields: Mapping[str, Any], reason: str, source: bytes) -> Refused
 
 
 def refusal_in(record: bytes | None, reason: str, key: bytes | None = None) -> RefusedRecord | None:
-    """The note of a record that was meant to be one of the product's own events, however broken it is.
+    """The `RefusedRecord` for a record that was meant to be in the native event format, however broken.
 
-    What names no machine and no batch, and does not speak of a failure, gets none.
+    A record that names no machine and no batch, and does not mention a failure, gets none.
     """
     text = (record or b"").decode(errors="replace")
     fields = {str(name).strip().casefold(): value for name, value in _fields_in(text).items()}
@@ -76,7 +76,7 @@ def refusal_in(record: bytes | None, reason: str, key: bytes | None = None) -> R
 def summary_note(
     time: datetime | None, batch: str | None = None, machine: str | None = None
 ) -> RefusedRecord:
-    """One note for a month's refused records, where there are too many to keep. Only a dismissal ends it."""
+    """One `RefusedRecord` for a month's records, when there are too many. Only a dismissal closes it."""
     return RefusedRecord(
         id=refusal_id(f"{machine} {str(time)[:7]}".encode()),
         batch=batch,
@@ -102,7 +102,7 @@ def _valid_names(texts: Iterable[str]) -> tuple[str, ...]:
 
 
 def _fields_in(text: str) -> dict[str, Any]:
-    """Of damaged JSON, the pairs that are whole, unless they are those of several records."""
+    """Parse a JSON object. From damaged JSON, take the intact pairs, unless they span several records."""
     with suppress(ValueError, RecursionError):
         if isinstance(content := json.loads(text, strict=False), dict):
             return content

@@ -1,4 +1,4 @@
-"""Finding each event's batch, and gathering events into one block per batch."""
+"""Finds each event's batch, and gathers events into one block per batch."""
 
 import fnmatch
 import re
@@ -27,7 +27,7 @@ _UNKNOWN = -1
 Owner = tuple[str | None, str | int]
 """An event's batch, if it names one, and its machine."""
 Wanted = Callable[[str, Sequence[Record]], bool]
-"""It is asked with a batch and those of its events that are not plain readings."""
+"""Says whether to take a batch now, given its name and its events other than plain readings."""
 
 
 class Router:
@@ -85,18 +85,18 @@ class Router:
         else:
             self._records.setdefault(batch, []).append(Record.of(event, time, zone))
 
-    def home_of(self, note: RefusedRecord) -> str | None:
+    def home_of(self, refusal: RefusedRecord) -> str | None:
         """The batch that a refused record would be in, if the configuration says and has a plan for it."""
         try:
-            batch = note.batch or (note.legible.machine and self._match(note.legible.machine, None))
+            batch = refusal.batch or (refusal.legible.machine and self._match(refusal.legible.machine, None))
             return batch and self._batches[self._open(batch)][0]
         except InvalidEventError:
             return None
 
     def take_unplaced(self) -> list[RefusedRecord]:
-        """The notes of refused records for which there is no such batch."""
-        notes, self._unplaced = self._unplaced, []
-        return notes
+        """The `RefusedRecord` events that the configuration puts in no batch."""
+        refusals, self._unplaced = self._unplaced, []
+        return refusals
 
     def add_json(self, records: Sequence[bytes | None]) -> list[int]:
         """Take the plain readings among JSON records. Returns the indexes of the rest, for `add`."""
@@ -195,7 +195,7 @@ class Router:
         return self._batch_numbers[batch]
 
     def _match(self, machine: str, default: str | None) -> str:
-        """A machine listed by name is in that batch, whatever patterns it matches."""
+        """Find a machine's batch. A machine listed by name is in that batch, whatever patterns it matches."""
         found = sorted(self._listed.get(machine, ())) or [
             name for name, pattern in self._patterns.items() if machine and pattern.match(machine)
         ]
@@ -215,7 +215,7 @@ class Router:
 
 
 def _stable_order(numbers: Integers) -> NDArray[np.intp]:
-    """As a stable `argsort` gives. numpy sorts 16 bits by radix, which is several times as fast."""
+    """A stable `argsort`, 16 bits at a time: numpy sorts those by radix, which is several times as fast."""
     order = np.arange(len(numbers))
     for shift in range(0, 64, 16):
         if (digits := (numbers >> shift).astype(np.uint16)).any():

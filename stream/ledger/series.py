@@ -20,7 +20,7 @@ from stream.ledger.units import Integers
 GROUP_SIZE = 256
 PAGE_POINTS = 256
 RECENT_POINTS = 32
-"""So many of a machine's newest points stay in memory when a page is spilled."""
+"""This many of a machine's newest points stay in memory when a page is spilled."""
 LATEST = 2**50
 """No point's time is further from the epoch. It is 35,000 years."""
 
@@ -53,7 +53,7 @@ def by_group(rows: Integers) -> Iterator[tuple[int, slice, Integers]]:
 
 
 class Series(NamedTuple):
-    """One machine's points. `times` and `values` hold the newest, and are empty only if there is none."""
+    """Holds one machine's points. `recent` has the newest, and is empty only if there are none."""
 
     pages: tuple[SpilledPage, ...]
     recent: Points
@@ -71,7 +71,7 @@ class Series(NamedTuple):
 
 
 class SeriesGroup(NamedTuple):
-    """The points of up to `GROUP_SIZE` machines. It never changes, so any thread may read it.
+    """Holds the points of up to `GROUP_SIZE` machines. It never changes, so any thread may read it.
 
     Slots are always given in order, each once.
     """
@@ -88,7 +88,7 @@ class SeriesGroup(NamedTuple):
         return Series(self.pages.get(slot, ()), as_points(times, self.values[rows]))
 
     def parts(self, slots: Integers, start: Times, end: Times) -> list[slice]:
-        """Split the slots so that `around` reads only so many pages back for each part."""
+        """Split the slots so that `around` reads a bounded number of pages for each part."""
         cuts, pages = [0], 0
         for index, _, wanted in self._spilled(slots, start, end, 1):
             if pages >= _PAGES_AT_ONCE:
@@ -107,7 +107,7 @@ class SeriesGroup(NamedTuple):
         return PackedPoints(_times_of(keys[rows]), values[rows], bounds)
 
     def replaced(self, slots: Integers, start: Times, end: Times, points: PackedPoints) -> "SeriesGroup":
-        """With these points in place of each machine's from ``start`` to ``end``."""
+        """A copy with these points in place of each machine's from ``start`` to ``end``."""
         spilled = self._spilled(slots, start, end, 2)
         old_keys, old_values = self._with_pages(spilled)
         keys, values = ((slots << _TIME_BITS) + _MIDDLE).repeat(points.counts) + points.times, points.values

@@ -19,9 +19,9 @@ _log = logging.getLogger(__name__)
 
 
 class _Scratch:
-    """A file with no name, which ends with the process. It is a cache: the changelog is what lasts.
+    """Stores pages in an anonymous temporary file. It is only a cache: the changelog is what lasts.
 
-    A place is one number for where data starts and how long it is, since every page keeps its own in memory.
+    A place packs the data's offset and length into one number, since every page keeps its own in memory.
     """
 
     _SLOT_BYTES = 64
@@ -63,7 +63,7 @@ class _Scratch:
             return places
 
     def read(self, places: Sequence[int]) -> list[bytes]:
-        """Pages that lie close together are read with one call, since a call costs as much as several pages."""
+        """Read pages, nearby ones with one call, since a call costs as much as several pages."""
         extents = [divmod(place, self._MOST_BYTES) for place in places]
         first, last = min(extents)[0], sum(max(extents))
         with self._lock:
@@ -78,7 +78,7 @@ class _Scratch:
         return self._file.read(size)
 
     def discard(self, place: int) -> None:
-        """It takes no lock, since a page may be collected in the middle of a write."""
+        """Free a page's space. It takes no lock, since a page may be garbage-collected during a write."""
         start, size = divmod(place, self._MOST_BYTES)
         self._free[self._slots(size)].append(start)
 
@@ -89,17 +89,17 @@ class _Scratch:
 _scratch = _Scratch()
 
 
-def _part_from_parent() -> None:
+def _reset_after_fork() -> None:
     global _scratch
     _scratch = _Scratch()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_part_from_parent)
+    os.register_at_fork(after_in_child=_reset_after_fork)
 
 
 class SpilledPage:
-    """Consecutive points of one machine, stored as compressed steps from one number to the next."""
+    """Holds consecutive points of one machine, delta-encoded and compressed."""
 
     __slots__ = ("first", "place", "scratch")
 

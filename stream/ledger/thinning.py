@@ -1,4 +1,4 @@
-"""Merges new readings with the kept ones, and thins them to one for each interval.
+"""Thins each machine's readings to one for each interval.
 
 Of a machine's readings the last of each interval is kept, and the first of each year. Each is a maximum or a
 minimum, so the order of arrival cannot matter. "First of each year" rather than "first" keeps the true first
@@ -35,7 +35,7 @@ def starts_run(*columns: Integers) -> Marks:
 
 
 class Thinned(NamedTuple):
-    """The choice among sorted readings whose times are distinct for each machine."""
+    """Marks which readings are kept. They must be sorted, with distinct times for each machine."""
 
     kept: Marks
     spares: Integers

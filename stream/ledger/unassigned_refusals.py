@@ -1,7 +1,7 @@
-"""Refused records that the configuration puts in no batch, and the batches that they may belong to.
+"""Keeps the refused records that the configuration puts in no batch, and finds their possible batches.
 
-The configuration may be what is wrong, so these are kept. A batch takes a note if a later configuration puts
-it there, or if it names one of the batch's machines. Those of other fleets stay here and hold nothing.
+The configuration may be what is wrong. A batch claims a `RefusedRecord` if a later configuration puts it
+there, or if it names one of the batch's machines. Those of other fleets stay here and hold back no verdict.
 """
 
 from collections.abc import Collection, Iterable
@@ -23,69 +23,69 @@ _ALIKE = 0.8
 _ANY = ""
 
 
-def key_of(note: RefusedRecord) -> str:
-    """What the versions of one note share."""
-    return f"{note.id}/{note.batch or ''}"
+def key_of(refusal: RefusedRecord) -> str:
+    """The deduplication key: what the versions of one `RefusedRecord` share."""
+    return f"{refusal.id}/{refusal.batch or ''}"
 
 
-def is_newer(note: RefusedRecord, kept: dict[str, RefusedRecord]) -> bool:
-    known = kept.get(key_of(note))
-    return known is None or (note.revision, note.void) > (known.revision, known.void)
+def is_newer(refusal: RefusedRecord, kept: dict[str, RefusedRecord]) -> bool:
+    known = kept.get(key_of(refusal))
+    return known is None or (refusal.revision, refusal.void) > (known.revision, known.void)
 
 
-def new_notes(notes: Iterable[RefusedRecord], kept: dict[str, RefusedRecord]) -> list[RefusedRecord]:
-    """Those that add to the ``kept`` ones, which are by `key_of`.
+def new_notes(refusals: Iterable[RefusedRecord], kept: dict[str, RefusedRecord]) -> list[RefusedRecord]:
+    """The refusals that add to the ``kept`` ones, which are indexed by `key_of`.
 
-    Past `MOST_NOTES`, one note stands for all of a machine's records of a month.
+    Past `MOST_NOTES`, one `RefusedRecord` stands for all of a machine's records of a month.
     """
     new: dict[str, RefusedRecord] = {}
-    for note in notes:
-        if len(kept) + len(new) >= MOST_NOTES and key_of(note) not in kept and not note.void:
-            if not (note.batch or note.legible.machine):
+    for refusal in refusals:
+        if len(kept) + len(new) >= MOST_NOTES and key_of(refusal) not in kept and not refusal.void:
+            if not (refusal.batch or refusal.legible.machine):
                 continue
-            note = summary_note(note.time, note.batch, note.legible.machine)
-        if is_newer(note, kept) and is_newer(note, new):
-            new[key_of(note)] = note
+            refusal = summary_note(refusal.time, refusal.batch, refusal.legible.machine)
+        if is_newer(refusal, kept) and is_newer(refusal, new):
+            new[key_of(refusal)] = refusal
     return list(new.values())
 
 
 class Seen(NamedTuple):
-    """How many notes, and how many of its machines, a batch has been compared with."""
+    """Counts the refusals, and the batch's own machines, that have already been compared."""
 
     notes: int = 0
     machines: int = 0
 
 
 class UnassignedRefusals:
-    """The notes, indexed under one configuration. A job's ``default`` batch takes those that name none."""
+    """Indexes the refusals under one configuration. A job's ``default`` batch takes those that name none."""
 
     def __init__(
-        self, router: Router, notes: Iterable[RefusedRecord] = (), default: str | None = None
+        self, router: Router, refusals: Iterable[RefusedRecord] = (), default: str | None = None
     ) -> None:
         self._default = default
         self.notes: list[RefusedRecord] = []
         self._router = router
         self._clues: list[tuple[str | None, tuple[str, ...]]] = []
-        """For each note, the batch in which the configuration puts it, or else the names that it has."""
+        """For each refusal, the batch in which the configuration puts it, or else the names that it has."""
         self._by_name: dict[str, list[int]] = {}
-        self.add(notes)
+        self.add(refusals)
 
-    def add(self, notes: Iterable[RefusedRecord]) -> None:
-        for note in notes:
-            batch, legible = self._router.home_of(note), note.legible
+    def add(self, refusals: Iterable[RefusedRecord]) -> None:
+        for each in refusals:
+            batch, legible = self._router.home_of(each), each.legible
             names = () if batch else (legible.machine,) if legible.machine else legible.names
             for name in (
-                (*names, batch or note.batch or self._default) if names or batch or note.batch else (_ANY,)
+                (*names, batch or each.batch or self._default) if names or batch or each.batch else (_ANY,)
             ):
                 if name is not None:
                     self._by_name.setdefault(name, []).append(len(self.notes))
-            self.notes.append(note)
+            self.notes.append(each)
             self._clues.append((batch, names))
 
     def claimed_by(
         self, batch: str, machines: Collection[str], seen: Seen, zone: tzinfo
     ) -> tuple[Block, Seen]:
-        """The notes that a batch takes beyond those that it has seen. Its new ``machines`` come last."""
+        """The refusals that a batch claims beyond those that it has seen. Its new ``machines`` come last."""
         now = Seen(len(self.notes), len(machines))
         if not self.notes or now == seen:
             return Block(batch), now
@@ -93,13 +93,13 @@ class UnassignedRefusals:
         rows = {row for name in (*new, batch, _ANY) for row in self._by_name.get(name, ())}
         rows.update(range(seen.notes, now.notes) if seen.machines else ())
         taken = (self.notes[row] for row in sorted(rows) if self._may_be_of(batch, machines, row))
-        times = ((note, note.time.replace(tzinfo=note.time.tzinfo or zone)) for note in taken if note.time)
-        return Block(batch, records=[Record.of(note, from_datetime(time)) for note, time in times]), now
+        times = ((each, each.time.replace(tzinfo=each.time.tzinfo or zone)) for each in taken if each.time)
+        return Block(batch, records=[Record.of(refusal, from_datetime(time)) for refusal, time in times]), now
 
     def _may_be_of(self, batch: str, machines: Collection[str], row: int) -> bool:
-        note, (home, names) = self.notes[row], self._clues[row]
-        if (home or note.batch or self._default) == batch or home:
+        refusal, (home, names) = self.notes[row], self._clues[row]
+        if (home or refusal.batch or self._default) == batch or home:
             return home in (None, batch)
-        if names and batch not in note.legible.names and not any(name in machines for name in names):
+        if names and batch not in refusal.legible.names and not any(name in machines for name in names):
             return False
-        return SequenceMatcher(a=(note.batch or batch).casefold(), b=batch.casefold()).ratio() >= _ALIKE
+        return SequenceMatcher(a=(refusal.batch or batch).casefold(), b=batch.casefold()).ratio() >= _ALIKE

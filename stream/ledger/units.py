@@ -1,4 +1,4 @@
-"""The ledger counts clock time and meter hours in whole milliseconds, so that sums are exact."""
+"""Converts clock time and meter hours to and from whole milliseconds, so that the ledger's sums are exact."""
 
 from collections.abc import Sequence
 from contextlib import suppress
