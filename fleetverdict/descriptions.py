@@ -8,9 +8,9 @@ from fleetverdict.frames import TypedTable, chosen
 from fleetverdict.reports import BatchResult, ResultsByBatch
 from fleetverdict.tables import NORM_COLUMNS, TABLES
 from stream.report import description
-from stream.verdicts.description import describe
 from stream.verdicts.listings import Listing
 from stream.verdicts.snapshot import VerdictSnapshot
+from stream.verdicts.without_norm import describe
 
 _TABLES = {name: table for name, table in TABLES.items() if name != "test"}
 

@@ -24,8 +24,8 @@ from stream.errors import InputError
 from stream.sources.evaluation import has_norm, judge
 from stream.sources.importer import Importer
 from stream.sources.read_options import ReadOptions, options_of
-from stream.verdicts.description import with_stand_in
 from stream.verdicts.snapshot import VerdictSnapshot
+from stream.verdicts.without_norm import with_stand_in
 
 _READ_KEYS = {*OPTIONS, "columns", "values"}
 

@@ -16,7 +16,7 @@ from stream.events import Event, RefusedRecord, dump_event, make_event, parse_ev
 from stream.ledger.block import Block
 from stream.ledger.ledger import Ledger
 from stream.ledger.refused_records import refusal_in
-from stream.ledger.units import to_datetime
+from stream.ledger.time_units import to_datetime
 from stream.report.dead_letter import DeadLetter, Origin
 from stream.report.wording import counted
 from stream.sources.reader_types import as_instant
@@ -32,7 +32,7 @@ _reason_option = click.option("--reason", default="", help="Only letters whose r
 
 @click.group("dead-letters")
 def command() -> None:
-    """List refused records, send them again once the configuration is mended, or dismiss them."""
+    """List refused records, send them again once the configuration is fixed, or dismiss them."""
 
 
 @command.command("list")
@@ -76,7 +76,7 @@ def list_letters(after: int, reason: str, limit: int, as_json: bool, destination
 @_reason_option
 @destination_options
 def resend(after: int, reason: str, destination: ServiceClient) -> None:
-    """Send refused records again, each once. Mend the service's configuration first.
+    """Send refused records again, each once. Fix the service's configuration first.
 
     An event that is already counted changes nothing. A record that is invalid in itself is left out:
     correct it and publish it.

@@ -11,8 +11,8 @@ from stream.cli.report_tables import print_descriptions, print_summaries
 from stream.config.file import Config
 from stream.errors import InputError
 from stream.sources.evaluation import has_norm, judge
-from stream.verdicts.description import describe, with_stand_in
 from stream.verdicts.snapshot import VerdictSnapshot
+from stream.verdicts.without_norm import describe, with_stand_in
 
 _NORM_OPTIONS = "give --mtbf-norm HOURS, --norm-curve or --config"
 

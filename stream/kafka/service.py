@@ -30,7 +30,7 @@ from stream.kafka.processing.verdict_topics import VerdictTopics
 from stream.kafka.state.changelog import Changelog
 from stream.kafka.state.control_records import AddedPlan
 from stream.kafka.state.control_topic import ControlTopic
-from stream.kafka.state.loss_checks import LossChecks
+from stream.kafka.state.loss_detection import LossDetector
 from stream.kafka.state.rebuild import Rebuild
 from stream.kafka.state.recovery import Recovery
 from stream.kafka.state.topic_monitor import TopicMonitor
@@ -92,7 +92,7 @@ class KafkaService:
             topics, producer, control, monitor, membership, plans, fleet, counters
         )
         changelog = Changelog(options, topics, producer)
-        checks = LossChecks(cluster, topics, inputs, control, verdicts, heartbeat, counters)
+        checks = LossDetector(cluster, topics, inputs, control, verdicts, heartbeat, counters)
         rebuild = Rebuild(options, topics, checks, control, verdicts, plans, fleet, heartbeat, counters)
         recovery = Recovery(
             topics, checks, changelog, rebuild, output, plans, self._make_input, fleet, heartbeat
@@ -107,7 +107,7 @@ class KafkaService:
         jobs = [
             self._app.run(self._worker, self._inputs.names),
             self._worker.keep_checkpointing(),
-            self._monitor.keep_looking(),
+            self._monitor.keep_checking(),
             self._verdicts.follow(self._options, self._heartbeat.beat),
             self._watch(),
         ]
@@ -177,7 +177,7 @@ class KafkaService:
         # Wait until this worker shows the deletion too, since the caller will query it next.
         with suppress(TimeoutError):
             async with asyncio.timeout(_WITHDRAWAL_SECONDS):
-                await self._monitor.look()
+                await self._monitor.check()
                 while batch in self._verdicts.batches() or not self._worker.is_ready:
                     await asyncio.sleep(0.05)
 
@@ -195,7 +195,7 @@ class KafkaService:
         async with _in_time("the events"):
             events, letters = self._checked(lines)
             # Another worker may have just added their plan.
-            if letters and await self._monitor.look() and self.config is not config:
+            if letters and await self._monitor.check() and self.config is not config:
                 events, letters = self._checked(lines)
             await self._producer.write(self._topics.events, events)
             await self._pipeline.dead_letters.write(list(map(letter_record, letters)))

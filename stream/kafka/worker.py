@@ -101,7 +101,7 @@ class Worker:
         self._draining = True
         await self._stop_recovering()
         if self._membership.active:
-            await self._monitor.look()
+            await self._monitor.check()
         await self._await_own_blocks()
         await self._last_checkpoint()
 
@@ -110,7 +110,7 @@ class Worker:
         active, times, checkpointer = self._membership.active, self._scheduler, self._checkpointer
         if active is None or not self._monitor.is_fresh:
             return
-        flowing, is_full = active.offsets.is_flowing, times.take_full_turn(active.offsets) or is_last
+        flowing, is_full = active.offsets.is_flowing, times.claim_full_forward(active.offsets) or is_last
         seconds = inf if self._draining else times.judging_seconds(active.offsets)
         await self._locked(
             active, partial(self._pipeline.forward, active, None if is_full else self._fleet.may_alert)
@@ -120,9 +120,9 @@ class Worker:
             return
         if active.offsets.uncommitted_seconds > scheduler.IDLE_COMMIT_SECONDS:
             await checkpointer.commit(active, active.offsets.committed)
-        summaries = self._fleet.summaries(inf if self._draining else times.take_summary_seconds(flowing))
+        summaries = self._fleet.summaries(inf if self._draining else times.claim_summary_seconds(flowing))
         await checkpointer.publish(active, summaries)
-        if times.take_backup_turn():
+        if times.claim_backup():
             await self._control.back_up(active.offsets.committed)
         if not is_full:
             await self._locked(active, partial(self._judge, active, seconds))
@@ -174,7 +174,7 @@ class Worker:
             await self._judge(active, inf)
         self._heartbeat.beat()
         self._scheduler.want_backup()
-        self._monitor.note_look()
+        self._monitor.note_check()
         self._membership.active = active
         assignment.heard_at, assignment.next_offsets = time.time(), dict(active.offsets.handled)
         _log.info(

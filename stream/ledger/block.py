@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 
 from stream.errors import FleetverdictError, InvalidEventError
 from stream.events import Event, Reading, parse_event
-from stream.ledger.records import Record, identity, settle
+from stream.ledger.deduplication import identity, settle
+from stream.ledger.records import Record
 from stream.ledger.thinning import by_machine_and_time, starts_run, thin
-from stream.ledger.units import HOUR, NEVER, Integers, from_datetime, from_hours, to_datetime
+from stream.ledger.time_units import HOUR, NEVER, Integers, from_datetime, from_hours, to_datetime
 
 FORMAT_VERSION = 3
 MAX_ENCODED_BYTES = 500_000

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from stream.events import MAX_RECORD_BYTES
 from stream.fields import MAX_METER_VALUE
-from stream.ledger.units import Integers, exact_milliseconds
+from stream.ledger.time_units import Integers, exact_milliseconds
 
 _MOST_NESTED = 100
 _MILLISECONDS_FROM = 20_000_000_000

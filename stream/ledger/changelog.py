@@ -14,7 +14,7 @@ import numpy as np
 from stream.ledger.block import Block
 from stream.ledger.ledger import Ledger
 from stream.ledger.records import Record
-from stream.ledger.units import NEVER, Integers
+from stream.ledger.time_units import NEVER, Integers
 
 _SMALL_BYTES = 2_000
 _SMALL_BLOCKS = 40

@@ -14,14 +14,15 @@ import numpy as np
 
 from stream.ledger import series
 from stream.ledger.block import VOID, Block, meter_value
-from stream.ledger.kept_blocks import KeptLog, in_blocks
+from stream.ledger.deduplication import identity, settle, with_version
 from stream.ledger.machine_log import MachineLog, SpareReading
 from stream.ledger.open_refusals import OpenRefusals
 from stream.ledger.points import PackedPoints, bounds_of
-from stream.ledger.records import Record, identity, settle, with_version
+from stream.ledger.records import Record
 from stream.ledger.series import LATEST, Series, SeriesGroup, by_group, sort_keys
 from stream.ledger.thinning import Marks, by_machine_and_time, starts_run, thin
-from stream.ledger.units import HOUR, NEVER, YEAR, Integers
+from stream.ledger.time_units import HOUR, NEVER, YEAR, Integers
+from stream.ledger.to_blocks import KeptLog, in_blocks
 
 
 class GroupChanges(NamedTuple):

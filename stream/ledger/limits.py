@@ -14,7 +14,7 @@ from stream.ledger.ledger import Ledger
 from stream.ledger.open_refusals import UNKNOWN_TIME
 from stream.ledger.records import Record
 from stream.ledger.refused_records import refusal_of, summary_note
-from stream.ledger.units import to_datetime
+from stream.ledger.time_units import to_datetime
 
 MOST_REFUSALS = 20_000
 

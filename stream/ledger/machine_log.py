@@ -5,9 +5,10 @@ from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from stream.ledger.block import VOID
+from stream.ledger.deduplication import Conflict
 from stream.ledger.points import Points
-from stream.ledger.records import Conflict, Record, in_order
-from stream.ledger.units import DAY, HOUR
+from stream.ledger.records import Record, in_order
+from stream.ledger.time_units import DAY, HOUR
 
 CROWD = 24
 """A log in which a fault code has come more often than this within a day is indexed by code."""

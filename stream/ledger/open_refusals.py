@@ -8,8 +8,9 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import NamedTuple
 
 from stream.events import Legible
+from stream.ledger.deduplication import identity, settle, with_version
 from stream.ledger.machine_log import MachineLog
-from stream.ledger.records import Record, identity, in_order, settle, with_version
+from stream.ledger.records import Record, in_order
 
 UNKNOWN_TIME = 0
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stream.ledger.units import NEVER, Integers
+from stream.ledger.time_units import NEVER, Integers
 
 Points = tuple["array[int]", "array[int]"]
 """One machine's times in order, and their values."""

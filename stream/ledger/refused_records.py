@@ -13,7 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 from stream.events import EVENT_TYPES, MAX_RECORD_BYTES, Failure, Legible, RefusedRecord
 from stream.fields import Name, composed
 from stream.ledger.open_refusals import UNKNOWN_TIME
-from stream.ledger.units import to_datetime
+from stream.ledger.time_units import to_datetime
 
 MOST_NAMES = 100
 _READERS: dict[str, TypeAdapter[Any]] = {

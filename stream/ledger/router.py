@@ -19,7 +19,7 @@ from stream.ledger.block import Block, meter_value
 from stream.ledger.bulk_json import parse_readings
 from stream.ledger.open_refusals import UNKNOWN_TIME
 from stream.ledger.records import Record
-from stream.ledger.units import HOUR, Integers, from_datetime, to_datetime
+from stream.ledger.time_units import HOUR, Integers, from_datetime, to_datetime
 
 _MAX_REMEMBERED = 1_500_000
 _UNKNOWN = -1
@@ -202,7 +202,7 @@ class Router:
         if len(found) > 1:
             raise InvalidEventError(
                 f"machine {machine!r} matches both batch {found[0]!r} and batch {found[1]!r}; "
-                "mend their machines patterns"
+                "correct their machines patterns"
             )
         batch = found[0] if found else default
         if batch is None:

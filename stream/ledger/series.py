@@ -15,7 +15,7 @@ import numpy as np
 
 from stream.ledger.points import PackedPoints, Points, Times, as_points, bounds_of, ranges
 from stream.ledger.spill_file import SpilledPage, read_back, spill
-from stream.ledger.units import Integers
+from stream.ledger.time_units import Integers
 
 GROUP_SIZE = 256
 PAGE_POINTS = 256

@@ -13,7 +13,7 @@ from cramjam import lz4
 
 from stream.errors import FleetverdictError
 from stream.ledger.points import PackedPoints, bounds_of
-from stream.ledger.units import Integers
+from stream.ledger.time_units import Integers
 
 _log = logging.getLogger(__name__)
 

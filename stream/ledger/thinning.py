@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stream.ledger.units import NEVER, YEAR, Integers
+from stream.ledger.time_units import NEVER, YEAR, Integers
 
 Marks = NDArray[np.bool_]
 

@@ -50,7 +50,7 @@ HELP = {
     "batch_design_verdict": "1 for the verdict on the design and 0 for the other.",
     "batch_design_ratio": "The design's estimated failure rate over the norm's.",
     "batch_design_evidence_ratio": "The logarithm of the evidence against the design, over its threshold.",
-    "batch_newest_event_timestamp_seconds": "The time of the newest believed event.",
+    "batch_newest_event_timestamp_seconds": "The time of the newest accepted event.",
     "batch_watermark_timestamp_seconds": "Evidence up to this time is taken to be complete.",
     "batch_accept_remaining_seconds": "Failure-free operating time that would accept.",
     "batch_reject_remaining_failures": "Further failures that would reject if they came now.",

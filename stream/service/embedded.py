@@ -14,7 +14,7 @@ from stream.config.service import ServiceSettings
 from stream.errors import FleetverdictError, InputError
 from stream.events import Event, RefusedRecord
 from stream.ledger.router import Router
-from stream.ledger.unassigned_refusals import key_of, new_notes
+from stream.ledger.unplaced_refusals import key_of, new_notes
 from stream.metrics.counters import Counters
 from stream.notify.dispatcher import Dispatcher
 from stream.notify.notifier import Notification, Notifier
@@ -58,7 +58,7 @@ class EmbeddedService:
         self._store_error: str | None = None
         self._heartbeat = Heartbeat()
         self._requests = 0
-        self._epoch = store.forgettings()
+        self._epoch = store.deletion_count()
         self._unplaced = store.unplaced()
         self.fleet.add_unplaced(self._unplaced.values())
         self._notifier = notifier or Notifier()
@@ -139,7 +139,7 @@ class EmbeddedService:
                 self._require(batch)
             self.fleet.forget(batch)
             self._epoch += 1
-            self._unstored.forgettings += 1
+            self._unstored.deletion_count += 1
             self._take_up(self._plans.without_batch(batch))
         await asyncio.shield(self.checkpoint())
 

@@ -11,7 +11,7 @@ from stream.report.alert import Alert
 from stream.verdicts.fleet import Fleet
 
 _log = logging.getLogger(__name__)
-TURN_SECONDS = 0.015
+YIELD_SECONDS = 0.015
 """Long work yields to the event loop at this interval, to let HTTP requests in."""
 
 
@@ -28,14 +28,14 @@ class Heartbeat:
     def beat(self) -> None:
         self._beat_at = time.monotonic()
 
-    async def give_way(self) -> None:
-        if time.monotonic() - self._yielded_at > TURN_SECONDS:
+    async def yield_if_due(self) -> None:
+        if time.monotonic() - self._yielded_at > YIELD_SECONDS:
             await asyncio.sleep(0)
             self._yielded_at = time.monotonic()
 
     async def step(self) -> None:
         self.beat()
-        await self.give_way()
+        await self.yield_if_due()
 
 
 async def judge_waiting(
@@ -48,7 +48,7 @@ async def judge_waiting(
             return False
         fleet.judge(time.time(), backlog=backlog, only=[name])
         # With a time limit, the caller's commits show progress instead.
-        await (heartbeat.step() if seconds == inf else heartbeat.give_way())
+        await (heartbeat.step() if seconds == inf else heartbeat.yield_if_due())
     return True
 
 

@@ -18,7 +18,7 @@ from stream.events import RefusedRecord
 from stream.ledger.block import check_version
 from stream.ledger.changelog import Writes
 from stream.ledger.refused_records import refusal_in
-from stream.ledger.unassigned_refusals import key_of
+from stream.ledger.unplaced_refusals import key_of
 from stream.notify.notifier import Notification
 from stream.report.alert import Alert
 from stream.report.dead_letter import DeadLetter
@@ -62,7 +62,7 @@ class Transaction:
     """By number. One that is owed to nobody is deleted."""
     added_batches: dict[str, dict[str, Any] | None] = field(default_factory=dict)
     """The keys of each, or None to delete it."""
-    forgettings: int = 0
+    deletion_count: int = 0
     """How many more times a batch was deleted."""
 
     def __bool__(self) -> bool:
@@ -104,7 +104,7 @@ class SqliteStore:
             for key, refusal in self._rows("SELECT key, note FROM unplaced")
         }
 
-    def forgettings(self) -> int:
+    def deletion_count(self) -> int:
         return len(self._rows("SELECT number FROM forgettings"))
 
     def outbox(self) -> list[Notification]:
@@ -139,7 +139,7 @@ class SqliteStore:
                 database.execute("DELETE FROM added_batches WHERE name = ?", (name,))
                 if keys is not None:
                     database.execute("INSERT INTO added_batches VALUES (?, ?)", (name, json.dumps(keys)))
-            database.executemany("INSERT INTO forgettings VALUES (NULL)", [()] * changes.forgettings)
+            database.executemany("INSERT INTO forgettings VALUES (NULL)", [()] * changes.deletion_count)
         self._letter_bytes = letter_bytes
 
     def _add_letters(self, letters: Sequence[DeadLetter], room: int) -> int:

@@ -5,7 +5,7 @@ from stream.config.file import Config
 from stream.events import Complete
 from stream.ledger.ledger import Ledger
 from stream.ledger.router import Router
-from stream.ledger.units import NEVER, to_datetime
+from stream.ledger.time_units import NEVER, to_datetime
 from stream.sources.importer import Importer
 from stream.verdicts.assessment import Assessment
 from stream.verdicts.snapshot import VerdictSnapshot

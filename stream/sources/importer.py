@@ -31,7 +31,7 @@ from stream.sources.reader_types import (
 )
 from stream.sources.recipe import Recipe
 from stream.sources.saved_recipes import SavedRecipes
-from stream.verdicts.observation import observe
+from stream.verdicts.unjudged_life_data import observe
 
 _MOST_TRIED_BYTES, _MOST_TRIALS = 200_000_000, 400
 """Each answer's totals take a reading of their own, so beyond these they are not given."""

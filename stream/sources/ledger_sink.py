@@ -12,7 +12,7 @@ from stream.events import Event, RefusedRecord
 from stream.ledger.ledger import Ledger
 from stream.ledger.limits import admit
 from stream.ledger.router import Router
-from stream.ledger.unassigned_refusals import Seen, UnassignedRefusals
+from stream.ledger.unplaced_refusals import Seen, UnplacedRefusals
 from stream.sources.reader_types import Place, RefuseCallback
 
 DEFAULT_BATCH = "default"
@@ -70,7 +70,7 @@ class LedgerSink:
     def hold_back(self, refused: Iterable[RefusedRecord]) -> None:
         """Give each batch the notes of the refused records that may be its failures."""
         notes = [*self._notes, *refused]
-        unplaced = UnassignedRefusals(self._router, notes, DEFAULT_BATCH)
+        unplaced = UnplacedRefusals(self._router, notes, DEFAULT_BATCH)
         for name, ledger in self.ledgers.items() if notes else ():
             ledger.merge(unplaced.claimed_by(name, ledger.machines, Seen(), self._keys_for(name).timezone)[0])
 

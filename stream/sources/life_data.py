@@ -6,8 +6,8 @@ from stream.errors import InputError
 from stream.ledger.ledger import Ledger
 from stream.sources.importer import Importer
 from stream.timeline.life_data import LifeData
-from stream.verdicts.observation import observe
-from stream.verdicts.warnings import used_meters_notice
+from stream.verdicts.unjudged_life_data import observe
+from stream.verdicts.warnings import second_hand_warning
 
 
 def load_histories(inputs: Importer, config: Config) -> dict[str, LifeData]:
@@ -23,7 +23,7 @@ def usable(batch: str, evidence: LifeData) -> LifeData:
         InputError: if it contradicts `observed_from`.
     """
     if evidence.used:
-        raise InputError(f"batch {batch!r}: {used_meters_notice(evidence.used).message}")
+        raise InputError(f"batch {batch!r}: {second_hand_warning(evidence.used).message}")
     return evidence
 
 

@@ -8,7 +8,7 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from stream.ledger.units import DAY, NEVER
+from stream.ledger.time_units import DAY, NEVER
 from stream.timeline.machine import Machine
 
 _LONGEST_STEP = 35 * DAY

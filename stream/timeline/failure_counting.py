@@ -10,10 +10,11 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
-from stream.ledger.records import Record, is_sent_again
-from stream.ledger.units import NEVER
+from stream.ledger.deduplication import is_sent_again
+from stream.ledger.records import Record
+from stream.ledger.time_units import NEVER
+from stream.timeline.counting_settings import CountingRules
 from stream.timeline.meter import Meter, carried_value, interpolate
-from stream.timeline.rules import CountingRules
 
 Kind = Literal["counted", "excluded", "repeat", "duplicate", "outside"]
 """repeat: a recurring fault code. duplicate: a breakdown's second report. outside: not under observation."""

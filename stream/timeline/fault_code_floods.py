@@ -11,8 +11,8 @@ from operator import attrgetter
 
 from stream.ledger.machine_log import CROWD, MachineLog
 from stream.ledger.records import Record, in_order
-from stream.ledger.units import DAY
-from stream.timeline.rules import CountingRules
+from stream.ledger.time_units import DAY
+from stream.timeline.counting_settings import CountingRules
 
 Flood = Sequence[Record]
 """The reports between the first and the last of one code in one window."""

@@ -11,8 +11,8 @@ import numpy as np
 
 from stream.ledger.ledger import Ledger
 from stream.ledger.points import Points
-from stream.ledger.units import DAY, NEVER
-from stream.timeline.lazy import lazy
+from stream.ledger.time_units import DAY, NEVER
+from stream.timeline.cached_property import lazy
 from stream.timeline.machine_table import MachineTable
 from stream.timeline.watermark import Watermark, WatermarkTracker
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream.ledger.records import Facts
-from stream.ledger.units import DAY, HOUR, NEVER, to_datetime
+from stream.ledger.time_units import DAY, HOUR, NEVER, to_datetime
 from stream.timeline.machine import Machine
 from stream.timeline.open_repairs import open_repairs
 from stream.timeline.snapshot import TimelineSnapshot

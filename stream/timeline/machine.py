@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from stream.ledger.records import Conflict, Record
+from stream.ledger.deduplication import Conflict
+from stream.ledger.records import Record
 from stream.ledger.series import Series, SeriesGroup
-from stream.ledger.units import NEVER
+from stream.ledger.time_units import NEVER
 from stream.timeline.failure_counting import CountPeriod, FailureEntry
 from stream.timeline.fault_code_floods import Flood
 from stream.timeline.meter import MeterProblems, interpolate

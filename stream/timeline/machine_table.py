@@ -9,7 +9,7 @@ from stream.ledger import series
 from stream.ledger.points import PackedPoints, Times
 from stream.ledger.series import SeriesGroup, by_group
 from stream.ledger.thinning import Marks
-from stream.ledger.units import NEVER, Integers
+from stream.ledger.time_units import NEVER, Integers
 from stream.timeline.machine import NO_EVENTS, Machine, MachineEvents
 
 

@@ -12,7 +12,7 @@ from msgspec import Struct
 from stream.ledger.points import PackedPoints, as_points
 from stream.ledger.records import Record
 from stream.ledger.thinning import Marks
-from stream.ledger.units import DAY, NEVER, Integers, from_hours
+from stream.ledger.time_units import DAY, NEVER, Integers, from_hours
 from stream.timeline.meter_cleaning import (
     CARRIED,
     COARSE,

@@ -11,7 +11,7 @@ from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from stream.ledger.units import DAY, HOUR
+from stream.ledger.time_units import DAY, HOUR
 from stream.timeline.wrong_clocks import may_be_date_only
 
 MAX_PLAUSIBLE = 1_000_000 * HOUR

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from stream.ledger.units import HOUR
+from stream.ledger.time_units import HOUR
 from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.machine import Machine
 from stream.timeline.meter_cleaning import COARSE

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream.ledger.points import PackedPoints, bounds_of, ranges
-from stream.ledger.units import HOUR, NEVER, Integers
+from stream.ledger.time_units import HOUR, NEVER, Integers
 
 _MINUTE = 60_000
 _SMALL = 256

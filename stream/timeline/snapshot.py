@@ -11,12 +11,12 @@ import numpy as np
 from stream.ledger.points import PackedPoints
 from stream.ledger.records import Record
 from stream.ledger.thinning import Marks
-from stream.ledger.units import NEVER, Integers
+from stream.ledger.time_units import NEVER, Integers
+from stream.timeline.cached_property import lazy
+from stream.timeline.counting_settings import CountingRules
 from stream.timeline.failure_counting import FailureEntry
-from stream.timeline.lazy import lazy
 from stream.timeline.machine import Machine
 from stream.timeline.machine_table import Columns, MachineTable
-from stream.timeline.rules import CountingRules
 from stream.timeline.watermark import Watermark
 
 _NAME = attrgetter("name")

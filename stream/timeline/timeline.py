@@ -9,17 +9,17 @@ import numpy as np
 
 from stream.ledger.ledger import GroupChanges, Ledger
 from stream.ledger.points import PackedPoints, bounds_of, ranges
-from stream.ledger.units import DAY, NEVER, Integers
+from stream.ledger.time_units import DAY, NEVER, Integers
+from stream.timeline.counting_settings import CountingRules
 from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.failures import CountedFailures
-from stream.timeline.group_reader import GroupUpdate, read_group
 from stream.timeline.late_first_readings import LateFirstReadings
 from stream.timeline.machine import Machine
 from stream.timeline.machine_table import Columns, MachineGroup, MachineTable
+from stream.timeline.machine_update import GroupUpdate, read_group
 from stream.timeline.pooled_hours import AgeScale, PooledHours, Ramp, Runs
-from stream.timeline.rules import CountingRules
+from stream.timeline.second_hand_machines import UsedMeterCheck
 from stream.timeline.snapshot import TimelineSnapshot
-from stream.timeline.used_meters import UsedMeterCheck
 from stream.timeline.watermark import Watermark, WatermarkTracker
 from stream.timeline.wrong_clocks import find_era
 

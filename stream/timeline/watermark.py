@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stream.ledger import series
-from stream.ledger.units import DAY, NEVER, Integers
+from stream.ledger.time_units import DAY, NEVER, Integers
+from stream.timeline.counting_settings import CountingRules
 from stream.timeline.current_time import find_present
 from stream.timeline.machine import Machine
 from stream.timeline.machine_table import Columns, MachineTable
-from stream.timeline.rules import CountingRules
 
 _SUSPECT_LEAD = 2 * DAY
 

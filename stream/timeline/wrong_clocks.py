@@ -9,7 +9,7 @@ import numpy as np
 
 from stream.ledger.ledger import Ledger
 from stream.ledger.series import by_group
-from stream.ledger.units import DAY, NEVER, YEAR, to_datetime
+from stream.ledger.time_units import DAY, NEVER, YEAR, to_datetime
 
 # A GPS week rollover moves a clock by 19.6 years, and a reset clock goes back to 2000 or earlier.
 WRONG_CLOCK_YEARS = 15

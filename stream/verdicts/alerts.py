@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from stream.config.batch import BatchPlan
 from stream.ledger.block import StoredFormatError, check_version
-from stream.ledger.units import HOUR, NEVER, from_datetime
+from stream.ledger.time_units import HOUR, NEVER, from_datetime
 from stream.report.alert import RULES, Alert, AlertData, Rule, Status
 from stream.report.wording import counted, some_of
 from stream.stats.anytime import log_evidence

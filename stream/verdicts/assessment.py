@@ -7,10 +7,10 @@ from datetime import datetime
 from stream.config.batch import BatchKeys, BatchPlan
 from stream.ledger.block import Block
 from stream.ledger.ledger import Ledger
-from stream.ledger.units import NEVER, from_datetime
+from stream.ledger.time_units import NEVER, from_datetime
 from stream.report.verdicts import Covers
 from stream.timeline import life_data
-from stream.timeline.rules import CountingRules
+from stream.timeline.counting_settings import CountingRules
 from stream.timeline.timeline import Timeline
 from stream.verdicts.confirmation import confirm
 from stream.verdicts.drift import DriftMonitor

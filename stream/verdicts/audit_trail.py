@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from stream.events import Event, Failure, MeterChange, Reading, RefusedRecord, Retired
 from stream.ledger.open_refusals import UNKNOWN_TIME
-from stream.ledger.units import from_datetime
+from stream.ledger.time_units import from_datetime
 from stream.report.alert import Alert
 from stream.report.listings import Change, Edited, EventRow, MendRow, Revision, event_key
 from stream.verdicts.corrections import Corrections, MadeCorrection, earlier_version
@@ -77,7 +77,7 @@ def event_row(event: Event, dated: bool) -> EventRow:
     )
 
 
-def mend_rows(edited: Iterable[Event], dated: bool) -> list[MendRow]:
+def correction_rows(edited: Iterable[Event], dated: bool) -> list[MendRow]:
     """The corrections, newest first, from the events that have an `edit` and their earlier versions."""
     corrections = Corrections(edited)
     rows = [

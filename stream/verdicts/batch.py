@@ -9,13 +9,13 @@ from stream.ledger.changelog import LedgerChangelog, Writes
 from stream.ledger.ledger import Ledger
 from stream.ledger.limits import Refusal, admit
 from stream.ledger.records import Record
-from stream.ledger.unassigned_refusals import Seen, UnassignedRefusals
-from stream.ledger.units import NEVER, from_hours
+from stream.ledger.time_units import NEVER, from_hours
+from stream.ledger.unplaced_refusals import Seen, UnplacedRefusals
 from stream.report.alert import RULES, Alert
 from stream.verdicts.alert_debounce import AlertDebounce
 from stream.verdicts.alerts import MAGIC, AlertMemory, Moment
 from stream.verdicts.assessment import Assessment
-from stream.verdicts.priority import may_alert
+from stream.verdicts.judging_order import may_alert
 from stream.verdicts.snapshot import VerdictSnapshot
 
 _LIVE_HOURS = 168
@@ -106,7 +106,7 @@ class Batch:
             self._may_alert = None
         return refusals
 
-    def claim(self, unplaced: UnassignedRefusals) -> bool:
+    def claim(self, unplaced: UnplacedRefusals) -> bool:
         """Take the refused records that may be this batch's failures. True if there is a new one."""
         if not (self._plan and unplaced.notes):
             return False

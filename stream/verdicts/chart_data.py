@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stream.ledger.units import HOUR
+from stream.ledger.time_units import HOUR
 from stream.report.analysis import FlowWindow
 from stream.report.batch import Report
 from stream.report.plan import PlanReport

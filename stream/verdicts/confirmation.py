@@ -14,7 +14,7 @@ from functools import cache, partial
 
 from stream.config.batch import BatchPlan
 from stream.ledger.thinning import Marks
-from stream.ledger.units import NEVER, from_hours, to_datetime
+from stream.ledger.time_units import NEVER, from_hours, to_datetime
 from stream.report.verdicts import HoldCode
 from stream.report.wording import delay, figure
 from stream.timeline.failure_counting import FailureEntry

@@ -8,7 +8,7 @@ those had worked without a break. That can hide an alarm, and cannot make one up
 import numpy as np
 
 from stream.config.batch import BatchPlan
-from stream.ledger.units import DAY, NEVER, to_datetime
+from stream.ledger.time_units import DAY, NEVER, to_datetime
 from stream.report.verdicts import Drift
 from stream.stats.cusum import CusumState, cusum_threshold
 from stream.timeline.pooled_hours import expected

@@ -30,7 +30,7 @@ from stream.ledger.changelog import Writes
 from stream.ledger.limits import Refusal
 from stream.ledger.records import Record
 from stream.ledger.router import Router
-from stream.ledger.unassigned_refusals import UnassignedRefusals
+from stream.ledger.unplaced_refusals import UnplacedRefusals
 from stream.report.alert import Alert, Rule, Status
 from stream.report.batch import Summary
 from stream.verdicts.alerts import Moment
@@ -77,7 +77,7 @@ class Fleet:
         self.origin = uuid.uuid4().hex
         """Keeps alert ids distinct between installations. All workers of one installation share it."""
         self._config = config
-        self._unplaced = UnassignedRefusals(Router(config))
+        self._unplaced = UnplacedRefusals(Router(config))
         self._batches: dict[str, Batch] = {}
         self._active: dict[str, Batch] = {}
         """The batches that may have something to judge, store or send. A round skips the others."""
@@ -149,7 +149,7 @@ class Fleet:
     def reconfigure(self, config: Config) -> None:
         """Take up new plans. The batches whose plan changed are judged anew by the next `judge`."""
         self._config, self._active = config, dict(self._batches)
-        self._unplaced = UnassignedRefusals(Router(config), self._unplaced.notes)
+        self._unplaced = UnplacedRefusals(Router(config), self._unplaced.notes)
         for name, batch in self._batches.items():
             batch.replan(config, self._plan_for(name))
             batch.claim(self._unplaced)

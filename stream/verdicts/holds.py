@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from stream.ledger.units import NEVER, to_datetime
+from stream.ledger.time_units import NEVER, to_datetime
 from stream.report.verdicts import HoldCode, Reason, Waiting
 from stream.report.wording import some_of
 

@@ -7,8 +7,8 @@ from functools import partial
 from typing import Literal
 
 from stream.events import Edit, Event, Failure, Reading, Retired
-from stream.ledger.records import is_sent_again
-from stream.ledger.units import HOUR, NEVER, from_datetime, from_hours, to_datetime
+from stream.ledger.deduplication import is_sent_again
+from stream.ledger.time_units import HOUR, NEVER, from_datetime, from_hours, to_datetime
 from stream.report.listings import (
     Edited,
     FailureRow,
@@ -19,8 +19,8 @@ from stream.report.listings import (
     machine_of,
 )
 from stream.report.wording import figure
+from stream.timeline.cached_property import lazy
 from stream.timeline.failure_counting import FailureEntry
-from stream.timeline.lazy import lazy
 from stream.timeline.machine import Machine
 from stream.verdicts.analysis import machine_rates
 from stream.verdicts.audit_trail import event_row

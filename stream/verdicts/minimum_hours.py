@@ -3,7 +3,7 @@
 from bisect import bisect_left
 
 from stream.config.batch import BatchPlan
-from stream.ledger.units import NEVER, from_hours
+from stream.ledger.time_units import NEVER, from_hours
 from stream.timeline.machine import Machine
 from stream.timeline.meter import interpolate
 from stream.timeline.snapshot import TimelineSnapshot

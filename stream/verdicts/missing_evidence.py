@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from stream.config.batch import BatchKeys
-from stream.ledger.units import NEVER
+from stream.ledger.time_units import NEVER
 from stream.report.verdicts import HoldCode
 from stream.timeline.machine import Machine
 from stream.timeline.snapshot import TimelineSnapshot
 from stream.timeline.timeline import Timeline
-from stream.verdicts.coverage import blank_stretches
 from stream.verdicts.holds import Hold
+from stream.verdicts.log_mismatch import blank_stretches
 
 
 def _unmetered_since(machine: Machine) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from stream.config.batch import BatchPlan
 from stream.config.norms import GROUP_NAMES, Curve
-from stream.ledger.units import HOUR, NEVER, Integers, from_hours
+from stream.ledger.time_units import HOUR, NEVER, Integers, from_hours
 from stream.report.design import Design
 from stream.report.verdicts import NormComparison, NormCurveReport, NormVerdict
 from stream.stats.anytime import ratio_limits, ratio_verdict

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from stream.config.batch import BatchPlan
-from stream.ledger.units import HOUR, NEVER, Integers, from_hours
+from stream.ledger.time_units import HOUR, NEVER, Integers, from_hours
 from stream.stats.anytime import ratio_verdict
+from stream.timeline.cached_property import lazy
 from stream.timeline.failure_counting import FailureEntry
-from stream.timeline.lazy import lazy
 from stream.timeline.snapshot import TimelineSnapshot
 from stream.verdicts.norm_comparison import Norm, Scope, Tally
 

@@ -7,20 +7,20 @@ from typing import Literal
 
 from stream.config.batch import BatchPlan
 from stream.ledger.records import Record
-from stream.ledger.units import HOUR, NEVER, to_datetime
+from stream.ledger.time_units import HOUR, NEVER, to_datetime
 from stream.report.base import Notice
 from stream.report.batch import BatchStatus, Overview, Report, Summary, severity_of
 from stream.report.verdicts import Drift, Mtbf, NormCurveReport, Sequential, SequentialSummary
 from stream.stats.anytime import anytime_mtbf_limits, log_evidence
 from stream.stats.confidence import hours_to_accept, limits_verdict, mtbf_limits
-from stream.timeline.lazy import lazy
+from stream.timeline.cached_property import lazy
 from stream.timeline.life_data import LifeData, evidence_of
 from stream.timeline.snapshot import TimelineSnapshot
 from stream.timeline.watermark import Watermark
 from stream.verdicts.analysis import age_tables, alarming_machines, analyse
-from stream.verdicts.coverage import unmetered_failures
 from stream.verdicts.design import judge_design
 from stream.verdicts.holds import Hold
+from stream.verdicts.log_mismatch import unmetered_failures
 from stream.verdicts.norm_comparison import MACHINE, Norm, Settled, Tally
 from stream.verdicts.reporting_delay import Reported
 from stream.verdicts.sentences import batch_sentence, worse_parts

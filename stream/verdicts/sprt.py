@@ -6,7 +6,7 @@ from functools import cache
 from itertools import islice
 
 from stream.config.batch import BatchPlan
-from stream.ledger.units import DAY, HOUR, NEVER, from_hours
+from stream.ledger.time_units import DAY, HOUR, NEVER, from_hours
 from stream.report.plan import PlanReport
 from stream.stats._roots import root
 from stream.timeline.failure_counting import FailureEntry

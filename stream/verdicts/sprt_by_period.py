@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 
 from stream.config.batch import BatchPlan
-from stream.ledger.units import NEVER, Integers
+from stream.ledger.time_units import NEVER, Integers
 from stream.report.plan import PlanReport
 from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.machine import Machine

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from math import log
 from typing import NamedTuple
 
-from stream.ledger.units import HOUR, NEVER, to_datetime
+from stream.ledger.time_units import HOUR, NEVER, to_datetime
 from stream.report.plan import PlanReport
 from stream.report.verdicts import Step, TestVerdict
 from stream.timeline.failure_counting import FailureEntry

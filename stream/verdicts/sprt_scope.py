@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stream.ledger.units import HOUR, NEVER
+from stream.ledger.time_units import HOUR, NEVER
 from stream.report.verdicts import Covers
 from stream.timeline.snapshot import TimelineSnapshot
 from stream.verdicts.sprt_path import SprtPath

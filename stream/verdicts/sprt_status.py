@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from math import ceil
 
 from stream.config.batch import BatchPlan
-from stream.ledger.units import DAY, HOUR, NEVER, YEAR, from_hours, to_datetime
+from stream.ledger.time_units import DAY, HOUR, NEVER, YEAR, from_hours, to_datetime
 from stream.report.plan import PlanReport
 from stream.report.verdicts import Covers, Outlook, SequentialSummary, Step, TestVerdict
-from stream.timeline.lazy import lazy
+from stream.timeline.cached_property import lazy
 from stream.timeline.snapshot import TimelineSnapshot
 from stream.verdicts.holds import Hold, machines_of, waiting_for
 from stream.verdicts.norm_comparison import Norm

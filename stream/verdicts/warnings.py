@@ -10,13 +10,13 @@ from scipy.special import gammainc
 
 from stream.config.batch import BatchKeys, BatchPlan
 from stream.ledger.records import Record
-from stream.ledger.units import DAY, HOUR, from_hours, to_datetime
+from stream.ledger.time_units import DAY, HOUR, from_hours, to_datetime
 from stream.report.base import Notice
 from stream.report.wording import counted, figure, some_of
 from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.machine import NO_PROBLEMS, Machine
 from stream.timeline.snapshot import TimelineSnapshot
-from stream.verdicts.coverage import coverage_notices
+from stream.verdicts.log_mismatch import mismatch_warnings
 
 _STUCK = ((2, 7 * DAY), (3, 2 * DAY))
 """A meter counts as stuck with at least this many failures at one value, over at least this long."""
@@ -206,7 +206,7 @@ def data_warnings(timeline: TimelineSnapshot, plan: BatchKeys) -> Iterator[Notic
     if timeline.refused:
         yield _refusal_warning(timeline.refused)
     if timeline.used:
-        yield used_meters_notice(timeline.used)
+        yield second_hand_warning(timeline.used)
     eventful = timeline.eventful
     failed = [each for each in eventful if each.failures]
     with_problems = [each for each in eventful if each.conflicts or each.problems is not NO_PROBLEMS]
@@ -237,13 +237,13 @@ def data_warnings(timeline: TimelineSnapshot, plan: BatchKeys) -> Iterator[Notic
             "Check the meters, send a retired event, or raise silence_hours if they report that rarely.",
             machines=tuple(timeline.silent),
         )
-    yield from coverage_notices(timeline, plan)
+    yield from mismatch_warnings(timeline, plan)
     yield from _cluster_warning(timeline, [each for each in failed if len(each.failures) > 1], plan)
     if isinstance(plan, BatchPlan):
         yield from _norm_warnings(timeline, plan)
 
 
-def used_meters_notice(machines: Sequence[str]) -> Notice:
+def second_hand_warning(machines: Sequence[str]) -> Notice:
     return Notice(
         code="used_meters",
         message=f"The batch is observed from new, but {some_of(machines)} joined with hours on the meter "

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from stream.report.batch import worst_first
 from stream.report.listings import MendRow
 from stream.verdicts.chart_data import Observed
-from stream.verdicts.description import describe
 from stream.verdicts.listings import Listing
 from stream.verdicts.snapshot import VerdictSnapshot
+from stream.verdicts.without_norm import describe
 from stream.web.rendering import render
 
 

@@ -13,7 +13,7 @@ from pydantic import AfterValidator, PlainValidator, WithJsonSchema
 
 from stream.config.batch import BatchPlan
 from stream.ledger.block import Block
-from stream.ledger.units import from_datetime
+from stream.ledger.time_units import from_datetime
 from stream.metrics.refresh_cache import RefreshCache, giving_way
 from stream.report.batch import Overview, Summary, worst_first
 from stream.verdicts.assessment import assess

@@ -21,7 +21,7 @@ from stream.events import (
     make_event,
 )
 from stream.fields import MAX_DURATION_HOURS, MAX_TEXT_LENGTH, Name
-from stream.ledger.units import to_datetime
+from stream.ledger.time_units import to_datetime
 from stream.report.listings import event_key, machine_of
 from stream.report.wording import some_of
 from stream.verdicts.audit_trail import describe

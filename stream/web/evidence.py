@@ -12,10 +12,10 @@ from stream.errors import InputError
 from stream.events import Event, Reading, RefusedRecord, dump_event
 from stream.ledger.block import Block
 from stream.ledger.router import Router
-from stream.ledger.units import from_datetime
+from stream.ledger.time_units import from_datetime
 from stream.report.base import ReportModel
 from stream.report.listings import Change, FailureRow, History, MachineRecord, MachineRow, event_key
-from stream.verdicts.audit_trail import change_of, event_row, mend_rows, revisions
+from stream.verdicts.audit_trail import change_of, correction_rows, event_row, revisions
 from stream.verdicts.listings import Listing
 from stream.web.api import submit
 from stream.web.backend import Backend
@@ -122,7 +122,7 @@ class EvidenceApi:
         own = await self.events_of(batch, [""])
 
         def gather() -> History:
-            corrections = mend_rows(edited, listing.dated)
+            corrections = correction_rows(edited, listing.dated)
             missing = {each.id for each in listing.snapshot.timeline.refused}
             shown = (each for each in own if not isinstance(each, RefusedRecord) or each.id in missing)
             newest_first = sorted(shown, key=lambda event: str(event.time), reverse=True)

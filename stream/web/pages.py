@@ -42,13 +42,13 @@ _RECENT_ALERTS = 10
 _ROWS_PER_CARD = 25
 _MOST_SUGGESTIONS = 2_000
 _SUMMARY_SECONDS = 0.1
-_SCRIPTS = ("live.js", "forms.js", "mend.js", "upload.js", "questions.js", "recipes.js")
+_SCRIPTS = ("live.js", "forms.js", "correction.js", "upload.js", "questions.js", "recipes.js")
 _POLICY = (
     "default-src 'none'; style-src 'unsafe-inline'; script-src 'self'; connect-src 'self'; "
     "img-src data:; form-action 'self'; base-uri 'none'"
 )
 # A page that writes must not be clicked on through another site's frame.
-_WRITING_PAGES = ("mend.html", "upload.html")
+_WRITING_PAGES = ("correction.html", "upload.html")
 
 Handler = Callable[..., Awaitable[web.Response]]
 
@@ -308,7 +308,7 @@ class Pages:
         duplicates = await in_background(listing.duplicates_of, query.key * (query.action == "exclude"))
         return await self._page(
             caller,
-            "mend.html",
+            "correction.html",
             report=summary,
             links=Links(query.batch),
             query=query,

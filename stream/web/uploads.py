@@ -15,14 +15,14 @@ from typing import Annotated
 from aiohttp import FormData, web
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSchema
 
+from stream.child_process import OverLimitError, isolated
 from stream.config.batch import BatchPlan
 from stream.errors import InputError
 from stream.events import dump_event
 from stream.fields import MAX_NAME_LENGTH
-from stream.isolation import OverLimitError, isolated
 from stream.ledger.block import Block
 from stream.ledger.router import Router
-from stream.ledger.unassigned_refusals import Seen, UnassignedRefusals
+from stream.ledger.unplaced_refusals import Seen, UnplacedRefusals
 from stream.report.base import ReportModel
 from stream.report.batch import Summary
 from stream.report.dead_letter import MOST_REFUSED
@@ -278,7 +278,7 @@ class UploadApi:
             plan = config.with_batches({name: table}, "the plan").plan_for(name)
 
         def with_notes() -> list[Block]:
-            unplaced, zone = UnassignedRefusals(Router(config), read.notes), config.keys_for(name).timezone
+            unplaced, zone = UnplacedRefusals(Router(config), read.notes), config.keys_for(name).timezone
             return [block, unplaced.claimed_by(name, read.machines[name], Seen(), zone)[0]]
 
         if plan is None:

@@ -86,7 +86,7 @@ class Bench:
         )
         return ActiveAssignment(assignment, frozenset({0}), progress, input_filter, ids, {}, {})
 
-    async def look(self):
+    async def check(self):
         for note in self.news:
             self.control.add(note)
         return True
@@ -119,7 +119,7 @@ class Bench:
     def keep_only(self, assignment):
         pass
 
-    def note_look(self):
+    def note_check(self):
         pass
 
     async def _deliver(self, fetch):
@@ -205,7 +205,9 @@ def test_a_busy_worker_sends_a_rejection_before_it_judges_the_others(two_machine
 
 def test_no_offset_is_committed_past_the_events_that_an_urgent_batch_has_overtaken(two_machines, monkeypatch):
     turns = iter([False, True])
-    monkeypatch.setattr("stream.kafka.processing.scheduler.Scheduler.take_full_turn", lambda *_: next(turns))
+    monkeypatch.setattr(
+        "stream.kafka.processing.scheduler.Scheduler.claim_full_forward", lambda *_: next(turns)
+    )
     good = [{**event, "batch": "good"} for event in daily("A", range(0, 900, 20))]
 
     async def scenario():

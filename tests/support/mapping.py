@@ -42,15 +42,17 @@ class Topic:
         log.append(PlainKafkaRecord(self.name, *parts, timestamp, partition, offset))
         return self.read(log[-1])
 
-    def read(self, record, in_turn=True):
+    def read(self, record, in_sequence=True):
         while True:
             try:
-                return self.reader.read(record, in_turn=in_turn)
+                return self.reader.read(record, in_sequence=in_sequence)
             except SchemaWantedError as wanted:
                 self.registry.fetch(wanted.schema)
             except EarlierWantedError:
                 self.searches += 1
-                self.reader.mapped["in"].learn(record.partition, self._search(record), in_turn=in_turn)
+                self.reader.mapped["in"].learn(
+                    record.partition, self._search(record), in_sequence=in_sequence
+                )
 
     def _search(self, record):
         log, time, earlier = (

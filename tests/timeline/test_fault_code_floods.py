@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stream.timeline import fault_code_floods, group_reader
+from stream.timeline import fault_code_floods, machine_update
 from stream.verdicts.listings import Listing
 from tests.support.core import Service, event, failure, reading
 
@@ -61,9 +61,9 @@ def test_any_order_of_arrival_gives_the_same(parts, quiet, random):
 @pytest.mark.parametrize("fields", [{}, {"meter": True}, {"group": "unknown"}])
 def test_a_report_places_only_the_ends_of_each_day(monkeypatch, fields):
     *earlier, last = flood(1, 3 * 1440 - 1, 1, **fields)
-    service, placed, count = Service().send([reading("A", 0, 0), *earlier]), [], group_reader.count_failures
+    service, placed, count = Service().send([reading("A", 0, 0), *earlier]), [], machine_update.count_failures
     monkeypatch.setattr(
-        group_reader, "count_failures", lambda some, *rest: placed.extend(some) or count(some, *rest)
+        machine_update, "count_failures", lambda some, *rest: placed.extend(some) or count(some, *rest)
     )
     report = service.send([last]).report()
     assert len(placed) == 6

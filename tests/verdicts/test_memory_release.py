@@ -10,7 +10,7 @@ from stream.events import make_event
 from stream.ledger.block import Block
 from stream.ledger.ledger import Ledger
 from stream.metrics.chart_series import chart_samples
-from stream.timeline.rules import CountingRules
+from stream.timeline.counting_settings import CountingRules
 from stream.timeline.timeline import Timeline
 from stream.verdicts.assessment import assess
 from tests.support.core import Service, configure, daily, failure

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from stream.config.file import make_config
-from stream.ledger import limits, unassigned_refusals
+from stream.ledger import limits, unplaced_refusals
 from tests.support.core import failure
 from tests.support.refusals import accepted, late_failure, lines, wait_for
 from tests.support.web import served
@@ -120,7 +120,7 @@ def test_a_refused_record_holds_no_rejection(server):
 @pytest.mark.parametrize("batch", ["north", "nort"])
 def test_past_the_limit_on_notes_the_batch_is_still_held(server, monkeypatch, batch):
     monkeypatch.setattr(limits, "MOST_REFUSALS", 3)
-    monkeypatch.setattr(unassigned_refusals, "MOST_NOTES", 3)
+    monkeypatch.setattr(unplaced_refusals, "MOST_NOTES", 3)
     for number in range(8):
         refuse(server, late_failure(batch, "N-1", id=f"WO-{number}", revision=-1))
     server.send([late_failure("north", "N-1", id=f"WO-{number}") for number in range(3)])

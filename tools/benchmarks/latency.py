@@ -60,9 +60,7 @@ def measure(folder, small=False):
                         delays = _probe(broker, f"run-{run}", seconds, pool)
                     events, took = load.result()
                     seen = scrapes(took), page.evaluate("performance.getEntriesByType('resource').length")
-                print(
-                    f"{source}, at {events / took:,.0f}/s, with {seen[0]} scrapes and {seen[1]} page loads"
-                )
+                print(f"{source}, at {events / took:,.0f}/s, with {seen[0]} scrapes and {seen[1]} page loads")
                 for kind, own in delays.items():
                     found[kind, source] += own
                     middle, worst = np.percentile(own, [50, 99])

@@ -7,7 +7,7 @@ import numpy as np
 
 from stream.config.norms import GROUP_NAMES, PRESETS, Curve
 from stream.stats.anytime import ratio_verdict
-from stream.verdicts.coverage import coverage_notices
+from stream.verdicts.log_mismatch import mismatch_warnings
 from tests.support.core import configure
 from tools.calibration.findings import Finding, average, interval, never, share
 from tools.calibration.world import START, Life, World, on_curve, steady
@@ -82,7 +82,7 @@ def missing_failures(generator, effort):
 
     def warned(world, days):
         looks = islice(Life(world, config, generator).looks(), days)
-        return (any(coverage_notices(each.timeline, each.plan)) for each in looks)
+        return (any(mismatch_warnings(each.timeline, each.plan)) for each in looks)
 
     whole = World(7, on_curve(CURVE), variation=0.3)
     lives = [any(warned(whole, DAYS_IN_RANGE)) for _ in range(runs)]

@@ -38,7 +38,7 @@ def forget(settings: ServiceSettings, batch: str, options: Options | None = None
         known = [*control.epochs.values(), *(each.life for each in control.backups.values())]
         epoch = max(round(time.time() * 1000), max(known, default=0) + 1)
         no_plan = [AddedPlan(batch=batch, keys=None)] * is_added
-        site.write_notes([BatchDeletion(batch=batch, life=epoch, ends=ends), *no_plan])
+        site.write_control([BatchDeletion(batch=batch, life=epoch, ends=ends), *no_plan])
 
         # The owner backs up its offset with the new epoch only after removing the entries and the verdict.
         deadline, blocks = time.monotonic() + _FORGET_SECONDS, Partition(topics.blocks, shard)

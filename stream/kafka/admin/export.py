@@ -12,7 +12,7 @@ from stream.kafka.client.connection import Options
 from stream.kafka.state.changelog import ChangelogEntry, note_entry
 from stream.kafka.state.control_records import ControlState
 from stream.kafka.state.gap_events import gap_events
-from stream.kafka.state.loss_detection import LossDetector, sentence
+from stream.kafka.state.offset_comparison import OffsetComparison, sentence
 from stream.ledger.block import Block
 from stream.ledger.ledger import Ledger
 from stream.report.wording import counted
@@ -36,15 +36,15 @@ def export(
         topics = site.topics
         if waiting := unstored_records(site, _CATCH_UP_SECONDS if site.cluster.has_workers() else 0):
             _log.warning("The export lacks %s that no worker has stored yet.", counted(waiting, "record"))
-        detector, found = _detector(site), False
+        comparison, found = _detector(site), False
         shards = range(topics.partitions) if batch is None else [topics.partition_of(batch)]
         for shard in shards:
-            for name, entries in sorted(stored_batches(site, detector.control, shard).items()):
+            for name, entries in sorted(stored_batches(site, comparison.control, shard).items()):
                 if batch in (None, name):
                     found = True
-                    yield from _with_gaps(name, events_of(site, name, entries), detector.control)
-        yield from detector.control.unplaced.values() if batch is None else ()
-        if lost := [each for shard in shards for each in detector.shard_findings(shard)]:
+                    yield from _with_gaps(name, events_of(site, name, entries), comparison.control)
+        yield from comparison.control.unplaced.values() if batch is None else ()
+        if lost := [each for shard in shards for each in comparison.shard_findings(shard)]:
             raise FleetverdictError(
                 f"stored evidence is lost: {sentence(lost)}. A worker will try to rebuild it."
             )
@@ -106,10 +106,10 @@ def _with_gaps(batch: str, events: Iterator[Event], control: ControlState) -> It
     yield from gap_events(batch, held, control.losses.values())
 
 
-def _detector(site: Installation) -> LossDetector:
+def _detector(site: Installation) -> OffsetComparison:
     topics, commits = site.topics, site.cluster.commits()
     logs = site.cluster.logs({name: site.require(name) for name in (topics.blocks, topics.state)})
-    detector = LossDetector(topics, (), commits, logs, site.control(), published=())
-    for origin in detector.origins():
-        detector.control.add(origin)
-    return detector
+    comparison = OffsetComparison(topics, (), commits, logs, site.control(), published=())
+    for origin in comparison.origins():
+        comparison.control.add(origin)
+    return comparison

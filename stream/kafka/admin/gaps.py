@@ -47,7 +47,7 @@ def close_gaps(settings: ServiceSettings, ids: Collection[str]) -> list[Loss]:
                 f"nothing was closed, because the workers have yet to store {counted(waiting, 'record')}; "
                 "try again once they run and have caught up"
             )
-        site.write_notes(loss.model_copy(update={"status": "closed"}) for loss in closing)
+        site.write_control(loss.model_copy(update={"status": "closed"}) for loss in closing)
         return closing
 
 
@@ -56,7 +56,7 @@ def allow_rebuild(settings: ServiceSettings) -> list[Loss]:
     with installation("allow the rebuild", settings) as site:
         site.require(site.topics.control)
         waiting = [loss for loss in site.control().losses.values() if loss.status == "waiting"]
-        site.write_notes(loss.model_copy(update={"status": "open"}) for loss in waiting)
+        site.write_control(loss.model_copy(update={"status": "open"}) for loss in waiting)
         return waiting
 
 

@@ -75,7 +75,7 @@ class Installation:
             producer.close(timeout=1)
         return count
 
-    def write_notes(self, records: Iterable[ControlRecord]) -> None:
+    def write_control(self, records: Iterable[ControlRecord]) -> None:
         self.send(InputRecord(self.topics.control, value, key) for key, value in map(encode, records))
 
     def control(self) -> ControlState:

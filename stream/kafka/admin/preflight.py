@@ -40,7 +40,7 @@ def _prepare(cluster: Cluster, topics: Topics, inputs: InputTopics) -> None:
         if name not in described and name not in inputs.created:
             raise FleetverdictError(
                 f"[[inputs]]: there is no topic {name}, and reports without it would be wrong; "
-                "create it, or mend its name"
+                "create it, or correct its name"
             )
     described |= cluster.create(layouts(topics, inputs))
     _check_rights(described, topics)
@@ -105,7 +105,7 @@ def _check_rights(described: Mapping[str, TopicDescription], topics: Topics) -> 
         missing += [f"{right} on the topic {name}" for right in needed if right not in description.rights]
         for topic, right, outcome in (
             (topics.blocks, "DELETE", "which will only grow"),
-            (topics.events, "WRITE", "so POST and the pages cannot add or mend events"),
+            (topics.events, "WRITE", "so POST and the pages cannot add or correct events"),
         ):
             if name == topic and right not in description.rights:
                 _log.warning("This Kafka user lacks the right %s on the topic %s, %s.", right, name, outcome)

@@ -67,7 +67,7 @@ class Pipeline:
         topics, (blocks, letters) = self._topics, active.input.take(wanted)
         routed_by, active.added_plans = active.added_plans, self._plans.in_force.added
         # Events may have been refused for lack of a plan that another worker just added. Read them again.
-        if letters and not (await self._monitor.look() and routed_by == self._control.added):
+        if letters and not (await self._monitor.check() and routed_by == self._control.added):
             await self._membership.abandon(active)
             return
         await self._control.keep_unplaced(active.input.take_unplaced())
@@ -112,7 +112,7 @@ class Pipeline:
             await self.dead_letters.write(list(map(letter_record, letters)))
             await self._control.keep_unplaced(refused)
             self._counters.dead_letters += len(letters)
-        await self._heartbeat.give_way()
+        await self._heartbeat.yield_if_due()
 
     def _note_handled(self, active: ActiveAssignment, fetch: Fetch) -> None:
         active.offsets.note_handled(fetch)
@@ -143,7 +143,7 @@ class Pipeline:
 
     async def _is_newly_deleted(self, active: ActiveAssignment, batch: str) -> bool:
         """Rejoin if a block's newer epoch is a deletion that this assignment missed, and not a lost one."""
-        has_looked = await self._monitor.look()
-        if is_new := not has_looked or self._control.epochs.get(batch, 0) != active.epochs.get(batch, 0):
+        has_checked = await self._monitor.check()
+        if is_new := not has_checked or self._control.epochs.get(batch, 0) != active.epochs.get(batch, 0):
             await self._membership.rejoin(active.assignment)
         return is_new

@@ -158,9 +158,9 @@ class Repartitioner:
         self._counters.events += len(records) - len(others)
         return others
 
-    def _read(self, record: KafkaRecord, in_turn: bool) -> RecordOutcome:
+    def _read(self, record: KafkaRecord, in_sequence: bool) -> RecordOutcome:
         try:
-            return self._reader.read(record, in_turn=in_turn)
+            return self._reader.read(record, in_sequence=in_sequence)
         except KeySchemaWantedError as wanted:
             if time.monotonic() >= self._refuses_keys_until:
                 raise
@@ -259,15 +259,15 @@ class Repartitioner:
     def _search_for(self, records: Sequence[KafkaRecord]) -> Callable[[PausedPartition], Callable[[], None]]:
         """One search finds the predecessors of all the records that share the first one's partition."""
         first, *others = (self._as_first_sent(each)[0] for each in records)
-        reader, in_turn = self._reader.mapped[first.topic], first is records[0]
+        reader, in_sequence = self._reader.mapped[first.topic], first is records[0]
         alike = [each for each in others if (each.topic, each.partition) == (first.topic, first.partition)]
-        wanting = reader.unsettled([first, *alike], in_turn=in_turn)
+        wanting = reader.unsettled([first, *alike], in_sequence=in_sequence)
 
         def search(paused: PausedPartition) -> Callable[[], None]:
             found = predecessors(
                 self._options, first, wanting, reader.is_whole, lambda: not paused.dropped.is_set()
             )
-            return partial(reader.learn, first.partition, found, in_turn=in_turn)
+            return partial(reader.learn, first.partition, found, in_sequence=in_sequence)
 
         return search
 

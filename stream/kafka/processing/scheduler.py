@@ -50,7 +50,7 @@ class Scheduler:
         self._checkpoint_at = time.monotonic()
         self._checkpoint_seconds = self._checkpoint_at - began
 
-    def take_full_turn(self, offsets: OffsetTracker) -> bool:
+    def claim_full_forward(self, offsets: OffsetTracker) -> bool:
         """Whether to forward and judge all batches now, or only those that may raise an alert."""
         now, unforwarded = time.monotonic(), offsets.unforwarded
         pause = min(_SECONDS_FOR_EACH_BLOCK * offsets.forwarded_blocks, _LONGEST_PAUSE_SECONDS)
@@ -66,7 +66,7 @@ class Scheduler:
             return _SPARE_SHARE * _BACKLOG_PAUSE_SECONDS
         return TICK_SECONDS if offsets.is_flowing else _SLICE_SECONDS
 
-    def take_summary_seconds(self, flowing: bool) -> float:
+    def claim_summary_seconds(self, flowing: bool) -> float:
         """How long to spend on summaries now. No alert waits for them."""
         if (waited := time.monotonic() - self._summaries_at) < _SLICE_SECONDS and self.has_unjudged:
             return -inf
@@ -76,7 +76,7 @@ class Scheduler:
     def want_backup(self) -> None:
         self._backup_at = 0.0
 
-    def take_backup_turn(self) -> bool:
+    def claim_backup(self) -> bool:
         """Whether to copy the committed offsets to the control topic now."""
         if due := time.monotonic() > self._backup_at:
             self._backup_at = time.monotonic() + _BACKUP_SECONDS

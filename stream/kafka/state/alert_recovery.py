@@ -7,7 +7,7 @@ from contextlib import suppress
 from stream.config.file import Config
 from stream.errors import InputError
 from stream.report.alert import Alert
-from stream.timeline.rules import CountingRules
+from stream.timeline.counting_settings import CountingRules
 from stream.verdicts.alerts import AlertMemory, RuleMemory
 from stream.verdicts.fleet import Fleet
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from stream.errors import FleetverdictError
 from stream.events import RefusedRecord
 from stream.kafka.topics import Partition, partition_of
-from stream.ledger.unassigned_refusals import is_newer, key_of
+from stream.ledger.unplaced_refusals import is_newer, key_of
 
 FORMAT_VERSION = 2
 LOST = "lost"

@@ -19,7 +19,7 @@ from stream.kafka.state.control_records import (
     encode,
 )
 from stream.kafka.topics import Partition, Topics
-from stream.ledger.unassigned_refusals import new_notes
+from stream.ledger.unplaced_refusals import new_notes
 
 _log = logging.getLogger(__name__)
 

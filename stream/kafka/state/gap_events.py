@@ -8,7 +8,7 @@ from stream.kafka.state.control_records import Loss
 from stream.kafka.state.control_topic import ControlTopic
 from stream.ledger.block import Block
 from stream.ledger.records import Record
-from stream.ledger.units import from_datetime
+from stream.ledger.time_units import from_datetime
 from stream.verdicts.fleet import Fleet
 
 _log = logging.getLogger(__name__)

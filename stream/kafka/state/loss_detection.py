@@ -1,172 +1,147 @@
-"""Detects lost records by comparing committed positions with what the brokers hold now. It does no I/O.
+"""Asks the brokers whether any topic has lost records, and records each loss on the control topic."""
 
-Evidence passes from an input topic to the repartition topic, and from there to the changelog. A `Position`
-ties each step to the topic that it was taken in, so the loss of any one of them, or of the offsets, shows.
-"""
+import asyncio
+import logging
+from collections.abc import Collection
+from functools import partial
 
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import NamedTuple
-
-from pydantic import ValidationError
-
-from stream.kafka.client.cluster import CommittedOffset, PartitionLog
-from stream.kafka.state.control_records import LOST, ControlState, Position, TopicOrigin
+from stream.errors import FleetverdictError
+from stream.kafka.admin.preflight import InputTopics, check_partitions, compactable
+from stream.kafka.client.cluster import Cluster, CommittedOffset, PartitionLog
+from stream.kafka.processing.verdict_cache import VerdictCache
+from stream.kafka.state.control_records import Loss, OffsetBackup
+from stream.kafka.state.control_topic import ControlTopic
+from stream.kafka.state.gap_events import open_loss
+from stream.kafka.state.offset_comparison import DetectedLoss, OffsetComparison, sentence
 from stream.kafka.topics import Partition, Topics
+from stream.metrics.counters import Counters
+from stream.service.judging import Heartbeat
+
+_log = logging.getLogger(__name__)
+_SECOND_LOOK_SECONDS = 1
+_PROPAGATION_SECONDS = 3
+"""By then every other worker's topic monitor has read a new control record."""
 
 
-class DetectedLoss(NamedTuple):
-    """A partition no longer holds what it should."""
-
-    partition: Partition
-    what: str
-    """It completes a sentence about the partition."""
-    cause: str
-    """An id that is the same for every worker that finds this loss, and differs for any other loss."""
-    unread: int = 0
-    """How many offsets were never read, if that is known."""
-
-
-def sentence(findings: Collection[DetectedLoss]) -> str:
-    """What was found, with partitions that fared alike named together."""
-    alike: dict[tuple[str, str], list[str]] = {}
-    for each in findings:
-        alike.setdefault((each.partition.topic, each.what), []).append(str(each.partition.partition))
-    clauses = []
-    for (topic, what), numbers in alike.items():
-        listed = ", ".join(numbers[:16]) + ", ..." * (len(numbers) > 16)
-        clauses.append(f"{topic} (partition{'s' * (len(numbers) > 1)} {listed}) {what}")
-    return "; ".join(clauses[:4]) + (f"; and {len(clauses) - 4} more like these" if len(clauses) > 4 else "")
-
-
-@dataclass
 class LossDetector:
-    """Finds losses in one snapshot. Fetch the commits first, then the logs, and then the control topic."""
+    """Fetches what a `OffsetComparison` compares, and acts on what it finds."""
 
-    topics: Topics
-    inputs: Collection[str]
-    commits: Mapping[Partition, CommittedOffset]
-    logs: Mapping[Partition, PartitionLog]
-    control: ControlState
-    published: Collection[str]
-    """The batches that have a verdict. They reveal a loss when the state and the offsets have both gone."""
+    def __init__(
+        self,
+        cluster: Cluster,
+        topics: Topics,
+        inputs: InputTopics,
+        control: ControlTopic,
+        verdicts: VerdictCache,
+        heartbeat: Heartbeat,
+        counters: Counters,
+    ) -> None:
+        self._cluster, self._topics, self._inputs, self._control = cluster, topics, inputs, control
+        self._verdicts, self._heartbeat, self._counters = verdicts, heartbeat, counters
 
-    def origins(self) -> list[TopicOrigin]:
-        """The topics that the control topic does not know yet. They must be added to it before all else."""
-        topics, committed = self.topics, {each.topic for each in self.commits}
-        # The first release had no control topic, and read each input from its beginning.
-        adopting = topics.state not in self.control.origins
-        has_state = any(log.end for each, log in self.logs.items() if each.topic == topics.state)
-        has_past = adopting and bool(has_state or committed or self.published)
-        origins = []
-        for topic in (*self.inputs, topics.blocks, topics.state):
-            if topic not in self.control.origins:
-                logs = [log for each, log in sorted(self.logs.items()) if each.topic == topic]
-                was_read = topic in self.inputs and has_past and (topic in committed or not committed)
-                origins.append(
-                    TopicOrigin(
-                        topic=topic,
-                        topic_id=logs[0].topic_id,
-                        starts=() if was_read or topic == topics.state else tuple(log.start for log in logs),
-                        whole=not (adopting and has_state and not committed),
-                    )
+    async def check_twice(self, owned: Collection[int]) -> OffsetComparison | None:
+        """Like `look`, but a new loss is checked a second time before it counts."""
+        comparison = await self.check()
+        if comparison and (
+            self._new_input_findings(comparison)
+            or any(any(comparison.shard_findings(each)) for each in owned)
+        ):
+            # A broker that has just lost its leadership may have given old offsets.
+            await asyncio.sleep(_SECOND_LOOK_SECONDS)
+            await self._cluster.ask("reconnect", self._cluster.disconnect)
+            comparison = await self.check()
+        return comparison
+
+    async def check(self) -> OffsetComparison | None:
+        """Build a comparison. None if a topic was missing, as the assignment may then lack its partitions."""
+        topics, cluster = self._topics, self._cluster
+        names = {*self._inputs.names, topics.blocks, topics.state, topics.control}
+
+        def survey() -> tuple[dict[Partition, CommittedOffset], dict[Partition, PartitionLog]] | None:
+            commits, described = cluster.commits(), cluster.describe(names)
+            if described.keys() != names:
+                return None
+            check_partitions(described, topics)
+            return commits, cluster.logs(described)
+
+        if not (found := await cluster.ask("look at the topics", survey)):
+            # The topic monitor names the topic, and creates it if it may.
+            while not await cluster.ask("look at the topics", survey):
+                await asyncio.sleep(0.5)
+            return None
+        commits, logs = found
+        await self._control.catch_up(logs[Partition(topics.control, 0)])
+        comparison = OffsetComparison(
+            topics, self._inputs.names, commits, logs, self._control, self._verdicts.batches()
+        )
+        origins = comparison.origins()
+        if any(each.topic == topics.state for each in origins) and any(
+            each.metadata for each in commits.values()
+        ):
+            _log.warning(
+                "The topic %s has lost its records. Batches keep the gaps that they hold, but a new batch "
+                "gets none of them, a forgotten batch can come back if the input is read again, and plans "
+                "that were added on the pages must be added again.",
+                topics.control,
+            )
+        for origin in origins:
+            self._control.add(origin)
+        consumed = [each for each in logs if each.topic not in (topics.state, topics.control)]
+        unmarked = [each for each in consumed if each not in self._control.backups]
+        backups = [OffsetBackup(partition=each, position=comparison.position(each)) for each in unmarked]
+        # Shielded: after a partial write, the next check could not infer the same origins and positions.
+        await asyncio.shield(self._control.write([*backups, *origins]))
+        self._heartbeat.beat()
+        return comparison
+
+    def _new_input_findings(self, comparison: OffsetComparison) -> list[DetectedLoss]:
+        return [each for each in comparison.input_findings() if not self._control.loss_for(each.cause)]
+
+    async def record_input_losses(self, comparison: OffsetComparison) -> None:
+        """Record the losses of every input partition, since any may have held this worker's events."""
+        control = self._control
+        if findings := self._new_input_findings(comparison):
+            await open_loss(control, Loss.of([each.cause for each in findings], sentence(findings)))
+            self._counters.lost_records += sum(each.unread for each in findings)
+            await asyncio.sleep(_PROPAGATION_SECONDS)
+        for topic in self._inputs.names:
+            origin, topic_id = control.origins[topic], comparison.logs[Partition(topic, 0)].topic_id
+            if origin.topic_id != topic_id:
+                await control.write(
+                    [origin.model_copy(update={"topic_id": topic_id, "starts": (), "whole": False})]
                 )
-        return origins
 
-    def position(self, partition: Partition) -> Position:
-        """The last position in an input or repartition partition: committed, backed up or else inferred."""
-        commit, origins = self.commits.get(partition), self.control.origins
-        with suppress(ValidationError):
-            return Position.model_validate_json(commit.metadata if commit else "")
-        if partition in self.control.backups:
-            return self.control.backups[partition]
-        origin = origins[partition.topic]
-        offset = commit.offset if commit else origin.start_of(partition.partition)
-        if partition.topic != self.topics.blocks:
-            return Position(topic_id=origin.topic_id, offset=offset)
-        stored = self._state_log(partition.partition).end
-        was_used = (commit and commit.offset) or any(
-            self.topics.partition_of(batch) == partition.partition and batch not in self.control.forgotten
-            for batch in self.published
-        )
-        # Kafka drops the offsets of a topic that is deleted, and keeps those of the others.
-        was_deleted = stored and self.commits and not commit
-        return Position(
-            topic_id=LOST if was_deleted else origin.topic_id,
-            offset=offset,
-            state_id=LOST if was_used and not stored else origins[self.topics.state].topic_id,
-        )
+    async def require_whole_input(
+        self, comparison: OffsetComparison, findings: Collection[DetectedLoss]
+    ) -> None:
+        """Refuse to rebuild from incomplete input, unless an operator has allowed that."""
+        topics = self._topics
 
-    def resumed(self, partition: Partition) -> Position:
-        """The position to resume from, once whatever was lost has been rebuilt or recorded."""
-        old, log = self.position(partition), self.logs[partition]
-        is_same = old.topic_id == log.topic_id and old.offset <= log.end
-        offsets = [old.offset if is_same else 0]
-        if commit := self.commits.get(partition):
-            # Someone may have set the offset back, to have records read again. Ahead, they would be missed.
-            offsets.append(commit.offset)
-        epoch, others = max(self.control.epochs.values(), default=0), {}
-        if partition.topic == self.topics.blocks:
-            state = self._state_log(partition.partition)
-            others = {"state_id": state.topic_id, "state_start": state.start, "state_end": state.end}
-            offsets += [0 for _ in self.shard_findings(partition.partition)]
-        else:
-            # Records after a deletion may have been routed under the batch's old epoch.
-            unknown = [each for each in self.control.forgotten.values() if each.life > old.life]
-            offsets += [end for each in unknown if (end := each.end_of(partition, log.topic_id)) is not None]
-        update = {"topic_id": log.topic_id, "offset": max(min(offsets), log.start), **others}
-        # Without the record of a deletion, a rebuild would bring the batch back.
-        return old.model_copy(
-            update={**update, "life": epoch, "whole": old.whole and is_same and old.life <= epoch}
-        )
+        def is_allowed(finding: DetectedLoss) -> bool:
+            loss = self._control.loss_for(finding.cause)
+            return loss is not None and loss.status != "waiting"
 
-    def input_findings(self) -> list[DetectedLoss]:
-        return [found for each in self.logs if each.topic in self.inputs and (found := self._unread(each))]
-
-    def shard_findings(self, shard: int) -> Iterator[DetectedLoss]:
-        blocks, state = Partition(self.topics.blocks, shard), Partition(self.topics.state, shard)
-        position, log = self.position(blocks), self.logs[state]
-        if found := self._unread(blocks):
-            yield found
-        cause = f"{state.topic}/{shard}/{position.state_id}/{position.state_end}/{log.topic_id}/{log.start}"
-        if position.state_id != log.topic_id:
-            yield DetectedLoss(state, "was deleted, or has lost all its records", cause)
-        elif log.start > position.state_start or log.end < position.state_end:
-            yield DetectedLoss(state, "has lost stored records", cause)
-
-    def why_not_whole(self) -> str | None:
-        """Why the input topics may not hold every event that was ever read. None if they do."""
-        for topic, origin in self.control.origins.items():
-            if topic not in (*self.inputs, self.topics.blocks, self.topics.state):
-                return f"{topic} is no longer an input"
-            if topic in self.inputs and not origin.whole:
-                return f"the stored evidence is older than the topic {topic}"
-        for partition, log in self.logs.items():
-            if partition.topic in self.inputs:
-                if not self.resumed(partition).whole:
-                    return f"{partition} is not the one that was read"
-                if log.start > self.control.origins[partition.topic].start_of(partition.partition):
-                    return f"{partition} no longer has its records before offset {log.start:,}"
-        return None
-
-    def _unread(self, partition: Partition) -> DetectedLoss | None:
-        position, log = self.position(partition), self.logs[partition]
-        cause = (
-            f"{partition.topic}/{partition.partition}/{position.topic_id}/{position.offset}/{log.topic_id}"
-        )
-        if position.topic_id != log.topic_id:
-            return DetectedLoss(
-                partition, "was deleted and created again, perhaps with unread records", cause
+        if all(map(is_allowed, findings)):
+            return
+        reason = comparison.why_not_whole()
+        if not reason:
+            compacted = await self._cluster.ask(
+                "read settings", partial(compactable, self._cluster, comparison.inputs)
             )
-        if log.end < position.offset:
-            return DetectedLoss(
-                partition, f"was cut back to before offset {position.offset:,}, which was read", cause
-            )
-        if log.start > position.offset:
-            what = f"lost offsets {position.offset:,} to {log.start - 1:,} before they were read"
-            return DetectedLoss(partition, what, f"{cause}/{log.start}", log.start - position.offset)
-        return None
-
-    def _state_log(self, shard: int) -> PartitionLog:
-        return self.logs[Partition(self.topics.state, shard)]
+            if not compacted:
+                return
+            reason = f"{compacted[0]} may have been compacted"
+        # Include the other workers' shards, so that one `gaps rebuild` lets them all go on.
+        others = [each for shard in range(topics.partitions) for each in comparison.shard_findings(shard)]
+        every = sorted({each for each in (*findings, *others) if not is_allowed(each)})
+        if not all(self._control.loss_for(each.cause) for each in every):
+            shards = tuple(sorted({each.partition.partition for each in every}))
+            reach = {"shards": shards, "shard_count": topics.partitions}
+            causes = [each.cause for each in every]
+            await self._control.write([Loss.of(causes, sentence(every), status="waiting", **reach)])
+        raise FleetverdictError(
+            f"stored evidence is lost: {sentence(every)}. It cannot be rebuilt from the input, because "
+            f"{reason}. To go on from what is left, run `fleetverdict gaps rebuild` and start the workers "
+            "again; the reports will warn evidence_lost. Then publish your newest export and any later "
+            "events, and run `fleetverdict gaps close`."
+        )

@@ -15,8 +15,8 @@ from stream.kafka.processing.verdict_cache import VerdictCache
 from stream.kafka.state.alert_recovery import resume_alerts
 from stream.kafka.state.control_topic import ControlTopic
 from stream.kafka.state.gap_events import GapMarker, open_loss
-from stream.kafka.state.loss_checks import LossChecks
-from stream.kafka.state.loss_detection import DetectedLoss, LossDetector, sentence
+from stream.kafka.state.loss_detection import LossDetector
+from stream.kafka.state.offset_comparison import DetectedLoss, OffsetComparison, sentence
 from stream.kafka.topics import Partition, Topics
 from stream.metrics.counters import Counters
 from stream.report.wording import counted
@@ -33,7 +33,7 @@ class Rebuild:
         self,
         options: Options,
         topics: Topics,
-        checks: LossChecks,
+        checks: LossDetector,
         control: ControlTopic,
         verdicts: VerdictCache,
         plans: LivePlans,
@@ -47,7 +47,7 @@ class Rebuild:
 
     async def repair(
         self,
-        detector: LossDetector,
+        comparison: OffsetComparison,
         lost: dict[int, list[DetectedLoss]],
         in_memory: set[int],
         epochs: Mapping[str, int],
@@ -66,15 +66,15 @@ class Rebuild:
         }
         if wanting:
             findings = [each for found in wanting.values() for each in found]
-            await self._checks.require_whole_input(detector, findings)
+            await self._checks.require_whole_input(comparison, findings)
             _log.warning("Rebuilding %d of %d partitions from the input.", len(wanting), topics.partitions)
             await persistently(
-                "read the input again", partial(self._replay, detector, wanting.keys(), epochs, replay)
+                "read the input again", partial(self._replay, comparison, wanting.keys(), epochs, replay)
             )
-            if later := await self._checks.look():
+            if later := await self._checks.check():
                 await self._checks.require_whole_input(later, findings)
             # A batch that has lost all its events still gets its gap, so that it does not vanish silently.
-            published = [each for each in detector.published if topics.partition_of(each) in wanting]
+            published = [each for each in comparison.published if topics.partition_of(each) in wanting]
             GapMarker(self._fleet, self._control).mark(published, epochs)
             bare = {each.partition.partition for each in findings if each.partition.topic == topics.state}
             resume_alerts(
@@ -95,21 +95,23 @@ class Rebuild:
 
     async def _replay(
         self,
-        detector: LossDetector,
+        comparison: OffsetComparison,
         shards: Collection[int],
         epochs: Mapping[str, int],
         input_filter: InputFilter,
     ) -> None:
         """Route all the input again, and merge these shards' blocks. Dead letters are not sent again."""
         refused = 0
-        inputs = [partition for partition in detector.logs if partition.topic in detector.inputs]
+        inputs = [partition for partition in comparison.logs if partition.topic in comparison.inputs]
         try:
             async with reading(self._options, partitions=inputs) as reader:
                 async for polled in reader.to_the_end():
                     partition = Partition(polled[0].topic, polled[0].partition)
                     records, unreadable = split_unreadable(polled)
                     if unreadable:
-                        await open_loss(self._control, loss_of(unreadable, detector.logs[partition].topic_id))
+                        await open_loss(
+                            self._control, loss_of(unreadable, comparison.logs[partition].topic_id)
+                        )
                     input_filter.add(partition, records)
                     while input_filter.paused:
                         await asyncio.sleep(0.02)

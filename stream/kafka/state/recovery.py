@@ -12,7 +12,7 @@ from stream.kafka.processing.offset_tracker import OffsetTracker
 from stream.kafka.processing.poison_records import PoisonRecordError
 from stream.kafka.processing.verdict_topics import VerdictTopics
 from stream.kafka.state.changelog import Changelog
-from stream.kafka.state.loss_checks import LossChecks
+from stream.kafka.state.loss_detection import LossDetector
 from stream.kafka.state.rebuild import Rebuild
 from stream.kafka.topics import Topics
 from stream.ledger.changelog import Writes
@@ -31,7 +31,7 @@ class Recovery:
     def __init__(
         self,
         topics: Topics,
-        checks: LossChecks,
+        checks: LossDetector,
         changelog: Changelog,
         rebuild: Rebuild,
         output: VerdictTopics,
@@ -60,18 +60,18 @@ class Recovery:
         """Recover an assignment. None if the worker must join its group again."""
         topics, owned = self._topics, self._shards_of(assignment)
         await self._output.cache.caught_up.wait()
-        detector = await self._checks.look_twice(owned)
-        if detector is None or not assignment.partitions <= detector.logs.keys():
+        comparison = await self._checks.check_twice(owned)
+        if comparison is None or not assignment.partitions <= comparison.logs.keys():
             return None
         await self._plans.refresh()
         added = self._plans.in_force.added
-        offsets = OffsetTracker(topics, {each: detector.resumed(each) for each in assignment.partitions})
-        topic_ids = {partition.topic: log.topic_id for partition, log in detector.logs.items()}
+        offsets = OffsetTracker(topics, {each: comparison.resumed(each) for each in assignment.partitions})
+        topic_ids = {partition.topic: log.topic_id for partition, log in comparison.logs.items()}
         self._fleet.origin = f"{topics.state} {topic_ids[topics.state]}"
         live, replay = self._make_input(topic_ids, True), self._make_input(topic_ids, False)
-        epochs = detector.control.epochs
-        lost = {shard: found for shard in owned if (found := list(detector.shard_findings(shard)))}
-        await self._checks.record_input_losses(detector)
+        epochs = comparison.control.epochs
+        lost = {shard: found for shard in owned if (found := list(comparison.shard_findings(shard)))}
+        await self._checks.record_input_losses(comparison)
 
         outdated = {topics.partition_of(batch) for batch, _ in epochs.items() - self._epochs.items()}
         self._keep(self.shards - outdated)
@@ -79,7 +79,7 @@ class Recovery:
         await self._restore(owned - self.shards)
         if lost:
             try:
-                await self._rebuild.repair(detector, lost, in_memory, epochs, replay)
+                await self._rebuild.repair(comparison, lost, in_memory, epochs, replay)
             except PoisonRecordError:
                 return None
         self.shards |= owned

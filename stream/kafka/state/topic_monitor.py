@@ -49,15 +49,15 @@ class TopicMonitor:
         """False after a pause of the process or of the broker, during which anything may have happened."""
         return time.monotonic() - self._looked_at < _TRUSTED_SECONDS
 
-    def note_look(self) -> None:
+    def note_check(self) -> None:
         self._looked_at = time.monotonic()
 
-    async def keep_looking(self) -> None:
+    async def keep_checking(self) -> None:
         """Check the topics and their settings, and trim the repartition topic, until cancelled."""
         settings_at, trim_at = time.monotonic() + _SETTINGS_SECONDS, time.monotonic() + _TRIM_SECONDS
         while True:
             await asyncio.sleep(_LOOK_SECONDS)
-            await self.look()
+            await self.check()
             if self._missing_since:
                 settings_at = 0
             elif time.monotonic() > settings_at:
@@ -67,7 +67,7 @@ class TopicMonitor:
                 await self._trim()
                 trim_at = time.monotonic() + _TRIM_SECONDS
 
-    async def look(self) -> bool:
+    async def check(self) -> bool:
         """Read the control topic, and end the assignment if it is outdated. False if a topic is missing."""
         topics, cluster = self._topics, self._cluster
         active, names = self._membership.active, {*self._inputs.names, *topics.own}
@@ -100,7 +100,7 @@ class TopicMonitor:
                 await self._membership.abandon(active)
             elif active.epochs != self._control.epochs:
                 await self._membership.rejoin(active.assignment)
-            self.note_look()
+            self.note_check()
         return True
 
     def _has_changed(self, active: ActiveAssignment, described: dict[str, TopicDescription]) -> bool:
@@ -132,7 +132,7 @@ class TopicMonitor:
         )
         self._counters.unsafe_topics = len(dangers)
         for danger in dangers:
-            _log.error("No worker will start until this is mended: %s.", danger)
+            _log.error("No worker will start until this is fixed: %s.", danger)
 
     async def _trim(self) -> None:
         """Trim the repartition topic, but only to the offset backups, from which recovery may resume."""

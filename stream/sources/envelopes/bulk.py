@@ -16,10 +16,10 @@ from msgspec import DecodeError
 from numpy.typing import NDArray
 
 from stream.errors import InputError
-from stream.ledger.units import HOUR, exact_milliseconds
+from stream.ledger.time_units import HOUR, exact_milliseconds
+from stream.sources.envelopes.apply_mappings import MessageReader
 from stream.sources.envelopes.decoding import DecodedRecord, KafkaRecord, ProducedRecord
 from stream.sources.envelopes.mapping import RecordMapping
-from stream.sources.envelopes.message_reader import MessageReader
 from stream.sources.envelopes.outcome import LEFT_OUT
 from stream.sources.envelopes.schema_registry import SchemaRegistry, SchemaWantedError
 from stream.sources.envelopes.typed_parser import NoFastPathError, TypedParser

@@ -24,13 +24,13 @@ class RecordReader:
         self._events_topic = events_topic
         self._traccar = config.traccar
 
-    def read(self, record: KafkaRecord, *, in_turn: bool = True) -> RecordOutcome:
+    def read(self, record: KafkaRecord, *, in_sequence: bool = True) -> RecordOutcome:
         """The record's outcome. It raises what `TopicReader.read` does."""
         try:
             if record.topic == self._events_topic:
-                return self._of_events_topic(record, in_turn)
+                return self._of_events_topic(record, in_sequence)
             if record.topic in self.mapped:
-                return self.mapped[record.topic].read(record, in_turn=in_turn)
+                return self.mapped[record.topic].read(record, in_sequence=in_sequence)
             if record.topic not in self._traccar.topics:
                 raise InvalidEventError(f"no [[inputs]] table describes the topic {record.topic}")
             events = traccar_events(record.value, self._traccar)
@@ -65,7 +65,7 @@ class RecordReader:
                 notes.append(refusal_of(row, reason, b"%d %b" % (number, value)))
         return list(filter(None, notes))
 
-    def _of_events_topic(self, record: KafkaRecord, in_turn: bool) -> RecordOutcome:
+    def _of_events_topic(self, record: KafkaRecord, in_sequence: bool) -> RecordOutcome:
         """Read a record of the events topic.
 
         Whatever else is sent to it, POST and `publish` write the product's own events here.
@@ -81,4 +81,4 @@ class RecordReader:
                 return RecordOutcome([event])
             if reader is None:
                 return RecordOutcome([dated(event, record)])
-        return reader.read(record, in_turn=in_turn)
+        return reader.read(record, in_sequence=in_sequence)

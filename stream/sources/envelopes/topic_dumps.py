@@ -7,8 +7,8 @@ from itertools import pairwise, zip_longest
 from typing import Any
 
 from stream.errors import InputError, InvalidEventError
+from stream.sources.envelopes.apply_mappings import MessageReader, known
 from stream.sources.envelopes.mapping import RecordMapping
-from stream.sources.envelopes.message_reader import MessageReader, known
 from stream.sources.envelopes.outcome import RecordOutcome, RowVersion
 from stream.sources.envelopes.unwrapping import (
     Message,

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from stream.config.inputs import InputTable, topics_of
 from stream.errors import InvalidEventError
+from stream.sources.envelopes.apply_mappings import MessageReader, VersionLookup, known
 from stream.sources.envelopes.bulk import BulkReadings, bulk_reader
 from stream.sources.envelopes.decoding import (
     DecodedRecord,
@@ -17,7 +18,6 @@ from stream.sources.envelopes.decoding import (
     timestamp_of,
 )
 from stream.sources.envelopes.mapping import topic_mapping
-from stream.sources.envelopes.message_reader import MessageReader, VersionLookup, known
 from stream.sources.envelopes.outcome import RecordOutcome, RowVersion
 from stream.sources.envelopes.schema_registry import SchemaRegistry, SchemaWantedError
 from stream.sources.envelopes.unwrapping import key_text, old_revision_at, revision_at
@@ -64,23 +64,23 @@ class TopicReader:
         self._times: dict[int, int] = {}
         """By partition, the highest timestamp so far. Unlike a record's own, it never falls."""
 
-    def read(self, record: KafkaRecord, *, in_turn: bool = True) -> RecordOutcome:
-        """What the record gives. One that is not ``in_turn`` is sent again, from further back.
+    def read(self, record: KafkaRecord, *, in_sequence: bool = True) -> RecordOutcome:
+        """What the record gives. One that is not ``in_sequence`` is sent again, from further back.
 
         Raises:
             SchemaWantedError, EarlierWantedError: if something must be fetched first.
         """
         time = max(self._times.get(record.partition, 0), timestamp_of(record) or 0)
-        revision = revision_at(time, record.offset) if in_turn else _first_revision(record)
-        outcome = self._read(record, revision, partial(self._earlier, record, in_turn))
+        revision = revision_at(time, record.offset) if in_sequence else _first_revision(record)
+        outcome = self._read(record, revision, partial(self._earlier, record, in_sequence))
         outcome.revision = revision
-        if in_turn and record.partition in self._times:
+        if in_sequence and record.partition in self._times:
             self._times[record.partition] = time
-        elif in_turn and outcome.is_change and record.key:
+        elif in_sequence and outcome.is_change and record.key:
             raise EarlierWantedError
         if self._found:
             self._found.pop((record.partition, record.offset), None)
-        if in_turn and record.key and (outcome.is_change or self._rows or self._keys):
+        if in_sequence and record.key and (outcome.is_change or self._rows or self._keys):
             version = self.messages.version(outcome, RowVersion()) if outcome.is_change else None
             self._remember(record.partition, record.key, version)
         return outcome
@@ -98,13 +98,13 @@ class TopicReader:
                     self._remember(records[0].partition, key, None)
         return bulk
 
-    def unsettled(self, records: Iterable[KafkaRecord], *, in_turn: bool = True) -> list[KafkaRecord]:
+    def unsettled(self, records: Iterable[KafkaRecord], *, in_sequence: bool = True) -> list[KafkaRecord]:
         """The records that need their row's last version, so that one search can serve them all."""
         wanting = []
         for record in records:
             try:
                 with suppress(SchemaWantedError):
-                    self._read(record, 0, partial(self._earlier, record, in_turn))
+                    self._read(record, 0, partial(self._earlier, record, in_sequence))
             except EarlierWantedError:
                 wanting.append(record)
         return wanting
@@ -117,11 +117,11 @@ class TopicReader:
             return False
         return row is not None and not self.messages.lacking(row)
 
-    def learn(self, partition: int, found: EarlierRecords, *, in_turn: bool = True) -> None:
+    def learn(self, partition: int, found: EarlierRecords, *, in_sequence: bool = True) -> None:
         self._found |= {(partition, offset): records for offset, records in found.records.items()}
-        if in_turn:
+        if in_sequence:
             self._times[partition] = max(self._times.get(partition, 0), found.time)
-        if in_turn and found.keys is not None:
+        if in_sequence and found.keys is not None:
             self._keys[partition] = found.keys
 
     def forget(self) -> None:
@@ -147,16 +147,16 @@ class TopicReader:
         except (ArithmeticError, RecursionError, UnicodeError) as error:
             return self.messages.unreadable(f"the record holds a value that cannot be used: {error!s:.100}")
 
-    def _earlier(self, record: KafkaRecord, in_turn: bool, *, needs_row: bool = False) -> RowVersion:
+    def _earlier(self, record: KafkaRecord, in_sequence: bool, *, needs_row: bool = False) -> RowVersion:
         if not record.key:
             return RowVersion()
-        version = self._rows.get((record.partition, record.key)) if in_turn else None
+        version = self._rows.get((record.partition, record.key)) if in_sequence else None
         if version and not (needs_row and version.row is None):
             return version
         if (found := self._found.get((record.partition, record.offset))) is not None:
             return reduce(self._left_by, found, RowVersion())
         if (
-            in_turn
+            in_sequence
             and record.partition in self._keys
             and hash(record.key) not in self._keys[record.partition]
         ):

@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from stream.ledger.units import exact_milliseconds
+from stream.ledger.time_units import exact_milliseconds
 from stream.sources.execute.row_reader import RowReader
 from stream.sources.formats.cells import BadCellError, Cell, tidied
 from stream.sources.formats.dates import NUMERIC_DAY

@@ -23,8 +23,8 @@ from python_calamine import (
     SheetVisibleEnum,
 )
 
+from stream.child_process import OverLimitError, isolated
 from stream.errors import InputError
-from stream.isolation import OverLimitError, isolated
 from stream.sources.formats.cells import Cell
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from stream.ledger.units import from_datetime, from_hours
+from stream.ledger.time_units import from_datetime, from_hours
 from stream.sources.envelopes.decoding import PlainKafkaRecord
 from tests.support.mapping import Topic, encoded
 

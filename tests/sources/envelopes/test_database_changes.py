@@ -202,7 +202,7 @@ def test_a_dead_letter_of_the_release_ranks_among_what_the_release_stored():
         topic.send(change("u", ROW, ROW | {"wrench": hours}), KEY, timestamp=NOW + 5_000 * hours).events
         for hours in (1, 2, 3)
     )
-    events = as_released(first, NOW + 5_000) + topic.read(topic.logs[0][1], in_turn=False).events
+    events = as_released(first, NOW + 5_000) + topic.read(topic.logs[0][1], in_sequence=False).events
     assert standing(events, "repair_hours") == {(2,)}
     assert standing(events + as_released(third, NOW + 15_000), "repair_hours") == {(3,)}
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from stream.errors import InvalidEventError
 from stream.events import make_event
 from stream.sources.connectors.parsing import name_key
-from stream.sources.connectors.stanford.deduplication import distinct_stops, distinct_work
 from stream.sources.connectors.stanford.mom_file import MachineReport, Stop, WorkPeriod, read_reports
+from stream.sources.connectors.stanford.overlapping_reports import distinct_stops, distinct_work
 from stream.sources.formats.numbers import to_hours
 from stream.sources.reader_types import ImportListener, Located, Place, some_of
 from stream.sources.recipe import Recipe

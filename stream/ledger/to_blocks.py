@@ -11,7 +11,7 @@ from stream.ledger.machine_log import ReadingVersions, SpareReading
 from stream.ledger.points import PackedPoints
 from stream.ledger.records import Record
 from stream.ledger.series import SeriesGroup, by_group
-from stream.ledger.units import NEVER, Integers
+from stream.ledger.time_units import NEVER, Integers
 
 _BLOCK_ROWS = 50_000
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import bdtr
 
 from stream.ledger.thinning import Marks
-from stream.ledger.units import DAY, HOUR, NEVER
+from stream.ledger.time_units import DAY, HOUR, NEVER
 from stream.timeline.machine_table import Columns, MachineTable
 
 _CHANCE = 0.001

@@ -15,7 +15,7 @@ from stream.ledger.block import Block
 from stream.ledger.records import Record
 from stream.ledger.refused_records import summary_note
 from stream.ledger.router import Router
-from stream.ledger.units import from_datetime
+from stream.ledger.time_units import from_datetime
 
 MOST_NOTES = 100_000
 _ALIKE = 0.8
@@ -56,7 +56,7 @@ class Seen(NamedTuple):
     machines: int = 0
 
 
-class UnassignedRefusals:
+class UnplacedRefusals:
     """Indexes the refusals under one configuration. A job's ``default`` batch takes those that name none."""
 
     def __init__(

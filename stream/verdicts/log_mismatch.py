@@ -10,7 +10,7 @@ from math import expm1, log
 import numpy as np
 
 from stream.config.batch import BatchKeys
-from stream.ledger.units import DAY, HOUR, NEVER, from_hours, to_datetime
+from stream.ledger.time_units import DAY, HOUR, NEVER, from_hours, to_datetime
 from stream.report.base import Notice
 from stream.report.wording import counted, figure
 from stream.timeline.snapshot import TimelineSnapshot
@@ -53,7 +53,7 @@ def blank_stretches(
     return _worked(timeline, -NEVER, first.time, least), _worked(timeline, last.time, due, least)
 
 
-def coverage_notices(timeline: TimelineSnapshot, keys: BatchKeys) -> Iterator[Notice]:
+def mismatch_warnings(timeline: TimelineSnapshot, keys: BatchKeys) -> Iterator[Notice]:
     """A warning for each of the `blank_stretches`."""
     count, whole = len(timeline.failures), int((timeline.columns.end_age - timeline.columns.start_age).sum())
     early, late = blank_stretches(timeline, keys, count, whole, whole)

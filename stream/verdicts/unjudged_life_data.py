@@ -3,8 +3,8 @@
 from stream.config.batch import BatchKeys
 from stream.ledger.ledger import Ledger
 from stream.report.base import Notice
+from stream.timeline.counting_settings import CountingRules
 from stream.timeline.life_data import LifeData, evidence_of
-from stream.timeline.rules import CountingRules
 from stream.timeline.timeline import Timeline
 from stream.verdicts.warnings import data_warnings
 

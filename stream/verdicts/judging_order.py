@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from math import log
 
 from stream.ledger.records import Record
-from stream.ledger.units import NEVER
+from stream.ledger.time_units import NEVER
 from stream.stats.anytime import log_evidence
 from stream.verdicts.alerts import AlertMemory
 from stream.verdicts.assessment import Assessment

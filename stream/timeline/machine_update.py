@@ -16,19 +16,20 @@ from msgspec import structs
 
 from stream.ledger import series
 from stream.ledger.block import VOID
+from stream.ledger.deduplication import Conflict
 from stream.ledger.ledger import GroupChanges, Ledger
 from stream.ledger.machine_log import MachineLog
 from stream.ledger.points import PackedPoints, Points
-from stream.ledger.records import Conflict, Record
+from stream.ledger.records import Record
 from stream.ledger.thinning import Marks
-from stream.ledger.units import DAY, NEVER, Integers
+from stream.ledger.time_units import DAY, NEVER, Integers
+from stream.timeline.counting_settings import CountingRules
 from stream.timeline.failure_counting import FailureEntry, Observation, count_failures, periods_of
 from stream.timeline.fault_code_floods import fold, window_start
 from stream.timeline.machine import NO_EVENTS, NO_PROBLEMS, DataProblems, MachineEvents
 from stream.timeline.machine_table import Columns, MachineGroup
 from stream.timeline.meter import Carried, Meter, carried_value, clean_meter, follow_meters
 from stream.timeline.meter_cleaning import COARSE
-from stream.timeline.rules import CountingRules
 from stream.timeline.wrong_clocks import may_be_date_only
 
 _TIME, _TYPE, _RECORD_TIME = attrgetter("time"), attrgetter("facts.type"), attrgetter("record.time")

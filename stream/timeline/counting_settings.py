@@ -6,7 +6,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from stream.config.batch import BatchKeys
-from stream.ledger.units import NEVER, from_datetime, from_hours
+from stream.ledger.time_units import NEVER, from_datetime, from_hours
 from stream.timeline.wrong_clocks import Era
 
 

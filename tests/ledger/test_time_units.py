@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
 
-from stream.ledger.units import exact_milliseconds
+from stream.ledger.time_units import exact_milliseconds
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
