@@ -131,6 +131,14 @@ def test_any_order_split_repetition_and_restart_gives_the_report_from_scratch(ke
     check_seed(seed, keys)
 
 
+@pytest.mark.parametrize("keys", PLANS)
+@settings(max_examples=10)
+@given(seed=st.integers(0, 2**32))
+def test_the_fleet_page_ranks_a_batch_by_the_figures_of_its_report(keys, seed):
+    service = Service(configure(**keys)).send(messy_fleet(random.Random(seed)))
+    assert service.fleet.snapshots["b"].overview == service.report().overview
+
+
 EXTREME_PLANS = [
     {"mtbf_norm": 0.001, "observed_from": "new", "interval_hours": 0.001},
     {"mtbf_norm": 1e9, "silence_hours": 1e9, "report_delay_hours": 1e6},
