@@ -110,6 +110,11 @@ class SpilledPage:
         """Its place in the file, or else its data."""
         self.scratch = _scratch
 
+    def __reduce__(self) -> tuple[type["SpilledPage"], tuple[int, bytes]]:
+        """A pickled page carries its data, since the file belongs to this process."""
+        data = self.scratch.read([self.place])[0] if isinstance(self.place, int) else self.place
+        return SpilledPage, (self.first, data)
+
     def __del__(self) -> None:
         # At the process's end, this module's names may be gone already.
         if isinstance(self.place, int):

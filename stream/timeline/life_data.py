@@ -106,7 +106,7 @@ def evidence_of(timeline: TimelineSnapshot) -> LifeData:
         now=None if now == -NEVER else to_datetime(now),
         dated=timeline.dated,
         by_period=any(machine.periods for machine in machines),
-        timelines=lambda: timeline.machines,
+        timelines=partial(getattr, timeline, "machines"),
         used=timeline.used,
         lead_hours=(now - timeline.watermark.present) / HOUR,
         open_repairs=open_repairs(timeline, machines),

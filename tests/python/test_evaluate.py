@@ -264,6 +264,19 @@ def test_a_report_is_a_value(trial, printed):
     assert copy == {"trial": trial} and copy["trial"].to_dicts("failures") == trial.to_dicts("failures")
 
 
+def test_a_report_whose_old_readings_have_left_memory_can_be_pickled():
+    times = pandas.date_range("2020-01-01", periods=4000, freq="5h", tz="UTC")
+    rows = [
+        {"type": "failure" if at % 211 == 5 else "reading", "machine": "A", "time": time, "hours": 2 * at}
+        for at, time in enumerate(times)
+    ]
+    (report,) = fleetverdict.evaluate(pandas.DataFrame(rows), mtbf_norm=400, observed_from="new").values()
+    copy = pickle.loads(pickle.dumps(report))
+    assert (copy.failures, copy.operating_hours) == (19, 7998)
+    assert copy.to_dicts("machines") == report.to_dicts("machines")
+    assert copy._repr_html_() == report._repr_html_()
+
+
 def test_the_acceptance_report_names_its_files(tmp_path):
     page = fleetverdict.evaluate(FILE, **KEYS).to_html(tmp_path / "report.html")
     assert (tmp_path / "report.html").read_text(encoding="utf-8") == page
