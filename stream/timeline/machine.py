@@ -46,11 +46,11 @@ class MachineEvents(NamedTuple):
 NO_EVENTS = MachineEvents()
 
 
-class Machine(Struct, gc=False):
+class Machine(Struct, frozen=True, gc=False):
     """A view of one machine of a `MachineGroup`, built on demand from its `Columns` and `MachineEvents`."""
 
     name: str
-    _knots: SeriesGroup | Series
+    _knots: SeriesGroup
     _slot: int
 
     start_time: int
@@ -76,11 +76,8 @@ class Machine(Struct, gc=False):
 
     @property
     def knots(self) -> Series:
-        """Its age at each accepted meter value."""
-        knots = self._knots
-        if isinstance(knots, SeriesGroup):
-            knots = self._knots = knots.series(self._slot)
-        return knots
+        """Its age at each accepted meter value. Each call copies them, so that no snapshot keeps a copy."""
+        return self._knots.series(self._slot)
 
     @property
     def is_metered(self) -> bool:
