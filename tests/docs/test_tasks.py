@@ -1,4 +1,4 @@
-"""The commands of the manual, taken from its pages. tests/cli/test_walkthroughs.py has the three main tasks."""
+"""The commands of the manual, taken from its pages. tests/cli/test_walkthroughs.py has the main tasks."""
 
 import re
 import shlex
