@@ -24,7 +24,7 @@ _PROPAGATION_SECONDS = 3
 
 
 class LossDetector:
-    """Fetches what a `OffsetComparison` compares, and acts on what it finds."""
+    """Fetches the offsets for an `OffsetComparison`, and records the losses that it finds."""
 
     def __init__(
         self,
