@@ -6,10 +6,12 @@ from datetime import datetime
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
+    AwareDatetime,
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
+    JsonValue,
     TypeAdapter,
     ValidationError,
     WrapValidator,
@@ -25,6 +27,7 @@ from stream.fields import (
     Duration,
     Flag,
     Group,
+    ImportId,
     MeterValue,
     Name,
     OptionalName,
@@ -37,6 +40,7 @@ from stream.fields import (
 )
 
 MAX_RECORD_BYTES = 65_536
+MOST_ATTRIBUTES = 50
 LEAST_CORRECTION_REVISION = 2**62
 """Above a source's own revisions, be they counters, log positions or epoch nanoseconds."""
 
@@ -60,6 +64,8 @@ class Edit(BaseModel):
     """How many events the correction changed."""
     undoes: Annotated[datetime | None, WrapValidator(ignored_if_foreign)] = None
     """The `at` of the correction that it takes back."""
+    imported: Annotated[bool | None, WrapValidator(ignored_if_foreign)] = None
+    """The event came from an import, so the correction follows it into newer versions of the file."""
 
 
 class _Event(BaseModel):
@@ -77,6 +83,8 @@ class _Event(BaseModel):
     void: Flag = False
     """True withdraws the event."""
     edit: Annotated[Edit | None, WrapValidator(ignored_if_foreign)] = None
+    import_id: Annotated[ImportId | None, WrapValidator(ignored_if_foreign)] = None
+    """Set by `publish` and the upload page: the import that brought the event."""
 
     def _require(self, *names: str) -> Self:
         """Check that these fields are given.
@@ -181,6 +189,18 @@ class Undated(_Event):
     type: Literal["undated"] = "undated"
 
 
+class Attributes(_Event):
+    """From this time on the machine has this site, owner, model or anything else."""
+
+    type: Literal["attributes"] = "attributes"
+    values: Annotated[dict[Name, OptionalName], Field(min_length=1, max_length=MOST_ATTRIBUTES)] | None = None
+    """By name, the value. An empty one ends the attribute, and those that are not named stay."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        return self._require("values")
+
+
 class _BatchEvent(_Event):
     machine: Annotated[str, null_is("")] = ""
     """Left out, since the event is about the whole batch."""
@@ -242,6 +262,52 @@ class RejectionClosed(_BatchEvent):
     """The `test_from` of the test that rejected."""
 
 
+class Replaced(BaseModel):
+    """An earlier import that a newer one takes the place of, wholly or from one time to another."""
+
+    model_config = ConfigDict(frozen=True)
+
+    id: ImportId
+    since: AwareDatetime | None = None
+    until: AwareDatetime | None = None
+
+
+class Import(_BatchEvent):
+    """A file was sent at `time`. Its events have this `id` as their `import_id`. Voiding it undoes it.
+
+    A `machine` serves only to find the batch.
+    """
+
+    type: Literal["import"] = "import"
+    id: ImportId
+    file: Name = "A file"
+    by: Name | None = None
+    sending: Flag = False
+    """Its events are still on their way, and do not count until a higher revision says otherwise."""
+    file_digest: Name | None = None
+    events_digest: Name | None = None
+    events: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    failures: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    replaces: tuple[Replaced, ...] = ()
+    discards: tuple[ImportId, ...] = ()
+    """Imports that were replaced so long ago that their events are deleted."""
+    timezone: Name | None = None
+    """Set by the service: the zone in which it took times with no offset."""
+
+
+class PlanChange(_BatchEvent):
+    """The service's note that the batch's plan was changed at `time`. Its `note` is the reason."""
+
+    type: Literal["plan_change"] = "plan_change"
+    by: Name | None = None
+    source: Literal["page", "file"] = "file"
+    before: dict[Name, JsonValue] = {}
+    """The keys that changed, with their old values."""
+    after: dict[Name, JsonValue] = {}
+    verdict_before: Literal["accept", "reject", "continue"] | None = None
+    """What the old plan's test made of the evidence at that time."""
+
+
 Event = (
     Reading
     | Failure
@@ -251,10 +317,13 @@ Event = (
     | Demand
     | Period
     | Undated
+    | Attributes
     | Complete
     | Gap
     | RefusedRecord
     | RejectionClosed
+    | Import
+    | PlanChange
 )
 EVENT_ADAPTER: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="type")])
 EVENT_TYPES: tuple[str, ...] = tuple(model.model_fields["type"].default for model in get_args(Event))

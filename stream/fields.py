@@ -90,6 +90,7 @@ Name = Annotated[
         strip_whitespace=True, min_length=1, max_length=MAX_NAME_LENGTH, pattern=r"^[^\x00-\x1f\x7f]*$"
     ),
 ]
+ImportId = Annotated[str, StringConstraints(pattern=r"^import-[0-9a-f]{16}$")]
 Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=MAX_TEXT_LENGTH)]
 OptionalName = Annotated[Name | None, BeforeValidator(blank_is_missing)]
 MeterValue = Annotated[float, _amount(MAX_METER_VALUE)]

@@ -61,7 +61,7 @@ def event_schema() -> Json:
         event["required"] = ["type", *event.get("required", ())]
         fields["machine"] = {"anyOf": [fields["machine"], {"type": "number"}]}
         for field in ("batch", "id", "time"):
-            fields[field]["anyOf"].append({"type": "number"})
+            fields[field].get("anyOf", []).append({"type": "number"})
         fields["time"]["anyOf"].append({"type": "string", "pattern": r"^\d{4}-\d\d-\d\d([T ][\d:.]+)?$"})
         if "group" in fields:
             fields["group"]["anyOf"].append({"enum": ["1", "2", "3", "I", "II", "III"]})

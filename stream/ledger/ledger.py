@@ -308,7 +308,8 @@ class Ledger:
             log.insert(record)
         for records, sign in ((gone, -1), (come, 1)):
             for record in records:
-                self.events_by_year[record.time // YEAR] += sign * bool(log.name)
+                if log.name and record.facts.type != "attributes":
+                    self.events_by_year[record.time // YEAR] += sign
                 self._touch(log, record.time)
         for each in (log.conflicts.pop(key, None), conflict):
             self._touch(log, each.time if each else NEVER)

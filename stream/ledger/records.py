@@ -1,5 +1,6 @@
 """Stores events other than plain readings compactly, as records."""
 
+import json
 import sys
 from datetime import UTC, datetime, tzinfo
 from functools import lru_cache
@@ -7,7 +8,17 @@ from typing import Any
 
 from msgspec import Struct, msgpack, structs
 
-from stream.events import Edit, Event, Gap, Legible, RefusedRecord, RejectionClosed, make_event
+from stream.events import (
+    Edit,
+    Event,
+    Gap,
+    Import,
+    Legible,
+    PlanChange,
+    RefusedRecord,
+    RejectionClosed,
+    make_event,
+)
 from stream.ledger.time_units import from_datetime, to_datetime
 
 
@@ -36,6 +47,9 @@ class Facts(Struct, frozen=True, gc=False, omit_defaults=True):
     """As JSON, like `legible`."""
     flaws: tuple[tuple[str, str], ...] | None = None
     legible: str | None = None
+    values: tuple[tuple[str, str | None], ...] | None = None
+    details: str | None = None
+    """The other fields of an `Import` or a `PlanChange`, as JSON."""
 
 
 class Record(Struct, frozen=True, gc=False, array_like=True):
@@ -61,7 +75,13 @@ class Record(Struct, frozen=True, gc=False, array_like=True):
             facts["flaws"] = tuple(sorted(facts["flaws"].items())) if facts["flaws"] else None
         if "legible" in facts:
             facts["legible"] = facts["legible"].model_dump_json(exclude_defaults=True)
-        machine = "" if isinstance(event, Gap | RefusedRecord | RejectionClosed) else event.machine
+        if facts.get("values"):
+            facts["values"] = tuple(sorted(facts["values"].items()))
+        if isinstance(event, Import | PlanChange):
+            own = fields.keys() - Gap.model_fields.keys()
+            facts["details"] = event.model_dump_json(include=own, exclude_defaults=True)
+        of_batch = isinstance(event, Gap | RefusedRecord | RejectionClosed | Import | PlanChange)
+        machine = "" if of_batch else event.machine
         own_id = None if event.type == "reading" else event.id
         return cls(machine, _showable(time), own_id, event.revision, fields.get("hours"), Facts(**facts))
 
@@ -80,7 +100,9 @@ class Record(Struct, frozen=True, gc=False, array_like=True):
             fields["flaws"] = dict(self.facts.flaws)
         if self.facts.legible is not None:
             fields["legible"] = Legible.model_validate_json(self.facts.legible)
-        return make_event(fields)
+        if self.facts.values is not None:
+            fields["values"] = dict(self.facts.values)
+        return make_event(fields | json.loads(self.facts.details) if self.facts.details else fields)
 
 
 FACT_NAMES = frozenset(Facts.__struct_fields__)

@@ -12,6 +12,7 @@ from stream.config.batch import BatchPlan
 from stream.ledger.block import StoredFormatError, check_version
 from stream.ledger.time_units import HOUR, NEVER, from_datetime
 from stream.report.alert import RULES, Alert, AlertData, Rule, Status
+from stream.report.verdicts import TestVerdict
 from stream.report.wording import counted, some_of
 from stream.stats.anytime import log_evidence
 from stream.verdicts.design import design_sentence
@@ -19,7 +20,7 @@ from stream.verdicts.norm_comparison import MACHINE
 from stream.verdicts.sentences import drift_sentence, norm_sentence, recovery_sentence, verdict_sentence
 from stream.verdicts.snapshot import VerdictSnapshot
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MAGIC = b"FVA"
 _RECENT_ALERTS = 20
 _ALERTING = ("provisional", "firing")
@@ -65,6 +66,10 @@ class AlertMemory(BaseModel):
     rules: dict[Rule, RuleMemory] = Field(default_factory=lambda: {rule: RuleMemory() for rule in RULES})
     recent: list[Alert] = Field(default_factory=list)
     undelivered: list[str] = Field(default_factory=list)
+    plan_keys: dict[str, Any] = Field(default_factory=dict)
+    """The plan by which the batch was last judged, so that a change shows even across a restart."""
+    verdict: TestVerdict | None = None
+    """What its test said then."""
 
     def encode(self) -> bytes:
         return MAGIC + bytes([FORMAT_VERSION]) + self.model_dump_json().encode()

@@ -16,6 +16,7 @@ from stream.verdicts.alert_debounce import AlertDebounce
 from stream.verdicts.alerts import MAGIC, AlertMemory, Moment
 from stream.verdicts.assessment import Assessment
 from stream.verdicts.judging_order import may_alert
+from stream.verdicts.plan_changes import PlanAuthor, keys_of, plan_change
 from stream.verdicts.snapshot import VerdictSnapshot
 
 _LIVE_HOURS = 168
@@ -27,6 +28,8 @@ class Batch:
     def __init__(self, name: str, config: Config, plan: BatchPlan | None) -> None:
         self.snapshot: VerdictSnapshot | None = None
         self.alerts = AlertMemory()
+        self.plan_author: PlanAuthor | None = None
+        """Set it before a plan from the pages is taken up. Any other change is the configuration file's."""
         self._limits = config.limits
         self._changelog = LedgerChangelog(Ledger(name, config.reading_interval))
         self._assessment = Assessment(self.ledger, plan) if plan else None
@@ -152,8 +155,12 @@ class Batch:
             return False
         if not self.ledger.has_evidence:
             return False
+        if self.snapshot is None:
+            self._record_plan(self._assessment.plan, now)
         if changed or self.snapshot is None:
             self.snapshot = self._assessment.update()
+            self._alerts_changed |= self.alerts.verdict != self.snapshot.test.verdict
+            self.alerts.verdict = self.snapshot.test.verdict
         if self._loading:
             self._debounce.saw_old_events(now.time)
             self._loading = backlog
@@ -166,6 +173,16 @@ class Batch:
             else:
                 self._debounce.cancel(rule)
         return changed
+
+    def _record_plan(self, plan: BatchPlan, now: Moment) -> None:
+        before, after = self.alerts.plan_keys, keys_of(plan)
+        if before == after:
+            return
+        verdict = self.alerts.verdict
+        if change := plan_change(before, after, verdict, self.plan_author, self.alerts.serial, now.time):
+            self._changelog.receive(Block.of(self.ledger.batch, [change]))
+            self.settle()
+        self.alerts.plan_keys, self.plan_author, self._alerts_changed = after, None, True
 
     def undelivered(self) -> list[Alert]:
         return [alert for alert in self.alerts.recent if alert.id in self.alerts.undelivered]

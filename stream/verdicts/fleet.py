@@ -35,6 +35,7 @@ from stream.report.alert import Alert, Rule, Status
 from stream.report.batch import Summary
 from stream.verdicts.alerts import Moment
 from stream.verdicts.batch import Batch
+from stream.verdicts.plan_changes import PlanAuthor
 from stream.verdicts.plans import design_plan
 from stream.verdicts.snapshot import VerdictSnapshot
 
@@ -156,6 +157,11 @@ class Fleet:
             if not batch.has_plan:
                 for holder in (self.snapshots, self._summaries, self._stale, self._summarising):
                     holder.pop(name, None)
+
+    def expect_plan(self, batch: str, author: PlanAuthor | None) -> None:
+        """Name the author of the batch's next change of plan, for the record. None takes that back."""
+        if batch in self._batches:
+            self._batches[batch].plan_author = author
 
     def forget(self, batch: str) -> None:
         """Resolve a batch's alerts, and have the next `take_writes` delete all that is stored of it."""

@@ -1,8 +1,10 @@
 """Forwards a request to the worker that owns its batch."""
 
+import asyncio
 import logging
 import socket
 from contextlib import suppress
+from typing import cast
 
 import aiohttp
 from aiohttp import web
@@ -45,8 +47,33 @@ class RequestForwarder:
             return None
         return self._backend.owner(batch)
 
+    async def ask_others(self, request: web.Request, other: tuple[str, bytes] | None = None) -> list[bytes]:
+        """The answers of all other workers that own batches. There are none to a forwarded request.
+
+        Args:
+            other: the path and body of a POST to send in place of the request.
+
+        Raises:
+            web.HTTPServiceUnavailable: if one does not answer, since a part must not pass for the whole.
+        """
+        backend = self._backend
+        peers = () if _FORWARDED in request.headers else set(map(backend.owner, backend.other_summaries()))
+        path, body = other or (None, None)
+        answers = await asyncio.gather(*(self.forward(request, each, body, path) for each in peers if each))
+        bodies = [each.body for each in answers if each is not None and each.status == 200]
+        if len(bodies) < len(peers):
+            raise web.HTTPServiceUnavailable(
+                text="a worker that owns some of the batches does not answer; try again shortly",
+                headers={"Retry-After": "5"},
+            )
+        return cast(list[bytes], bodies)
+
     async def forward(
-        self, request: web.Request, peer: Peer, form: aiohttp.FormData | None = None
+        self,
+        request: web.Request,
+        peer: Peer,
+        form: aiohttp.FormData | bytes | None = None,
+        path: str | None = None,
     ) -> web.Response | None:
         """The peer's answer, or None if it gives none. ``form`` stands in for a body that has been read."""
         proxy = self._backend.config.proxy
@@ -55,10 +82,10 @@ class RequestForwarder:
         body = form or await request.read() or None
         async with aiohttp.ClientSession(timeout=_ANSWER, auto_decompress=False) as session:
             try:
-                url = URL(f"{await _address(session, peer)}{request.rel_url.raw_path_qs}", encoded=True)
+                address = await _address(session, peer)
                 async with session.request(
-                    request.method.replace("HEAD", "GET"),
-                    url,
+                    "POST" if path else request.method.replace("HEAD", "GET"),
+                    URL(f"{address}{path or request.rel_url.raw_path_qs}", encoded=True),
                     headers=[*headers, (_FORWARDED, "1")],
                     skip_auto_headers=["Accept-Encoding"],
                     data=body,

@@ -1,5 +1,6 @@
 """Builds the URLs of a batch's pages and of its evidence."""
 
+from datetime import date
 from typing import NamedTuple
 from urllib.parse import quote, urlencode
 
@@ -20,6 +21,10 @@ class Links(NamedTuple):
 
     batch: str
     at: str = ""
+
+    @classmethod
+    def of(cls, batch: str, at: date | None) -> "Links":
+        return cls(batch, at.isoformat() if at else "")
 
     def overview(self, prefix: str = "") -> str:
         path = batch_path(prefix, self.batch)

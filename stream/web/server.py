@@ -20,11 +20,15 @@ from stream.web.access_control import AccessControl
 from stream.web.api import VerdictApi
 from stream.web.backend import Backend
 from stream.web.batch_lookup import BatchLookup
+from stream.web.correction_pages import CorrectionPages
 from stream.web.evidence import EvidenceApi
 from stream.web.export_delete import ExportDeleteApi, ForgetRequest, Forgotten
+from stream.web.fleet_page import FleetPage
 from stream.web.forwarding import WORKER, OwnedElsewhereError, RequestForwarder
+from stream.web.import_pages import ImportPages
 from stream.web.openapi import document
-from stream.web.pages import Pages
+from stream.web.page_maker import PageMaker, script_routes
+from stream.web.pages import BatchPages
 from stream.web.plans import PlanApi
 from stream.web.routes import JSON, JSON_LINES, TEXT, Query, Route
 from stream.web.thread_pool import in_background
@@ -106,7 +110,7 @@ def make_runner(backend: Backend, settings: ServiceSettings, limits: Limits) -> 
 
 def routes(backend: Backend, access: AccessControl, forwarder: RequestForwarder) -> list[Route]:
     """All that the server answers."""
-    batches = BatchLookup(backend, forwarder)
+    batches, maker = BatchLookup(backend, forwarder), PageMaker(backend, access)
     evidence, export_delete = EvidenceApi(backend, batches), ExportDeleteApi(backend)
     (scrape,) = Metrics(backend).routes()
 
@@ -141,7 +145,11 @@ def routes(backend: Backend, access: AccessControl, forwarder: RequestForwarder)
             (400, 404, 503),
             {JSON: ForgetRequest},
         ),
-        *Pages(backend, batches, evidence, access).routes(),
+        *FleetPage(backend, batches, maker).routes(),
+        *BatchPages(backend, batches, evidence, maker).routes(),
+        *CorrectionPages(backend, batches, evidence, maker).routes(),
+        *ImportPages(backend, batches, maker).routes(),
+        *script_routes(),
         Route("GET", "/metrics", "scrape", metrics, {TEXT: str}),
         Route("GET", "/api/v1/openapi.json", "read", openapi, {JSON: dict[str, Any]}),
     ]

@@ -41,7 +41,7 @@ def test_a_post_is_in_the_next_answer_of_every_route(server):
 
 
 def test_a_hurried_fleet_page_still_has_every_batch_and_its_verdict(server, monkeypatch):
-    monkeypatch.setattr("stream.web.pages._SUMMARY_SECONDS", 0)
+    monkeypatch.setattr("stream.web.fleet_page._SUMMARY_SECONDS", 0)
     server.send([each for name in "abc" for each in two_machines(name, count=3)])
     assert "3 batches, none failing" in server.get("/").text
     server.get("/api/v1/batches")
