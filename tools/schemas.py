@@ -24,6 +24,7 @@ Json = dict[str, Any]
 FOLDER = Path(__file__).parents[1] / "docs" / "schemas"
 # What the models check in code, where pydantic cannot see it. A withdrawal by id needs none of these.
 CONTENT = {
+    "Attributes": ["values"],
     "Reading": ["hours"],
     "Downtime": ["reason", "duration_hours"],
     "MeterChange": ["old_hours", "new_hours"],
@@ -54,7 +55,7 @@ def event_schema() -> Json:
     schema = schema_of(EVENT_ADAPTER, "validation")
     del schema["discriminator"]
     for name, event in schema["definitions"].items():
-        fields = event["properties"]
+        fields = event.get("properties", {})
         if "type" not in fields:
             continue
         del fields["type"]["default"]
