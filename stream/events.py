@@ -64,8 +64,6 @@ class Edit(BaseModel):
     """How many events the correction changed."""
     undoes: Annotated[datetime | None, WrapValidator(ignored_if_foreign)] = None
     """The `at` of the correction that it takes back."""
-    imported: Annotated[bool | None, WrapValidator(ignored_if_foreign)] = None
-    """The event came from an import, so the correction follows it into newer versions of the file."""
 
 
 class _Event(BaseModel):
@@ -262,6 +260,10 @@ class RejectionClosed(_BatchEvent):
     """The `test_from` of the test that rejected."""
 
 
+Overlap = Literal["replace", "period", "add"]
+"""A file is a newer version of an earlier one, a newer version of its own period, or further evidence."""
+
+
 class Replaced(BaseModel):
     """An earlier import that a newer one takes the place of, wholly or from one time to another."""
 
@@ -285,12 +287,17 @@ class Import(_BatchEvent):
     sending: Flag = False
     """Its events are still on their way, and do not count until a higher revision says otherwise."""
     file_digest: Name | None = None
-    events_digest: Name | None = None
     events: Annotated[int, Field(ge=0, lt=2**63)] = 0
     failures: Annotated[int, Field(ge=0, lt=2**63)] = 0
     replaces: tuple[Replaced, ...] = ()
-    discards: tuple[ImportId, ...] = ()
-    """Imports that were replaced so long ago that their events are deleted."""
+    summed: Flag = False
+    """Its meter values are sums from 0, so they go on from those of the import before it."""
+    answer: Overlap | None = None
+    """What its sender said that it is, where it overlaps earlier imports."""
+    compared_until: AwareDatetime | None = None
+    """The time of the newest import that its sender compared it with. The service compares it with others."""
+    held: Text | None = None
+    """Set by the service: why the import does not count until it is sent again with an answer."""
     timezone: Name | None = None
     """Set by the service: the zone in which it took times with no offset."""
 
@@ -369,6 +376,11 @@ def dump_event(event: Event) -> bytes:
     """The event as one JSON record, without the fields that are at their defaults."""
     rest = EVENT_ADAPTER.dump_json(event, exclude_defaults=True)
     return b'{"type":"' + event.type.encode() + b'",' + rest[1:]
+
+
+def record_key(event: Event) -> bytes:
+    """The event's key on Kafka. An import's events share one for each batch, so that they stay in order."""
+    return ((event.batch or "import") if event.import_id or type(event) is Import else event.machine).encode()
 
 
 def _flawed_details(error: ValidationError) -> set[str]:

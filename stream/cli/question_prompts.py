@@ -41,7 +41,7 @@ def with_answers(options: ReadOptions, run: Callable[..., Any], paths: Sequence[
             is_read = True
             raise
         except QuestionsError as error:
-            if not _can_ask(paths):
+            if not can_ask(paths):
                 raise InputError(f"{error}\n\n{_command(error.questions)}") from None
             answers += _ask(error.questions)
         finally:
@@ -67,7 +67,7 @@ def save(target: Path, recipes: str) -> None:
     note(f"Saved. With --config {target}, files with these columns are read in the same way.")
 
 
-def _can_ask(paths: Sequence[Path]) -> bool:
+def can_ask(paths: Sequence[Path]) -> bool:
     """Someone is there to answer, and the files can be read again."""
     return (
         bool(paths) and sys.stdin.isatty() and sys.stderr.isatty() and all(path.is_file() for path in paths)

@@ -18,6 +18,7 @@ from stream.errors import FleetverdictError, InputError
 from stream.events import Event, dump_event
 from stream.report.batch import Summary
 from stream.report.dead_letter import MOST_REFUSED
+from stream.sources.import_search import FoundImports, ImportSearch
 from stream.sources.simulator import is_demo, on_demo_topics
 
 if TYPE_CHECKING:
@@ -84,6 +85,17 @@ class ServiceClient:
             refused += [each["reason"] for each in receipt["refused"]]
         return SendResult(accepted, refused)
 
+    def find_imports(self, search: ImportSearch) -> FoundImports:
+        if self.url:
+            found = self.post_json("/api/v1/imports/find", search.model_dump(), "imports")
+            return FoundImports.model_validate_json(json.dumps(found))
+        from stream.kafka.admin.commands import find_imports
+
+        return find_imports(self.settings, search)
+
+    def post_json(self, path: str, body: object, expected_field: str) -> Any:
+        return self._request(path, json.dumps(body).encode(), expected_field)
+
     def get_json(self, path: str) -> Any:
         return self._request(path, None, urlsplit(path).path.rpartition("/")[2].replace("-", "_"))
 
@@ -108,7 +120,7 @@ class ServiceClient:
     def forget(self, batch: str) -> None:
         """Remove a batch, and return once the removal is durable."""
         if self.url:
-            self._request("/api/v1/forget", json.dumps({"batch": batch}).encode(), "forgotten")
+            self.post_json("/api/v1/forget", {"batch": batch}, "forgotten")
             return
         from stream.kafka.admin.commands import forget
 

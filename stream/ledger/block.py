@@ -9,7 +9,7 @@ from typing import Any
 
 import cramjam
 import numpy as np
-from msgspec import DecodeError, msgpack
+from msgspec import DecodeError, Struct, msgpack
 from numpy.typing import NDArray
 
 from stream.errors import FleetverdictError, InvalidEventError
@@ -19,7 +19,7 @@ from stream.ledger.records import Record
 from stream.ledger.thinning import by_machine_and_time, starts_run, thin
 from stream.ledger.time_units import HOUR, NEVER, Integers, from_datetime, from_hours, to_datetime
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MAX_ENCODED_BYTES = 500_000
 VOID = NEVER
 """The value of a withdrawn reading. It is above every other, so it wins among equal revisions."""
@@ -27,7 +27,18 @@ VOID = NEVER
 _MAGIC = b"FVB"
 _MAX_ROWS = 100_000
 _NO_READINGS = np.zeros((4, 0), dtype=np.int64)
-_decode_body = msgpack.Decoder(tuple[str, list[str], bytes, list[Record]]).decode
+
+
+class _Body(Struct, array_like=True):
+    batch: str
+    names: list[str]
+    steps: bytes
+    records: list[Record]
+    import_id: str = ""
+    """Formats before 4 lack it."""
+
+
+_decode_body = msgpack.Decoder(_Body).decode
 
 
 class StoredFormatError(FleetverdictError):
@@ -56,6 +67,8 @@ class Block:
     readings: Integers = field(default_factory=lambda: _NO_READINGS)
     """Four columns: the machine as an index into `names`, the time, the value and the revision."""
     records: list[Record] = field(default_factory=list)
+    import_id: str = ""
+    """The import that all of its events belong to, if any."""
     encoded: bytes = field(default=b"", init=False)
     """Its stored form, once it has been encoded or decoded. It must not change after that."""
 
@@ -66,6 +79,10 @@ class Block:
     def oldest(self) -> int:
         """The time of its earliest event."""
         return min([int(self.readings[1].min(initial=NEVER)), *(record.time for record in self.records)])
+
+    @property
+    def machines(self) -> set[str]:
+        return {*self.names, *(record.machine for record in self.records)} - {""}
 
     @classmethod
     def of(cls, batch: str, events: Iterable[Event]) -> "Block":
@@ -93,14 +110,14 @@ class Block:
             [np.fromiter(map(names.__getitem__, each.names), int)[each.readings[0]] for each in blocks]
         )
         records = list(dict.fromkeys(record for block in blocks for record in block.records))
-        return cls(blocks[0].batch, list(names), readings, records)
+        return cls(blocks[0].batch, list(names), readings, records, blocks[0].import_id)
 
     def select(self, readings: NDArray[Any] | slice, records: list[Record]) -> "Block":
         """The readings that an index or a mask chooses, with these records."""
         chosen = self.readings[:, readings].copy()
         used = np.bincount(chosen[0]) > 0
         chosen[0] = (used.cumsum() - 1)[chosen[0]]
-        return Block(self.batch, list(compress(self.names, used.tolist())), chosen, records)
+        return Block(self.batch, list(compress(self.names, used.tolist())), chosen, records, self.import_id)
 
     def thinned(self, interval: int) -> "Block":
         """A block without duplicates, and without the readings that a ledger would thin out."""
@@ -111,7 +128,7 @@ class Block:
         kept, spares = thin(readings[0, is_first], readings[1, is_first], interval)
         kept[spares] = True
         chosen = kept[is_first.cumsum() - 1] & starts_run(*readings)
-        return Block(self.batch, self.names, readings.compress(chosen, axis=1), self.records)
+        return Block(self.batch, self.names, readings.compress(chosen, axis=1), self.records, self.import_id)
 
     def until(self, time: int) -> "Block":
         """The events whose corrected time is at most ``time``, whenever the correction was made."""
@@ -125,6 +142,12 @@ class Block:
             records += alike if early and len(early) >= len(live) else early
         return self.select(self.readings[1] <= time, records)
 
+    def outside(self, since: int, until: int) -> "Block":
+        """The events that are dated before one time or after another."""
+        times = self.readings[1]
+        records = [each for each in self.records if not since <= each.time <= until]
+        return self.select((times < since) | (times > until), records)
+
     def events(self) -> Iterator[Event]:
         """The rows as events again."""
         for machine, time, value, revision in self.readings.T.tolist():
@@ -135,9 +158,10 @@ class Block:
                 hours=None if value == VOID else value / HOUR,
                 revision=revision,
                 void=value == VOID,
+                import_id=self.import_id or None,
             )
         for record in self.records:
-            yield record.event(self.batch)
+            yield record.event(self.batch, self.import_id or None)
 
     def encode(self) -> list[bytes]:
         """The bytes of its `pieces`."""
@@ -146,7 +170,9 @@ class Block:
     def pieces(self) -> list["Block"]:
         """The same events in blocks that are `encoded` in at most `MAX_ENCODED_BYTES` each."""
         if not self.encoded and len(self) <= _MAX_ROWS:
-            body = msgpack.encode((self.batch, self.names, _to_steps(self.readings), self.records))
+            body = msgpack.encode(
+                _Body(self.batch, self.names, _to_steps(self.readings), self.records, self.import_id)
+            )
             body += zlib.crc32(body).to_bytes(4)
             whole = _MAGIC + bytes([FORMAT_VERSION]) + bytes(cramjam.zstd.compress(body, level=1))
             self.encoded = whole if len(whole) <= MAX_ENCODED_BYTES else b""
@@ -173,8 +199,8 @@ class Block:
             body = bytes(cramjam.zstd.decompress(data[4:]))
             if zlib.crc32(body[:-4]).to_bytes(4) != body[-4:]:
                 raise ValueError("its checksum is wrong")
-            batch, names, steps, records = _decode_body(body[:-4])
-            block = cls(batch, names, _from_steps(steps), records)
+            read = _decode_body(body[:-4])
+            block = cls(read.batch, read.names, _from_steps(read.steps), read.records, read.import_id)
             block.encoded = data if data[3] == FORMAT_VERSION else b""
             return block
         except _DAMAGE as error:

@@ -24,7 +24,7 @@ _MILLISECONDS_FROM = 20_000_000_000
 
 
 class _Plain(Struct, gc=False):
-    """Matches a reading with a zoned or Unix time that is neither revised, withdrawn nor edited."""
+    """Matches a reading with a zoned or Unix time that is not revised, withdrawn, edited or imported."""
 
     type: Literal["reading"]
     machine: str | int
@@ -35,6 +35,7 @@ class _Plain(Struct, gc=False):
     revision: Literal[0] | None = None
     void: bool | None = None
     edit: None = None
+    import_id: None = None
 
 
 class Readings(NamedTuple):

@@ -68,9 +68,8 @@ class LedgerChangelog:
         # Batches that get events in step must not all fold their small blocks in the same checkpoint.
         self._most_small = _SMALL_BLOCKS + zlib.crc32(ledger.batch.encode()) % _SMALL_BLOCKS
 
-    def restore(self, key: str, value: bytes) -> None:
-        """Restore a block from the changelog."""
-        block = Block.decode(value)
+    def restore(self, key: str, value: bytes, block: Block) -> None:
+        """Restore a block from the changelog, given as stored and decoded."""
         if self.unmerged_rows > self._restored_rows or self._received:
             self.settle()
         self._take(block)

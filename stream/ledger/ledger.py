@@ -75,6 +75,11 @@ class Ledger:
         readings[0] = rows[readings[0]]
         return readings
 
+    def reserve(self, block: Block) -> None:
+        """Count a block's machines and systems toward the batch's limits, without merging its events."""
+        self._add_machines(sorted(block.machines))
+        self.systems.update(each.facts.system for each in block.records if each.facts.system)
+
     def merge_readings(self, readings: Integers) -> Marks:
         """Add readings that are `numbered`, and mark those that were new."""
         needed = np.empty(readings.shape[1], bool)
@@ -90,8 +95,12 @@ class Ledger:
 
     @property
     def has_evidence(self) -> bool:
-        """Whether the batch exists. Refused records alone do not count: they may have misspelt its name."""
-        return bool(self.machines or self.statements.versions)
+        """Whether the batch exists. Refused records alone do not count: they may have misspelt its name.
+
+        Nor does an import that is still on its way.
+        """
+        own = self.statements.records
+        return bool(self.machines) or any(each.facts.type != "import" or each.revision for each in own())
 
     def refused(self) -> tuple[Record, ...]:
         """The `RefusedRecord`s whose records have been neither sent again nor dismissed."""

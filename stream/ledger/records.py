@@ -77,6 +77,8 @@ class Record(Struct, frozen=True, gc=False, array_like=True):
             facts["legible"] = facts["legible"].model_dump_json(exclude_defaults=True)
         if facts.get("values"):
             facts["values"] = tuple(sorted(facts["values"].items()))
+        if isinstance(event, Import) and not event.timezone:
+            event = event.model_copy(update={"timezone": str(zone)})
         if isinstance(event, Import | PlanChange):
             own = fields.keys() - Gap.model_fields.keys()
             facts["details"] = event.model_dump_json(include=own, exclude_defaults=True)
@@ -89,9 +91,9 @@ class Record(Struct, frozen=True, gc=False, array_like=True):
         """An equal record that shares its machine's name and its facts with other records, to save memory."""
         return Record(machine, self.time, self.id, self.revision, self.hours, _shared(self.facts))
 
-    def event(self, batch: str | None = None) -> Event:
+    def event(self, batch: str | None = None, import_id: str | None = None) -> Event:
         fields = given_fields(self)
-        fields |= {"batch": batch, "time": to_datetime(self.time)}
+        fields |= {"batch": batch, "time": to_datetime(self.time), "import_id": import_id}
         if self.facts.since is not None:
             fields["since"] = to_datetime(self.facts.since)
         if self.facts.edit is not None:

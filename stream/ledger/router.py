@@ -1,8 +1,9 @@
-"""Finds each event's batch, and gathers events into one block per batch."""
+"""Finds each event's batch, and gathers events into one block for each batch and import."""
 
 import fnmatch
 import re
 from array import array
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import pairwise, repeat
 from zoneinfo import ZoneInfo
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from stream.config.batch import BatchKeys
 from stream.config.file import Config
 from stream.errors import InputError, InvalidEventError
-from stream.events import Event, Reading, RefusedRecord, make_event
+from stream.events import Event, Import, Reading, RefusedRecord, make_event
 from stream.fields import MAX_METER_VALUE
 from stream.ledger.block import Block, meter_value
 from stream.ledger.bulk_json import parse_readings
@@ -28,6 +29,26 @@ Owner = tuple[str | None, str | int]
 """An event's batch, if it names one, and its machine."""
 Wanted = Callable[[str, Sequence[Record]], bool]
 """Says whether to take a batch now, given its name and its events other than plain readings."""
+
+
+class _Gathered:
+    """Collects the events of one import in one batch."""
+
+    def __init__(self) -> None:
+        self._names: dict[str, int] = {}
+        self._rows = array("q")
+        self._records: list[Record] = []
+
+    def add(self, event: Event, time: int, zone: ZoneInfo) -> None:
+        if type(event) is Reading:
+            machine = self._names.setdefault(event.machine, len(self._names))
+            self._rows.extend((machine, time, meter_value(event.hours, event.void), event.revision))
+        else:
+            self._records.append(Record.of(event, time, zone))
+
+    def block(self, batch: str, import_id: str) -> Block:
+        readings = np.array(self._rows, dtype=np.int64).reshape(-1, 4).T
+        return Block(batch, list(self._names), readings, list(dict.fromkeys(self._records)), import_id)
 
 
 class Router:
@@ -58,6 +79,7 @@ class Router:
         self._columns: list[Integers] = []
         self._records: dict[str, list[Record]] = {}
         self._unplaced: list[RefusedRecord] = []
+        self._imported: defaultdict[tuple[str, str], _Gathered] = defaultdict(_Gathered)
         self._start_numbering()
 
     def add(self, event: Event, record_time: int | None = None) -> None:
@@ -72,7 +94,13 @@ class Router:
                 self._unplaced.append(event)
                 return
             event = event.model_copy(update={"batch": home})
-        number = self._number(event.batch, event.machine)
+        try:
+            number = self._number(event.batch, event.machine)
+        except InvalidEventError:
+            # The import's own events are refused for the same reason, and one dead letter each is enough.
+            if type(event) is Import:
+                return
+            raise
         batch, zone = self._batches[number >> 32]
         if (moment := event.time) is not None:
             time = from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=zone))
@@ -80,7 +108,9 @@ class Router:
             time = record_time
         else:
             raise InvalidEventError("time: is missing")
-        if type(event) is Reading and event.edit is None:
+        if event.import_id and event.edit is None:
+            self._imported[batch, event.import_id].add(event, time, zone)
+        elif type(event) is Reading and event.edit is None:
             self._rows.extend((number, time, meter_value(event.hours, event.void), event.revision))
         else:
             self._records.setdefault(batch, []).append(Record.of(event, time, zone))
@@ -126,7 +156,8 @@ class Router:
         return len(self._batches)
 
     def take(self, wanted: Wanted | None = None) -> list[Block]:
-        """The events that have not been taken yet, one block per batch. Those not ``wanted`` stay."""
+        """The events that have not been taken yet. Those not ``wanted`` stay, unless they are imported."""
+        imported, self._imported = self._imported, defaultdict(_Gathered)
         readings = np.hstack([*self._columns, np.array(self._rows, dtype=np.int64).reshape(-1, 4).T])
         records, self._rows, self._columns, self._records = self._records, array("q"), [], {}
         if wanted:
@@ -156,7 +187,7 @@ class Router:
                 block.readings[0] -= readings[0, start]
         if len(self._numbers) > _MAX_REMEMBERED and not wanted:
             self._start_numbering()
-        return list(blocks.values())
+        return [*blocks.values(), *(each.block(*owner) for owner, each in imported.items())]
 
     def _start_numbering(self) -> None:
         self._numbers: dict[Owner, int] = {}

@@ -63,8 +63,10 @@ class Importer:
     """Gives the whole recipe of each table, as `[[inputs]]` tables."""
     ages_only: bool = False
     """Every file was a table with no dates."""
+    summed: Sequence[str] = ()
+    """The tables whose meter values are sums from 0."""
     left_out: int = 0
-    _refused: list[RefusedRecord] = field(default_factory=list)
+    _refused: list[tuple[RefusedRecord, Place | str]] = field(default_factory=list)
     _names: tuple[set[str], set[str]] = field(default_factory=lambda: (set(), set()))
     _start: ObservedFrom | None = None
     _saved: SavedRecipes = field(default_factory=lambda: SavedRecipes(()))
@@ -101,33 +103,34 @@ class Importer:
         """Whether this table of the configuration had a part in the last reading."""
         return id(table) in self._saved.applied
 
-    def refused(self) -> Iterator[RefusedRecord]:
+    def refused(self) -> Iterator[tuple[RefusedRecord, Place | str]]:
         """Once the events are read: the notes of the rows that were left out and may be failures.
 
         A row that names neither its machine nor its batch may be of any batch in the files.
         """
         machines, batches = self._names
-        for note in self._refused:
+        for note, place in self._refused:
             batch, zone = note.batch or self.general.batch, self.general.timezone
             time = note.time and note.time.replace(tzinfo=note.time.tzinfo or zone)
             note = note.model_copy(update={"batch": batch, "time": time})
             if note.legible.machine or note.batch:
-                yield note
+                yield note, place
                 continue
             # A note that names nobody is every batch's.
             few = tuple(sorted(machines)) if len(machines) <= MOST_NAMES else ()
             note = note.model_copy(update={"legible": note.legible.model_copy(update={"names": few})})
             if few or not batches:
-                yield note
+                yield note, place
             else:
-                yield from (note.model_copy(update={"batch": each}) for each in sorted(batches))
+                yield from ((note.model_copy(update={"batch": each}), place) for each in sorted(batches))
 
     def refuse(self, place: Place | str, reason: str, row: Refused = UNREADABLE) -> None:
         """Stop at a bad row, or report it and go on under `skip_invalid`."""
         if not self.skip_invalid:
             raise InputError(f"{place}: {reason} (--skip-invalid leaves such rows out)")
         self.left_out += 1
-        self._refused += filter(None, [note_of(place, reason, row)])
+        if note := note_of(place, reason, row):
+            self._refused.append((note, place))
         self.note(f"Left out {place}: {reason}")
 
     def note(self, message: str) -> None:
@@ -166,6 +169,12 @@ class Importer:
             raise InputError(f"{error.filename or 'a file'}: cannot be read: {error.strerror}") from None
         self.tables, self.recipes = run.accounts(), plan.recipes
         self.ages_only, self._names = run.ages_only, run.names()
+        self.summed = [
+            table.label
+            for draft, tables in plan.drafts.items()
+            for table in tables
+            if draft.recipe.hours_per_day or draft.recipe.hours_are not in (None, "meter")
+        ]
         recipes = (self.general, *(draft.recipe for draft in plan.drafts))
         self._start = next((each.observed_from for each in recipes if each.observed_from), None)
         if self.left_out:
@@ -177,9 +186,7 @@ class Importer:
         loader = LedgerSink(self.refuse, self.config, keys_for)
         for event, place in self._events(files, loader):
             loader.add(event, place)
-        loader.merge()
-        loader.hold_back(self.refused())
-        ledgers = loader.ledgers
+        ledgers = loader.finish(note for note, _ in self.refused())
         unsaid = {name: ledgers[name] for name in ledgers if not self.config.keys_for(name).observed_from}
         if not (self.ages_only or self._start):
             from_new = self._totals(unsaid, "new")

@@ -9,6 +9,7 @@ from stream.config.batch import BatchKeys
 from stream.config.file import Config
 from stream.errors import InputError, InvalidEventError
 from stream.events import Event, RefusedRecord
+from stream.ledger.imports import Imports
 from stream.ledger.ledger import Ledger
 from stream.ledger.limits import admit
 from stream.ledger.router import Router
@@ -29,12 +30,13 @@ class LedgerSink:
         self._router = Router(config, default_batch=DEFAULT_BATCH, keys_for=keys_for)
         self._waiting = 0
         self._keys_for, self._notes = keys_for, list[RefusedRecord]()
-        self.ledgers: dict[str, Ledger] = {}
+        self._direct: dict[str, Ledger] = {}
+        self._imports: dict[str, Imports] = {}
         zones = {config.keys_for(name).timezone for name in ("", *config.batches)}
         self.zone = zones.pop() if len(zones) == 1 else None
 
     def add(self, event: Event, place: Place) -> None:
-        if isinstance(event, RefusedRecord):
+        if isinstance(event, RefusedRecord) and not event.import_id:
             self._notes.append(event)
             return
         try:
@@ -54,7 +56,7 @@ class LedgerSink:
         return left
 
     def merge(self) -> None:
-        config, ledgers, self._waiting = self._config, self.ledgers, 0
+        config, ledgers, self._waiting = self._config, self._direct, 0
         for block in self._router.take():
             if block.batch not in ledgers:
                 if len(ledgers) >= config.limits.batches:
@@ -62,17 +64,21 @@ class LedgerSink:
                         f"the files hold more than {config.limits.batches:,} batches (limits.batches)"
                     )
                 ledgers[block.batch] = Ledger(block.batch, config.reading_interval)
+                self._imports[block.batch] = Imports(ledgers[block.batch])
             admitted, refusals = admit(block, ledgers[block.batch], config.limits)
             for event, reason in refusals:
                 self._refuse(f"machine {event.machine}", reason, dict(event))
-            ledgers[block.batch].merge(admitted)
+            ledgers[block.batch].merge(self._imports[block.batch].take(admitted))
 
-    def hold_back(self, refused: Iterable[RefusedRecord]) -> None:
-        """Give each batch the notes of the refused records that may be its failures."""
-        notes = [*self._notes, *refused]
+    def finish(self, refused: Iterable[RefusedRecord]) -> dict[str, Ledger]:
+        """Each batch's ledger, with the notes of the refused records that may be its failures."""
+        self.merge()
+        ledgers = {name: imports.merged() for name, imports in self._imports.items()}
+        notes = [*self._notes, *self._router.take_unplaced(), *refused]
         unplaced = UnplacedRefusals(self._router, notes, DEFAULT_BATCH)
-        for name, ledger in self.ledgers.items() if notes else ():
+        for name, ledger in ledgers.items() if notes else ():
             ledger.merge(unplaced.claimed_by(name, ledger.machines, Seen(), self._keys_for(name).timezone)[0])
+        return ledgers
 
     def _count(self, readings: int) -> None:
         self._waiting += readings

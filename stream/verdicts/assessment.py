@@ -6,6 +6,7 @@ from datetime import datetime
 
 from stream.config.batch import BatchKeys, BatchPlan
 from stream.ledger.block import Block
+from stream.ledger.imports import ledger_of
 from stream.ledger.ledger import Ledger
 from stream.ledger.time_units import NEVER, from_datetime
 from stream.report.verdicts import Covers
@@ -28,7 +29,7 @@ class Assessment:
     """Judges one ledger incrementally. A new one on the same blocks gives the identical result."""
 
     def __init__(self, ledger: Ledger, plan: BatchPlan) -> None:
-        self._batch = ledger.batch
+        self.ledger = ledger
         self.plan = plan
         self.design = design_plan(plan)
         self.norm = Norm(plan)
@@ -58,7 +59,7 @@ class Assessment:
         linear, squared = timeline.normed_ages if norm.scale.curved else (timeline.operated, 0)
         tally = Tally(self._counts, Moments.of(linear, squared / 60_000**2))
         return VerdictSnapshot(
-            self._batch,
+            self.ledger.batch,
             plan,
             norm,
             frozen,
@@ -74,23 +75,16 @@ class Assessment:
 
 def assess(blocks: Iterable[Block], plan: BatchPlan, batch: str, interval: int) -> VerdictSnapshot:
     """The verdicts on these events, in a ledger that keeps a reading for each ``interval``."""
-    return Assessment(_ledger_of(blocks, batch, interval), plan).update()
+    return Assessment(ledger_of(blocks, batch, interval), plan).update()
 
 
 def evidence_until(ledger: Ledger, keys: BatchKeys, until: datetime) -> life_data.LifeData:
     """The evidence that is dated up to a time. It needs no norm."""
     early = (block.until(from_datetime(until)) for block in ledger.blocks())
-    return evidence_in(_ledger_of(early, ledger.batch, ledger.interval), keys)
+    return evidence_in(ledger_of(early, ledger.batch, ledger.interval), keys)
 
 
 def evidence_in(ledger: Ledger, keys: BatchKeys) -> life_data.LifeData:
     timeline = Timeline(ledger, CountingRules.of(keys))
     timeline.update()
     return life_data.evidence_of(timeline.snapshot())
-
-
-def _ledger_of(blocks: Iterable[Block], batch: str, interval: int) -> Ledger:
-    ledger = Ledger(batch, interval)
-    for block in blocks:
-        ledger.merge(block)
-    return ledger

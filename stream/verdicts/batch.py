@@ -6,6 +6,9 @@ from stream.config.batch import BatchPlan
 from stream.config.file import Config
 from stream.ledger.block import Block
 from stream.ledger.changelog import LedgerChangelog, Writes
+from stream.ledger.import_check import checked_imports
+from stream.ledger.import_status import SENT
+from stream.ledger.imports import Imports
 from stream.ledger.ledger import Ledger
 from stream.ledger.limits import Refusal, admit
 from stream.ledger.records import Record
@@ -32,7 +35,8 @@ class Batch:
         """Set it before a plan from the pages is taken up. Any other change is the configuration file's."""
         self._limits = config.limits
         self._changelog = LedgerChangelog(Ledger(name, config.reading_interval))
-        self._assessment = Assessment(self.ledger, plan) if plan else None
+        self.imports = Imports(self._changelog.ledger)
+        self._assessment = Assessment(self.direct, plan) if plan else None
         self._plan = plan
         self._debounce = AlertDebounce(config.alert_settle_seconds)
         self._changed = False
@@ -45,13 +49,24 @@ class Batch:
         self._seen = Seen()
 
     @property
-    def ledger(self) -> Ledger:
+    def direct(self) -> Ledger:
+        """The events that belong to no import."""
         return self._changelog.settle()
+
+    @property
+    def ledger(self) -> Ledger:
+        """The events that count."""
+        self._changelog.settle()
+        return self.imports.merged()
+
+    @property
+    def machines(self) -> list[str]:
+        return self._changelog.ledger.names
 
     @property
     def size(self) -> int:
         """About how many events it keeps."""
-        return self._changelog.ledger.rows + self.unmerged_rows
+        return (self._assessment or self._changelog).ledger.rows + self.unmerged_rows
 
     @property
     def unmerged_rows(self) -> int:
@@ -74,19 +89,20 @@ class Batch:
     def replan(self, config: Config, plan: BatchPlan | None) -> None:
         self._limits, self._seen = config.limits, Seen()
         if plan != self._plan:
-            self._assessment = Assessment(self.ledger, plan) if plan else None
+            self._assessment = Assessment(self.direct, plan) if plan else None
             self._plan, self._changed, self.snapshot, self._may_alert = plan, True, None, None
 
     def end_alerts(self, why: str, now: Moment) -> list[Alert]:
         """Resolve every active alert. Returns all that are still to be sent."""
-        self._alerts_changed |= self.alerts.end_all(self.ledger.batch, why, now)
+        self._alerts_changed |= self.alerts.end_all(self.direct.batch, why, now)
         return self.undelivered()
 
     def store_again(self) -> None:
         self._changelog.store_again = self._alerts_changed = True
+        self.imports.store_again()
 
     def stored_keys(self) -> list[str]:
-        return [*self._changelog.stored_keys(), *self._alert_keys]
+        return [*self._changelog.stored_keys(), *self.imports.stored_keys(), *self._alert_keys]
 
     def restore(self, key: str, value: bytes) -> None:
         self._changed = True
@@ -95,19 +111,30 @@ class Batch:
             if not self._alert_keys or memory.serial >= self.alerts.serial:
                 self.alerts = memory
             self._alert_keys.append(key)
+        elif (block := Block.decode(value)).import_id:
+            self.imports.take(block, key)
         else:
-            self._changelog.restore(key, value)
+            self._changelog.restore(key, value, self.imports.take(block))
 
-    def settle(self) -> None:
-        self._changelog.settle()
+    def settle(self) -> Ledger:
+        return self.ledger
 
     def merge(self, block: Block) -> list[Refusal]:
         """Take new events, and return those that a limit refuses."""
         block, refusals = admit(block, self._changelog.ledger, self._limits)
-        if records := self._changelog.receive(block):
+        records = self._receive(block)
+        if any(each.facts.type == "import" and each.revision == SENT for each in records):
+            self._receive(Block.of(block.batch, checked_imports(self.imports.stored())))
+        if block.import_id:
+            records = block.records
+            self._changelog.oldest_new = min(self._changelog.oldest_new, block.oldest)
+        if records:
             self._unjudged += records
             self._may_alert = None
         return refusals
+
+    def _receive(self, block: Block) -> list[Record]:
+        return self._changelog.receive(self.imports.take(block))
 
     def claim(self, unplaced: UnplacedRefusals) -> bool:
         """Take the refused records that may be this batch's failures. True if there is a new one."""
@@ -117,7 +144,7 @@ class Batch:
         block, self._seen = unplaced.claimed_by(
             ledger.batch, ledger.machines, self._seen, self._plan.timezone
         )
-        return bool(block) and bool(self._changelog.receive(block))
+        return bool(block) and bool(self._receive(block))
 
     @property
     def needs_judging(self) -> bool:
@@ -144,7 +171,7 @@ class Batch:
         """Bring the verdicts and alerts up to date. True if there is a new snapshot."""
         if not self.needs_judging:
             return False
-        self.settle()
+        ledger = self.settle()
         oldest, self._changelog.oldest_new = self._changelog.oldest_new, NEVER
         changed = self._changed or oldest < NEVER
         self._changed, self._unjudged, self._may_alert = False, [], None
@@ -153,8 +180,10 @@ class Batch:
             self._debounce = AlertDebounce(0)
             self.end_alerts("The batch no longer has a plan.", now)
             return False
-        if not self.ledger.has_evidence:
+        if not ledger.has_evidence:
             return False
+        if self._assessment.ledger is not ledger:
+            self._assessment = Assessment(ledger, self._assessment.plan)
         if self.snapshot is None:
             self._record_plan(self._assessment.plan, now)
         if changed or self.snapshot is None:
@@ -180,7 +209,7 @@ class Batch:
             return
         verdict = self.alerts.verdict
         if change := plan_change(before, after, verdict, self.plan_author, self.alerts.serial, now.time):
-            self._changelog.receive(Block.of(self.ledger.batch, [change]))
+            self._receive(Block.of(self.direct.batch, [change]))
             self.settle()
         self.alerts.plan_keys, self.plan_author, self._alerts_changed = after, None, True
 
@@ -195,6 +224,7 @@ class Batch:
     def take_writes(self) -> Writes:
         writes = Writes(self._changelog.ledger.batch)
         self._changelog.flush(writes)
+        self.imports.flush(writes)
         if self._alerts_changed:
             self._alerts_changed = False
             self.alerts.serial += 1

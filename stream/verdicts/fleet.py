@@ -18,6 +18,7 @@ import uuid
 from collections import OrderedDict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain
 from math import inf
 from operator import attrgetter
 
@@ -27,6 +28,7 @@ from stream.errors import InputError
 from stream.events import Event, Gap, RefusedRecord
 from stream.ledger.block import Block
 from stream.ledger.changelog import Writes
+from stream.ledger.imports import BatchImports
 from stream.ledger.limits import Refusal
 from stream.ledger.records import Record
 from stream.ledger.router import Router
@@ -176,16 +178,31 @@ class Fleet:
         self._batch(batch).store_again()
 
     def blocks(self, batch: str, machines: Collection[str] | None = None) -> Iterator[Block]:
-        """All that is kept of a batch, or of some of its machines, at this moment. Any thread may read it."""
+        """The events that count in a batch, or in some of its machines, now. Any thread may read them."""
         return self._batches[batch].ledger.blocks(machines)
+
+    def stored_blocks(self, batch: str) -> Iterator[Block]:
+        """Like `blocks`, for all that is kept: each import's events apart, whether or not they count."""
+        return chain(self._batches[batch].direct.blocks(), self.imports(batch).every_block())
+
+    def imports(self, batch: str) -> BatchImports:
+        return self._batches[batch].imports.stored()
+
+    def with_imports(self, ids: Collection[str]) -> list[str]:
+        """The batches that have one of these imports."""
+        return [name for name, batch in self._batches.items() if ids and batch.imports.has_any(ids)]
+
+    def machines(self, batch: str) -> list[str]:
+        """Every machine that a batch has had events of. The list only grows, so any thread may copy it."""
+        return self._batches[batch].machines
 
     def reading_interval(self, batch: str) -> int:
         """The interval to which the batch's readings are thinned. A new configuration does not change it."""
-        return self._batches[batch].ledger.interval
+        return self._batches[batch].direct.interval
 
     def edited(self, batch: str) -> list[Event]:
         """The kept events that were corrected by hand."""
-        ledger = self._batches[batch].ledger
+        ledger = self._batches[batch].direct
         return [
             record.event(batch)
             for name in sorted(ledger.edited)

@@ -3,8 +3,9 @@
 import asyncio
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime, time
+from itertools import chain
 from time import monotonic
 from typing import Annotated, NamedTuple
 
@@ -197,7 +198,8 @@ class BatchLookup:
             if current.batch not in self._backend.fleet.snapshots:
                 raise web.HTTPServiceUnavailable(text=f"batch {current.batch!r} has just left this worker")
             fleet, batch = self._backend.fleet, current.batch
-            blocks, interval = [*fleet.blocks(batch), *added], fleet.reading_interval(batch)
+            interval = fleet.reading_interval(batch)
+            blocks = chain(fleet.stored_blocks(batch), added) if added else fleet.blocks(batch)
 
             def judge() -> VerdictSnapshot:
                 chosen = blocks if until is None else _as_of(blocks, current, from_datetime(until))
@@ -206,7 +208,7 @@ class BatchLookup:
             return await in_background(judge)
 
 
-def _as_of(blocks: Sequence[Block], current: VerdictSnapshot, time: int) -> Iterator[Block]:
+def _as_of(blocks: Iterable[Block], current: VerdictSnapshot, time: int) -> Iterator[Block]:
     """The events up to a time. A refused record that has come again since is missing from no date."""
     for block in blocks:
         early = block.until(time)

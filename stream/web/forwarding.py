@@ -48,7 +48,7 @@ class RequestForwarder:
         return self._backend.owner(batch)
 
     async def ask_others(self, request: web.Request, other: tuple[str, bytes] | None = None) -> list[bytes]:
-        """The answers of all other workers that own batches. There are none to a forwarded request.
+        """The answers of all other workers that own batches. No request is passed on twice.
 
         Args:
             other: the path and body of a POST to send in place of the request.
@@ -57,7 +57,8 @@ class RequestForwarder:
             web.HTTPServiceUnavailable: if one does not answer, since a part must not pass for the whole.
         """
         backend = self._backend
-        peers = () if _FORWARDED in request.headers else set(map(backend.owner, backend.other_summaries()))
+        is_last = _FORWARDED in request.headers and (other is None or other[0] == request.path)
+        peers = () if is_last else set(map(backend.owner, backend.other_summaries()))
         path, body = other or (None, None)
         answers = await asyncio.gather(*(self.forward(request, each, body, path) for each in peers if each))
         bodies = [each.body for each in answers if each is not None and each.status == 200]

@@ -1,16 +1,21 @@
-"""The page that reads and sends files."""
+"""The page that reads and sends files, and the one that lists those sent to a batch."""
 
 from aiohttp import web
 
 from stream.sources.recipe import FIELDS
+from stream.verdicts.import_listing import import_rows
 from stream.web.backend import Backend
-from stream.web.batch_lookup import BatchLookup, Named
+from stream.web.batch_lookup import BatchLookup, BatchQuery, Named
+from stream.web.links import Links
+from stream.web.list_queries import PageNumber, page_of
 from stream.web.page_maker import PageMaker
 from stream.web.recipes import MOST_RECIPE_LENGTH, MOST_RECIPES, option_fields
 from stream.web.routes import Query, Route
+from stream.web.thread_pool import in_background
 from stream.web.users import Caller
 
 _MOST_SUGGESTIONS = 2_000
+_FILES_PER_PAGE = 50
 
 
 class UploadPageQuery(Query):
@@ -18,6 +23,13 @@ class UploadPageQuery(Query):
 
     batch: Named = ""
     """The batch for rows that name none."""
+
+
+class ImportsPageQuery(BatchQuery):
+    """The parameters of the page of a batch's files."""
+
+    page: PageNumber = 1
+    """Of the files, newest first."""
 
 
 class ImportPages:
@@ -29,7 +41,21 @@ class ImportPages:
         self._maker = maker
 
     def routes(self) -> list[Route]:
-        return self._maker.routes({"/upload": self._upload_page})
+        return self._maker.routes({"/upload": self._upload_page, "/imports": self._imports_page})
+
+    async def _imports_page(
+        self, request: web.Request, caller: Caller, query: ImportsPageQuery
+    ) -> web.Response:
+        """The page of the files that were sent to a batch."""
+        snapshot = self._batches.own(request, query.batch)
+        rows = await in_background(import_rows, self._backend.fleet.imports(query.batch))
+        return await self._maker.page(
+            caller,
+            "imports.html",
+            report=await in_background(lambda: snapshot.summary),
+            links=Links(query.batch),
+            page=page_of(rows, query.page, _FILES_PER_PAGE),
+        )
 
     async def _upload_page(
         self, request: web.Request, caller: Caller, query: UploadPageQuery

@@ -7,7 +7,16 @@ from aiohttp import web
 
 from stream.config.file import Config
 from stream.errors import InvalidEventError
-from stream.events import LEAST_CORRECTION_REVISION, Event, Gap, RefusedRecord, RejectionClosed, parse_event
+from stream.events import (
+    LEAST_CORRECTION_REVISION,
+    Event,
+    Gap,
+    Import,
+    PlanChange,
+    RefusedRecord,
+    RejectionClosed,
+    parse_event,
+)
 from stream.ledger.bulk_json import parse_readings
 from stream.ledger.router import Router
 from stream.report.dead_letter import MOST_REFUSED
@@ -53,7 +62,11 @@ def check_rights(lines: Lines, caller: Caller) -> None:
 
 
 def _check(event: Event, caller: Caller, place: str) -> None:
-    is_dismissal = event.void and isinstance(event, Gap | RefusedRecord)
+    if isinstance(event, PlanChange) or (
+        isinstance(event, Import) and not event.edit and caller.name not in (None, event.by)
+    ):
+        require(caller, "delete", f"{place} is a record made by the service or in another's name, and that")
+    is_dismissal = event.void and isinstance(event, Gap | RefusedRecord | Import)
     if (
         event.edit
         or is_dismissal

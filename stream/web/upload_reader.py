@@ -5,8 +5,9 @@ This runs in a child process, so it imports nothing of the server.
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from itertools import chain
 from typing import Annotated, NamedTuple
@@ -16,7 +17,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from stream.config.batch import NewPlan
 from stream.config.file import Config
 from stream.errors import InputError, InvalidEventError
-from stream.events import Event, RefusedRecord, dump_event
+from stream.events import Event, Overlap, RefusedRecord, dump_event
 from stream.fields import Name
 from stream.ledger.block import Block
 from stream.ledger.router import Router
@@ -25,6 +26,7 @@ from stream.sources import questions
 from stream.sources.importer import Importer
 from stream.sources.read_options import ReadOptions
 from stream.sources.reader_types import Upload
+from stream.sources.sending import FileTagger, SentFile, kind_of, tagged, turn_of
 from stream.web.recipes import (
     MOST_RECIPE_LENGTH,
     MOST_RECIPES,
@@ -56,6 +58,12 @@ class Instructions(BaseModel):
     """For the batches that have none yet."""
     skip_invalid: bool = False
     """Send the rest even if some rows cannot be read."""
+    overlap: Overlap | None = None
+    """The `answer` of one of the preview's `versions.choices`."""
+    by: Name | None = None
+    """Who sends the files. A user's own name takes its place."""
+    seal: Annotated[str, Field(max_length=100)] | None = None
+    """That of the preview. If the preview is no longer true, nothing is sent."""
 
 
 class Totals(ReportModel):
@@ -128,7 +136,7 @@ class Account(ReportModel):
     """Also the first rows that were left out, each with its reason."""
     invalid_rows: int
     events: dict[str, int]
-    """By type."""
+    """By type. Withdrawals, such as cancelled orders, are under `void`."""
     samples: tuple[Sample, ...]
     ages_only: bool
     recipes: tuple[WholeRecipe, ...]
@@ -141,13 +149,20 @@ class ParsedUpload(NamedTuple):
     """The result of reading an upload: its account, and its events by batch."""
 
     account: Account
-    blocks: dict[str, Block]
+    files: list[SentFile]
+    blocks: dict[str, list[Block]]
     machines: dict[str, set[str]]
     """By batch. While a preview has questions, those that the first answers would give."""
     notes: list[RefusedRecord]
     """Of the rows that were left out and may be failures."""
-    lines: list[bytes]
-    """The blocks' events as JSON, if they are to be sent."""
+    lines: list[tuple[float, bytes]]
+    """The blocks' events as JSON, each with its turn, if they are to be sent."""
+
+    @property
+    def has_others(self) -> bool:
+        """Whether some events belong to none of the files' imports, as a backup's do."""
+        ids = {each.note.id for each in self.files}
+        return any(block.import_id not in ids for own in self.blocks.values() for block in own)
 
 
 def read_files(
@@ -158,7 +173,7 @@ def read_files(
     Whatever is wrong with the files or the settings is in the account, and then there are no blocks.
     """
     inputs = Importer(files, skip_invalid=True, config=config, asks_of_codes=True)
-    router = _router(instructions, config)
+    router, tagger = _router(instructions, config), FileTagger(inputs)
     counts: Counter[str] = Counter()
     samples: list[tuple[Event, str]] = []
     problem, notes, saved = None, [], []
@@ -172,23 +187,36 @@ def read_files(
         inputs.options = ReadOptions(instructions.settings).check()
         for event, place in inputs.events():
             if isinstance(event, RefusedRecord):
+                tagger.see(event, place)
                 notes.append(event)
                 continue
             try:
-                router.add(event)
+                router.add(tagged(event, tagger.see(event, place)))
             except InvalidEventError as error:
                 inputs.refuse(place, str(error), dict(event))
                 continue
-            counts[event.type] += 1
-            if counts[event.type] <= _SAMPLES_PER_TYPE and event.type not in ("undated", "period"):
+            counts[kind := kind_of(event)] += 1
+            if counts[kind] <= _SAMPLES_PER_TYPE and kind not in ("undated", "period", "import"):
                 samples.append((event, str(place)))
         recipes = () if sending else whole_recipes(inputs)
     except questions.QuestionsError as error:
         open_questions = error.questions
     except InputError as error:
         problem = str(error)
-    blocks = {} if problem or open_questions else {block.batch: block for block in router.take()}
-    machines = {name: _machines_in(block) for name, block in blocks.items()}
+    for refusal, where in inputs.refused():
+        placed = refusal.model_copy(update={"batch": router.home_of(refusal) or instructions.batch})
+        notes.append(tagged(placed, tagger.see(placed, where)))
+    sent_files, backups = tagger.files(), tagger.backups()
+    blocks: dict[str, list[Block]] = {}
+    for block in () if problem or open_questions else router.take():
+        blocks.setdefault(block.batch, []).append(
+            replace(block, import_id="") if block.import_id in backups else block
+        )
+    for file in sent_files:
+        file.homes = {
+            (name, "") for name, own in blocks.items() if any(each.import_id == file.note.id for each in own)
+        }
+    machines = {name: {each for block in own for each in block.machines} for name, own in blocks.items()}
     if excess := _past_limits(machines, config):
         problem, blocks, machines = excess, {}, {}
     if open_questions and not sending:
@@ -222,11 +250,9 @@ def read_files(
     account = Account.model_validate_json(
         json.dumps(account.model_dump(), ensure_ascii=False).encode(errors="replace")
     )
-    notes += (
-        each.model_copy(update={"batch": router.home_of(each) or instructions.batch})
-        for each in inputs.refused()
-    )
-    return ParsedUpload(account, blocks, machines, notes, _oldest_first(blocks.values()) if sending else [])
+    events = (event for own in blocks.values() if sending for block in own for event in block.events())
+    lines = sorted((turn_of(event), dump_event(event)) for event in events)
+    return ParsedUpload(account, sent_files, blocks, machines, notes, lines)
 
 
 def _router(instructions: Instructions, config: Config) -> Router:
@@ -280,7 +306,7 @@ def _likely_machines(
             with suppress(InvalidEventError):
                 if not isinstance(event, RefusedRecord):
                     router.add(event)
-    machines = {block.batch: _machines_in(block) for block in router.take()}
+    machines = {block.batch: block.machines for block in router.take()}
     if not machines or _past_limits(machines, config):
         return {instructions.batch or UNPLACED: set()}
     return machines
@@ -296,21 +322,6 @@ def _past_limits(machines: Mapping[str, Set[str]], config: Config) -> str | None
     return None
 
 
-def _oldest_first(blocks: Iterable[Block]) -> list[bytes]:
-    """The events as JSON lines, oldest first.
-
-    A service that judges while the events arrive then never sees late failures without their hours.
-    """
-    lines = sorted(
-        (event.time, dump_event(event)) for block in blocks for event in block.events() if event.time
-    )
-    return [line for _, line in lines]
-
-
-def _machines_in(block: Block) -> set[str]:
-    return {*block.names, *(record.machine for record in block.records)} - {""}
-
-
 def _first_notes(notes: Sequence[str]) -> tuple[str, ...]:
     """The notes, with only the first bad rows. Thousands of those must not crowd a warning out."""
     rows = [note for note in notes if note.startswith("Left out")]
@@ -320,7 +331,7 @@ def _first_notes(notes: Sequence[str]) -> tuple[str, ...]:
 def _sample(event: Event, place: str, *, dated: bool) -> Sample:
     return Sample(
         place=place,
-        type=event.type,
+        type=kind_of(event),
         machine=event.machine,
         time=_in_words(event.time) if event.time and dated else None,
         hours=getattr(event, "hours", None),

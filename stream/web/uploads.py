@@ -4,61 +4,53 @@ Each request carries the files anew, so nothing waits on the server between the 
 """
 
 import asyncio
-import re
+import hashlib
 from collections.abc import Iterable, Sequence
 from functools import partial
-from io import BytesIO
+from math import inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated
+from typing import NamedTuple
 
-from aiohttp import FormData, web
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSchema
+from aiohttp import web
 
 from stream.child_process import OverLimitError, isolated
 from stream.config.batch import BatchPlan
 from stream.errors import InputError
-from stream.events import dump_event
-from stream.fields import MAX_NAME_LENGTH
+from stream.events import Import, dump_event
 from stream.ledger.block import Block
 from stream.ledger.router import Router
 from stream.ledger.unplaced_refusals import Seen, UnplacedRefusals
 from stream.report.base import ReportModel
 from stream.report.batch import Summary
 from stream.report.dead_letter import MOST_REFUSED
+from stream.report.imports import Versions
 from stream.report.wording import counted
-from stream.sources.reader_types import Upload
+from stream.sources.import_search import FoundImports, ImportSearch
+from stream.sources.sending import Sending, openings
 from stream.verdicts.assessment import assess
 from stream.web.access_control import require
 from stream.web.api import RefusedLine, Taken, submit
-from stream.web.backend import Backend
+from stream.web.backend import Backend, Receipt
 from stream.web.batch_lookup import BatchLookup
 from stream.web.forwarding import RequestForwarder
+from stream.web.imports import ImportApi
 from stream.web.plans import add_batch
 from stream.web.preview import Effect, effect
-from stream.web.request_body import FORM, read_form
+from stream.web.request_body import FORM
 from stream.web.request_checks import check_rights
-from stream.web.routes import JSON, Route, explain, json_answer
+from stream.web.routes import JSON, Route, json_answer
 from stream.web.thread_pool import in_background, use_slow_thread
+from stream.web.upload_form import UploadForm, form_of, name_of, read_upload, saved
 from stream.web.upload_reader import UNPLACED, Account, Instructions, ParsedUpload, read_files
+from stream.web.upload_warnings import misplaced, on_record
 from stream.web.users import Caller
 
-_MOST_FILES = 200
 _MOST_PREVIEWS = 20
+_PREVIEW = "/api/v1/uploads/preview"
+_TOO_MANY = f"Only the first {_MOST_PREVIEWS} batches are judged beforehand."
+_NO_ANSWER = "Its verdict is shown once you have said what the files are."
 _NO_READER = "Your role does not allow reading verdicts."
-
-
-class UploadForm(BaseModel):
-    """Tables, workbooks, JSON or XML, as `fleetverdict publish` reads them."""
-
-    model_config = ConfigDict(use_attribute_docstrings=True)
-
-    file: Annotated[
-        list[Annotated[bytes, WithJsonSchema({"type": "string", "format": "binary"})]],
-        Field(min_length=1, max_length=_MOST_FILES),
-    ]
-    instructions: Instructions = Instructions()
-    """As JSON."""
 
 
 class Destination(ReportModel):
@@ -72,6 +64,8 @@ class Destination(ReportModel):
     effect: Effect | None
     no_effect: str | None
     """Why the effect cannot be shown."""
+    warnings: tuple[str, ...] = ()
+    """Of machines and failures that are on record elsewhere, and of a batch with nearly this name."""
 
 
 class UploadPreview(Account):
@@ -84,8 +78,12 @@ class UploadPreview(Account):
     batches: tuple[Destination, ...]
     plans_needed: tuple[str, ...]
     """The batches that the service has no plan for, the suggested one too. Given beside any `doubts`."""
+    versions: Versions | None
+    """How the files relate to those sent before. Null until they are read and have their batches."""
     obstacle: str | None
     """Why the files cannot be sent with these instructions. Null if they can."""
+    seal: str
+    """A digest of what this preview claims, for the instructions."""
 
 
 class Sent(Taken):
@@ -94,22 +92,44 @@ class Sent(Taken):
     batches: tuple[str, ...]
 
 
+class _Upload(NamedTuple):
+    """Holds one request's files, read and compared with the imports on record."""
+
+    fields: Sequence[web.FileField]
+    instructions: Instructions
+    read: ParsedUpload
+    found: FoundImports
+    versions: Versions | None = None
+    notes: Sequence[Import] = ()
+    """The events that would end the files' imports."""
+    problem: str | None = None
+
+    @property
+    def batches(self) -> list[str]:
+        """Those that would gain or lose events."""
+        return sorted({*self.read.blocks, *(each.batch for each in self.notes if each.batch)} - {UNPLACED})
+
+
 class UploadApi:
     """The handlers of the routes that preview and send uploaded files."""
 
     def __init__(self, backend: Backend, batches: BatchLookup, forwarder: RequestForwarder) -> None:
+        self._imports = ImportApi(backend, batches, forwarder)
         self._backend = backend
         self._batches = batches
         self._forwarder = forwarder
         # One at a time, so that the limit on memory holds for all uploads together.
         self._reading = asyncio.Lock()
+        # Each upload is compared with what the one before it has left.
+        self._sending = asyncio.Lock()
 
     def routes(self) -> list[Route]:
         takes = {FORM: UploadForm}
         return [
+            *self._imports.routes(),
             Route(
                 "POST",
-                "/api/v1/uploads/preview",
+                _PREVIEW,
                 "send",
                 self._preview_upload,
                 {JSON: UploadPreview},
@@ -122,54 +142,59 @@ class UploadApi:
                 "send",
                 self._send_upload,
                 {JSON: Sent},
-                (400, 409, 415, 503),
+                (400, 409, 412, 415, 503),
                 takes,
             ),
         ]
 
     async def _preview_upload(self, request: web.Request, caller: Caller) -> web.Response:
         """Read files, and say how they were read and what they would do. Nothing is sent."""
-        fields, instructions = await _form(request, self._backend.config.limits.request_bytes)
+        fields, instructions = await read_upload(request, self._backend.config.limits.request_bytes)
         read = await self._read(fields, instructions, sending=False)
-        use_slow_thread()
-        placed, may_read = sorted(read.blocks.keys() - {UNPLACED}), "read" in caller.rights
-        shown = placed[:_MOST_PREVIEWS] if may_read else []
-        hidden = f"Only the first {_MOST_PREVIEWS} batches are judged beforehand." if may_read else _NO_READER
-        batches = {
-            name: await self._destination(read, name, instructions, None if name in shown else hidden)
-            for name in placed
-        }
-        others = self._backend.other_summaries()
-        is_unplaced = UNPLACED in read.machines
-        home = await self._home_of(read.machines[UNPLACED]) if is_unplaced and may_read else None
-        # Any other worker's batch may have the machines of the rows that name none.
-        wanted = (
-            others if is_unplaced and may_read and not home else [each for each in shown if each in others]
-        )
-        for theirs in await self._previews_by_owners(request, wanted, fields, instructions):
-            batches |= {each.batch: each for each in theirs.batches if each.effect and each.batch in others}
-            home = home or (theirs.suggested_batch if theirs.suggested_batch in others else None)
-        suggested = (home or Path(_name_of(fields[0])).stem) if is_unplaced else None
-        homes = {suggested if name == UNPLACED else name for name in read.machines}
-        preview = UploadPreview(
-            **dict(read.account),
-            unplaced_events=len(read.blocks.get(UNPLACED, ())),
-            suggested_batch=suggested,
-            batches=tuple(batches.values()),
-            plans_needed=tuple(sorted(name for name in homes if name and self._plan(name) is None)),
-            obstacle=self._obstacle(read, instructions),
+        preview = await self._preview(
+            request, caller, await self._compare(request, caller, fields, instructions, read)
         )
         return await json_answer(lambda: preview)
 
     async def _send_upload(self, request: web.Request, caller: Caller) -> web.Response:
-        """Read files and take their events, once no doubt is open. Sending a file twice changes nothing."""
-        fields, instructions = await _form(request, self._backend.config.limits.request_bytes)
+        """Read files and take their events, once no question is open. Sending a file twice changes nothing."""
+        fields, instructions = await read_upload(request, self._backend.config.limits.request_bytes)
         read = await self._read(fields, instructions, sending=True)
-        if obstacle := self._obstacle(read, instructions):
+        async with self._sending:
+            upload = await self._compare(request, caller, fields, instructions, read)
+            if (
+                upload.versions
+                and upload.versions.is_repeat
+                and not read.has_others
+                and not self._obstacle(upload)
+            ):
+                receipt = Receipt(len(read.lines), ())
+            else:
+                receipt = await self._send(request, caller, upload)
+        refused = tuple(RefusedLine(line=None, reason=reason) for _, reason in receipt.refused[:MOST_REFUSED])
+        sent = Sent(
+            accepted=len(read.lines) - len(receipt.refused), refused=refused, batches=tuple(upload.batches)
+        )
+        return web.json_response(text=sent.model_dump_json())
+
+    async def _send(self, request: web.Request, caller: Caller, upload: _Upload) -> Receipt:
+        read, instructions, notes = upload.read, upload.instructions, upload.notes
+        if instructions.seal and instructions.seal != (await self._preview(request, caller, upload)).seal:
+            raise web.HTTPPreconditionFailed(
+                text="nothing was sent, since the evidence or the plan has changed since the preview"
+            )
+        if obstacle := self._obstacle(upload):
             first = "".join(f": {each.question}" for each in read.account.doubts[:1])
+            if not first and upload.versions and not upload.versions.chosen:
+                first = f". {upload.versions.question} Give `overlap` as replace, period or add"
             raise web.HTTPConflict(text=f"nothing was sent: {obstacle}{first}")
-        lines = list(enumerate(read.lines, 1))
-        await asyncio.to_thread(check_rights, lines, caller)
+        ordered = [
+            *map(dump_event, openings(notes)),
+            *(line for turn, line in read.lines if turn < inf),
+            *map(dump_event, notes),
+            *(line for turn, line in read.lines if turn == inf),
+        ]
+        await asyncio.to_thread(check_rights, lines := list(enumerate(ordered, 1)), caller)
         for name in read.blocks:
             if self._plan(name) is None:
                 require(caller, "correct", f"nothing was sent: giving batch {name!r} a plan")
@@ -178,11 +203,87 @@ class UploadApi:
         if read.notes:
             await submit(self._backend, list(enumerate(map(dump_event, read.notes), 1)))
         receipt = await submit(self._backend, lines)
-        refused = tuple(RefusedLine(line=None, reason=reason) for _, reason in receipt.refused[:MOST_REFUSED])
-        return web.json_response(
-            text=Sent(
-                accepted=receipt.accepted, refused=refused, batches=tuple(sorted(read.blocks))
-            ).model_dump_json()
+        if (
+            notes
+            and not receipt.refused
+            and (held := await self._imports.await_arrival(request, caller, notes[-1].id))
+        ):
+            raise web.HTTPPreconditionFailed(text=held)
+        return receipt
+
+    async def _compare(
+        self,
+        request: web.Request,
+        caller: Caller,
+        fields: Sequence[web.FileField],
+        instructions: Instructions,
+        read: ParsedUpload,
+    ) -> _Upload:
+        use_slow_thread()
+        search = ImportSearch.of(read.blocks.keys() - {UNPLACED}, set(), set().union(*read.machines.values()))
+        upload = _Upload(fields, instructions, read, await self._imports.find(request, caller, search))
+        if not (read.blocks and read.files) or UNPLACED in read.blocks:
+            return upload
+        blocks, answer = [each for own in read.blocks.values() for each in own], instructions.overlap
+        sending = await in_background(Sending, read.files, blocks, upload.found)
+        if ids := await in_background(sending.concerned):
+            upload = upload._replace(found=await self._imports.find(request, caller, search.with_ids(ids)))
+            sending = await in_background(Sending, read.files, blocks, upload.found)
+        try:
+            versions = await in_background(sending.versions, answer)
+            notes = await in_background(sending.notes, answer, caller.name or instructions.by)
+        except InputError as error:
+            return upload._replace(problem=str(error))
+        return upload._replace(versions=versions, notes=notes)
+
+    async def _preview(self, request: web.Request, caller: Caller, upload: _Upload) -> UploadPreview:
+        read, versions, homes = upload.read, upload.versions, upload.found.homes
+        may_read, others = "read" in caller.rights, self._backend.other_summaries()
+        is_open = bool(upload.problem or (versions and not versions.chosen))
+        shown = upload.batches[:_MOST_PREVIEWS] if may_read and not is_open else []
+        hidden = _NO_READER if not may_read else _NO_ANSWER if is_open else _TOO_MANY
+        known = {*self._backend.config.batches, *self._backend.fleet.snapshots, *others} if may_read else ()
+        batches = {
+            name: await self._destination(upload, name, None if name in shown else hidden)
+            for name in upload.batches
+        }
+        for theirs in await self._previews_by_owners(
+            request, [each for each in shown if each in others], upload
+        ):
+            batches |= {each.batch: each for each in theirs.batches if each.effect and each.batch in others}
+        for name, each in batches.items():
+            warnings = dict.fromkeys(
+                [*misplaced(name, read.machines.get(name, set()), known, homes), *each.warnings]
+            )
+            batches[name] = each.model_copy(update={"warnings": tuple(warnings)})
+        suggested = None
+        if (unplaced := read.machines.get(UNPLACED)) is not None:
+            shared = {name: len(unplaced.intersection(own)) for name, own in sorted(homes.items())}
+            suggested = max(
+                filter(shared.get, shared),
+                key=shared.__getitem__,
+                default=Path(name_of(upload.fields[0])).stem,
+            )
+        named = {suggested if name == UNPLACED else name for name in read.machines}
+        needed = tuple(sorted(name for name in named if name and self._plan(name) is None))
+        chosen = versions and versions.chosen
+        claims = (
+            needed,
+            [
+                each.effect and (each.effect.after.verdict, each.effect.after.failures)
+                for each in batches.values()
+            ],
+            chosen and (chosen.replaces, chosen.outcome),
+        )
+        return UploadPreview(
+            **dict(read.account),
+            unplaced_events=sum(map(len, read.blocks.get(UNPLACED, ()))),
+            suggested_batch=suggested,
+            batches=tuple(batches.values()),
+            plans_needed=needed,
+            versions=versions,
+            obstacle=self._obstacle(upload),
+            seal=hashlib.blake2b(repr(claims).encode(), digest_size=12).hexdigest(),
         )
 
     async def _read(
@@ -192,7 +293,7 @@ class UploadApi:
         limits = config.limits
         async with self._reading:
             with TemporaryDirectory() as folder:
-                files = await asyncio.to_thread(_saved, fields, Path(folder))
+                files = await asyncio.to_thread(saved, fields, Path(folder))
                 call = partial(read_files, files, instructions, config, sending=sending)
                 try:
                     with isolated(call, limits.upload_memory_bytes, limits.upload_seconds) as result:
@@ -206,23 +307,17 @@ class UploadApi:
                     ) from None
 
     async def _previews_by_owners(
-        self,
-        request: web.Request,
-        batches: Iterable[str],
-        fields: Sequence[web.FileField],
-        instructions: Instructions,
+        self, request: web.Request, batches: Iterable[str], upload: _Upload
     ) -> list[UploadPreview]:
         """The same preview by each worker that owns some of these batches, and so has their evidence."""
         owners = dict.fromkeys(filter(None, (self._forwarder.owner(request, name) for name in batches)))
-        contents = await asyncio.to_thread(lambda: [_content(field) for field in fields if owners])
-
-        def form() -> FormData:
-            made = FormData({"instructions": instructions.model_dump_json()}, quote_fields=False)
-            for field, content in zip(fields, contents, strict=True):
-                made.add_field("file", BytesIO(content), filename=_name_of(field))
-            return made
-
-        answers = await asyncio.gather(*(self._forwarder.forward(request, owner, form()) for owner in owners))
+        forms = await asyncio.to_thread(lambda: [form_of(upload.fields, upload.instructions) for _ in owners])
+        answers = await asyncio.gather(
+            *(
+                self._forwarder.forward(request, owner, form, _PREVIEW)
+                for owner, form in zip(owners, forms, strict=True)
+            )
+        )
         return [
             UploadPreview.model_validate_json(each.text or "")
             for each in answers
@@ -235,15 +330,15 @@ class UploadApi:
         except InputError:
             return None
 
-    def _obstacle(self, read: ParsedUpload, instructions: Instructions) -> str | None:
-        account = read.account
+    def _obstacle(self, upload: _Upload) -> str | None:
+        read, instructions, account = upload.read, upload.instructions, upload.read.account
         if account.problem or account.doubts:
             return (
                 account.problem
                 or f"{counted(len(account.doubts), 'question')} about the files must be answered"
             )
         if UNPLACED in read.blocks:
-            return f"{counted(len(read.blocks[UNPLACED]), 'event')} must be given a batch"
+            return f"{counted(sum(map(len, read.blocks[UNPLACED])), 'event')} must be given a batch"
         others = self._backend.other_summaries()
         for name in sorted(read.blocks):
             if self._plan(name) is None and name not in instructions.plans:
@@ -251,26 +346,28 @@ class UploadApi:
             if clash := self._clash(read.blocks[name], others.get(name)):
                 return clash
         if account.invalid_rows and not instructions.skip_invalid:
-            return f"{counted(account.invalid_rows, 'row')} cannot be read; mend the file, or skip bad rows"
-        return None
+            return f"{counted(account.invalid_rows, 'row')} cannot be read; correct the file, or leave such rows out"
+        if upload.versions and not upload.versions.chosen:
+            return "say whether the files replace what was sent before, or add to it"
+        return upload.problem
 
-    def _clash(self, block: Block, other: Summary | None) -> str | None:
-        """Why the block cannot join its batch, if it cannot.
+    def _clash(self, blocks: Sequence[Block], other: Summary | None) -> str | None:
+        """Why the blocks cannot join their batch, if they cannot.
 
         A table of ages has made-up dates, which do not fit one calendar with real ones.
         """
-        dated = all(record.facts.type != "undated" for record in block.records)
-        own = self._backend.fleet.snapshots.get(name := block.batch)
+        dated = all(record.facts.type != "undated" for block in blocks for record in block.records)
+        own = self._backend.fleet.snapshots.get(name := blocks[0].batch)
         if (known := own.timeline if own else other) is None or not known.machines or known.dated == dated:
             return None
         has, bring = ("ages only", "dates") if dated else ("dates", "ages only")
         return f"batch {name!r} has {has} and these files have {bring}, so give them a batch of their own"
 
-    async def _destination(
-        self, read: ParsedUpload, name: str, instructions: Instructions, hidden: str | None
-    ) -> Destination:
+    async def _destination(self, upload: _Upload, name: str, hidden: str | None) -> Destination:
         """Preview one batch of the upload. ``hidden`` is a reason to leave its verdicts out."""
-        backend, block, plan = self._backend, read.blocks[name], self._plan(name)
+        read, instructions, warnings = upload.read, upload.instructions, list[str]()
+        backend, plan = self._backend, self._plan(name)
+        blocks, machines = read.blocks.get(name, []), read.machines.get(name, set())
         config = backend.config
         is_new, shown, no_effect = plan is None, None, None
         if plan is None and name in instructions.plans:
@@ -279,7 +376,8 @@ class UploadApi:
 
         def with_notes() -> list[Block]:
             unplaced, zone = UnplacedRefusals(Router(config), read.notes), config.keys_for(name).timezone
-            return [block, unplaced.claimed_by(name, read.machines[name], Seen(), zone)[0]]
+            ends = Block.of(name, (each for each in upload.notes if each.batch == name))
+            return [*blocks, ends, unplaced.claimed_by(name, machines, Seen(), zone)[0]]
 
         if plan is None:
             no_effect = "It has no plan yet."
@@ -287,7 +385,8 @@ class UploadApi:
             no_effect = hidden
         elif before := backend.fleet.snapshots.get(name):
             after = await self._batches.judge(before, await in_background(with_notes))
-            shown = await in_background(effect, before, after, read.machines[name])
+            shown = await in_background(effect, before, after, machines)
+            warnings += await in_background(lambda: list(on_record(before, after, blocks)))
         elif name in backend.other_summaries():
             no_effect = "Another worker has its evidence, and does not answer."
         else:
@@ -296,63 +395,10 @@ class UploadApi:
             )
         return Destination(
             batch=name,
-            events=len(block),
-            machines=len(read.machines[name]),
+            events=sum(map(len, blocks)),
+            machines=len(machines),
             new=is_new,
             effect=shown,
             no_effect=no_effect,
+            warnings=tuple(warnings),
         )
-
-    async def _home_of(self, machines: set[str]) -> str | None:
-        snapshots = dict(self._backend.fleet.snapshots)
-
-        def best() -> str | None:
-            shared = {
-                name: sum(machine.name in machines for machine in each.timeline.everyone)
-                for name, each in snapshots.items()
-            }
-            return max((name for name in shared if shared[name]), key=shared.__getitem__, default=None)
-
-        return await in_background(best)
-
-
-async def _form(request: web.Request, limit: int) -> tuple[list[web.FileField], Instructions]:
-    if request.content_type != FORM:
-        raise web.HTTPUnsupportedMediaType(text=f"the body should be {FORM}, with the files in `file`")
-    form = await read_form(request, limit)
-    files = form.getall("file", [])
-    fields = [each for each in files if isinstance(each, web.FileField)]
-    if not 0 < len(fields) == len(files) <= _MOST_FILES:
-        raise web.HTTPBadRequest(text=f"file should be given 1 to {_MOST_FILES} times, each with a file name")
-    text = form.get("instructions", "{}")
-    try:
-        return fields, Instructions.model_validate_json(
-            text.file.read() if isinstance(text, web.FileField) else text
-        )
-    except ValidationError as error:
-        raise web.HTTPBadRequest(text=f"in the instructions, {explain(error)}") from None
-
-
-def _name_of(field: web.FileField) -> str:
-    name = re.split(r"[/\\]", field.filename.encode(errors="replace").decode())[-1]
-    return "".join(filter(str.isprintable, name))[-MAX_NAME_LENGTH:].strip() or "file"
-
-
-def _content(field: web.FileField) -> bytes:
-    field.file.seek(0)
-    return field.file.read()
-
-
-def _saved(fields: Sequence[web.FileField], folder: Path) -> list[Upload]:
-    """Write the files into a folder.
-
-    The sender's name for a file never becomes a path, but for a plain suffix.
-    """
-    files = []
-    for number, field in enumerate(fields):
-        name = _name_of(field)
-        suffix = re.search(r"(\.[A-Za-z0-9]{1,10})?$", name)
-        path = folder / f"{number}{suffix[0] if suffix else ''}"
-        path.write_bytes(_content(field))
-        files.append(Upload(name, path))
-    return files

@@ -6,10 +6,11 @@ from pydantic import ValidationError
 
 from stream.config.service import ServiceSettings
 from stream.errors import FleetverdictError
-from stream.events import Event, dump_event
+from stream.events import Event, dump_event, record_key
 from stream.kafka.admin.delete import forget as forget
 from stream.kafka.admin.export import export as export
 from stream.kafka.admin.export import unstored_records
+from stream.kafka.admin.imports import find_imports as find_imports
 from stream.kafka.admin.installation import InputRecord as InputRecord
 from stream.kafka.admin.installation import installation
 from stream.kafka.topics import Topics
@@ -18,9 +19,9 @@ from stream.report.dead_letter import DeadLetter
 
 
 def publish(settings: ServiceSettings, events: Iterable[Event]) -> int:
-    """Send events, keyed by machine. Returns their number once the broker has acknowledged them all."""
+    """Send events. Returns their number once the broker has acknowledged them all."""
     topic = Topics(settings).events
-    return send(settings, (InputRecord(topic, dump_event(event), event.machine.encode()) for event in events))
+    return send(settings, (InputRecord(topic, dump_event(event), record_key(event)) for event in events))
 
 
 def send(settings: ServiceSettings, records: Iterable[InputRecord]) -> int:

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Collection, Iterator
+from itertools import chain
 
 from stream.config.service import ServiceSettings
 from stream.errors import FleetverdictError, InputError
@@ -14,6 +15,7 @@ from stream.kafka.state.control_records import ControlState
 from stream.kafka.state.gap_events import gap_events
 from stream.kafka.state.offset_comparison import OffsetComparison, sentence
 from stream.ledger.block import Block
+from stream.ledger.imports import Imports
 from stream.ledger.ledger import Ledger
 from stream.report.wording import counted
 from stream.verdicts.alerts import MAGIC as ALERTS_MAGIC
@@ -69,10 +71,12 @@ def unstored_records(site: Installation, seconds: float) -> int:
     return waiting
 
 
-def stored_batches(site: Installation, control: ControlState, shard: int) -> dict[str, list[ChangelogEntry]]:
-    """One shard's changelog entries by batch, without those from before a batch's deletion."""
+def stored_batches(
+    site: Installation, control: ControlState, *shards: int
+) -> dict[str, list[ChangelogEntry]]:
+    """Some shards' changelog entries by batch, without those from before a batch's deletion."""
     entries: dict[bytes, ChangelogEntry] = {}
-    for record in site.read(site.topics.state, {shard: 0}):
+    for record in site.read(site.topics.state, dict.fromkeys(shards, 0)):
         note_entry(entries, record)
     batches: dict[str, list[ChangelogEntry]] = {}
     epochs = control.epochs
@@ -86,13 +90,14 @@ def events_of(site: Installation, batch: str, entries: Collection[ChangelogEntry
     """Each event once, in its newest revision."""
     # The workers have thinned the readings already, by an interval that is not known here.
     ledger = Ledger(batch, reading_interval=1)
+    imports = Imports(ledger)
     for entry in entries:
         if not entry.value.startswith(ALERTS_MAGIC):
             try:
-                ledger.merge(Block.decode(entry.value))
+                ledger.merge(imports.take(Block.decode(entry.value)))
             except FleetverdictError as error:
                 raise entry.refused(site.topics, error) from None
-    for block in ledger.blocks():
+    for block in chain(ledger.blocks(), imports.stored().every_block()):
         yield from block.events()
 
 

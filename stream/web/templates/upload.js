@@ -1,30 +1,37 @@
 // Reading spreadsheets. After each answer or change the files are read again, and all is shown anew.
-import { counted, element, fail, post, sentence, showEffect, wake, warnings } from "./forms.js";
+import { counted, element, fail, post, remembered, sentence, showEffect, wake, warnings } from "./forms.js";
 import { showQuestions, takeAnswers } from "./questions.js";
 import { savedRecipes, showRecipes, showSaved } from "./recipes.js";
+import { showVersions } from "./versions.js";
 
 const part = (id) => document.getElementById(id);
 const page = part("upload").dataset;
 const batch = part("home").elements.batch;
 const inWords = (name) => name.replaceAll("_", " ");
 const NAMES = { time: "date or time", hours: "meter, h", id: "work order", type: "kind of row" };
-const NOUNS = { retired: "retirement", period: "counting period" };
+const NOUNS = { retired: "retirement", period: "counting period", downtime: "other stop", void: "cancelled row", attributes: "machine description" };
 
 let files = [];
 let answers = []; // Each with its label and its settings.
 let columns = []; // The settings that give columns other meanings. A later one outranks an earlier one.
 let recipes = []; // The saved ones, as they were when the files were last read.
 const plans = new Map(); // By batch, the form of its plan.
+let plansMade = 0;
 let turn = 0;
 let edited = false;
 let named = "";
+let isSuggested = false; // The batch was filled in for these files, and not typed.
+let namesakes = []; // Earlier files with the name of a later one, until the person says whether they stay.
+let overlap = null;
+let seal = null;
+const by = part("field-by");
 
 function settings() {
   const options = [...new FormData(part("options"))].filter(([, value]) => value.trim());
   const typed = options.flatMap(([name, value]) => {
     if (name !== "other") return [[name, value]];
-    const flags = value.split(/(?:^|\s+)--/).filter((each) => each.trim());
-    return flags.map((flag) => flag.match(/^([^\s=]*)[\s=]*['"]?(.*?)['"]?\s*$/).slice(1));
+    const flags = value.split(value.trim().startsWith("--") ? /(?:^|\s+)--/ : ";").filter((each) => each.trim());
+    return flags.map((flag) => flag.match(/^\s*([^\s=:]*)[\s=:]*['"]?(.*?)['"]?\s*$/).slice(1));
   });
   return [...answers.flatMap((answer) => answer.settings), ...columns, ...typed];
 }
@@ -36,7 +43,7 @@ function followRenaming() {
   named = name || named;
 }
 
-function request() {
+function request(more = {}) {
   followRenaming();
   const given = [...plans].filter(([, form]) => form.checkValidity());
   const plan = ({ elements }) => ({ mtbf_norm: Number(elements.mtbf_norm.value), observed_from: elements.observed_from.value });
@@ -46,6 +53,8 @@ function request() {
     batch: batch.value.trim() || null,
     plans: Object.fromEntries(given.map(([name, form]) => [name, plan(form)])),
     skip_invalid: part("skip").checked,
+    overlap,
+    ...more,
   };
   const body = new FormData();
   body.append("instructions", JSON.stringify(instructions));
@@ -54,6 +63,7 @@ function request() {
 }
 
 async function read() {
+  seal = null;
   const mine = ++turn;
   edited = false;
   recipes = savedRecipes();
@@ -62,6 +72,8 @@ async function read() {
   part("send").disabled = part("sent").hidden = true;
   part("names").hidden = !files.length;
   part("names").replaceChildren(...files.map(fileChip));
+  part("namesakes").hidden = !namesakes.length;
+  part("namesakes").firstElementChild.textContent = `You have chosen two files named ${namesakes.map(({ name }) => name).join(", ")}. Is the one chosen last a correction of the first, or another file?`;
   if (!files.length) return hideSteps();
   if (!part("choose").reportValidity()) return;
   if (files.reduce((sum, file) => sum + file.size, 0) > page.limit) {
@@ -75,6 +87,7 @@ async function read() {
   if (!preview) return (part("obstacle").textContent = "");
   if (preview.suggested_batch && part("home").hidden) {
     part("home").hidden = false;
+    isSuggested = !batch.value;
     batch.value ||= preview.suggested_batch;
     return read();
   }
@@ -82,11 +95,14 @@ async function read() {
   showQuestions(preview.doubts);
   showRecipes(preview.recipes, preview.recipes_used.map((at) => recipes[at]), startOver);
   showAccount(preview);
+  showVersions(preview.versions, (answer) => ((overlap = answer), read()));
   showDestinations(preview);
+  seal = preview.seal;
   part("skipping").hidden = !preview.invalid_rows;
   part("skipping").lastChild.textContent = `Leave out the ${counted(preview.invalid_rows, "row")} that cannot be read`;
-  part("obstacle").textContent = preview.obstacle ? `Not ready to send: ${preview.obstacle}.` : "All is ready to send.";
-  part("send").disabled = Boolean(preview.obstacle);
+  const obstacle = namesakes.length ? "say above what the two files of one name are" : preview.obstacle;
+  part("obstacle").textContent = obstacle ? `Not ready to send: ${obstacle}.` : "All is ready to send.";
+  part("send").disabled = Boolean(obstacle);
   if (document.activeElement === document.body) (part(focused) ?? part("doubts").querySelector("input"))?.focus();
 }
 
@@ -97,23 +113,42 @@ function hideSteps() {
 function fileChip(file) {
   const onclick = () => {
     files = files.filter((each) => each !== file);
+    namesakes = namesakes.filter(({ name }) => name !== file.name);
     startOver();
   };
   return element("li", {}, element("button", { type: "button", ariaLabel: `Remove ${file.name}`, onclick }, `${file.name} ✕`));
 }
 
-// Answers about one file must not be applied in silence to another.
+// What was said about one file must not be applied in silence to another.
 function startOver() {
   answers = [];
   columns = [];
+  overlap = null;
   showQuestions([]);
   part("skip").checked = false;
+  if (isSuggested || !files.length) {
+    [batch.value, named, isSuggested] = [page.batch, "", false];
+    part("home").hidden = !page.batch;
+  }
+  if (!files.length) {
+    plans.clear();
+    part("options").reset();
+  }
   read();
 }
 
 function add(more) {
-  files = [...files.filter((file) => !more.some((each) => each.name === file.name)), ...more];
+  const earlier = files.filter((file) => more.some((each) => each.name === file.name));
+  const isSame = (file) => more.some((each) => ["name", "size", "lastModified"].every((key) => each[key] === file[key]));
+  namesakes.push(...earlier.filter((file) => !isSame(file)));
+  files = [...files.filter((file) => !earlier.includes(file)), ...more];
   startOver();
+}
+
+function settleNamesakes(keep) {
+  files = [...(keep ? namesakes : []), ...files];
+  namesakes = [];
+  keep ? startOver() : read();
 }
 
 function goOn(event) {
@@ -201,10 +236,11 @@ function planForm(name, agesOnly) {
     form.onsubmit = goOn;
     for (const each of form.querySelectorAll("*")) {
       for (const link of ["id", "for", "aria-describedby"].filter((link) => each.hasAttribute(link))) {
-        each.setAttribute(link, `${each.getAttribute(link)}-${plans.size}`);
+        each.setAttribute(link, `${each.getAttribute(link)}-${plansMade}`);
       }
     }
-    form.querySelectorAll("[type=radio], button").forEach((each, at) => (each.id = `plan-${plans.size}-${at}`));
+    form.querySelectorAll("[type=radio], button").forEach((each, at) => (each.id = `plan-${plansMade}-${at}`));
+    plansMade++;
     plans.set(name, form);
   }
   const form = plans.get(name);
@@ -221,6 +257,7 @@ function showDestinations({ batches, doubts, plans_needed: needed, ages_only: ag
       "div",
       { className: "destination" },
       element("h3", {}, each.batch, " ", element("small", {}, `${each.new ? "A new batch. " : ""}${counted(each.events, "event")} of ${counted(each.machines, "machine")}.`)),
+      warnings(each.warnings),
       each.new && planForm(each.batch, agesOnly),
       each.effect ? showEffect(each.effect) : !each.new && element("p", { className: "quiet" }, each.no_effect),
     );
@@ -231,8 +268,9 @@ function showDestinations({ batches, doubts, plans_needed: needed, ages_only: ag
 }
 
 async function send() {
-  const sent = await post("/api/v1/uploads", request(), part("send"));
+  const sent = await post("/api/v1/uploads", request({ seal, by: by?.value.trim() || null }), part("send"));
   if (!sent) return;
+  if (by) remembered("localStorage", "name", by.value);
   const link = (name) => element("a", { className: "button primary", href: `/batches/?${new URLSearchParams({ name })}` }, `See ${name}`);
   const reasons = [...new Set(sent.refused.map(({ reason }) => reason))].slice(0, 5);
   const parts = [
@@ -241,9 +279,6 @@ async function send() {
     element("div", { className: "buttons" }, sent.batches.slice(0, 20).map(link), element("a", { className: "button", href: "/" }, "All batches")),
   ];
   files = [];
-  batch.value = page.batch;
-  part("options").reset();
-  part("home").hidden = !page.batch;
   startOver();
   part("sent").replaceChildren(...parts.filter(Boolean));
   part("sent").hidden = false;
@@ -264,7 +299,11 @@ for (const form of ["choose", "options", "home"].map(part)) {
   form.addEventListener("change", ({ target }) => target.type !== "file" && read());
 }
 // What is sent must be what was shown.
-part("upload").addEventListener("input", () => (edited = part("send").disabled = true));
+part("upload").addEventListener("input", ({ target }) => target !== by && (edited = part("send").disabled = true));
+batch.addEventListener("input", () => ([isSuggested, overlap] = [false, null]));
+part("keep-newer").addEventListener("click", () => settleNamesakes(false));
+part("keep-both").addEventListener("click", () => settleNamesakes(true));
+if (by) by.value = remembered("localStorage", "name");
 part("upload").addEventListener("focusout", ({ target }) => edited && !target.closest("#doubts") && target.form?.checkValidity() && read());
 part("doubts").addEventListener("submit", goOn);
 part("skip").addEventListener("change", read);

@@ -1,0 +1,245 @@
+"""Compares files with the imports on record: is each a newer version of one, or further evidence?
+
+A file and an import have one source if they agree in most events of the time that both cover. If the file
+then lacks events of the import, replacing and adding give different results, and only the sender can choose.
+A file's name alone decides nothing, since next month's export has it too.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from stream.errors import InputError
+from stream.events import Import, Overlap, Replaced
+from stream.ledger.counterparts import NONE, Rows, counterparts
+from stream.ledger.thinning import Marks
+from stream.ledger.time_units import NEVER, Integers, from_datetime, to_datetime
+
+MOST_REPLACED = 400
+"""More would not fit into one `Import` event."""
+
+
+class FileVersion:
+    """Holds the events of a file that is being sent, or those of an import that count."""
+
+    def __init__(self, note: Import, rows: Rows) -> None:
+        self.note, self.rows = note, rows
+        described = rows.are("attributes") | rows.are("undated")
+        self.dated: Marks = ~described | described.all()
+        """Marks the events that show which period the file covers."""
+        times = rows.time[self.dated]
+        self.first, self.last = int(times.min(initial=NEVER)), int(times.max(initial=-NEVER))
+        self.middle = float(np.median(times)) if len(times) else NEVER
+        self.kinds = set(np.unique(rows.kind[self.dated]).tolist())
+
+    def covers(self, other: "FileVersion") -> Marks:
+        """Mark the other's events that lie in this one's period."""
+        return np.asarray(other.dated & (other.rows.time >= self.first) & (other.rows.time <= self.last))
+
+
+class Differences(NamedTuple):
+    """Lists what an answer would change, as rows of the new events and of the old."""
+
+    new: Integers
+    changed: Integers
+    """Two columns: the old row and the new."""
+    gone: Integers
+
+
+class _Pair:
+    """Compares one file with one import. ``lost`` marks the import's events that none of the files has."""
+
+    def __init__(self, new: FileVersion, old: FileVersion, lost: Marks) -> None:
+        self.new, self.old, self.lost = new, old, lost
+        self._same, shared = new.rows.has(old.rows), old.rows.has(new.rows)
+        found = counterparts(old.rows, new.rows, ~shared, across_machines=False)
+        self._changed = (found != NONE) & ~self._same & ~new.rows.outranks(old.rows)
+        shared[found[self._changed]] = True
+        self.in_new, self._in_old = (self._same | self._changed) & old.dated, shared & new.dated
+        matched = int(self.in_new.sum())
+        self.likeness = matched / max(int(old.dated.sum() + new.dated.sum()) - matched, 1)
+        self.has_same_name = new.note.file.casefold() == old.note.file.casefold()
+        self._has_same_bytes = bool(new.note.file_digest) and new.note.file_digest == old.note.file_digest
+
+    @cached_property
+    def shares_machines(self) -> bool:
+        return bool(np.isin(self.new.rows.machine, self.old.rows.machine).any())
+
+    @cached_property
+    def has_one_source(self) -> bool:
+        new, old = self.new, self.old
+        is_same_period = new.first <= old.middle <= new.last and old.first <= new.middle <= old.last
+        if self._has_same_bytes or (self.has_same_name and is_same_period and self.shares_machines):
+            return True
+        # Work orders may repeat some readings of a meter log, but they also have what that log never has.
+        return any(
+            (self.has_same_name or one.kinds <= other.kinds or 2 * self.likeness > 1)
+            and matched.any()
+            and (2 * matched.sum() > one.dated.sum() or 2 * (matched & common).sum() >= common.sum() > 0)
+            for one, other, matched in ((old, new, self.in_new), (new, old, self._in_old))
+            for common in [other.covers(one)]
+        )
+
+    @cached_property
+    def is_in_doubt(self) -> bool:
+        """Whether the file may correct the import, and does not just cover a later or earlier period."""
+        new, old, rows = self.new, self.old, self.old.rows
+        lost = self.lost & (old.dated | self._changed)
+        if not (lost.any() and self.has_one_source):
+            return False
+        if new.last > old.last and new.first > old.first:
+            outside = rows.time <= np.maximum(self._handovers(), new.first)
+        else:
+            outside = (rows.time >= new.last) & (new.first < old.first) & (new.last < old.last)
+        is_corrected = self._changed & (~rows.are("reading") | new.covers(old))
+        # One missing event may as well have been deleted as left behind by the period.
+        is_single = lost.sum() == 1 and self._same.sum() > 1
+        return bool(self._has_same_bytes or is_single or (lost & (is_corrected | ~outside)).any())
+
+    def _handovers(self) -> Integers:
+        """For each old event, the time of its machine's last reading if the file begins with that reading."""
+        old, new = self.old.rows, self.new.rows
+        firsts = dict(
+            zip(*(each[np.argsort(-new.time)].tolist() for each in (new.machine, new.time)), strict=True)
+        )
+        last_rows = dict(
+            zip(old.machine[order := np.argsort(old.time)].tolist(), order.tolist(), strict=True)
+        )
+        is_shared = self._same & old.are("reading")
+        times = {
+            machine: firsts[machine]
+            for machine, row in last_rows.items()
+            if is_shared[row] and firsts[machine] == old.time[row]
+        }
+        return np.array([times.get(machine, -NEVER) for machine in old.machine.tolist()], np.int64)
+
+
+class VersionComparison:
+    """Compares the files that are sent together with the imports that count."""
+
+    def __init__(self, files: Sequence[FileVersion], earlier: Sequence[FileVersion]) -> None:
+        self.files, self._earlier = files, [each for each in earlier if len(each.rows)]
+        self.new, self.old = (Rows(each.rows for each in side) for side in (files, self._earlier))
+        same = self.new.has(self.old)
+        self._lost = ~(same | self.new.outranks(self.old) | self.new.completes(self.old, ~same))
+        self._fresh = ~self.old.has(self.new)
+        near = same | (counterparts(self.old, self.new, across_machines=False) != NONE)
+        self._pairs = [
+            _Pair(new, old, self._lost[rows])
+            for old, rows in self._slices()
+            for new in files
+            if near[rows].any() or _may_be_meant(new, old)
+        ]
+
+    @cached_property
+    def is_repeat(self) -> bool:
+        """Whether all of the files are on record as they are."""
+        return not self._fresh.any() and all(
+            any(pair.new is new and pair.likeness == 1 for pair in self._pairs)
+            for new in self.files
+            if len(new.rows)
+        )
+
+    @cached_property
+    def doubts(self) -> list[tuple[Import, Import]]:
+        """Each file that may be a newer version of an import, with that import."""
+        pairs = [] if self.is_repeat else sorted(self._pairs, key=lambda pair: -pair.likeness)
+        return [(pair.new.note, pair.old.note) for pair in pairs if pair.is_in_doubt]
+
+    def replaces(self, answer: Overlap | None) -> dict[str, tuple[Replaced, ...]]:
+        """By file, what it takes the place of. That always includes the imports that it has whole.
+
+        Raises:
+            InputError: if it cannot be told which import is meant.
+        """
+        chosen: dict[str, dict[str, Replaced]] = {each.note.id: {} for each in self.files}
+        related = [pair for pair in self._pairs if pair.has_one_source]
+        for new in self.files if answer in ("replace", "period") else ():
+            own = [pair for pair in related if pair.new is new] if related else self._meant_by(new)
+            best = max(own, key=lambda pair: pair.likeness, default=None)
+            for pair in own:
+                name, is_best = pair.old.note.id, pair is best
+                if not is_best and not (pair.is_in_doubt and _is_of_same_fleet(pair)):
+                    continue
+                is_whole = (is_best and answer == "replace") or (
+                    new.covers(pair.old) | pair.in_new | ~pair.old.dated
+                ).all()
+                since, until = (None, None) if is_whole else map(to_datetime, (new.first, new.last))
+                chosen[new.note.id][name] = Replaced(id=name, since=since, until=until)
+        if any(len(each) > MOST_REPLACED for each in chosen.values()):
+            raise InputError(f"a file can replace at most {MOST_REPLACED} imports; send it in parts")
+        for pair in sorted(self._pairs, key=lambda pair: -pair.likeness):
+            name, own_choice = pair.old.note.id, chosen[pair.new.note.id]
+            if pair.in_new.any() and not pair.lost.any() and len(own_choice) < MOST_REPLACED:
+                own_choice[name] = Replaced(id=name)
+        return {name: tuple(each.values()) for name, each in chosen.items()}
+
+    def differences(self, answer: Overlap | None) -> Differences:
+        """What the evidence of the imports would gain, change and lose."""
+        old, leaves = self.old, ~self._lost
+        cuts = [each for own in self.replaces(answer).values() for each in own]
+        for version, rows in self._slices():
+            for cut in (each for each in cuts if each.id == version.note.id):
+                since, until = (
+                    (from_datetime(cut.since), from_datetime(cut.until))
+                    if cut.since and cut.until
+                    else (-NEVER, NEVER)
+                )
+                leaves[rows] |= (version.rows.time >= since) & (version.rows.time <= until)
+        leaves &= ~self.new.has(old) & ~old.has(old, ~leaves)
+        leaving = _distinct(old, leaves)
+        found = counterparts(old, self.new, self._fresh)[leaving]
+        # Two old events cannot both have become one new one.
+        is_changed = np.zeros(len(found), bool)
+        is_changed[np.unique(found, return_index=True)[1]] = True
+        is_changed &= found != NONE
+        fresh = _distinct(self.new, self._fresh)
+        return Differences(
+            fresh[~np.isin(self.new.content[fresh], self.new.content[found[is_changed]])],
+            np.array([leaving[is_changed], found[is_changed]]),
+            leaving[~is_changed],
+        )
+
+    def _slices(self) -> Iterator[tuple[FileVersion, slice]]:
+        start = 0
+        for version in self._earlier:
+            yield version, slice(start, start := start + len(version.rows))
+
+    def _meant_by(self, new: FileVersion) -> list[_Pair]:
+        """The import that a file is said to be a version of, though they have no event in common."""
+        own = [pair for pair in self._pairs if pair.new is new]
+        overlapping = [
+            pair
+            for pair in own
+            if pair.shares_machines and pair.old.kinds == new.kinds and new.covers(pair.old).any()
+        ]
+        named = [pair for pair in own if pair.has_same_name]
+        meant = [pair for pair in named if pair in overlapping] or named or overlapping
+        if len(meant) > 1:
+            raise InputError(
+                f"{new.note.file} has no event in common with the {len(meant):,} imports that it might "
+                "replace. Undo the one that is wrong, and send this file as further evidence"
+            )
+        return meant
+
+
+def _may_be_meant(new: FileVersion, old: FileVersion) -> bool:
+    return (
+        new.note.file.casefold() == old.note.file.casefold()
+        or new.note.file_digest == old.note.file_digest
+        or (new.first <= old.last and old.first <= new.last)
+    )
+
+
+def _is_of_same_fleet(pair: _Pair) -> bool:
+    """Whether the file has most of the import's machines. Two depots share only those that moved."""
+    machines = np.unique(pair.old.rows.machine[pair.new.covers(pair.old) | pair.in_new])
+    return bool(2 * np.isin(machines, pair.new.rows.machine).sum() >= len(machines))
+
+
+def _distinct(rows: Rows, marked: Marks) -> Integers:
+    """The marked rows, one of each content."""
+    chosen = np.flatnonzero(marked)
+    return np.sort(chosen[np.unique(rows.content[chosen], return_index=True)[1]])
