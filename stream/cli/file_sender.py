@@ -121,12 +121,12 @@ def _settle(
         return None
     if chosen.replaces:
         note(
-            printable(
-                f"This takes the place of {counted(len(chosen.replaces), 'earlier import')}. {_in_full(chosen)}"
-            )
+            printable(f"This replaces {counted(len(chosen.replaces), 'earlier import')}. {_in_full(chosen)}")
         )
     elif answer in ("replace", "period") and found.is_whole:
         note("No earlier version is on record, so nothing is replaced.")
+    elif found.imports:
+        note(f"This adds to the files sent before. {chosen.outcome}")
     return sending.notes(chosen.answer if versions.question else answer, found.caller or login_name())
 
 
@@ -142,9 +142,10 @@ def _find(destination: ServiceClient, search: ImportSearch) -> FoundImports:
 
 def _routed(events: Iterable[Event], found: FoundImports, inputs: TerminalImporter) -> list[Block]:
     """The events in their batches, as far as the imports on record show how the service places them."""
-    zones, homes = {}, {}
+    zones, homes = dict[str, ZoneInfo](), dict[str, str]()
     for each in found.imports:
-        zones |= {each.batch: ZoneInfo(one.timezone) for one in each.notes.values() if one.timezone}
+        for zone in filter(None, (one.timezone for one in each.notes.values())):
+            zones[each.batch] = ZoneInfo(zone)
         homes |= {
             name: each.batch for own in each.pieces for block in each.blocks(own) for name in block.machines
         }

@@ -38,9 +38,7 @@ def _moment(_context: click.Context, _option: click.Parameter, text: str | None)
     "--complete-until", metavar="DATE", callback=_moment, help="As --complete, up to this date or time."
 )
 @click.option("--replace", is_flag=True, help="The files are newer versions of files sent before.")
-@click.option(
-    "--replace-period", "period", is_flag=True, help="As --replace, for just the dates that the files cover."
-)
+@click.option("--replace-period", is_flag=True, help="As --replace, for just the dates that the files cover.")
 @click.option("--add", is_flag=True, help="The files are further evidence, and nothing is withdrawn.")
 @input_options
 def command(
@@ -61,7 +59,7 @@ def command(
       fleetverdict publish orders.csv --replace --url http://127.0.0.1:8480
       fleetverdict publish --complete --batch trial --url http://127.0.0.1:8480
     """
-    answers = [answer for answer in ANSWER_FLAGS if given[answer]]
+    answers = [answer for answer, flag in ANSWER_FLAGS.items() if given[flag[2:].replace("-", "_")]]
     if len(answers) > 1:
         raise InputError(f"give only one of {', '.join(ANSWER_FLAGS.values())}")
     inputs.config = destination.config.model_copy(update={"traccar": destination.traccar})

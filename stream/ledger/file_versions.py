@@ -94,9 +94,11 @@ class _Pair:
         else:
             outside = (rows.time >= new.last) & (new.first < old.first) & (new.last < old.last)
         is_corrected = self._changed & (~rows.are("reading") | new.covers(old))
-        # One missing event may as well have been deleted as left behind by the period.
-        is_single = lost.sum() == 1 and self._same.sum() > 1
-        return bool(self._has_same_bytes or is_single or (lost & (is_corrected | ~outside)).any())
+        # A file that has grown and lacks only a few of the first events may as well have had them deleted.
+        is_few = (lost.sum() == 1 and (self._same.sum() > 1 or not rows.are("reading")[lost].all())) or (
+            4 * (new.first - old.first) < new.last - old.last and 0 < lost.sum() < self._same.sum()
+        )
+        return bool(self._has_same_bytes or is_few or (lost & (is_corrected | ~outside)).any())
 
     def _handovers(self) -> Integers:
         """For each old event, the time of its machine's last reading if the file begins with that reading."""
@@ -132,14 +134,22 @@ class VersionComparison:
             for new in files
             if near[rows].any() or _may_be_meant(new, old)
         ]
+        # A file with no event left can be known only by its name.
+        for new in (each for each in files if not len(each.rows)):
+            if len(named := [pair for pair in self._pairs if pair.new is new and pair.has_same_name]) == 1:
+                named[0].has_one_source = True
 
     @cached_property
     def is_repeat(self) -> bool:
         """Whether all of the files are on record as they are."""
-        return not self._fresh.any() and all(
-            any(pair.new is new and pair.likeness == 1 for pair in self._pairs)
-            for new in self.files
-            if len(new.rows)
+        return (
+            len(self.new) > 0
+            and not self._fresh.any()
+            and all(
+                any(pair.new is new and pair.likeness == 1 for pair in self._pairs)
+                for new in self.files
+                if len(new.rows)
+            )
         )
 
     @cached_property

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from math import inf
 from pathlib import Path
+from typing import TypeVar, cast
 
 from stream.errors import InputError
 from stream.events import LEAST_CORRECTION_REVISION, Complete, Event, Gap, Import, Overlap, RefusedRecord
@@ -22,6 +23,8 @@ from stream.sources.import_search import FoundImports
 from stream.sources.importer import Importer
 from stream.sources.reader_types import Place, Upload
 from stream.verdicts.import_listing import consequence, name_of
+
+_Event = TypeVar("_Event", bound=Event)
 
 
 @dataclass
@@ -83,11 +86,11 @@ def kind_of(event: Event) -> str:
     return "void" if event.void else event.type
 
 
-def tagged(event: Event, file: SentFile) -> Event:
+def tagged(event: _Event, file: SentFile) -> _Event:
     """The event as part of its file's import. Declarations about a whole batch belong to none."""
     if file.is_backup or not (_is_evidence(event) or (isinstance(event, RefusedRecord) and not event.void)):
         return event
-    return event.model_copy(update={"import_id": file.note.id})
+    return cast(_Event, event.model_copy(update={"import_id": file.note.id}))
 
 
 class Sending:
@@ -200,7 +203,7 @@ def turn_of(event: Event) -> float:
 
 
 def openings(notes: Iterable[Import]) -> list[Import]:
-    """The events that begin the imports. From these to the ``notes`` themselves, none of their events counts."""
+    """The events that begin the imports. Until the ``notes`` follow, nothing of the files counts."""
     return [each.model_copy(update={"sending": True, "revision": 0, "replaces": ()}) for each in notes]
 
 

@@ -1,6 +1,6 @@
 """Warns of what an upload would count twice, or put into the wrong batch."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from stream.ledger.block import Block
 from stream.ledger.time_units import DAY, to_datetime
@@ -10,7 +10,7 @@ from stream.verdicts.snapshot import VerdictSnapshot
 
 
 def misplaced(
-    batch: str, machines: Set[str], known: Iterable[str], homes: Mapping[str, Sequence[str]]
+    batch: str, machines: set[str], known: Iterable[str], homes: Mapping[str, Sequence[str]]
 ) -> Iterator[str]:
     """Warnings of a batch whose name is nearly another's, and of machines that another batch has."""
     if batch not in (known := set(known)):
@@ -18,7 +18,7 @@ def misplaced(
             yield f"There is a batch {other} already. {batch} would be a second one, judged apart from it."
     for other, own in sorted(homes.items()):
         if other != batch and (shared := sorted(machines.intersection(own).difference(homes.get(batch, ())))):
-            yield f"The batch {other} has {some_of(shared)} already. Check that these files belong in {batch}."
+            yield f"The batch {other} has {some_of(shared)} already. Check that the files belong in {batch}."
 
 
 def on_record(before: VerdictSnapshot, after: VerdictSnapshot, blocks: Iterable[Block]) -> Iterator[str]:
@@ -38,8 +38,8 @@ def on_record(before: VerdictSnapshot, after: VerdictSnapshot, blocks: Iterable[
     ]
     if twins and after.timeline.dated:
         yield (
-            f"{counted(len(twins), 'failure')} in these files may be on record already, and would count twice: "
-            f"{some_of(twins)}. If so, remove the other report on the machine's page."
+            f"{counted(len(twins), 'failure')} in the files may be on record already, and would count "
+            f"twice: {some_of(twins)}. If so, remove the other report on the machine's page."
         )
 
 

@@ -157,7 +157,7 @@ class UploadApi:
         return await json_answer(lambda: preview)
 
     async def _send_upload(self, request: web.Request, caller: Caller) -> web.Response:
-        """Read files and take their events, once no question is open. Sending a file twice changes nothing."""
+        """Read files and take their events, once no question is open. Sending them twice changes nothing."""
         fields, instructions = await read_upload(request, self._backend.config.limits.request_bytes)
         read = await self._read(fields, instructions, sending=True)
         async with self._sending:
@@ -346,7 +346,7 @@ class UploadApi:
             if clash := self._clash(read.blocks[name], others.get(name)):
                 return clash
         if account.invalid_rows and not instructions.skip_invalid:
-            return f"{counted(account.invalid_rows, 'row')} cannot be read; correct the file, or leave such rows out"
+            return f"{counted(account.invalid_rows, 'row')} cannot be read, and must be corrected or left out"
         if upload.versions and not upload.versions.chosen:
             return "say whether the files replace what was sent before, or add to it"
         return upload.problem
