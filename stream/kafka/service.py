@@ -10,7 +10,7 @@ from typing import Any
 from stream.config.file import Config
 from stream.config.service import ServiceSettings
 from stream.errors import FleetverdictError, InputError
-from stream.events import Event, dump_event
+from stream.events import Event, dump_event, record_key
 from stream.kafka.admin import delete, export
 from stream.kafka.admin.preflight import InputTopics, prepare
 from stream.kafka.client.cluster import Cluster
@@ -209,7 +209,7 @@ class KafkaService:
         taken, (letters, refusals) = route_lines(router, lines)
         router.take()
         router.take_unplaced()
-        events = [ProducerRecord(event.machine.encode(), line) for line, event in taken]
+        events = [ProducerRecord(record_key(event), line) for line, event in taken]
         return events + [ProducerRecord(None, dump_event(refusal)) for refusal in refusals], letters
 
     def _make_input(self, topic_ids: dict[str, str], is_counted: bool) -> InputFilter:

@@ -150,7 +150,7 @@ class EmbeddedService:
         for name in sorted(self.fleet.batches()) if batch is None else [batch]:
             # It may have been deleted while the one before it was sent.
             if name in self.fleet.batches():
-                yield (event for block in self.fleet.blocks(name) for event in block.events())
+                yield (event for block in self.fleet.stored_blocks(name) for event in block.events())
         if batch is None:
             yield iter(list(self._unplaced.values()))
 

@@ -142,7 +142,7 @@ class UploadApi:
                 "send",
                 self._send_upload,
                 {JSON: Sent},
-                (400, 409, 412, 415, 503),
+                (400, 409, 415, 503),
                 takes,
             ),
         ]

@@ -65,7 +65,7 @@ def test_back_up(folder):
     with served("tasks/back-up", folder) as (page, url):
         follow(page, folder)
         eventually(lambda: fetch_json(f"{url}/api/v1/batches")["batches"] == {})
-    assert len((folder / "backup.jsonl").read_text().splitlines()) == 11
+    assert len((folder / "backup.jsonl").read_text().splitlines()) == 11 + 1  # With the file's import.
     assert (folder / "backup.sqlite3").stat().st_size
 
 

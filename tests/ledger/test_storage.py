@@ -23,8 +23,8 @@ def test_a_large_block_is_stored_in_bounded_pieces():
 
 def test_newer_and_damaged_entries_are_refused():
     (piece,) = block_of(daily("A", [1, 2])).encode()
-    with pytest.raises(StoredFormatError, match="format version 4, and this release reads up to 3"):
-        Block.decode(piece[:3] + b"\x04" + piece[4:])
+    with pytest.raises(StoredFormatError, match="format version 5, and this release reads up to 4"):
+        Block.decode(piece[:3] + b"\x05" + piece[4:])
     with pytest.raises(StoredFormatError, match="damaged"):
         Block.decode(piece[:-3])
     with pytest.raises(StoredFormatError, match="format version 9"):
@@ -47,7 +47,7 @@ def test_replaced_readings_do_not_pile_up_in_the_store():
     service = Service()
     for step in range(1500):
         service.send([reading(name, step / 360, step / 720) for name in "ABCDEFGH"])
-    assert sum(len(Block.decode(value)) for value in service.stored.values()) < 400
+    assert sum(len(Block.decode(value)) for value in service.stored.values() if value[:3] == b"FVB") < 400
     assert service.restarted().report() == service.report()
 
 

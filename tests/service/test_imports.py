@@ -1,4 +1,4 @@
-"""Files that are sent again, by `publish --url` and as the page sends them. `evaluate` gives the right report."""
+"""Files that are sent again, by `publish --url` and by the page's route. `evaluate` has the right report."""
 
 import json
 import random
