@@ -1,10 +1,13 @@
 """The function `fleetverdict.plan`, which designs a sequential test (SPRT), and its result."""
 
+from datetime import date
 from typing import TYPE_CHECKING, Any, Literal, Unpack
+from zoneinfo import ZoneInfo
 
 from fleetverdict import notebook
 from fleetverdict.frames import TypedTable, chosen
-from fleetverdict.keywords import Configuration, PlanKeys, checked, configuration, errors_in_python
+from fleetverdict.keywords import Configuration, PlanKeys, Texts, checked, configuration, errors_in_python
+from stream.config.batch import ObservedFrom
 from stream.errors import InputError
 from stream.report.plan import MachineHours, OperatingPoint, PlanStudy
 from stream.report.wording import some_of
@@ -16,6 +19,20 @@ if TYPE_CHECKING:
 
 PlanTableName = Literal["boundaries", "operating_characteristic", "hours_per_machine"]
 _MOST_MACHINES = 200_000
+
+
+class ContractKeys(PlanKeys, total=False):
+    """The batch keys that shape the test, and those that only its clause states."""
+
+    observed_from: ObservedFrom | None
+    timezone: str | ZoneInfo
+    min_hours_per_machine: float | None
+    test_from: date | str | None
+    report_delay_hours: float | None
+    silence_hours: float | None
+    code_quiet_hours: float
+    same_failure_hours: float
+    exclude_causes: Texts
 
 
 class Plan(PlanStudy):
@@ -53,9 +70,9 @@ def plan(
     machines: int = 4,
     config: Configuration = None,
     batch: str | None = None,
-    **keys: Unpack[PlanKeys],
+    **keys: Unpack[ContractKeys],
 ) -> Plan:
-    """Design a sequential test: its boundaries, true risks, and expected and longest duration.
+    """Design a sequential test: its boundaries, true risks, duration and acceptance `clause`.
 
     >>> test = plan(mtbf_norm=70)
     >>> round(test.accept_hours[0], 1), test.max_failures, round(test.true_consumer_risk, 2)
@@ -66,25 +83,25 @@ def plan(
         machines: give the hours per machine for 1 to so many.
         config: start from a plan in this TOML configuration, or in its content as a dict.
         batch: the batch in ``config``, if it has several.
-        keys: the other batch keys that shape the test.
+        keys: the other batch keys that shape the test or its clause.
 
     Raises:
         InputError: if a keyword is wrong, or no plan fits within a cap.
     """
-    given = checked({**keys, "mtbf_norm": mtbf_norm}, [*PlanKeys.__annotations__, "mtbf_norm"], "plan")
+    given = checked({**keys, "mtbf_norm": mtbf_norm}, [*ContractKeys.__annotations__, "mtbf_norm"], "plan")
     if machines not in range(1, _MOST_MACHINES + 1):
         raise InputError(f"machines should be a whole number from 1 to {_MOST_MACHINES:,}")
     if config is None and given["mtbf_norm"] is None and given.get("norm_curve") is None:
         raise InputError("give mtbf_norm, norm_curve or config")
     with errors_in_python():
-        settings = configuration(config).overridden(**given, observed_from="new")
+        settings = configuration(config).overridden(**given)
         names = list(settings.batches)
         if batch is None and len(names) > 1:
             raise InputError(f"config has several batches; choose one with batch: {some_of(names)}")
         if batch is not None and batch not in names:
             raise InputError(f"config has no batch {batch!r}; it has {some_of(names) or 'none'}")
         try:
-            keys_in_force = settings.plan_for(batch or next(iter(names), ""))
+            keys_in_force = settings.plan_to_design(batch or next(iter(names), ""))
         except InputError as error:
             raise InputError(str(error).removeprefix("[defaults] " * (config is None))) from None
         return Plan(**dict(study_plan(keys_in_force, int(machines))))

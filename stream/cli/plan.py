@@ -16,6 +16,7 @@ from stream.config.file import load_config
 from stream.errors import InputError
 from stream.report.plan import PlanStudy
 from stream.report.wording import counted, figure, some_of
+from stream.verdicts.clause import boundary_rows
 from stream.verdicts.plans import study_plan
 
 _TITLES = {"wald": "Wald's sequential test", "exact": "Exact sequential test", "table": "Typed test plan"}
@@ -38,6 +39,20 @@ _MACHINE_ROWS = 30
 )
 @click.option("--max-failures", type=int, metavar="N", help="End an exact plan by this failure.")
 @click.option("--max-hours", type=float, metavar="HOURS", help="End an exact plan by these pooled hours.")
+@click.option("--norm-curve", metavar="PRESET", help="A preset norm curve, TB-1M or TDT-55A.")
+@click.option("--min-hours-per-machine", type=float, metavar="HOURS", help="Before an acceptance.")
+@click.option(
+    "--observed-from",
+    type=click.Choice(["new", "first_reading"]),
+    help="Where each machine's hours begin to count.  [default: new]",
+)
+@click.option("--test-from", metavar="DATE", help="When the test starts.")
+@click.option("--timezone", metavar="ZONE", help="That of the contract's dates.  [default: UTC]")
+@click.option("--report-delay-hours", type=float, metavar="HOURS", help="How late failures are reported.")
+@click.option(
+    "--exclude-cause", "exclude_causes", multiple=True, metavar="PATTERN", help="A cause that does not count."
+)
+@click.option("--clause", is_flag=True, help="Print only the acceptance clause, to paste into a contract.")
 @click.option(
     "--machines",
     type=click.IntRange(1, 200_000),
@@ -51,9 +66,15 @@ _MACHINE_ROWS = 30
 @click.option("--batch", metavar="NAME", help="The batch in --config, if it has several.")
 @json_option
 def command(
-    choice: str | None, machines: int, path: Path | None, batch: str | None, as_json: bool, **keys: Any
+    choice: str | None,
+    machines: int,
+    path: Path | None,
+    batch: str | None,
+    as_json: bool,
+    clause: bool,
+    **keys: Any,
 ) -> None:
-    """Design a sequential test: its boundaries, true risks, and expected and longest duration.
+    """Design a sequential test: its boundaries, true risks, duration and acceptance clause.
 
     \b
     Examples:
@@ -62,14 +83,17 @@ def command(
       fleetverdict plan --mtbf-norm 100 --mtbf-accept 200 \\
         --plan '{accept = [1.72, 3.1, 4.5], reject = [0, 0, 0]}'
     """
-    keys |= {"plan": _read_choice(choice), "observed_from": "new"}
+    keys |= {"plan": _read_choice(choice), "exclude_causes": keys["exclude_causes"] or None}
     if path is None and batch is not None:
         raise InputError("--batch needs --config")
     study = study_plan(_configured(path, batch, keys) if path else _from_options(keys), machines)
     if as_json:
         print_json(study.model_dump(mode="json"))
-    else:
+        return
+    if not clause:
         _print(study)
+        click.echo("\nFor the contract (--clause prints only this):\n")
+    click.echo(study.clause)
 
 
 def _read_choice(text: str | None) -> object:
@@ -90,10 +114,11 @@ def _read_choice(text: str | None) -> object:
 
 
 def _from_options(keys: dict[str, Any]) -> BatchPlan:
-    if keys["mtbf_norm"] is None:
+    if keys["mtbf_norm"] is None and keys["norm_curve"] is None:
         raise InputError("give --mtbf-norm HOURS, or --config")
     try:
-        return BatchPlan(**{name: value for name, value in keys.items() if value is not None})
+        given = {name: value for name, value in keys.items() if value is not None}
+        return BatchPlan(**{"observed_from": "new", **given})
     except ValidationError as error:
         raise InputError(explain(error, BatchPlan)) from None
 
@@ -105,7 +130,7 @@ def _configured(path: Path, batch: str | None, keys: dict[str, Any]) -> BatchPla
         raise InputError(f"{path} has several batches; choose one with --batch: {some_of(names)}")
     if batch is not None and batch not in names:
         raise InputError(f"{path} has no [batches.{batch}]; it has {some_of(names) or 'only [defaults]'}")
-    return config.plan_for(batch or next(iter(names), ""))
+    return config.plan_to_design(batch or next(iter(names), ""))
 
 
 def _print(study: PlanStudy) -> None:
@@ -143,13 +168,8 @@ def _risks(study: PlanStudy) -> Table:
 
 def _boundaries(study: PlanStudy, unit: str) -> Table:
     rows = table("Failures", f"Reject at or before, {unit}", f"Accept at, {unit}", text_columns=0)
-    # People run the test from this table, so it has five digits where other figures have three.
-    decimals = max(1, 5 - len(f"{study.max_hours:.0f}"))
-    for count, (reject, accept) in enumerate(zip(study.reject_hours, study.accept_hours, strict=True)):
-        rows.add_row(
-            str(count), "–" if reject is None else f"{reject:,.{decimals}f}", f"{accept:,.{decimals}f}"
-        )
-    rows.add_row(str(study.max_failures), "always", "–")
+    for row in boundary_rows(study):
+        rows.add_row(*row)
     return rows
 
 

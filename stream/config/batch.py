@@ -1,10 +1,18 @@
 """The keys of `[defaults]` and `[batches.NAME]`, which say what a batch is judged against."""
 
 from datetime import date, datetime, time
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import (
+    Discriminator,
+    Field,
+    SerializerFunctionWrapHandler,
+    Tag,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from stream.config.norms import PRESETS, NormCurve, Section
 from stream.fields import Name
@@ -74,12 +82,12 @@ class BatchKeys(Section):
         """The hours that an acceptance waits for late failures."""
         return DEFAULT_DELAY_HOURS if self.report_delay_hours is None else self.report_delay_hours
 
-    @field_validator("exclude_causes", "other_systems", mode="before")
+    @field_validator("exclude_causes", "other_systems", mode="before", json_schema_input_type=list[str] | str)
     @classmethod
     def _one_or_many(cls, value: object) -> object:
         return (value,) if isinstance(value, str) else value
 
-    @field_validator("norm_curve", mode="before")
+    @field_validator("norm_curve", mode="before", json_schema_input_type=NormCurve | str | None)
     @classmethod
     def _preset(cls, value: object) -> object:
         if not isinstance(value, str):
@@ -137,12 +145,18 @@ class BatchPlan(BatchKeys):
         return NormCurve(b=1 / self.mtbf_norm)
 
 
-class NewPlan(BaseModel):
-    """The two keys that a batch needs. All others keep their defaults."""
+class NewPlan(BatchKeys):
+    """A new batch's keys: `observed_from`, `mtbf_norm` or `norm_curve`, and any that leave their defaults."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, use_attribute_docstrings=True)
-
-    mtbf_norm: Annotated[float, Field(ge=0.001, le=1e9)]
-    """The specified mean time between failures, in operating hours."""
     observed_from: ObservedFrom
-    """`new` counts each machine from 0 h, and `first_reading` from its first meter value."""
+
+    @model_validator(mode="after")
+    def _has_a_norm(self) -> Self:
+        if self.mtbf_norm is None and self.norm_curve is None:
+            raise ValueError("mtbf_norm is missing")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _only_what_was_given(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Written out, a default would outrank `[defaults]`, and a risk would choose the exact plan."""
+        return {name: value for name, value in dump(self).items() if name in self.model_fields_set}

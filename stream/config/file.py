@@ -85,6 +85,10 @@ class Config(Section):
             subject = f"batch {batch!r} has no plan: " if batch else ""
             raise InputError(f"{subject}{table} {explain(error, BatchPlan)}") from None
 
+    def plan_to_design(self, batch: str) -> BatchPlan:
+        """`plan_for`, before there are records: the machines are new unless the keys say otherwise."""
+        return self.overridden(observed_from=self.keys_for(batch).observed_from or "new").plan_for(batch)
+
     def with_batches(self, tables: Mapping[str, Mapping[str, Any]], source: str) -> "Config":
         """A copy with more `[batches.NAME]` tables. Where a name is taken, the present table stays."""
         return make_config({**_given(self), "batches": {**tables, **self.batches}}, source)

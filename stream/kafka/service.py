@@ -72,6 +72,7 @@ class KafkaService:
         notifier: Notifier | None,
     ) -> None:
         self._settings, self._options, self._inputs, self._notifier = settings, options, inputs, notifier
+        self.notifier = notifier or Notifier()
         self._producer, self._poison, self._checker = producer, PoisonRecords(), (config, Router(config))
         self.recovered = asyncio.Event()
         self.fleet = fleet = Fleet(config)

@@ -1,6 +1,6 @@
 """Keeps the receivers in force, and chooses which of them an alert is for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from stream.notify.receiver import Receiver
@@ -28,6 +28,11 @@ class Notifier:
 
     def audience(self, alert: Alert) -> list[str]:
         return [each.key for each in self._wanting(alert)]
+
+    def unheard(self, batches: Iterable[str]) -> list[str]:
+        """The batches of which no receiver would hear that an alert is firing."""
+        recipients = [each.recipient for each in self.receivers if "firing" in each.recipient.statuses]
+        return [batch for batch in batches if not any(each.follows(batch) for each in recipients)]
 
     def receiver_for(self, notification: Notification, key: str) -> Receiver | None:
         """Who now stands for one of a notification's audience.

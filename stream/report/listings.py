@@ -8,11 +8,12 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import Literal
 
-from pydantic import Field, computed_field
+from pydantic import Field, JsonValue, computed_field
 from pydantic.json_schema import SkipJsonSchema
 
 from stream.events import Event, Reading
 from stream.report.base import Notice, ReportModel
+from stream.report.verdicts import TestVerdict
 
 _NO_PART_OF_IDENTITY = {"batch", "time", "revision", "void", "edit", "relevant", "note"}
 
@@ -99,12 +100,12 @@ class FailureRow(ReportModel):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def key(self) -> str:
-        """Names it in a mend."""
+        """Names it in a correction."""
         return event_key(self.event())
 
 
 class Edited(ReportModel):
-    """Who last mended an event, when and why."""
+    """Who last corrected an event, when and why."""
 
     by: str
     at: datetime
@@ -150,7 +151,7 @@ class MachineRecord(ReportModel):
 
 
 class Change(ReportModel):
-    """What a mend did to one event."""
+    """What a correction did to one event."""
 
     key: str
     machine: str
@@ -166,7 +167,7 @@ class MendRow(ReportModel):
     why: str | None
     changes: tuple[Change, ...]
     undoable: bool
-    """False while later mends stand in its way."""
+    """False while later corrections stand in its way."""
 
 
 class Revision(ReportModel):
@@ -180,10 +181,28 @@ class Revision(ReportModel):
     """Those made since the alert before it."""
 
 
+class PlanChangeRow(ReportModel):
+    """A change of the batch's plan. It cannot be voided."""
+
+    at: datetime
+    by: str | None
+    why: str | None
+    source: Literal["page", "file"]
+    """`page` for the form and the API, and `file` for the configuration file."""
+    changes: tuple[str, ...]
+    """A sentence for each key."""
+    before: dict[str, JsonValue]
+    """The keys that changed, with their old values."""
+    after: dict[str, JsonValue]
+    verdict_before: TestVerdict | None
+    """What the old plan's test made of the evidence at that time."""
+
+
 class History(ReportModel):
-    """What has been done to a batch's evidence and verdicts, newest first."""
+    """What has been done to a batch's plan, evidence and verdicts, newest first."""
 
     batch: str
+    plan_changes: tuple[PlanChangeRow, ...]
     revisions: tuple[Revision, ...]
     mends: tuple[MendRow, ...]
     declarations: tuple[EventRow, ...]

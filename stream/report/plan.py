@@ -54,3 +54,5 @@ class PlanStudy(PlanReport):
 
     operating_characteristic: tuple[OperatingPoint, ...]
     hours_per_machine: tuple[MachineHours, ...]
+    clause: str
+    """The acceptance clause, as text to paste into a contract."""

@@ -61,10 +61,8 @@ class EmbeddedService:
         self._epoch = store.deletion_count()
         self._unplaced = store.unplaced()
         self.fleet.add_unplaced(self._unplaced.values())
-        self._notifier = notifier or Notifier()
-        self._dispatcher = Dispatcher(
-            self._notifier, self.counters, lambda batch: batch_path(self.url, batch)
-        )
+        self.notifier = notifier or Notifier()
+        self._dispatcher = Dispatcher(self.notifier, self.counters, lambda batch: batch_path(self.url, batch))
         outbox = store.outbox()
         self._numbers = count(outbox[-1].number + 1 if outbox else 1)
         self._unposted = outbox
@@ -216,7 +214,7 @@ class EmbeddedService:
         raised = [
             Notification(next(self._numbers), alert, audience, set(audience))
             for alert in alerts
-            if (audience := self._notifier.audience(alert))
+            if (audience := self.notifier.audience(alert))
         ]
         self._unposted += raised
         self._unstored.notifications |= {each.number: each for each in [*raised, *self._dispatcher.turn()]}

@@ -1,14 +1,14 @@
 """Lists who corrected a batch's evidence, and which verdicts were withdrawn."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 
-from stream.events import Event, Failure, MeterChange, Reading, RefusedRecord, Retired
+from stream.events import Attributes, Event, Failure, Import, MeterChange, Reading, RefusedRecord, Retired
 from stream.ledger.open_refusals import UNKNOWN_TIME
 from stream.ledger.time_units import from_datetime
 from stream.report.alert import Alert
 from stream.report.listings import Change, Edited, EventRow, MendRow, Revision, event_key
-from stream.verdicts.corrections import Corrections, MadeCorrection, earlier_version
+from stream.verdicts.corrections import Corrections, earlier_version
 
 _NOUNS = {
     "meter_change": "meter change",
@@ -19,7 +19,19 @@ _NOUNS = {
     "gap": "notice that evidence may be lost",
     "refused_record": "note of a refused record",
     "rejection_closed": "closing of the rejection",
+    "plan_change": "change of plan",
+    "attributes": "details",
 }
+_FIELDS = {
+    "hours": "meter value",
+    "old_hours": "old meter",
+    "new_hours": "new meter",
+    "repair_hours": "repair time",
+    "labour_hours": "labour",
+    "duration_hours": "duration",
+    "id": "work order",
+}
+_OF_THE_VERSION = {"type", "batch", "revision", "void", "edit", "import_id", "flaws", "values"}
 
 
 def describe(event: Event, dated: bool = True) -> str:
@@ -33,6 +45,11 @@ def describe(event: Event, dated: bool = True) -> str:
         words += f" ({event.reason.replace('_', ' ')})"
     elif isinstance(event, Failure) and (about := [each for each in (event.id, event.system) if each]):
         words += f" ({', '.join(about)})"
+    elif isinstance(event, Import):
+        return f"{words} of {event.file} at {_moment(event.time)}"
+    elif isinstance(event, Attributes):
+        values = ", ".join(f"{name}: {value or 'none'}" for name, value in (event.values or {}).items())
+        return f"{words} ({values}) of {event.machine}" + f" from {_moment(event.time)}" * dated
     elif isinstance(event, RefusedRecord):
         known = ", ".join(filter(None, (event.legible.machine, event.legible.id)))
         words, dated = words + f" ({known})" * bool(known), dated and _is_dated(event)
@@ -43,23 +60,57 @@ def describe(event: Event, dated: bool = True) -> str:
     return words + (f" at {_hours(event.hours)}" if isinstance(event, Failure) and event.hours else "")
 
 
-def change_of(event: Event, dated: bool = True) -> Change:
-    """What an edited event did to the version before it."""
+def changes_of(events: Iterable[Event], dated: bool = True) -> tuple[Change, ...]:
+    """What one correction did, given the events that it made.
+
+    Where the right values make it another event, one is withdrawn and one added. That is one change.
+    """
+    match sorted(events, key=_in_order):
+        case [gone, come] if gone.void and not come.void and gone.type == come.type:
+            return (_change(come, _corrected(earlier_version(gone) or gone, come, dated)),)
+        case every:
+            return tuple(_change(each, _done_to(each, dated)) for each in every)
+
+
+def _change(event: Event, words: str) -> Change:
+    return Change(key=event_key(event), machine=event.machine, description=f"{words}.")
+
+
+def _done_to(event: Event, dated: bool) -> str:
     was = earlier_version(event)
     if event.void:
-        words = (
-            f"{'Dismissed' if isinstance(event, RefusedRecord) else 'Voided'} {describe(was or event, dated)}"
-        )
-    elif was is None or was.void:
-        words = f"{'Added' if was is None else 'Restored'} {describe(event, dated)}"
-    elif isinstance(event, Failure) and isinstance(was, Failure) and event.relevant != was.relevant:
-        words = f"{'Counted again' if event.relevant else 'Excluded'} {describe(event, dated)}"
-    else:
-        hours = getattr(event, "hours", None)
-        right = [_hours(hours)] * (hours != getattr(was, "hours", None))
-        right += [_moment(event.time)] * (event.time != was.time)
-        words = f"Corrected {describe(was, dated)}" + (f" to {' at '.join(right)}" if right else "")
-    return Change(key=event_key(event), machine=event.machine, description=f"{words}.")
+        verb = {"refused_record": "Dismissed", "import": "Undid"}.get(event.type, "Voided")
+        return f"{verb} {describe(was or event, dated)}"
+    if was is None or was.void:
+        return f"{'Added' if was is None else 'Restored'} {describe(event, dated)}"
+    if isinstance(event, Failure) and isinstance(was, Failure) and event.relevant != was.relevant:
+        return f"{'Counted again' if event.relevant else 'Excluded'} {describe(event, dated)}"
+    return _corrected(was, event, dated)
+
+
+def _corrected(was: Event, event: Event, dated: bool) -> str:
+    return ": ".join(filter(None, [f"Corrected {describe(was, dated)}", "; ".join(_differences(was, event))]))
+
+
+def _differences(was: Event, event: Event) -> Iterator[str]:
+    old, new = ({name: value for name, value in each if name not in _OF_THE_VERSION} for each in (was, event))
+    for name, value in new.items():
+        if (before := old.get(name)) != value:
+            same_minute = name == "time" and _moment(before) == _moment(value)
+            first, second = (_value(name, each, same_minute) for each in (before, value))
+            yield f"{_FIELDS.get(name, name.replace('_', ' '))} from {first} to {second}"
+    old, new = (getattr(each, "values", None) or {} for each in (was, event))
+    for name in sorted(old | new):
+        if old.get(name) != new.get(name):
+            yield f"{name} from {old.get(name) or 'none'} to {new.get(name) or 'none'}"
+
+
+def _value(name: str, value: object, exact: bool) -> str:
+    if isinstance(value, datetime):
+        return _moment(value, exact)
+    if isinstance(value, float):
+        return _hours(value) if name.endswith("hours") else f"{value:,.15g}"
+    return "none" if value is None else str(value).replace("_", " " if name == "reason" else "_")
 
 
 def event_row(event: Event, dated: bool) -> EventRow:
@@ -85,7 +136,7 @@ def correction_rows(edited: Iterable[Event], dated: bool) -> list[MendRow]:
             at=at,
             by=made[0].edit.by,
             why=made[0].edit.why,
-            changes=tuple(change_of(each.version, dated) for each in sorted(made, key=_in_order)),
+            changes=changes_of([each.version for each in made], dated),
             undoable=bool(corrections.undone_by(at)),
         )
         for at, made in corrections.made.items()
@@ -110,13 +161,16 @@ def _is_dated(event: Event) -> bool:
     return not (isinstance(event, RefusedRecord) and event.time and from_datetime(event.time) == UNKNOWN_TIME)
 
 
-def _in_order(made: MadeCorrection) -> tuple[bool, str, str]:
-    return not made.version.void, str(made.version.time), made.version.machine
+def _in_order(event: Event) -> tuple[bool, str, str, str]:
+    return not event.void, _moment(event.time, exact=True), event.machine, event_key(event)
 
 
 def _hours(hours: float | None) -> str:
-    return "no meter value" if hours is None else f"{round(hours, 2):,.12g} h"
+    return "no meter value" if hours is None else f"{round(hours, 6):,.12g} h"
 
 
-def _moment(time: datetime | None) -> str:
-    return "an unknown time" if time is None else f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+def _moment(time: datetime | None, exact: bool = False) -> str:
+    if time is None:
+        return "an unknown time"
+    clock = time.astimezone(UTC).replace(tzinfo=None).isoformat(" ", "milliseconds" if exact else "minutes")
+    return f"{clock.removesuffix('.000')} UTC"

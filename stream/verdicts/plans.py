@@ -9,6 +9,7 @@ from stream.config.batch import BatchPlan, PlanTable
 from stream.errors import InputError
 from stream.report.plan import MachineHours, OperatingPoint, PlanReport, PlanStudy
 from stream.stats.sequential import Boundaries, Performance, outcome, performance, table_plan, wald_plan
+from stream.verdicts.clause import acceptance_clause
 
 _RATIOS = (1.01, 100)
 
@@ -69,6 +70,7 @@ def study_plan(plan: BatchPlan, most_machines: int) -> PlanStudy:
         **dict(design),
         operating_characteristic=_operating_characteristic(plan),
         hours_per_machine=tuple(shares),
+        clause=acceptance_clause(plan, design),
     )
 
 

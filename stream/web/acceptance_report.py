@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stream.report.batch import worst_first
-from stream.report.listings import MendRow
+from stream.report.listings import History
 from stream.verdicts.chart_data import Observed
 from stream.verdicts.listings import Listing
+from stream.verdicts.plan_history import plan_change_rows, unrecorded
 from stream.verdicts.snapshot import VerdictSnapshot
 from stream.verdicts.without_norm import describe
 from stream.web.rendering import render
@@ -31,20 +32,26 @@ def acceptance_report(
     snapshots: Sequence[VerdictSnapshot],
     inputs: Sequence[Path] = (),
     at: str = "",
-    corrections: Sequence[MendRow] = (),
+    history: History | None = None,
 ) -> str:
     """One HTML file with no script and no link to anything outside it.
 
-    ``at`` is the date up to which the events were judged, if later ones were left out. ``corrections`` are
-    the changes made by hand, so that a voided failure is not hidden from those who sign.
+    ``at`` is the date up to which the events were judged, if later ones were left out. ``history`` is that
+    of the one batch up to today, so that no voided failure or later plan is hidden from those who sign.
     """
+    plan_changes = {
+        each.batch: history.plan_changes if history else plan_change_rows(each.timeline.statements)
+        for each in snapshots
+    }
     return render(
         "document.html",
         reports=sorted((snapshot.report() for snapshot in snapshots), key=worst_first),
         observed={snapshot.batch: Observed.of(snapshot) for snapshot in snapshots},
         listings={snapshot.batch: Listing(snapshot) for snapshot in snapshots},
         at=at,
-        corrections=corrections,
+        corrections=history.mends if history else (),
+        plan_changes=plan_changes,
+        unrecorded={each.batch: unrecorded(plan_changes[each.batch], each.plan) for each in snapshots},
         inputs=[_describe(path) for path in inputs],
         written=datetime.now(UTC),
         version=version("fleetverdict"),

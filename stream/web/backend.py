@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 from stream.config.file import Config
 from stream.events import Event
 from stream.metrics.counters import Counters as Counters
+from stream.notify.notifier import Notifier
 from stream.report.alert import Alert
 from stream.report.batch import Summary
 from stream.report.dead_letter import DeadLetter
@@ -59,6 +60,10 @@ class Backend(Protocol):
 
     @property
     def counters(self) -> Counters: ...
+
+    @property
+    def notifier(self) -> Notifier:
+        """Has the receivers that are told of alerts."""
 
     def health(self) -> Health: ...
 

@@ -1,12 +1,17 @@
-"""The pages of corrections: their forms, their history, and the acceptance report that lists them."""
+"""The pages that change a batch or account for its changes: the forms, History and the acceptance report."""
 
+from datetime import datetime
 from typing import Annotated, Literal
 
 from aiohttp import web
 from pydantic import AwareDatetime, Field
 
+from stream.events import Attributes, Event
 from stream.report.listings import event_key, machine_of
 from stream.verdicts.audit_trail import describe
+from stream.verdicts.clause import acceptance_clause
+from stream.verdicts.plan_history import plan_change_rows
+from stream.verdicts.plans import design_plan
 from stream.web.acceptance_report import acceptance_report
 from stream.web.backend import Backend
 from stream.web.batch_lookup import AsOfQuery, BatchLookup, BatchQuery, Named
@@ -18,19 +23,21 @@ from stream.web.list_queries import (
     page_of,
 )
 from stream.web.page_maker import PageMaker, html_answer
+from stream.web.plan_form import form_values
 from stream.web.routes import Route
 from stream.web.thread_pool import in_background
 from stream.web.users import Caller
 
 _ROWS_PER_CARD = 25
 _MOST_SUGGESTIONS = 2_000
+_USUAL_ATTRIBUTES = ("site", "owner", "model")
 
 
 class HistoryPageQuery(BatchQuery):
     """The parameters of a batch's history page."""
 
     page: PageNumber = 1
-    """Of the mends, newest first."""
+    """Of the corrections, newest first."""
 
 
 class DocumentQuery(AsOfQuery, BatchQuery):
@@ -49,6 +56,7 @@ class CorrectionPageQuery(BatchQuery):
         "failure",
         "meter_change",
         "retired",
+        "attributes",
         "complete",
         "dismiss",
         "close",
@@ -57,11 +65,11 @@ class CorrectionPageQuery(BatchQuery):
     ]
     """Which form to show."""
     key: Annotated[tuple[Key, ...], Field(max_length=1_000)] = ()
-    """The events to mend."""
+    """The events to correct."""
     machine: Named = ""
     """The machine to fill in."""
     mend: AwareDatetime | None = None
-    """The time of the mend to undo."""
+    """The time of the correction to undo."""
 
 
 class CorrectionPages:
@@ -81,13 +89,15 @@ class CorrectionPages:
                 "/history": self._history_page,
                 "/acceptance-report": self._acceptance_report,
                 "/mend": self._mend_page,
+                "/plan": self._plan_page,
+                "/delete": self._delete_page,
             }
         )
 
     async def _history_page(
         self, request: web.Request, caller: Caller, query: HistoryPageQuery
     ) -> web.Response:
-        """The page of a batch's mends and revised verdicts."""
+        """The page of a batch's changes of plan, corrections and revised verdicts."""
         listing = await self._batches.listing(request, query.batch)
         history = await self._evidence.history(listing)
         return await self._maker.page(
@@ -96,6 +106,7 @@ class CorrectionPages:
             report=await in_background(lambda: listing.snapshot.summary),
             links=Links(query.batch),
             history=history,
+            may_delete="delete" in caller.rights,
             page=page_of(history.mends, query.page, _ROWS_PER_CARD),
         )
 
@@ -105,42 +116,80 @@ class CorrectionPages:
         """A batch's acceptance report, as one file to print and sign."""
         listing = await self._batches.listing(request, query.batch, query.at)
         at = Links.of(query.batch, query.at).at
-        corrections = (await self._evidence.history(listing)).mends
-        return html_answer(await in_background(acceptance_report, [listing.snapshot], [], at, corrections))
+        history = await self._evidence.history(await self._batches.listing(request, query.batch))
+        return html_answer(await in_background(acceptance_report, [listing.snapshot], [], at, history))
+
+    async def _plan_page(self, request: web.Request, caller: Caller, query: BatchQuery) -> web.Response:
+        """A batch's plan, as the acceptance clause of a contract."""
+        snapshot = self._batches.own(request, query.batch)
+        return await self._maker.page(
+            caller,
+            "plan.html",
+            batch=query.batch,
+            links=Links(query.batch),
+            is_added=query.batch in self._backend.added_batches,
+            changes=len(plan_change_rows(snapshot.timeline.statements)),
+            clause=await in_background(lambda: acceptance_clause(snapshot.plan, design_plan(snapshot.plan))),
+        )
+
+    async def _delete_page(self, request: web.Request, caller: Caller, query: BatchQuery) -> web.Response:
+        """The form with which an admin deletes a batch."""
+        snapshot = self._batches.own(request, query.batch)
+        return await self._maker.page(
+            caller,
+            "delete.html",
+            writes=True,
+            report=await in_background(lambda: snapshot.summary),
+            links=Links(query.batch),
+            is_added=query.batch in self._backend.added_batches,
+            may_delete="delete" in caller.rights,
+        )
 
     async def _mend_page(
         self, request: web.Request, caller: Caller, query: CorrectionPageQuery
     ) -> web.Response:
-        """The form of one mend."""
+        """The form of one correction, or of the plan."""
         listing = await self._batches.listing(request, query.batch)
+        if query.action == "plan" and query.batch not in self._backend.added_batches:
+            return await self._plan_page(request, caller, query)
         summary = await in_background(lambda: listing.snapshot.summary)
         events = await self._evidence.events_of(query.batch, set(map(machine_of, query.key)))
         targets = await in_background(lambda: [each for each in events if event_key(each) in query.key])
+        undone, problem, attributes = None, "", {}
         if query.action in ("exclude", "include", "void", "correct") and not targets:
-            raise web.HTTPNotFound(text="no event was chosen, or it is no longer on record")
-        undone = None
-        if query.action == "undo":
+            problem = "Nothing was chosen, or it is no longer on record."
+        elif query.action == "undo":
             corrections = (await self._evidence.history(listing)).mends
-            if (
-                undone := next(
-                    (each for each in corrections if each.at == query.mend and each.undoable), None
-                )
-            ) is None:
-                raise web.HTTPNotFound(
-                    text="no mend of that time still stands; it may have been undone already"
-                )
+            undone = next((each for each in corrections if each.at == query.mend and each.undoable), None)
+            problem = "" if undone else "That correction has been undone or changed since."
+        elif query.action == "attributes" and query.machine:
+            attributes = _latest_attributes(await self._evidence.events_of(query.batch, [query.machine]))
         machines = listing.snapshot.timeline.everyone
         duplicates = await in_background(listing.duplicates_of, query.key * (query.action == "exclude"))
         return await self._maker.page(
             caller,
             "correction.html",
+            status=404 if problem else 200,
             writes=True,
+            problem=problem,
             report=summary,
             links=Links(query.batch),
             query=query,
             targets=[(event_key(each), describe(each, listing.dated), each) for each in targets],
             undone=undone,
-            plan=listing.snapshot.plan,
+            plan=form_values(self._backend.config.keys_for(query.batch)),
+            today=datetime.now(listing.snapshot.plan.timezone).date(),
+            attributes=attributes,
+            attribute_fields=(dict.fromkeys(_USUAL_ATTRIBUTES) | attributes).items(),
             duplicates=[(row.key, describe(row.event(), listing.dated)) for row in duplicates],
             machines=[each.name for each in machines] if len(machines) <= _MOST_SUGGESTIONS else (),
         )
+
+
+def _latest_attributes(events: list[Event]) -> dict[str, str | None]:
+    given = (each for each in events if isinstance(each, Attributes) and not each.void)
+    return {
+        name.lower(): value
+        for event in sorted(given, key=lambda each: (each.time, each.revision))
+        for name, value in (event.values or {}).items()
+    }

@@ -3,7 +3,7 @@
 import hashlib
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Annotated, Any, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StringConstraints
@@ -12,21 +12,25 @@ from stream.errors import InputError
 from stream.events import (
     LEAST_CORRECTION_REVISION,
     MAX_RECORD_BYTES,
+    MOST_ATTRIBUTES,
+    Attributes,
     Event,
     Failure,
+    PlanChange,
     Reading,
     RejectionClosed,
     Retired,
     dump_event,
     make_event,
 )
-from stream.fields import MAX_DURATION_HOURS, MAX_TEXT_LENGTH, Name
-from stream.ledger.time_units import to_datetime
+from stream.fields import MAX_DURATION_HOURS, MAX_TEXT_LENGTH, Name, OptionalName, composed
+from stream.ledger.time_units import from_datetime, to_datetime
 from stream.report.listings import event_key, machine_of
 from stream.report.wording import some_of
 from stream.verdicts.audit_trail import describe
 from stream.verdicts.corrections import Corrections
 from stream.verdicts.listings import Listing
+from stream.web.preview import Seal
 
 _MOST_VERSIONS = 10
 _BY_HAND = "hand-"
@@ -55,10 +59,19 @@ class StoredEvents:
     def named(self, keys: Iterable[str]) -> Iterator[Event]:
         for key in dict.fromkeys(keys):
             if key not in self.events:
-                raise NotOnRecordError(f"there is no event with the key {key!r}")
+                raise NotOnRecordError(
+                    "what was chosen is no longer on record; choose it again from the list"
+                )
             if (event := self.events[key]).void:
                 raise InputError(f"{describe(event)} has been voided")
             yield event
+
+    def moment(self, time: date) -> datetime:
+        """A date as its midnight in the batch's time zone."""
+        if time.year == 1:
+            raise InputError(f"{time:%Y-%m-%d} is too long ago")
+        zone = self.snapshot.plan.timezone
+        return time if isinstance(time, datetime) else datetime(time.year, time.month, time.day, tzinfo=zone)
 
     def require(self, machine: str) -> None:
         if not any(event.machine == machine for event in self.events.values()):
@@ -71,6 +84,7 @@ class _Correction(BaseModel):
     by: Name | None = None
     """Who makes the change. A user's own name takes its place, and any other caller must give it."""
     why: Words
+    seal: Seal | None = None
 
     def machines(self) -> set[str]:
         """The machines whose events it needs. The batch's own events are under the empty name."""
@@ -152,7 +166,7 @@ class _OfMachine(_Correction):
         return [_new(self._event(), kept)]
 
     def _event(self) -> Event:
-        fields = self.model_dump(exclude={"by", "why"}, exclude_none=True)
+        fields = self.model_dump(exclude={"by", "why", "seal"}, exclude_none=True)
         return make_event({"type": fields.pop("action"), **fields})
 
 
@@ -210,15 +224,47 @@ class Retire(_OfMachine):
         return super().versions(kept)
 
 
-class DeclareComplete(_Correction):
-    """Say that all of the batch's evidence up to a time is in, so that verdicts need not wait."""
+class SetAttributes(_Correction):
+    """Give a machine its site, owner, model or anything else from a date on."""
 
-    action: Literal["complete"]
+    action: Literal["attributes"]
+    machine: Name
+    time: AwareDatetime | date
+    """A date begins at midnight in the batch's time zone."""
+    values: Annotated[dict[Name, OptionalName], Field(min_length=1, max_length=MOST_ATTRIBUTES)]
+    """By name, the value. Null ends the attribute, and those that are not named stay."""
+    why: Words = "Entered by hand."
+
+    def machines(self) -> set[str]:
+        return {composed(self.machine)}
+
+    def versions(self, kept: StoredEvents) -> Iterable[Fields]:
+        kept.require(composed(self.machine))
+        time = kept.moment(self.time)
+        # A second entry for one moment corrects the first, since two values cannot both hold from then.
+        own_id = f"{_BY_HAND}attributes-{time.timestamp():.3f}"
+        fields = {"type": "attributes", "machine": self.machine, "time": time, "id": own_id}
+        old = kept.events.get(event_key(make_event({**fields, "values": self.values})))
+        earlier = old.values or {} if isinstance(old, Attributes) and not old.void else {}
+        if old and self.values.items() <= earlier.items():
+            raise InputError(f"{describe(old)} are already on record")
+        return [{**fields, "values": dict(sorted((earlier | self.values).items()))}]
+
+
+class UpToNewest(_Correction):
+    """A statement about the batch as it is at some time."""
+
     time: AwareDatetime | None = None
-    """Without it, the time of the newest event."""
+    """Without it, the time of the newest event. To save what was previewed, give the preview's `time`."""
 
     def machines(self) -> set[str]:
         return {""}
+
+
+class DeclareComplete(UpToNewest):
+    """Say that all of the batch's evidence up to a time is in, so that verdicts need not wait."""
+
+    action: Literal["complete"]
 
     def versions(self, kept: StoredEvents) -> Iterable[Fields]:
         if (time := self.time or kept.newest) is None:
@@ -240,36 +286,36 @@ class Dismiss(_Correction):
         return [{**_fields(each.event()), "void": True} for each in refused]
 
 
-class CloseRejection(_Correction):
+class CloseRejection(UpToNewest):
     """End the alert of a rejection that has been dealt with. The rejection stays on record."""
 
     action: Literal["close"]
-
-    def machines(self) -> set[str]:
-        return {""}
 
     def versions(self, kept: StoredEvents) -> Iterable[Fields]:
         snapshot, test = kept.snapshot, kept.snapshot.test
         if test.decision is None or test.verdict != "reject" or snapshot.closing:
             raise InputError("the batch has no rejection that is open")
-        time = to_datetime(max(test.decision.time, snapshot.watermark.newest_event))
+        newest = from_datetime(self.time) if self.time else snapshot.watermark.newest_event
+        time = to_datetime(max(test.decision.time, newest))
         closing = RejectionClosed(time=time, since=test.summary.test_from, note=self.why)
         return [_new(closing, kept)]
 
 
 class Undo(_Correction):
-    """Put back what an earlier mend replaced. That is a mend too, and can be undone in turn."""
+    """Put back what an earlier correction replaced. That is a correction too, and can be undone in turn."""
 
     action: Literal["undo"]
     at: AwareDatetime
-    """The time of the mend, from the history."""
+    """The time of the correction, from the history."""
 
     def versions(self, kept: StoredEvents) -> Iterable[Fields]:
         corrections = Corrections(kept.events.values())
         if not (undone := corrections.undone_by(self.at)):
             if any(each.stands for each in corrections.made.get(self.at, ())):
-                raise InputError("a later mend has changed what this one put in place; undo that one first")
-            raise NotOnRecordError("no mend of that time still stands; it may have been undone already")
+                raise InputError(
+                    "a later correction has changed what this one put in place; undo that one first"
+                )
+            raise NotOnRecordError("that correction no longer stands; it may have been undone already")
         for event, edit, _ in undone:
             if not edit.was:
                 yield {**_fields(event), "void": not event.void}
@@ -289,6 +335,7 @@ CorrectionRequest = Annotated[
     | AddFailure
     | ChangeMeter
     | Retire
+    | SetAttributes
     | DeclareComplete
     | Dismiss
     | CloseRejection
@@ -304,9 +351,9 @@ def events_for(correction: CorrectionRequest, batch: str, kept: StoredEvents, no
         InputError: if the correction does not fit what is kept.
         NotOnRecordError: if it names what is not there.
     """
-    time = getattr(correction, "time", None)
+    time = (given := getattr(correction, "time", None)) and kept.moment(given)
     # Undated and simulated batches may run ahead of the clock.
-    if time is not None and time - timedelta(hours=1) > max(now, kept.newest or now):
+    if time is not None and time > max(now, kept.newest or now) + timedelta(hours=1):
         raise InputError(f"{time:%Y-%m-%d %H:%M} is in the future")
     revision = LEAST_CORRECTION_REVISION + (now - _EPOCH) // timedelta(microseconds=1)
     events, versions = [], list(correction.versions(kept))
@@ -319,6 +366,8 @@ def events_for(correction: CorrectionRequest, batch: str, kept: StoredEvents, no
     }
     for fields in versions:
         event = make_event({**fields, "batch": batch})
+        if isinstance(event, PlanChange):
+            raise InputError("a change of plan stays on record; to go back, change the plan again")
         old = kept.events.get(event_key(event))
         if old and old.revision == 2**63 - 1:
             raise InputError(f"{describe(old)} has the highest possible revision, so nothing can replace it")

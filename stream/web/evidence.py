@@ -1,22 +1,23 @@
 """The API routes that list the evidence behind a verdict, and that preview and save corrections to it."""
 
-import asyncio
-from collections.abc import Collection, Iterator, Sequence
-from datetime import UTC, datetime
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from datetime import UTC, date, datetime
 from typing import Literal
 from urllib.parse import quote
 
 from aiohttp import web
 
 from stream.errors import InputError
-from stream.events import Event, Reading, RefusedRecord, dump_event
+from stream.events import Event, Import, PlanChange, Reading, RefusedRecord, dump_event
 from stream.ledger.block import Block
 from stream.ledger.router import Router
 from stream.ledger.time_units import from_datetime
 from stream.report.base import ReportModel
 from stream.report.listings import Change, FailureRow, History, MachineRecord, MachineRow, event_key
-from stream.verdicts.audit_trail import change_of, correction_rows, event_row, revisions
+from stream.verdicts.audit_trail import changes_of, correction_rows, event_row, revisions
+from stream.verdicts.corrections import Corrections, earlier_version
 from stream.verdicts.listings import Listing
+from stream.verdicts.plan_history import plan_change_rows
 from stream.web.api import submit
 from stream.web.backend import Backend
 from stream.web.batch_lookup import OWNED, BatchLookup, BatchQuery, Named
@@ -25,16 +26,16 @@ from stream.web.corrections import (
     NotOnRecordError,
     StoredEvents,
     Undo,
+    UpToNewest,
     cautions,
     events_for,
 )
 from stream.web.list_queries import FailureQuery, ListQuery, MachineQuery, Page, Row, as_csv, page_of
-from stream.web.preview import Effect, effect
+from stream.web.preview import Brief, Effect, digest, effect, outdated
 from stream.web.routes import CSV, JSON, Route, json_answer
+from stream.web.saving import judged_now, read_back, turn_to_save
 from stream.web.thread_pool import in_background
 from stream.web.users import Caller
-
-_READ_BACK_SECONDS = 5
 
 
 class MachineRecordQuery(BatchQuery):
@@ -67,19 +68,23 @@ class FailureList(_Paged):
 
 
 class Preview(Effect):
-    """What a mend would do. Nothing has been saved."""
+    """What a correction would do. Nothing has been saved."""
 
     changes: tuple[Change, ...]
+    time: datetime | None
+    """For `complete` and `close`, the time that they reach to. Send it with the seal."""
 
 
 class Saved(ReportModel):
-    """A mend that is durable."""
+    """A correction that is durable."""
 
     status: Literal["saved"] = "saved"
     at: datetime
-    """Names the mend in an `undo`."""
+    """Names the correction in an `undo`."""
     changes: tuple[Change, ...]
     events: tuple[Event, ...]
+    verdict: Brief
+    """With the correction in force."""
 
 
 class EvidenceApi:
@@ -88,8 +93,6 @@ class EvidenceApi:
     def __init__(self, backend: Backend, batches: BatchLookup) -> None:
         self._backend = backend
         self._batches = batches
-        # Each correction replaces what the one before it has left.
-        self._correcting = asyncio.Lock()
 
     def routes(self) -> list[Route]:
         return [
@@ -124,10 +127,12 @@ class EvidenceApi:
         def gather() -> History:
             corrections = correction_rows(edited, listing.dated)
             missing = {each.id for each in listing.snapshot.timeline.refused}
-            shown = (each for each in own if not isinstance(each, RefusedRecord) or each.id in missing)
+            listed = (each for each in own if not isinstance(each, Import | PlanChange))
+            shown = (each for each in listed if not isinstance(each, RefusedRecord) or each.id in missing)
             newest_first = sorted(shown, key=lambda event: str(event.time), reverse=True)
             return History(
                 batch=batch,
+                plan_changes=plan_change_rows(listing.snapshot.timeline.statements),
                 revisions=tuple(revisions(alerts, corrections)),
                 mends=tuple(corrections),
                 declarations=tuple(event_row(event, listing.dated) for event in newest_first),
@@ -145,7 +150,7 @@ class EvidenceApi:
         listing = await self._batches.listing(request, query.batch, query.at)
         rows = await in_background(lambda: query.select(listing.machines))
         if query.format == "csv":
-            return await _download(rows, MachineRow, f"{query.batch}-machines.csv")
+            return await _download(rows, MachineRow, query.batch, "machines", query.at)
         page = page_of(rows, query.page, query.per_page)
         return await json_answer(
             lambda: MachineList(machines=tuple(page.rows), **dict(_paged(request, query, page)))
@@ -156,7 +161,7 @@ class EvidenceApi:
         listing = await self._batches.listing(request, query.batch, query.at)
         rows = await in_background(lambda: query.select(listing.failures))
         if query.format == "csv":
-            return await _download(rows, FailureRow, f"{query.batch}-failures.csv")
+            return await _download(rows, FailureRow, query.batch, "failures", query.at)
         page = page_of(rows, query.page, query.per_page)
         return await json_answer(
             lambda: FailureList(failures=tuple(page.rows), **dict(_paged(request, query, page)))
@@ -168,40 +173,80 @@ class EvidenceApi:
         return await json_answer(lambda: record)
 
     async def _get_history(self, request: web.Request, query: BatchQuery) -> web.Response:
-        """A batch's mends, and the verdicts that were taken back."""
+        """A batch's changes of plan, its corrections, and the verdicts that were taken back."""
         history = await self.history(await self._batches.listing(request, query.batch))
         return await json_answer(lambda: history)
 
     async def _preview_mend(
         self, request: web.Request, caller: Caller, query: BatchQuery, body: CorrectionRequest
     ) -> web.Response:
-        """What a mend would do to the verdict. Nothing is saved."""
-        listing = await self._batches.listing(request, query.batch)
-        events = await self._events_for(_signed(body, caller), listing, datetime.now(UTC))
+        """What a correction would do to the verdict. Nothing is saved."""
+        listing, correction = await self._listing(request, query.batch), _signed(body, caller)
+        events = await self._events_for(correction, listing, datetime.now(UTC))
+        preview = await self._preview(correction, listing, events)
+        return await json_answer(lambda: preview)
+
+    async def _save_mend(
+        self, request: web.Request, caller: Caller, query: BatchQuery, body: CorrectionRequest
+    ) -> web.Response:
+        """Save a correction as ordinary events, and answer once they are durable.
+
+        A request with a `seal` may be sent again: it is answered as saved, and changes nothing more.
+        """
+        backend, batch, correction = self._backend, query.batch, _signed(body, caller)
+        async with turn_to_save(backend):
+            self._batches.own(request, batch)
+            edited = backend.fleet.edited(batch) if correction.seal else []
+            events = await in_background(_saved_before, correction, edited)
+            listing = await self._listing(request, batch)
+            if not events:
+                events = await self._events_for(correction, listing, datetime.now(UTC))
+                if correction.seal:
+                    preview = await self._preview(correction, listing, events)
+                    if preview.seal != correction.seal:
+                        return outdated(preview)
+            # Even a repeat is stored, since the first try may have reached the memory and not the disk.
+            on_the_way = await self._store(batch, events)
+            now = await judged_now(backend, self._batches, request, batch, on_the_way)
+        assert events[0].edit is not None
+        at, changes = events[0].edit.at, changes_of(events, listing.dated)
+        return await json_answer(
+            lambda: Saved(at=at, changes=changes, events=tuple(events), verdict=Brief.of(now.summary))
+        )
+
+    async def _listing(self, request: web.Request, batch: str) -> Listing:
+        return Listing(await judged_now(self._backend, self._batches, request, batch))
+
+    async def _preview(self, correction: CorrectionRequest, listing: Listing, events: list[Event]) -> Preview:
         after = await self._batches.judge(listing.snapshot, self._as_blocks(events))
 
         def preview() -> Preview:
             shown = effect(listing.snapshot, after, {event.machine for event in events})
             return Preview(
-                changes=tuple(change_of(event, listing.dated) for event in events),
-                **dict(shown, notes=(*shown.notes, *cautions(events))),
+                changes=changes_of(events, listing.dated),
+                time=events[0].time if isinstance(correction, UpToNewest) else None,
+                **dict(
+                    shown,
+                    notes=(*shown.notes, *cautions(events)),
+                    seal=_act(correction, events) + shown.seal,
+                ),
             )
 
-        return await json_answer(preview)
+        return await in_background(preview)
 
-    async def _save_mend(
-        self, request: web.Request, caller: Caller, query: BatchQuery, body: CorrectionRequest
-    ) -> web.Response:
-        """Save a mend as ordinary events, and answer once they are durable."""
-        async with self._correcting:
-            listing, now = await self._batches.listing(request, query.batch), datetime.now(UTC)
-            events = await self._events_for(_signed(body, caller), listing, now)
-            receipt = await submit(self._backend, list(enumerate(map(dump_event, events), 1)))
-            if receipt.refused:
-                raise web.HTTPConflict(text=receipt.refused[0][1])
-            await self._read_back(query.batch, events[-1])
-        changes = tuple(change_of(event, listing.dated) for event in events)
-        return await json_answer(lambda: Saved(at=now, changes=changes, events=tuple(events)))
+    async def _store(self, batch: str, events: Sequence[Event]) -> list[Block]:
+        """Make a correction durable. Returns its events if they have not yet come round by the topics."""
+        receipt = await submit(self._backend, list(enumerate(map(dump_event, events), 1)))
+        if receipt.refused:
+            raise web.HTTPConflict(text=receipt.refused[0][1])
+        fleet, wanted = self._backend.fleet, {event_key(each): each.revision for each in events}
+
+        def have_arrived() -> bool:
+            kept = {event_key(each): each.revision for each in fleet.edited(batch)}
+            return all(kept.get(key, -1) >= revision for key, revision in wanted.items())
+
+        await read_back(self._backend, batch, have_arrived)
+        return [] if batch in fleet.snapshots and have_arrived() else self._as_blocks(events)
 
     async def _events_for(
         self, correction: CorrectionRequest, listing: Listing, now: datetime
@@ -227,15 +272,26 @@ class EvidenceApi:
             router.add(event)
         return router.take()
 
-    async def _read_back(self, batch: str, event: Event) -> None:
-        """On Kafka a saved event comes round by the topics. Wait a little, so that the next page shows it."""
-        fleet, key = self._backend.fleet, event_key(event)
-        for _ in range(_READ_BACK_SECONDS * 10):
-            if batch not in fleet.snapshots or any(
-                each.revision >= event.revision and event_key(each) == key for each in fleet.edited(batch)
-            ):
-                return
-            await asyncio.sleep(0.1)
+
+def _act(correction: CorrectionRequest, events: Iterable[Event]) -> str:
+    """The first half of a correction's seal: the request, and the versions of the events that it replaces.
+
+    The stored events give the same, which is how a request that was carried out is known again.
+    """
+    request = correction.model_dump(exclude={"seal", *["time"] * isinstance(correction, UpToNewest)})
+    events = sorted(events, key=event_key)
+    replaced = [was and was.revision for was in map(earlier_version, events)]
+    return digest(request, [each.model_dump() for each in changes_of(events)], replaced)
+
+
+def _saved_before(correction: CorrectionRequest, edited: Iterable[Event]) -> list[Event]:
+    """The events that this very request has made already, if its answer was lost."""
+    for made in Corrections(edited).made.values():
+        events, edit = [each.version for each in made], made[0].edit
+        is_alike = (edit.by, edit.why) == (correction.by, correction.why)
+        if is_alike and (correction.seal or "").startswith(_act(correction, events)):
+            return events
+    return []
 
 
 def _signed(correction: CorrectionRequest, caller: Caller) -> CorrectionRequest:
@@ -270,7 +326,11 @@ def _paged(request: web.Request, query: ListQuery, page: Page[Row]) -> _Paged:
     )
 
 
-async def _download(rows: Sequence[Row], model: type[Row], name: str) -> web.Response:
+async def _download(
+    rows: Sequence[Row], model: type[Row], batch: str, kind: str, at: date | None
+) -> web.Response:
+    moment = f"-{at:%Y-%m-%dT%H%M%z}" if isinstance(at, datetime) else f"-{at}" if at else ""
+    name = f"{batch}-{kind}{moment}.csv"
     return web.Response(
         body=await in_background(as_csv, rows, model),
         content_type=CSV,

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections import deque
 from collections.abc import AsyncGenerator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import aclosing
@@ -18,14 +19,17 @@ from stream.web.users import Caller
 
 _log = logging.getLogger(__name__)
 _LINES_PER_WRITE = 2_000
+_REMEMBERED_DELETIONS = 1_000
 
 
 class ForgetRequest(BaseModel):
     """The batch to remove for good."""
 
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
 
     batch: Name
+    request: Name | None = None
+    """Any id of this request. With it the request may be sent again, and a batch that is gone is no error."""
 
 
 class Forgotten(BaseModel):
@@ -41,6 +45,8 @@ class ExportDeleteApi:
         self._backend = backend
         # An export may wait for Kafka, and must hold up neither the store nor the pages meanwhile.
         self._thread = ThreadPoolExecutor(1, "export")
+        self._deleting = asyncio.Lock()
+        self._deletions: deque[ForgetRequest] = deque(maxlen=_REMEMBERED_DELETIONS)
 
     async def export(self, request: web.Request) -> web.StreamResponse:
         """The kept events as JSON Lines, of the batch that `batch` names or of all."""
@@ -67,15 +73,20 @@ class ExportDeleteApi:
     async def forget(self, request: web.Request, caller: Caller) -> web.Response:
         """Remove the batch that the body names."""
         try:
-            batch = ForgetRequest.model_validate_json(await request.read()).batch
+            asked = ForgetRequest.model_validate_json(await request.read())
         except ValidationError:
             raise web.HTTPBadRequest(text='the body should be JSON, as in {"batch": "NAME"}') from None
-        try:
-            await self._backend.forget(batch)
-        except FleetverdictError as error:
-            raise _refusal(error) from None
-        _log.info("Batch %s was forgotten at the request of %s.", batch, caller)
-        return web.json_response(text=Forgotten(forgotten=batch).model_dump_json())
+        async with self._deleting:
+            # New events may have begun the batch again, and a repeat must leave those alone.
+            if not (asked.request and asked in self._deletions):
+                try:
+                    await self._backend.forget(asked.batch)
+                    _log.info("Batch %s was forgotten at the request of %s.", asked.batch, caller)
+                except FleetverdictError as error:
+                    if not (asked.request and isinstance(error, InputError)):
+                        raise _refusal(error) from None
+                self._deletions.append(asked)
+        return web.json_response(text=Forgotten(forgotten=asked.batch).model_dump_json())
 
     async def _chunks(self, batch: str | None) -> AsyncGenerator[bytes, None]:
         async for events in self._backend.export(batch):

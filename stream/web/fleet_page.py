@@ -11,6 +11,7 @@ from stream.web.list_queries import (
 )
 from stream.web.page_maker import PageMaker
 from stream.web.routes import HTML, Query, Route
+from stream.web.thread_pool import in_background
 from stream.web.users import Caller
 
 BATCHES_PER_PAGE = 100
@@ -41,6 +42,7 @@ class FleetPage:
     async def _fleet_page(self, request: web.Request, caller: Caller, query: FleetQuery) -> web.Response:
         """The page of all batches, worst first."""
         every = await self._batches.overviews(_SUMMARY_SECONDS)
+        notifier = self._backend.notifier
         search, asked = query.search.strip(), query.page[:9]
         found = [summary for summary in every if search.casefold() in summary.batch.casefold()]
         pages = max(ceil(len(found) / BATCHES_PER_PAGE), 1)
@@ -53,6 +55,8 @@ class FleetPage:
             shown=await self._batches.summaries_of(page.rows, _SUMMARY_SECONDS),
             search=search,
             alerts=list(self._backend.alerts())[::-1][:_RECENT_ALERTS],
+            has_receivers=bool(notifier.receivers),
+            unheard=await in_background(notifier.unheard, (each.batch for each in every)),
             dead_letters=self._backend.counters.dead_letters,
             origin=f"{request.scheme}://{request.host}",
         )

@@ -52,6 +52,7 @@ class Worker(EmbeddedService):
     def __init__(self, *arguments):
         super().__init__(*arguments)
         self.others, self.owners = {}, {}
+        self.loop = asyncio.get_running_loop()
 
     def other_summaries(self):
         return self.others
@@ -88,6 +89,10 @@ class Server(NamedTuple):
             return Answer(response.status, response.read().decode(), response.headers)
         finally:
             connection.close()
+
+    def run(self, coroutine):
+        """Run one of the backend's coroutines on its own loop."""
+        return asyncio.run_coroutine_threadsafe(coroutine, self.backend.loop).result()
 
     def get(self, path, **headers):
         return self.request("GET", path, **headers)
@@ -138,6 +143,12 @@ def lines(events):
 
 def two_machines(batch="trial", count=None):
     return [{**event, "batch": batch} for event in TWO_MACHINES[:count]]
+
+
+def add_trial(server):
+    """Add the batch "trial" as the upload page does, so that its plan of 70 h can be changed."""
+    plans = {"trial": {"mtbf_norm": 70, "observed_from": "new"}}
+    assert server.upload({"events.jsonl": lines(two_machines())}, plans=plans).status == 200
 
 
 @contextmanager

@@ -32,7 +32,8 @@ export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${
 export const icon = (tone) => document.getElementById("icons").content.querySelector(`.${tone}`).cloneNode(true);
 
 // Returns the answer, or shows why there is none and returns null. The button is busy meanwhile.
-export async function post(path, body, button) {
+// `refused` gets the answer to a request that no longer fits the batch. It has the new `preview`, if there is one.
+export async function post(path, body, button, refused = () => {}) {
   if (button.ariaBusy === "true") return null;
   error.hidden = true;
   button.ariaBusy = "true";
@@ -42,9 +43,13 @@ export async function post(path, body, button) {
     const response = await fetch(location.origin + path, { method: "POST", headers, body, redirect: "manual" });
     if (response.status === 401 && token) return fail("the token is wrong");
     if (response.status === 401 || response.type === "opaqueredirect") return fail("you are not signed in; load the page again");
-    if (!response.headers.get("Content-Type")?.includes("json")) return fail(`the request failed with status ${response.status}`);
+    if (!response.headers.get("Content-Type")?.includes("json")) return fail(`the request failed with status ${response.status}; it is safe to try again`);
     const answer = await response.json();
-    if (!response.ok) return fail(answer.error);
+    if (!response.ok) {
+      fail(response.status === 400 ? withLabels(answer.error) : answer.error);
+      if ([404, 409].includes(response.status)) refused(answer);
+      return null;
+    }
     if (token) remembered("sessionStorage", "token", token.value);
     return answer;
   } catch {
@@ -52,6 +57,14 @@ export async function post(path, body, button) {
   } finally {
     button.ariaBusy = "false";
   }
+}
+
+// The API names a field as programs do, and a person knows it by its label.
+function withLabels(reason) {
+  return reason.replace(/\b[a-z]+(?:_[a-z]+)+\b|(?<=^|; |: )[a-z]+(?= should| is missing|:)/g, (name) => {
+    const label = document.querySelector(`[name="${name}"]`)?.labels?.[0]?.firstChild.textContent;
+    return label ? `“${label.trim().replace(/, (h|%)$/, "")}”` : name;
+  });
 }
 
 export function fail(reason) {
@@ -78,6 +91,9 @@ function brief(title, verdict) {
     element("small", {}, `${counted(verdict.machines, "machine")}, ${hours} h, ${counted(verdict.failures, "failure")}`),
   );
 }
+
+// Once a change is saved, the verdict is the service's and no longer the preview's.
+export const showSaved = ({ before }, verdict) => element("div", { className: "briefs" }, before && brief("Before", before), brief("Now", verdict));
 
 export function showEffect({ before, after, notes, warnings_ended: ended }) {
   const briefs = before ? [brief("Before", before), brief("After", after)] : [brief("Verdict", after)];

@@ -1,0 +1,34 @@
+"""Gives the values with which the form of a batch's plan is filled in."""
+
+from datetime import time
+from typing import Any
+
+from stream.config.batch import BatchKeys, PlanTable
+from stream.verdicts.plan_history import preset_of
+
+
+def form_values(keys: BatchKeys) -> dict[str, Any]:
+    """By field, its text. A key that is not set has none, so that its default still follows the others."""
+    values: dict[str, Any] = {name: getattr(keys, name) for name in keys.model_fields_set}
+    values |= {name: 100 * values[name] for name in values.keys() & {"producer_risk", "consumer_risk"}}
+    values["exclude_causes"] = "\n".join(keys.exclude_causes)
+    if isinstance(table := keys.plan, PlanTable):
+        values |= {
+            f"table_{name}": " ".join(f"{each:.12f}".rstrip("0").rstrip(".") for each in column)
+            for name, column in table
+        }
+        values["plan"] = "table"
+    if curve := keys.norm_curve:
+        values |= {"curve_a": curve.a, "curve_b": curve.b, "curve_valid_to": curve.valid_to}
+        values["norm_curve"] = preset_of(curve) or "own"
+        values["own_curve"] = curve.model_dump(mode="json")
+    if start := keys.test_from:
+        local = start.astimezone(keys.timezone).replace(tzinfo=None) if start.tzinfo else start
+        values["test_from"] = (
+            local.date().isoformat() if local.time() == time() else local.isoformat("T", "minutes")
+        )
+    return {
+        name: f"{value:.12g}" if isinstance(value, int | float) else value
+        for name, value in values.items()
+        if value is not None
+    }
