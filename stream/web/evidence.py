@@ -33,7 +33,7 @@ from stream.web.corrections import (
 from stream.web.list_queries import FailureQuery, ListQuery, MachineQuery, Page, Row, as_csv, page_of
 from stream.web.preview import Brief, Effect, digest, effect, outdated
 from stream.web.routes import CSV, JSON, Route, json_answer
-from stream.web.saving import judged_now, read_back, turn_to_save
+from stream.web.saving import edited_in, judged_now, read_back, turn_to_save
 from stream.web.thread_pool import in_background
 from stream.web.users import Caller
 
@@ -195,8 +195,7 @@ class EvidenceApi:
         """
         backend, batch, correction = self._backend, query.batch, _signed(body, caller)
         async with turn_to_save(backend):
-            self._batches.own(request, batch)
-            edited = backend.fleet.edited(batch) if correction.seal else []
+            edited = edited_in(backend, batch) if correction.seal else []
             events = await in_background(_saved_before, correction, edited)
             listing = await self._listing(request, batch)
             if not events:
@@ -220,8 +219,10 @@ class EvidenceApi:
     async def _preview(self, correction: CorrectionRequest, listing: Listing, events: list[Event]) -> Preview:
         after = await self._batches.judge(listing.snapshot, self._as_blocks(events))
 
+        edited = edited_in(self._backend, after.batch)
+
         def preview() -> Preview:
-            shown = effect(listing.snapshot, after, {event.machine for event in events})
+            shown = effect(listing.snapshot, after, {event.machine for event in events}, edited)
             return Preview(
                 changes=changes_of(events, listing.dated),
                 time=events[0].time if isinstance(correction, UpToNewest) else None,
@@ -239,14 +240,14 @@ class EvidenceApi:
         receipt = await submit(self._backend, list(enumerate(map(dump_event, events), 1)))
         if receipt.refused:
             raise web.HTTPConflict(text=receipt.refused[0][1])
-        fleet, wanted = self._backend.fleet, {event_key(each): each.revision for each in events}
+        wanted = {event_key(each): each.revision for each in events}
 
         def have_arrived() -> bool:
-            kept = {event_key(each): each.revision for each in fleet.edited(batch)}
+            kept = {event_key(each): each.revision for each in edited_in(self._backend, batch)}
             return all(kept.get(key, -1) >= revision for key, revision in wanted.items())
 
         await read_back(self._backend, batch, have_arrived)
-        return [] if batch in fleet.snapshots and have_arrived() else self._as_blocks(events)
+        return [] if have_arrived() else self._as_blocks(events)
 
     async def _events_for(
         self, correction: CorrectionRequest, listing: Listing, now: datetime

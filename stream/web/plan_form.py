@@ -23,7 +23,8 @@ def form_values(keys: BatchKeys) -> dict[str, Any]:
         values["norm_curve"] = preset_of(curve) or "own"
         values["own_curve"] = curve.model_dump(mode="json")
     if start := keys.test_from:
-        local = start.astimezone(keys.timezone).replace(tzinfo=None) if start.tzinfo else start
+        local = start.astimezone(keys.timezone) if start.tzinfo and 1 < start.year < 9999 else start
+        local = local.replace(tzinfo=None)
         values["test_from"] = (
             local.date().isoformat() if local.time() == time() else local.isoformat("T", "minutes")
         )

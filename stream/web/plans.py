@@ -25,7 +25,7 @@ from stream.web.batch_lookup import OWNED, BatchLookup, BatchQuery
 from stream.web.corrections import Words
 from stream.web.preview import Brief, Effect, Seal, effect, outdated
 from stream.web.routes import JSON, Route, json_answer
-from stream.web.saving import judged_now, read_back, turn_to_save
+from stream.web.saving import edited_in, judged_now, read_back, turn_to_save
 from stream.web.thread_pool import in_background
 from stream.web.users import Caller
 
@@ -113,7 +113,8 @@ class PlanApi:
         return before, keys, await checked_plan(config, name, keys)
 
     async def _effect(self, before: VerdictSnapshot, plan: BatchPlan) -> Effect:
-        return await in_background(effect, before, await self._batches.judge(before, plan=plan))
+        after, edited = await self._batches.judge(before, plan=plan), edited_in(self._backend, before.batch)
+        return await in_background(lambda: effect(before, after, edited=edited))
 
     async def _change(
         self, caller: Caller, before: VerdictSnapshot, keys: Mapping[str, Any], author: PlanAuthor | None

@@ -2,12 +2,13 @@
 
 import hashlib
 import json
-from collections.abc import Set
+from collections.abc import Iterable, Set
 from typing import Annotated
 
 from aiohttp import web
 from pydantic import Field
 
+from stream.events import Event
 from stream.report.base import ReportModel
 from stream.report.batch import BatchStatus, Summary
 from stream.report.plan import PlanReport
@@ -89,11 +90,15 @@ class Effect(ReportModel):
 
 
 def effect(
-    before: VerdictSnapshot | None, after: VerdictSnapshot, machines: Set[str] = frozenset()
+    before: VerdictSnapshot | None,
+    after: VerdictSnapshot,
+    machines: Set[str] = frozenset(),
+    edited: Iterable[Event] = (),
 ) -> Effect:
     """Compare a batch's verdicts before and after.
 
     Those of ``machines`` that are new are pointed out, since a mistyped name makes a new machine.
+    ``edited`` are the batch's events that were corrected by hand, as `Fleet.edited` gives them.
     """
     old = {each.code: each for each in before.summary.warnings} if before else {}
     new = {each.code: each for each in after.summary.warnings}
@@ -106,13 +111,16 @@ def effect(
         if code not in old or (each != old[code] and not machines.isdisjoint(each.machines))
     ]
     ended = tuple(code for code in old if code not in new)
+    corrected = max((each.revision for each in edited if _rewrites_hours(each)), default=0)
     return Effect(
         before=Brief.of(before.summary) if before else None,
         after=Brief.of(after.summary),
         notes=(*([added] if strangers else []), *stand_ins, *(new[code].message for code in begun)),
         warnings_ended=ended,
         plan=None if before and before.plan == after.plan else _terms(before, after),
-        seal=digest(before and _substance(before), _substance(after), strangers, stand_ins, begun, ended),
+        seal=digest(
+            before and _substance(before), _substance(after), strangers, stand_ins, begun, ended, corrected
+        ),
     )
 
 
@@ -143,6 +151,13 @@ def _substance(snapshot: VerdictSnapshot) -> list[object]:
         (test.verdict, test.confirmed, test.lifted, test.decided_at and test.decided_at.failures),
         [f"{count:.3g}" for count in (summary.machines, summary.failures, summary.excluded_failures)],
     ]
+
+
+def _rewrites_hours(event: Event) -> bool:
+    """Whether a correction changed the hours that were on record, which a new reading only adds to."""
+    return event.type in ("meter_change", "retired") or bool(
+        event.type == "reading" and event.edit and event.edit.was
+    )
 
 
 def _terms(before: VerdictSnapshot | None, after: VerdictSnapshot) -> PlanTerms:

@@ -1,4 +1,4 @@
-"""What the routes that save a previewed change share: their turns, their signature and their last word."""
+"""What the routes that save a previewed change share: a lock, and the batch as it is right now."""
 
 import asyncio
 from collections.abc import Callable, Sequence
@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 
 from aiohttp import web
 
+from stream.events import Event
 from stream.ledger.block import Block
 from stream.verdicts.snapshot import VerdictSnapshot
 from stream.web.backend import Backend
@@ -18,6 +19,11 @@ _LOCKS: WeakKeyDictionary[Backend, asyncio.Lock] = WeakKeyDictionary()
 def turn_to_save(backend: Backend) -> asyncio.Lock:
     """Hold it from checking a seal until the change shows, so that no other save comes between."""
     return _LOCKS.setdefault(backend, asyncio.Lock())
+
+
+def edited_in(backend: Backend, batch: str) -> list[Event]:
+    """The batch's events that were corrected by hand. There are none once it has left this worker."""
+    return backend.fleet.edited(batch) if batch in backend.fleet.snapshots else []
 
 
 async def read_back(backend: Backend, batch: str, has_arrived: Callable[[], bool]) -> None:

@@ -79,7 +79,7 @@ def walk(open_page, server):
     preview(page, {"The right meter value": "102"})
     save(page)
     page.goto(f"{server.url}/mend?batch=trial&action=attributes&machine=M1")
-    preview(page, {"From": "2026-01-10", "Site": "North", "Anything else": "shift", "Its value": "night"})
+    preview(page, {"From": "2026-01-10", "Owner": "North", "Anything else": "shift", "Its value": "night"})
     save(page)
 
     page.goto(server.url + "/batches/trial")
@@ -98,7 +98,7 @@ def walk(open_page, server):
     ]
     page.get_by_role("link", name="See the history").click()
     expect(page.locator("#plan-changes")).to_contain_text("Åsa: Agreed")
-    expect(page.locator("#mends")).to_contain_text("(shift: night, site: North) of M1 from 2026-01-10")
+    expect(page.locator("#mends")).to_contain_text("(owner: North, shift: night) of M1 from 2026-01-10")
     expect(page.locator("#mends")).to_contain_text("meter value from 103 h to 102 h")
     widths = [each.bounding_box()["width"] for each in page.locator("#mends .log > li > div").all()]
     assert page.evaluate(FITS) and min(widths) > 0.7 * PHONE["viewport"]["width"]

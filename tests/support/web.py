@@ -147,8 +147,12 @@ def two_machines(batch="trial", count=None):
 
 def add_trial(server):
     """Add the batch "trial" as the upload page does, so that its plan of 70 h can be changed."""
-    plans = {"trial": {"mtbf_norm": 70, "observed_from": "new"}}
-    assert server.upload({"events.jsonl": lines(two_machines())}, plans=plans).status == 200
+    plan = {"mtbf_norm": 70, "observed_from": "new"}
+    if server.backend:
+        server.run(server.backend.add_batch("trial", plan))
+        server.send(two_machines())
+    else:
+        assert server.upload({"events.jsonl": lines(two_machines())}, plans={"trial": plan}).status == 200
 
 
 @contextmanager

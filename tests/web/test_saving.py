@@ -96,11 +96,14 @@ def test_a_live_reading_does_not_stop_a_save_and_a_repeat_adds_nothing(trial, ki
 
 
 @pytest.mark.parametrize("kind", ["exclude", "undo", "plan"])
-@pytest.mark.parametrize("other", ["evidence", "plan"])
+@pytest.mark.parametrize("other", ["failure", "meter", "plan"])
 def test_after_another_s_change_nothing_is_saved_until_the_new_preview_is(trial, kind, other):
     _, save = previewed(trial, kind)
     if other == "plan":
         trial.post_json("/api/v1/plans?batch=trial", {"mtbf_norm": 71})
+    elif other == "meter":
+        last = trial.get("/api/v1/machine?batch=trial&machine=M2").json["meter"][-1]
+        assert trial.mend("correct", key=last["key"], hours=last["hours"] + 1).status == 200
     else:
         trial.mend("exclude", keys=[trial.rows("failures")[3]["key"]])
     kept, answer = export(trial), save()
