@@ -72,6 +72,7 @@ def walk(open_page, server):
     page.get_by_role("link", name="Undo").click()
     preview(page, {})
     lose_an_answer(page, "Save")
+    preview(page, {})
     save(page)
     assert len(history()["mends"]) == 3
 

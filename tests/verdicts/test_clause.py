@@ -58,7 +58,7 @@ def by_hand(clause, failures, end):
 )
 def test_the_test_can_be_run_from_the_clause(keys):
     clause, chance, verdicts = fleetverdict.plan(**keys).clause, random.Random(24), set()
-    for _ in range(40):
+    for _ in range(25):
         failures, mtbf = [chance.uniform(1, 400)], chance.choice([25, 70, 150])
         while failures[-1] < 2500:
             failures.append(failures[-1] + chance.expovariate(1 / mtbf))

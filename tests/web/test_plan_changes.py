@@ -71,6 +71,17 @@ def test_a_lowered_norm_leaves_its_trace_everywhere(server, tmp_path):
     assert "last plan on record.</strong> Specified MTBF: from 7 h to 5 h." in evaluated("5")
 
 
+def test_a_deleted_batch_comes_back_from_its_download_with_its_history(server):
+    server.post_json(SAVE, LOWERED)
+    server.mend("exclude", keys=[server.rows("failures")[0]["key"]])
+    before, events = server.get("/api/v1/history?batch=trial").json, server.get("/api/v1/export").text
+    server.post_json("/api/v1/forget", {"batch": "trial"})
+    plans = {"trial": {"mtbf_norm": 7, "observed_from": "new"}}
+    assert server.upload({"trial.jsonl": events.encode()}, plans=plans).status == 200
+    after = server.get("/api/v1/history?batch=trial").json
+    assert (after["plan_changes"], after["mends"]) == (before["plan_changes"], before["mends"])
+
+
 def test_it_cannot_be_voided(server):
     server.post_json(SAVE, LOWERED)
     (record,) = server.backend.fleet.snapshots["trial"].timeline.statements

@@ -9,7 +9,7 @@ const { by, time } = form.elements;
 const batch = new URLSearchParams({ batch: form.dataset.batch });
 const { action } = form.dataset;
 const route = action === "plan" ? "/api/v1/plans" : "/api/v1/mends";
-let shown = null; // The request and its preview.
+let shown = null; // The request, its preview, and whether a save of it may have gone through unanswered.
 
 function attributes() {
   const rows = [...form.querySelectorAll(".attribute")].map((row) => {
@@ -88,6 +88,11 @@ form.addEventListener("input", () => (effect.hidden = true));
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
   const asked = request();
+  // A new preview would find the change already made, and refuse it. Save can tell that it is this one.
+  if (shown?.sent && JSON.stringify(asked) === JSON.stringify(shown.asked)) {
+    effect.hidden = false;
+    return save.focus();
+  }
   effect.hidden = true;
   const preview = await post(`${route}/preview?${batch}`, JSON.stringify(asked), form.querySelector("button"));
   if (preview && JSON.stringify(asked) === JSON.stringify(request())) show(asked, preview);
@@ -96,7 +101,12 @@ form.addEventListener("submit", async (event) => {
 save.addEventListener("click", async () => {
   const { asked, preview } = shown;
   const sealed = { ...asked, seal: preview.seal, time: preview.time ?? asked.time };
-  const refused = (answer) => (answer.preview ? show(asked, answer.preview) : (effect.hidden = true));
+  const refused = (answer) => {
+    shown.sent = false;
+    effect.hidden = true;
+    if (answer.preview) show(asked, answer.preview);
+  };
+  shown.sent = true;
   const saved = await post(`${route}?${batch}`, JSON.stringify(sealed), save, refused);
   if (!saved) return;
   if (by) remembered("localStorage", "name", by.value);

@@ -47,7 +47,7 @@ export async function post(path, body, button, refused = () => {}) {
     const answer = await response.json();
     if (!response.ok) {
       fail(response.status === 400 ? withLabels(answer.error) : answer.error);
-      if ([404, 409].includes(response.status)) refused(answer);
+      if ([404, 409, 412].includes(response.status)) refused(answer);
       return null;
     }
     if (token) remembered("sessionStorage", "token", token.value);
