@@ -195,8 +195,22 @@ class Analysis(ReportModel):
     """The clearest first, and at most 100."""
     outlier_count: int
     inspect_first: tuple[MachineRate, ...]
-    """The machines in service with the highest rates, at most 10. Empty if none is a tenth above the rest."""
+    """The outliers in service whose `lower` is over 1. The worst first, and at most 10."""
     coming: Coming
+
+
+class SystemTotals(ReportModel):
+    """What one system's counted failures add up to."""
+
+    system: str | None
+    """Null for the failures that name none."""
+    failures: int
+    cost: float | None
+    """The sum of the costs that are given. Null if none is."""
+    costed_failures: int
+    downtime_hours: float | None
+    """The repair times that are given, and the open repairs so far. Null if there is neither."""
+    timed_failures: int
 
 
 class AgeTables(ReportModel):
@@ -210,3 +224,5 @@ class AgeTables(ReportModel):
     flow_by_group: dict[str, tuple[FlowWindow, ...]]
     phases: tuple[Phase, ...]
     """Empty unless the data show a run-in or a wear-out."""
+    system_totals: tuple[SystemTotals, ...] = ()
+    """By cost, then by downtime, then by failures, the greatest first."""

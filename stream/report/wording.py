@@ -1,9 +1,10 @@
-"""Formats numbers and lists as a person would write them."""
+"""Formats numbers, lists and advice as a person would write them."""
 
 from collections.abc import Sequence
 
 AGAINST_NORM = {"above": "worse", "within": "within", "below": "better"}
 """For people, to whom "above the norm" sounds like praise."""
+_HINT = " (in scripts: "
 
 
 def figure(value: float | None) -> str:
@@ -43,3 +44,22 @@ def some_of(items: Sequence[str], most: int = 10) -> str:
     """
     shown = ", ".join(items[:most])
     return f"{shown} and {len(items) - most:,} more" if len(items) > most else shown
+
+
+def with_hint(advice: str, hint: str) -> str:
+    """Advice that holds in any front end, ending with the keys, flags or commands that follow it.
+
+    >>> with_hint("Correct it.", "send a higher revision")
+    'Correct it (in scripts: send a higher revision).'
+    """
+    return f"{advice.removesuffix('.')}{_HINT}{hint})." if hint else advice
+
+
+def without_hint(message: str) -> str:
+    """A message for a page, which gives a link in place of the hint.
+
+    >>> without_hint(with_hint("Correct it.", "send a higher revision")), without_hint("Wait.")
+    ('Correct it.', 'Wait.')
+    """
+    advice, marker, _ = message.rpartition(_HINT)
+    return f"{advice}." if marker and message.endswith(").") else message

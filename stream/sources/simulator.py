@@ -2,7 +2,8 @@
 
 import heapq
 import random
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 from itertools import count
 from pathlib import Path
@@ -15,6 +16,7 @@ from stream.events import Downtime, Event, Failure, Reading
 CONFIG = Path(__file__).with_name("demo.toml")
 DEMO_SUFFIX = ".simulated"
 START = datetime(2025, 1, 6, tzinfo=UTC)
+_HISTORY = timedelta(days=180)
 _GROUPS: tuple[Literal[1, 2, 3], ...] = (1, 2, 3)
 _CAUSES = ("wear", "overload", "assembly", "material")
 
@@ -60,17 +62,34 @@ def on_demo_topics(settings: ServiceSettings) -> ServiceSettings:
     return settings.model_copy(update={"topic_prefix": prefix, "group_id": None, "events_topic": None})
 
 
-def simulate(seed: int = 1) -> Iterator[tuple[datetime, Event]]:
-    """Endless events, each with the time at which it arrives, in that order."""
+def start_for(now: datetime, stored: Iterable[Event] = ()) -> datetime:
+    """When the fleet entered service: on a Monday half a year ago, unless some of its events are stored.
+
+    A restart then repeats the stored events exactly, and carries on from them.
+
+    >>> start_for(datetime(2026, 10, 1, 15, tzinfo=UTC)).isoformat()
+    '2026-03-30T00:00:00+00:00'
+    """
+    first = (now - _HISTORY).astimezone(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
+    zeros = Counter(each.time for each in stored if isinstance(each, Reading) and each.hours == 0)
+    return max(zeros, key=zeros.__getitem__, default=None) or first - timedelta(days=first.weekday())
+
+
+def simulate(seed: int = 1, start: datetime = START) -> Iterator[tuple[datetime, Event]]:
+    """Endless events from a Monday on, each with the time at which it arrives, in that order."""
     machines = [
-        _arrivals(f"{model.prefix}-{number:03}", model, random.Random(f"{seed} {model.prefix} {number}"))
+        _arrivals(
+            f"{model.prefix}-{number:03}", model, start, random.Random(f"{seed} {model.prefix} {number}")
+        )
         for model in MODELS
         for number in range(1, model.machines + 1)
     ]
     return heapq.merge(*machines, key=lambda arrival: arrival[0])
 
 
-def _arrivals(machine: str, model: SimulatedBatch, chance: random.Random) -> Iterator[tuple[datetime, Event]]:
+def _arrivals(
+    machine: str, model: SimulatedBatch, start: datetime, chance: random.Random
+) -> Iterator[tuple[datetime, Event]]:
     """One machine's events, with their arrival times.
 
     Failures arrive at once. Readings wait for the next upload, on some machines every few days.
@@ -78,9 +97,9 @@ def _arrivals(machine: str, model: SimulatedBatch, chance: random.Random) -> Ite
     upload_every = chance.choice((1, 1, 1, 2, 4))
     waiting: list[Event] = []
     age, orders = 0.0, count(1)
-    yield START, Reading(machine=machine, time=START, hours=0)
+    yield start, Reading(machine=machine, time=start, hours=0)
     for day in count():
-        morning = START + timedelta(days=day, hours=5 + chance.random())
+        morning = start + timedelta(days=day, hours=5 + chance.random())
         works = day % 7 < 6 and chance.random() < 0.93
         worked = model.shift_hours * chance.uniform(0.7, 1.1) * works
         elapsed = chance.expovariate(model.rate(age))

@@ -15,11 +15,15 @@ from stream.ledger.time_units import NEVER, Integers
 from stream.timeline.cached_property import lazy
 from stream.timeline.counting_settings import CountingRules
 from stream.timeline.failure_counting import FailureEntry
-from stream.timeline.machine import Machine
+from stream.timeline.machine import NO_PROBLEMS, Machine
 from stream.timeline.machine_table import Columns, MachineTable
 from stream.timeline.watermark import Watermark
 
 _NAME = attrgetter("name")
+
+
+def _has_events(machine: Machine) -> bool:
+    return machine.newest > -NEVER or machine.problems != NO_PROBLEMS
 
 
 @dataclass(frozen=True)
@@ -71,8 +75,11 @@ class TimelineSnapshot:
 
     @lazy
     def everyone(self) -> list[Machine]:
-        """All machines as objects in name order, including those with no accepted event."""
-        return sorted(self.table.machines(), key=_NAME)
+        """All machines as objects in name order, even those whose events were all set aside.
+
+        A machine whose events were all withdrawn keeps its row in the table, and is in no list.
+        """
+        return sorted(filter(_has_events, self.table.machines()), key=_NAME)
 
     @lazy
     def machines(self) -> list[Machine]:
@@ -82,7 +89,7 @@ class TimelineSnapshot:
     @lazy
     def eventful(self) -> list[Machine]:
         """The machines that have other events or data problems, besides consistent meter values."""
-        return sorted(self.table.machines(with_events=True), key=_NAME)
+        return sorted(filter(_has_events, self.table.machines(with_events=True)), key=_NAME)
 
     @lazy
     def incidents(self) -> list[FailureEntry]:

@@ -25,11 +25,11 @@ from stream.verdicts.assumptions import law_warnings, machine_warnings
 from stream.verdicts.forecast import forecast_of
 from stream.verdicts.indicators import Amounts, indicators, life, one_shot, spread
 from stream.verdicts.subsystems import by_group, history_of
+from stream.verdicts.system_totals import system_totals
 from stream.verdicts.utilisation import out_of_service
 
 MOST_OUTLIERS = 100
 MOST_TO_INSPECT = 10
-WORTH_INSPECTING = 1.1
 MOST_MCF_POINTS = 10_000
 
 
@@ -70,7 +70,7 @@ def machine_rates(evidence: LifeData) -> Rates:
 
 
 def age_tables(evidence: LifeData, plan: BatchPlan) -> AgeTables:
-    """The report's long tables by age: MCF, intervals, failure flow and phases."""
+    """The report's long tables: MCF, intervals, failure flow and phases by age, and the systems' totals."""
     history = history_of(evidence)
     mcf = mean_cumulative_function(history)
     lower, upper = mcf.band(plan.confidence)
@@ -85,6 +85,7 @@ def age_tables(evidence: LifeData, plan: BatchPlan) -> AgeTables:
             "flow": rows(vars(failure_flow(history))),
             "flow_by_group": {name: rows(vars(failure_flow(group))) for name, group in groups.items()},
             "phases": [vars(phase) for phase in find_phases(history)],
+            "system_totals": system_totals(evidence),
         }
     )
 
@@ -112,8 +113,9 @@ def _outliers(
 
 
 def _inspect_first(evidence: LifeData, history: History, expected: Floats) -> tuple[MachineRate, ...]:
-    rates = shrunk_rates(history.counts, expected)
-    high = np.flatnonzero((rates.estimate > WORTH_INSPECTING) & ~out_of_service(evidence))
+    """The outliers in service whose shrunk rate, too, lies above the batch's with its whole interval."""
+    outliers, rates = outlier_machines(history.counts, expected), shrunk_rates(history.counts, expected)
+    high = outliers[((rates.lower > 1) & ~out_of_service(evidence))[outliers]]
     return tuple(
         MachineRate(
             machine=evidence.machines[index],

@@ -6,7 +6,7 @@ import numpy as np
 
 from stream.config.batch import BatchPlan
 from stream.report.base import Notice
-from stream.report.wording import figure
+from stream.report.wording import figure, with_hint
 from stream.stats.gaps import burst_factor, gap_test
 from stream.stats.history import History, remembered
 from stream.stats.outliers import Heterogeneity
@@ -25,6 +25,7 @@ MACHINES_LEVEL = 0.01
 class _Finding(NamedTuple):
     seen: str
     advice: str
+    hint: str
 
 
 def law_warnings(history: History, plan: BatchPlan, *, by_period: bool = False) -> list[Notice]:
@@ -48,7 +49,8 @@ def law_warnings(history: History, plan: BatchPlan, *, by_period: bool = False) 
         f"The sequential test assumes {assumed}, at random times, so its stated risks do not hold. "
         + " ".join(each.advice for each in findings)
     )
-    return [Notice(code="not_exponential", message=message)]
+    hint = "; ".join(each.hint for each in findings)
+    return [Notice(code="not_exponential", message=with_hint(message, hint))]
 
 
 def refutes_constant_rate(history: History, *, by_period: bool) -> bool:
@@ -70,7 +72,7 @@ def machine_warnings(rates: Heterogeneity | None) -> list[Notice]:
         f"The machines' failure rates differ by about {rates.variation:.0%} of their mean, more than chance, "
         f"hours and age explain ({_chance(rates.p_value)}). The sequential test and the norm comparison "
         "describe these machines, not their design; the verdict on the design allows for the difference. "
-        "Begin with the machines to inspect first, and look for differences in duty, operator or site."
+        "Compare the machines, and look for differences in duty, operator or site."
     )
     return [Notice(code="machines_differ", message=message)]
 
@@ -94,8 +96,8 @@ def _trend(history: History, on_curve: bool) -> list[_Finding]:
     return [
         _Finding(
             f"they come {pace} often with age{against} (trend test, {_chance(test.p_value)})",
-            f"The MTBF is only an average over the ages seen. {look}; `fleetverdict fit` gives a norm curve "
-            "that allows for age.",
+            f"The MTBF is only an average over the ages seen. {look}.",
+            "`fleetverdict fit` gives a norm curve that allows for age",
         )
     ]
 
@@ -110,19 +112,16 @@ def _scatter(history: History) -> list[_Finding]:
         f"outside {least} to {most})"
     )
     if test.statistic > 0 and test.variation > most:
-        advice = (
-            "If one breakdown is entered as several work orders, void the duplicates, or set "
-            "same_failure_hours to count them once."
-        )
+        advice = "If one breakdown is entered as several work orders, exclude the repeats."
         if burst_factor(history) < LEAST_BURSTS:
             advice = f"Look for machines or ages that fail more than the others. {advice}"
-        return [_Finding(f"they come too unevenly {measured}", advice)]
+        return [_Finding(f"they come too unevenly {measured}", advice, "same_failure_hours counts them once")]
     if test.statistic < 0 and test.variation < least:
         advice = (
-            "Check whether scheduled services are entered as failures, and leave those out with "
-            "exclude_causes or relevant = false. If a part wears out this regularly, plan its replacement."
+            "Check whether scheduled services are entered as failures, and exclude those. "
+            "If a part wears out this regularly, plan its replacement."
         )
-        return [_Finding(f"they come too regularly {measured}", advice)]
+        return [_Finding(f"they come too regularly {measured}", advice, "exclude_causes or relevant = false")]
     return []
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from stream.ledger.time_units import NEVER, to_datetime
 from stream.report.verdicts import HoldCode, Reason, Waiting
-from stream.report.wording import some_of
+from stream.report.wording import some_of, with_hint
 
 _MOST_NAMED = 100
 
@@ -19,45 +19,52 @@ class _Words(NamedTuple):
 _REASONS: dict[HoldCode, _Words] = {
     "no_hours": _Words(
         "operating hours are in for {machines}",
-        "Send the hour-meter readings of the machines that have failed.",
+        "Add the hour-meter readings of the machines that have failed.",
     ),
     "used_meters": _Words(
-        'observed_from is set to "first_reading", since the meters of {machines} show hours that nobody '
-        "recorded",
-        'Set observed_from = "first_reading", or send a reading of 0 h for each machine that is on record '
-        "from new.",
+        "the plan counts from each machine's first reading, since the meters of {machines} show hours that "
+        "nobody recorded",
+        with_hint(
+            "Add a reading of 0 h for each machine that is on record from new, or change the plan.",
+            'observed_from = "first_reading"',
+        ),
     ),
     "records_refused": _Words(
         "the refused records that may be its failures ({detail}) are sent again or dismissed",
-        "Send the refused records again once they are mended, or dismiss them.",
+        "Put the refused records right and add them again, or dismiss them.",
     ),
     "evidence_lost": _Words(
-        "the gap in its evidence is closed",
-        "Send the lost events again or accept their loss, and then close the gap.",
+        "the notice that evidence may be lost is removed",
+        with_hint(
+            "Add the lost events again or accept their loss, and then remove the notice.", "close the gap"
+        ),
     ),
     "failures_unmetered": _Words(
         "the failures of {machines} have readings to go with them",
-        "Send readings under the names that the failures have, or exclude those failures.",
+        "Add readings under the names that the failures have, or exclude those failures.",
     ),
     "failures_begin_late": _Words(
         "the failures from before the first one on record are in",
-        "Send the earlier failures, or declare the evidence complete if there were none.",
+        "Add the earlier failures, or declare the evidence complete if there were none.",
     ),
     "failures_end_early": _Words(
         "the failures from after the last one on record are in",
-        "Send the later failures, or declare the evidence complete if there were none.",
+        "Add the later failures, or declare the evidence complete if there were none.",
     ),
     "id_conflict": _Words(
-        "the failures of {machines} that share an id are told apart",
-        "Give each failure its own id, or give a correction a higher revision.",
+        "the failures of {machines} that share a number are told apart",
+        with_hint(
+            "Give each failure its own number, or correct the one on record.",
+            "its own id, or a higher revision",
+        ),
     ),
     "meter_unit": _Words(
         "the meter values of {machines} are in hours",
-        "Send the meter values again in hours, with a higher revision.",
+        with_hint("Replace the meter values with values in hours.", "--unit, or a higher revision"),
     ),
     "meter_stuck": _Words(
         "the hours of {machines} are known, whose meter stood still between failures",
-        "Correct the stuck meter's readings, void repeated failures, or declare the evidence complete.",
+        "Correct the stuck meter's readings, remove repeated failures, or declare the evidence complete.",
     ),
     "min_hours": _Words(
         "each machine has run {detail}, which {machines} must still do",
@@ -81,6 +88,7 @@ _REASONS: dict[HoldCode, _Words] = {
     ),
 }
 _ORDER = list(_REASONS)
+HOLD_OF_STEP = {words.next_step: code for code, words in _REASONS.items()}
 
 
 class Hold(NamedTuple):

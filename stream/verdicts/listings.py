@@ -138,7 +138,7 @@ def _why_not(snapshot: VerdictSnapshot, failure: FailureEntry) -> str:
     if failure.kind != "excluded":
         return _WHY_NOT[failure.kind].format(plan=snapshot.plan)
     if facts.relevant:
-        return f"Its cause, {facts.cause}, is among the plan's exclude_causes."
+        return f"The plan leaves out failures with its cause, {facts.cause}."
     return f"It is excluded: {facts.note}" if facts.note else "It is marked as not relevant."
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from stream.config.batch import BatchKeys
 from stream.ledger.time_units import DAY, HOUR, NEVER, from_hours, to_datetime
 from stream.report.base import Notice
-from stream.report.wording import counted, figure
+from stream.report.wording import counted, figure, with_hint
 from stream.timeline.snapshot import TimelineSnapshot
 
 _FEWEST_FAILURES = 10
@@ -66,10 +66,13 @@ def mismatch_warnings(timeline: TimelineSnapshot, keys: BatchKeys) -> Iterator[N
     if early:
         yield Notice(
             code="failures_begin_late",
-            message=f"No failure is on record before {to_datetime(timeline.failures[0].time):%Y-%m-%d}, "
-            f"in {lacking(early)}. "
-            "If the failure log begins later than the meters, the batch looks better than it is: add the "
-            'earlier failures, or leave out the earlier readings and set observed_from = "first_reading".',
+            message=with_hint(
+                f"No failure is on record before {to_datetime(timeline.failures[0].time):%Y-%m-%d}, "
+                f"in {lacking(early)}. "
+                "If the failure log begins later than the meters, the batch looks better than it is: add the "
+                "earlier failures, or leave out the earlier readings and count from each machine's first.",
+                'observed_from = "first_reading"',
+            ),
         )
     if late:
         yield Notice(
@@ -77,7 +80,7 @@ def mismatch_warnings(timeline: TimelineSnapshot, keys: BatchKeys) -> Iterator[N
             message=f"No failure is on record after {to_datetime(timeline.failures[-1].time):%Y-%m-%d}, "
             f"in {lacking(late)}. "
             "If the failure log ends there or its feed has stopped, the batch looks better than it is: "
-            "send the later failures.",
+            "add the later failures.",
         )
 
 

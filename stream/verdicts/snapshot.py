@@ -25,7 +25,7 @@ from stream.verdicts.norm_comparison import MACHINE, Norm, Settled, Tally
 from stream.verdicts.reporting_delay import Reported
 from stream.verdicts.sentences import batch_sentence, worse_parts
 from stream.verdicts.sprt_status import SprtStatus
-from stream.verdicts.status import DESIGN_STEP, MACHINES_STEP, Signs, status_of
+from stream.verdicts.status import NextStep, Signs, status_of
 from stream.verdicts.warnings import data_warnings
 
 _MOST_NAMED = 100
@@ -183,12 +183,14 @@ class VerdictSnapshot:
         analysis, assumptions = analyse(self.evidence, self.plan)
         shown = (one.model_copy(update={"machines": one.machines[:_MOST_NAMED]}) for one in self.warnings)
         status, next_step = self._status
-        if next_step == MACHINES_STEP and self.norm_curve.design.verdict == "above":
-            next_step = DESIGN_STEP
+        if next_step == NextStep.INSPECT_BOTH and self.norm_curve.design.verdict == "above":
+            next_step = NextStep.BLAME_DESIGN
+        elif next_step == NextStep.INSPECT_BOTH and not analysis.outliers:
+            next_step = NextStep.INSPECT_SYSTEMS
         return Summary(
             batch=self.batch,
             status=status,
-            next_step=next_step,
+            next_step=str(next_step),
             sentence=batch_sentence(
                 sequential, self.mtbf, self.norm_curve, self.drift, unmetered_failures(timeline)
             ),

@@ -1,4 +1,7 @@
-"""Produces the warnings about a batch's data. Each names the machines and says what to do."""
+"""Produces the warnings about a batch's data. Each names the machines and says what to do.
+
+A message uses no key, flag or command but in its `with_hint`, which the pages leave out.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
@@ -12,7 +15,7 @@ from stream.config.batch import BatchKeys, BatchPlan
 from stream.ledger.records import Record
 from stream.ledger.time_units import DAY, HOUR, from_hours, to_datetime
 from stream.report.base import Notice
-from stream.report.wording import counted, figure, some_of
+from stream.report.wording import counted, delay, figure, some_of, with_hint
 from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.machine import NO_PROBLEMS, Machine
 from stream.timeline.snapshot import TimelineSnapshot
@@ -26,7 +29,7 @@ _AGE = attrgetter("age")
 
 
 def _when(time: int) -> str:
-    return to_datetime(time).isoformat().replace("+00:00", "Z")
+    return f"{to_datetime(time):%Y-%m-%d %H:%M} UTC"
 
 
 def _at(machine: Machine, time: int) -> str:
@@ -114,7 +117,7 @@ def _outside(machine: Machine) -> str:
     return _newest(machine, times) if times else ""
 
 
-_NO_METER = "If a machine has no meter value, send its readings, under the very name that its failures have."
+_NO_METER = "If a machine has no meter value, add its readings, under the very name that its failures have."
 
 
 class _Kind(NamedTuple):
@@ -123,70 +126,79 @@ class _Kind(NamedTuple):
     """Empty if the machine is not concerned."""
     problem: str
     remedy: str
+    hint: str = ""
 
 
 _KINDS = (
     _Kind(
         "id_conflict",
         _conflicts,
-        "Events with one identity disagree, and only one version of each counts",
-        "If they are separate events, give each its own id. "
-        "If one corrects another, give it a higher revision.",
+        "Records of the same event disagree, and only one of each counts",
+        "If they are separate events, give each its own number at the source. Otherwise correct the record.",
+        "give each its own id, or give the right one a higher revision",
     ),
     _Kind(
         "flawed_detail",
         _flaws,
         "Failures count although some of their details could not be taken as sent, and were cut or left out",
-        "To have those details, send the failures again with them put right.",
+        "To have those details, put them right at the source and add the failures again.",
     ),
     _Kind(
         "reading_set_aside",
         _set_aside,
         "Meter values that run backwards or faster than the clock were set aside",
-        "Correct them with a higher revision, or void them.",
+        "Correct or remove them.",
+        "send them with a higher revision, or void them",
     ),
     _Kind(
         "meter_restarted",
         lambda machine: _newest(machine, machine.problems.meter.restarts),
         "The meter jumped and ran on from there, and no hours were credited across the jump",
-        "If it was replaced, send a meter_change event.",
+        "If it was replaced, declare a meter change.",
+        "send a meter_change event",
     ),
     _Kind(
         "meter_rolled_over",
         lambda machine: _newest(machine, machine.problems.meter.rollovers),
         "The meter ran over its top and began again from 0, and its hours were followed across that",
-        "If it was replaced instead, send a meter_change event.",
+        "If it was replaced instead, declare a meter change.",
+        "send a meter_change event",
     ),
     _Kind(
         "meter_unit",
         _unit,
         "The meter keeps outrunning the clock and seems to count in another unit",
-        "Send its values again in hours, with a higher revision. Until then the batch's hours are wrong.",
+        "The batch's hours are wrong until its values are replaced with values in hours.",
+        "read the file with --unit, or send them with a higher revision",
     ),
     _Kind(
         "meter_stuck",
         _stuck,
         "The meter stood still while the machine went on failing",
         "If it worked meanwhile, its hours are missing and the batch looks worse than it is: "
-        "correct the readings. If it was under repair, void the repeated failures.",
+        "correct the readings. If it was under repair, remove the repeated failures.",
+        "send a higher revision, or void them",
     ),
     _Kind(
         "wrong_clock",
         lambda machine: _newest(machine, machine.problems.wrong_clock),
-        "Dates that lie decades from the rest of the batch were not believed",
-        "Check the machine's clock, void these events and send them with the right time.",
+        "Dates that lie decades from the rest of the batch were set aside",
+        "Check the machine's clock, and correct these dates.",
+        "void these events and send them with the right time",
     ),
     _Kind(
         "failure_outside_observation",
         _outside,
         "Failures up to a machine's first meter value, or after its retirement, were not counted",
-        'To count the early ones, send an earlier reading or set observed_from = "new".',
+        "To count the early ones, add an earlier reading, or change the plan to count from new.",
+        'observed_from = "new", or --observed-from new',
     ),
     _Kind(
         "ran_after_retirement",
         lambda machine: "meter still running" * machine.problems.ran_after_retirement,
         "Hours after a machine's retirement were not counted",
-        "If it is back in service, void its retired event.",
+        "If it is back in service, remove its retirement.",
+        "void its retired event",
     ),
 )
 
@@ -199,9 +211,12 @@ def data_warnings(timeline: TimelineSnapshot, plan: BatchKeys) -> Iterator[Notic
         ]
         yield Notice(
             code="evidence_lost",
-            message=f"Events of this batch may have been lost: {some_of(gaps, most=3)}. "
-            "Missing failures flatter a batch, so no acceptance is confirmed. "
-            "Send the events again or accept the loss, and then close the gap.",
+            message=with_hint(
+                f"Events of this batch may have been lost: {some_of(gaps, most=3)}. "
+                "Missing failures flatter a batch, so no acceptance is confirmed. "
+                "Add the events again or accept the loss, and then remove the notice of it.",
+                "close the gap with `fleetverdict gaps`",
+            ),
         )
     if timeline.refused:
         yield _refusal_warning(timeline.refused)
@@ -210,10 +225,11 @@ def data_warnings(timeline: TimelineSnapshot, plan: BatchKeys) -> Iterator[Notic
     eventful = timeline.eventful
     failed = [each for each in eventful if each.failures]
     with_problems = [each for each in eventful if each.conflicts or each.problems is not NO_PROBLEMS]
-    for code, detail_of, problem, remedy in _KINDS:
+    for code, detail_of, problem, remedy, hint in _KINDS:
         machines = failed if detail_of in (_stuck, _outside, _flaws) else with_problems
         if found := {each.name: detail for each in machines if (detail := detail_of(each))}:
             details = some_of([f"{name} ({detail})" for name, detail in found.items()])
+            remedy = with_hint(remedy, hint)
             if detail_of is _outside and (
                 unmetered := sum(not timeline.machine(name).is_metered for name in found)
             ):
@@ -222,19 +238,24 @@ def data_warnings(timeline: TimelineSnapshot, plan: BatchKeys) -> Iterator[Notic
     if ahead := timeline.watermark.ahead:
         yield Notice(
             code="clock_ahead",
-            message=f"The newest events of {ahead} are dated up to {_when(timeline.watermark.last_event)}, "
-            "far ahead of "
-            "every other machine's, so they do not move the batch's clock. If their dates are wrong, "
-            "void them. "
-            "If the other machines have stopped, retire those.",
+            message=with_hint(
+                f"Only {ahead} has reported since {_when(timeline.watermark.present)}, up to "
+                f"{_when(timeline.watermark.last_event)}. That counts, but verdicts wait for a second "
+                "machine to report. Add the other machines' newer data, or retire those that have stopped. "
+                "If the date was mistyped, correct it.",
+                "void the events that are dated ahead",
+            ),
             machines=(ahead,),
         )
     if timeline.silent:
         yield Notice(
             code="machine_silent",
-            message=f"No believable meter value for over {figure(plan.silence)} h from "
-            f"{some_of(timeline.silent)}. Verdicts no longer wait for their hours. "
-            "Check the meters, send a retired event, or raise silence_hours if they report that rarely.",
+            message=with_hint(
+                f"No usable meter value has come for over {delay(plan.silence)} from "
+                f"{some_of(timeline.silent)}. Verdicts no longer wait for their hours. "
+                "Add their readings, or retire those that have stopped.",
+                "send a retired event, or raise silence_hours if they report that rarely",
+            ),
             machines=tuple(timeline.silent),
         )
     yield from mismatch_warnings(timeline, plan)
@@ -246,10 +267,13 @@ def data_warnings(timeline: TimelineSnapshot, plan: BatchKeys) -> Iterator[Notic
 def second_hand_warning(machines: Sequence[str]) -> Notice:
     return Notice(
         code="used_meters",
-        message=f"The batch is observed from new, but {some_of(machines)} joined with hours on the meter "
-        "whose failures do not seem to be on record, and those hours flatter it. "
-        'Set observed_from = "first_reading" (--observed-from first_reading), '
-        "or send a reading of 0 h for each machine that is on record from new.",
+        message=with_hint(
+            f"The batch is observed from new, but {some_of(machines)} joined with hours on the meter "
+            "whose failures do not seem to be on record, and those hours flatter it. "
+            "Add a reading of 0 h for each machine that is on record from new, "
+            "or change the plan to count from each machine's first reading.",
+            'observed_from = "first_reading", or --observed-from first_reading',
+        ),
         machines=tuple(machines),
     )
 
@@ -258,10 +282,12 @@ def _refusal_warning(refused: Sequence[Record]) -> Notice:
     reasons = list(dict.fromkeys((each.facts.note or "no reason given")[:200] for each in refused))
     return Notice(
         code="records_refused",
-        message=f"{counted(len(refused), 'refused record')} may be among this batch's failures "
-        f"({some_of(reasons, most=3)}). Missing failures flatter a batch, so no acceptance is confirmed. "
-        "Send them again once they are mended, or dismiss them in the batch's history or with "
-        "`fleetverdict dead-letters dismiss`.",
+        message=with_hint(
+            f"{counted(len(refused), 'refused record')} may be among this batch's failures "
+            f"({some_of(reasons, most=3)}). Missing failures flatter a batch, so no acceptance is confirmed. "
+            "Put them right and add them again, or dismiss them.",
+            "`fleetverdict dead-letters dismiss`",
+        ),
     )
 
 
@@ -286,10 +312,12 @@ def _cluster_warning(
     if excess >= max(1.5, 0.05 * len(timeline.failures)) and gammainc(close, by_chance) < _CLUSTER_LEVEL:
         yield Notice(
             code="failures_cluster",
-            message=f"{counted(close, 'failure')} of {len(timeline.failures):,} came within {figure(width)} "
-            f"operating hours of the one before, where chance would give {figure(by_chance)}, on "
-            f"{some_of(names)}. If these are several work orders for one breakdown, "
-            f"set same_failure_hours = {width:.2g} to count each once.",
+            message=with_hint(
+                f"{counted(close, 'failure')} of {len(timeline.failures):,} came within {figure(width)} "
+                f"operating hours of the one before, where chance would give {figure(by_chance)}, on "
+                f"{some_of(names)}. If these are several work orders for one breakdown, exclude the repeats.",
+                f"same_failure_hours = {width:.2g} counts each breakdown once",
+            ),
             machines=tuple(names),
         )
 
@@ -301,9 +329,12 @@ def _norm_warnings(timeline: TimelineSnapshot, plan: BatchPlan) -> Iterator[Noti
         if names := timeline.named(timeline.columns.end_age > last):
             yield Notice(
                 code="past_norm_range",
-                message=f"The norm curve ends at {figure(curve.valid_to)} h. Later hours and failures of "
-                f"{some_of(names)} are left out of the norm comparison and the drift alarm. "
-                "To judge them, give a curve with a later valid_to.",
+                message=with_hint(
+                    f"The norm curve ends at {figure(curve.valid_to)} h. Later hours and failures of "
+                    f"{some_of(names)} are left out of the norm comparison and the drift alarm. "
+                    "To judge them, give the plan a curve that holds to a greater age.",
+                    "a later valid_to",
+                ),
                 machines=tuple(names),
             )
     for field in ["system"] * bool(curve.systems) + ["group"] * bool(curve.groups):
@@ -313,6 +344,6 @@ def _norm_warnings(timeline: TimelineSnapshot, plan: BatchPlan) -> Iterator[Noti
             yield Notice(
                 code=f"failure_without_{field}",
                 message=f"The comparison by {field} misses {counted(len(lacking), 'failure')} that name "
-                f"none, on {some_of(names)}. Revise them with their {field}.",
+                f"none, on {some_of(names)}. Fill in their {field} at the source, and add them again.",
                 machines=tuple(names),
             )

@@ -92,7 +92,7 @@ class AccessControl:
             anybody &= {"probe", "scrape"}
         if caller:
             caller = caller._replace(rights=caller.rights | anybody)
-            require(caller, right, f"{request.method} {request.path}")
+            require(caller, right, "this request")
             return caller
         if right in anybody:
             return Caller(anybody)

@@ -21,10 +21,27 @@ class Links(NamedTuple):
 
     batch: str
     at: str = ""
+    may_write: bool = False
+    """The reader may change the batch."""
+    replannable: bool = False
+    """Its plan can be changed on the pages."""
 
     @classmethod
     def of(cls, batch: str, at: date | None) -> "Links":
         return cls(batch, at.isoformat() if at else "")
+
+    @property
+    def now(self) -> "Links":
+        """The same pages, of the present."""
+        return self._replace(at="")
+
+    def file_name(self, content: str) -> str:
+        """The name of a download, without its ending. It has the date that is being looked at.
+
+        >>> Links("a", at="2026-03-31T16:00:00+03:00").file_name("failures"), Links("a").file_name("machines")
+        ('a-failures-2026-03-31T160000+0300', 'a-machines')
+        """
+        return "-".join(filter(None, (self.batch, content, self.at.replace(":", ""))))
 
     def overview(self, prefix: str = "") -> str:
         path = batch_path(prefix, self.batch)
@@ -42,7 +59,7 @@ class Links(NamedTuple):
         )
 
     def machine(self, name: str, **parameters: object) -> str:
-        return self.to("/machine", at="", machine=name, **parameters)
+        return self.to("/machine", machine=name, **parameters)
 
     def correction(self, action: str, **parameters: object) -> str:
         return self.to("/mend", at="", action=action, **parameters)

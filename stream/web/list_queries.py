@@ -15,6 +15,7 @@ from stream.fields import MAX_TEXT_LENGTH
 from stream.report.base import ReportModel
 from stream.report.listings import FailureRow, MachineRow
 from stream.web.batch_lookup import AsOfQuery, BatchQuery, Named
+from stream.web.links import Links
 
 Row = TypeVar("Row", bound=ReportModel)
 Item = TypeVar("Item")
@@ -36,6 +37,7 @@ FAILURE_FILTERS: dict[str, Callable[[FailureRow], bool]] = {
     "counted": lambda row: row.counts,
     "uncounted": lambda row: not row.counts,
     "edited": lambda row: row.edited_at is not None,
+    "no_system": lambda row: not row.system,
 }
 
 
@@ -68,6 +70,10 @@ class ListQuery(AsOfQuery, BatchQuery):
     """How many rows a page has."""
     format: Literal["json", "csv"] = "json"
     """CSV has all the rows that match, not one page."""
+
+    def file_name(self, content: str) -> str:
+        """The name of the list as a download."""
+        return f"{Links.of(self.batch, self.at).file_name(content)}.csv"
 
     def _chosen(self, rows: Sequence[Row], texts: Sequence[str], sort: str) -> list[Row]:
         if words := set(self.search.casefold().split()):
@@ -110,8 +116,8 @@ class MachineQuery(ListQuery):
 class FailureQuery(ListQuery):
     """The parameters that filter and sort the list of failures."""
 
-    show: Literal["all", "test", "counted", "uncounted", "edited"] = "all"
-    """`test` keeps the failures that the sequential test took."""
+    show: Literal["all", "test", "counted", "uncounted", "edited", "no_system"] = "all"
+    """`test` keeps the failures that the sequential test took, and `no_system` those that name none."""
     machine: Named = ""
     """Only this machine's failures."""
     system: Named = ""

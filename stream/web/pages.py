@@ -4,11 +4,13 @@ from typing import Any, Literal
 
 from aiohttp import web
 
+from stream.events import Failure
+from stream.report.listings import event_key
 from stream.verdicts.chart_data import Observed
 from stream.verdicts.snapshot import VerdictSnapshot
 from stream.web.backend import Backend
 from stream.web.batch_lookup import AsOfQuery, BatchLookup, named_batch
-from stream.web.evidence import EvidenceApi, MachineRecordQuery
+from stream.web.evidence import EvidenceApi
 from stream.web.links import Links
 from stream.web.list_queries import (
     FAILURE_FILTERS,
@@ -20,6 +22,7 @@ from stream.web.list_queries import (
     counts_of,
     page_of,
 )
+from stream.web.machine_records import MachineRecordQuery, record_of
 from stream.web.page_maker import PageMaker
 from stream.web.routes import Route
 from stream.web.thread_pool import in_background
@@ -27,6 +30,7 @@ from stream.web.users import Caller
 
 _RECENT_ALERTS = 10
 _ROWS_PER_CARD = 25
+_RECENT_CORRECTIONS = 2_000
 
 
 class MachinePageQuery(MachineRecordQuery):
@@ -96,7 +100,15 @@ class BatchPages:
         rows, counts = await in_background(
             lambda: (query.select(listing.failures), counts_of(listing.failures, FAILURE_FILTERS))
         )
-        return await self._list_page(caller, "failures.html", listing.snapshot, query, rows, counts)
+        return await self._list_page(
+            caller,
+            "failures.html",
+            listing.snapshot,
+            query,
+            rows,
+            counts,
+            corrected=await self._corrected(query.batch),
+        )
 
     async def _list_page(
         self,
@@ -106,6 +118,7 @@ class BatchPages:
         query: ListQuery,
         rows: list[Any],
         counts: dict[str, int],
+        **values: Any,
     ) -> web.Response:
         return await self._maker.page(
             caller,
@@ -116,20 +129,40 @@ class BatchPages:
             asked=query.model_dump(exclude={"batch", "at", "page", "format"}, exclude_defaults=True),
             page=page_of(rows, query.page, query.per_page),
             counts=counts,
+            **values,
         )
 
     async def _machine_page(
         self, request: web.Request, caller: Caller, query: MachinePageQuery
     ) -> web.Response:
         """The page of one machine."""
-        listing, record = await self._evidence.record(request, query)
+        listing = await self._batches.listing(request, query.batch, query.at)
+        events = await self._evidence.events_of(query.batch, [query.machine])
+        links = Links.of(query.batch, query.at)
+        if events and all(each.void for each in events):
+            # History and old bookmarks lead here.
+            return await self._maker.page(caller, "removed_machine.html", links=links, name=query.machine)
+        record = await record_of(listing, events, query)
         values = [row for row in reversed(record.meter) if query.show in ("all", row.standing)]
         return await self._maker.page(
             caller,
             "machine.html",
             report=await in_background(lambda: listing.snapshot.summary),
-            links=Links(query.batch),
+            links=links,
+            corrected=await self._corrected(query.batch),
             record=record,
             show=query.show,
             page=page_of(values, query.page, _ROWS_PER_CARD),
         )
+
+    async def _corrected(self, batch: str) -> dict[str, float]:
+        """By key, when the latest corrections of failures were made. Each ends any earlier tick."""
+        fleet = self._backend.fleet
+        edited = fleet.edited(batch) if batch in fleet.snapshots else []
+
+        def latest() -> dict[str, float]:
+            failures = (each for each in edited if isinstance(each, Failure))
+            times = sorted((each.edit.at.timestamp(), event_key(each)) for each in failures if each.edit)
+            return {key: time for time, key in times[-_RECENT_CORRECTIONS:]}
+
+        return await in_background(latest)

@@ -1,21 +1,21 @@
 """Renders the Jinja templates, and defines their filters and helpers."""
 
 import math
-import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from datetime import UTC, datetime
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, date, datetime, timedelta
 from itertools import starmap
 from typing import NamedTuple
 
 import jinja2
-from markupsafe import Markup, escape
 
+from stream.report.analysis import SystemTotals
 from stream.report.batch import Overview, Summary
 from stream.report.verdicts import NormComparison, with_norms
-from stream.report.wording import AGAINST_NORM, counted, delay, figure
+from stream.report.wording import AGAINST_NORM, counted, delay, figure, without_hint
 from stream.web.charts import flow_chart, mcf_chart, meter_chart, sequential_chart
 from stream.web.links import Links, batch_path
+from stream.web.remedies import remedies
 
 _WIDEST_RATIO = 4
 
@@ -57,6 +57,15 @@ def shares(counts: Mapping[str, int], norms: Mapping[str, NormComparison]) -> li
     return sorted(starmap(FailureShare, with_norms(counts, norms)), key=lambda share: -share.failures)
 
 
+def system_rows(
+    totals: Sequence[SystemTotals], norms: Mapping[str, NormComparison]
+) -> list[tuple[str, int, NormComparison | None, SystemTotals | None]]:
+    """Each system's name, failures, norm and totals in their order, and then the norms with no failure."""
+    by_name = {each.system or "": each for each in totals}
+    rows = with_norms({name: each.failures for name, each in by_name.items()}, norms)
+    return [(name, failures, norm, by_name.get(name)) for name, failures, norm in rows]
+
+
 def ratio_place(ratio: float) -> float:
     """Per cent along a logarithmic scale that has the norm in its middle.
 
@@ -94,6 +103,10 @@ def moment(time: datetime | None) -> str:
     return figure(None) if time is None else f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
 
 
+def days_later(time: datetime, days: float) -> date:
+    return (time + timedelta(days=days)).astimezone(UTC).date()
+
+
 def meter(value: float | None) -> str:
     """A meter's value, with the decimals that it showed.
 
@@ -101,15 +114,6 @@ def meter(value: float | None) -> str:
     ['1,204.5', '16,777,215', '–']
     """
     return figure(None) if value is None else f"{round(value, 2):,.15g}"
-
-
-def prose(text: str) -> Markup:
-    """A message, with the commands that it quotes set as code.
-
-    >>> print(prose("<b> has `a` name; run `fleetverdict fit`."))
-    &lt;b&gt; has `a` name; run <code>fleetverdict fit</code>.
-    """
-    return Markup(re.sub(r"`(fleetverdict [a-z -]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 TEMPLATES = jinja2.Environment(
@@ -120,10 +124,10 @@ TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_FILTERS = (figure, counted, hours, delay, precise, percent, moment, meter, prose)
+_FILTERS = (figure, counted, hours, delay, precise, percent, moment, meter, without_hint, days_later)
 _CHARTS = (sequential_chart, mcf_chart, flow_chart, meter_chart)
 TEMPLATES.filters.update({each.__name__: each for each in _FILTERS})
-for _each in (standing, statuses, shares, ratio_place, batch_path, Links, *_CHARTS):
+for _each in (standing, statuses, shares, system_rows, remedies, ratio_place, batch_path, Links, *_CHARTS):
     TEMPLATES.globals[_each.__name__] = _each
 TEMPLATES.globals.update(STATUS=STATUS, AGAINST_NORM=AGAINST_NORM)
 

@@ -14,6 +14,7 @@ from aiohttp.typedefs import Handler
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
 from stream.report.base import ReportModel
+from stream.web.error_pages import PARAMETER_WORDS, error_page
 from stream.web.thread_pool import in_background
 from stream.web.users import Caller, Right
 
@@ -67,6 +68,17 @@ class Route:
         return web.route(self.method, path, serve)
 
     async def handle(self, request: web.Request, caller: Caller) -> web.StreamResponse:
+        """The handler's answer. A page that cannot be shown says why."""
+        if HTML not in self.answers:
+            return await self._call(request, caller, {})
+        try:
+            return await self._call(request, caller, PARAMETER_WORDS)
+        except web.HTTPError as error:
+            return error_page(request, error, caller.name)
+
+    async def _call(
+        self, request: web.Request, caller: Caller, words: Mapping[str, str]
+    ) -> web.StreamResponse:
         given: dict[str, object] = {"request": request, "caller": caller}
         try:
             if model := self.arguments.get("query"):
@@ -74,7 +86,7 @@ class Route:
             if "body" in self.arguments:
                 given["body"] = self._body.validate_json(await _json_body(request))
         except ValidationError as error:
-            raise web.HTTPBadRequest(text=explain(error)) from None
+            raise web.HTTPBadRequest(text=explain(error, words)) from None
         return await self.handler(**{name: given[name] for name in self.arguments})
 
 
@@ -101,11 +113,12 @@ async def _json_body(request: web.Request) -> bytes:
     return body
 
 
-def explain(error: ValidationError) -> str:
-    """The first faults, each beginning with its field."""
+def explain(error: ValidationError, called: Mapping[str, str] | None = None) -> str:
+    """The first faults, each beginning with its field, or with what that is ``called``."""
     faults = []
     for fault in error.errors(include_url=False)[:3]:
         name = next((part for part in reversed(fault["loc"]) if isinstance(part, str)), "the body")
+        name = (called or {}).get(name, name)
         words = fault["msg"].removeprefix("Value error, ")
         if fault["type"] == "missing":
             faults.append(f"{name} is missing")

@@ -89,8 +89,8 @@ def test_awkward_names_stay_text_and_fit_a_phone(server, open_page):
         expect(page.locator("#verdict h1")).to_contain_text(name)
         assert page.title().startswith(name)
         expect(page.locator(".warnings")).to_contain_text(name)
-        # As a system, its spares, a machine to inspect, an outlier and a cause.
-        expect(page.get_by_role("rowheader", name=name, exact=True)).to_have_count(5)
+        # As a system, its spares, a machine to inspect and a cause.
+        expect(page.get_by_role("rowheader", name=name, exact=True)).to_have_count(4)
         assert page.locator("img, b").count() == 0
         assert page.evaluate(FITS), name
         page.get_by_role("link", name="All batches").click()

@@ -111,7 +111,7 @@ def test_failures_that_are_not_relevant_count_in_no_verdict_and_keep_their_reaso
     (machine,) = snapshot.timeline.machines
     assert {row.why for row in failure_rows(snapshot, machine.failures)} == {
         "It is excluded: Rolled over",
-        "Its cause, Operator error, is among the plan's exclude_causes.",
+        "The plan leaves out failures with its cause, Operator error.",
     }
 
 

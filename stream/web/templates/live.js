@@ -3,7 +3,7 @@
 
 const PAUSE_MS = 2000;
 const TYPED = "[type=search], [type=date]";
-const FOCUSABLE = "a, summary, button, input";
+const FOCUSABLE = "a, summary, button, input:not([type=hidden])";
 const main = document.querySelector("main");
 const status = document.getElementById("live");
 const known = new Map([...main.children].map((part) => [part.id, part.outerHTML]));
@@ -18,12 +18,10 @@ function replace(old, fresh) {
     return () => values.forEach((value, at) => counterparts[at] && (counterparts[at][property] = value));
   };
   const restorers = [carry("details", "open"), carry(".scroll", "scrollLeft"), carry(TYPED, "value")];
-  const chosen = new Set([...old.querySelectorAll(":checked")].map((box) => box.value));
   const active = document.activeElement;
   const focused = [...old.querySelectorAll(FOCUSABLE)].indexOf(active);
   old.replaceWith(fresh);
   restorers.forEach((restore) => restore());
-  fresh.querySelectorAll("[type=checkbox]").forEach((box) => (box.checked = chosen.has(box.value)));
   if (focused < 0) return;
   // Rows come and go, so the same control may now stand elsewhere.
   const controls = [...fresh.querySelectorAll(FOCUSABLE)];
@@ -35,15 +33,18 @@ function show(page) {
   const parts = [...page.querySelector("main").children];
   const ids = parts.map((part) => part.id);
   [...main.children].filter((old) => !ids.includes(old.id)).forEach((old) => old.remove());
+  let changed = false;
   parts.forEach((part, at) => {
     const old = document.getElementById(part.id);
     const html = part.outerHTML;
     if (old?.contains(document.activeElement) && document.activeElement.matches(TYPED)) return;
     if (!old) main.insertBefore(part, main.children[at]);
     else if (known.get(part.id) !== html) replace(old, part);
+    changed ||= !old || known.get(part.id) !== html;
     known.set(part.id, html);
   });
   document.title = page.title;
+  if (changed) document.dispatchEvent(new Event("refreshed"));
 }
 
 async function refresh() {
