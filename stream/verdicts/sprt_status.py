@@ -96,8 +96,11 @@ class SprtStatus:
         return self.norm.reach(window.start_ages, window.ages_at(time))
 
     def _covers(self) -> Covers | None:
+        valid_to = NEVER if self.design.unit == "hours" else self.norm.valid_to
+        if not self.decision:
+            # A machine with no hours may come or go without changing the path.
+            return covers_of(self.sprt_path, self.timeline, valid_to)
         if not self.covered:
-            valid_to = NEVER if self.design.unit == "hours" else self.norm.valid_to
             self.covered.append(covers_of(self.sprt_path, self.timeline, valid_to))
         return self.covered[0]
 

@@ -33,6 +33,7 @@ def _card(words: str, card: str, **parameters: str) -> Remedy:
 _ADD = Remedy("Add files", lambda links, _: links.to("/upload"))
 _FILES = Remedy("Replace a file", lambda links, _: links.to("/imports"))
 _PLAN = Remedy("Open the plan", lambda links, _: links.correction("plan"))
+_PLAN_IF_OPEN = Remedy(_PLAN.words, lambda links, _: links.correction("plan") * links.replannable)
 _NOTICES = Remedy("Open the notices", lambda links, _: f"{links.now.to('/history')}#declarations", False)
 _SYSTEMS = Remedy("See the systems", lambda links, _: f"{links.overview()}#systems", False)
 _FAILURES = Remedy(
@@ -48,7 +49,7 @@ REMEDIES: dict[str, tuple[Remedy, ...]] = {
     "clock_ahead": (_ADD, _RETIRE, _card("Check its dates", "failures")),
     "events_due": (_ADD,),
     "evidence_lost": (_ADD, _NOTICES),
-    "failure_outside_observation": (_READING, _PLAN),
+    "failure_outside_observation": (_READING, _PLAN_IF_OPEN),
     "failure_without_group": (_FILES,),
     "failure_without_system": (_list("See those failures", "/failures", show="no_system"), _FILES),
     "failures_begin_late": (_ADD,),
@@ -70,7 +71,7 @@ REMEDIES: dict[str, tuple[Remedy, ...]] = {
     "not_exponential": (_FAILURES,),
     "past_norm_range": (_PLAN,),
     "ran_after_retirement": (_card("Remove the retirement", "events"),),
-    "reading_set_aside": (_card("Correct or remove them", "values", show="set_aside"),),
+    "reading_set_aside": (_card("Open those values", "values", show="set_aside"),),
     "records_refused": (_ADD, _NOTICES, Remedy("Dismiss them", lambda links, _: links.correction("dismiss"))),
     "used_meters": (_READING, _PLAN),
     "wrong_clock": (_card("Correct the dates", "failures"),),

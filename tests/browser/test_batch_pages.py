@@ -138,7 +138,7 @@ def test_the_cards_and_tabs_of_a_batch_on_a_phone(address_for, open_page):
         link = page.locator("#tabs").get_by_role("link", name=tab)
         expect(link).to_have_attribute("href", f"/{path}?batch=cards")
     assert page.evaluate(FITS) and not JARGON.search(page.inner_text("main"))
-    page.get_by_role("link", name="Correct or remove them").click()
+    page.get_by_role("link", name="Open those values").click()
     expect(page.locator("#values tbody tr")).to_contain_text(["9,000"])
     page.go_back()
     page.get_by_role("link", name="No system").click()

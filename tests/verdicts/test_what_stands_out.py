@@ -67,13 +67,15 @@ def test_many_systems_still_add_up_and_the_dearest_is_kept():
         [event("retired", "AA", 100, reason="worn_out", id="R")],
     ],
 )
-@pytest.mark.parametrize("observed_from", ["new", "first_reading"])
-def test_a_machine_whose_events_are_all_withdrawn_is_as_if_never_sent(typo, observed_from):
+@pytest.mark.parametrize(
+    ("observed_from", "days"), [("new", 20), ("first_reading", 20), ("first_reading", 60)]
+)
+def test_a_machine_whose_events_are_all_withdrawn_is_as_if_never_sent(typo, observed_from, days):
     def seen(service):
         listing = Listing(service.fleet.snapshots["b"])
         return service.report(), listing.machines, listing.record("AA", [])
 
-    fleet = [*working(), *failing("A", [3])]
+    fleet = [*working(days), *failing("A", [3])]
     service = Service(observed_from=observed_from).send([*fleet, *typo])
     assert [each.machine for each in seen(service)[1]] == ["A", "AA", "B"]
     service.send([{**each, "void": True, "revision": 1} for each in typo])
