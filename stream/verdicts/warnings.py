@@ -315,8 +315,9 @@ def _cluster_warning(
             message=with_hint(
                 f"{counted(close, 'failure')} of {len(timeline.failures):,} came within {figure(width)} "
                 f"operating hours of the one before, where chance would give {figure(by_chance)}, on "
-                f"{some_of(names)}. If these are several work orders for one breakdown, exclude the repeats.",
-                f"same_failure_hours = {width:.2g} counts each breakdown once",
+                f"{some_of(names)}. If these are several work orders for one breakdown, exclude the repeats, "
+                "or have the plan count each breakdown once.",
+                f"same_failure_hours = {width:.2g}",
             ),
             machines=tuple(names),
         )

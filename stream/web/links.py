@@ -35,14 +35,6 @@ class Links(NamedTuple):
         """The same pages, of the present."""
         return self._replace(at="")
 
-    def file_name(self, content: str) -> str:
-        """The name of a download, without its ending. It has the date that is being looked at.
-
-        >>> Links("a", at="2026-03-31T16:00:00+03:00").file_name("failures"), Links("a").file_name("machines")
-        ('a-failures-2026-03-31T160000+0300', 'a-machines')
-        """
-        return "-".join(filter(None, (self.batch, content, self.at.replace(":", ""))))
-
     def overview(self, prefix: str = "") -> str:
         path = batch_path(prefix, self.batch)
         return f"{path}{'&' if '?' in path else '?'}{urlencode({'at': self.at})}" if self.at else path

@@ -15,7 +15,6 @@ from stream.fields import MAX_TEXT_LENGTH
 from stream.report.base import ReportModel
 from stream.report.listings import FailureRow, MachineRow
 from stream.web.batch_lookup import AsOfQuery, BatchQuery, Named
-from stream.web.links import Links
 
 Row = TypeVar("Row", bound=ReportModel)
 Item = TypeVar("Item")
@@ -70,10 +69,6 @@ class ListQuery(AsOfQuery, BatchQuery):
     """How many rows a page has."""
     format: Literal["json", "csv"] = "json"
     """CSV has all the rows that match, not one page."""
-
-    def file_name(self, content: str) -> str:
-        """The name of the list as a download."""
-        return f"{Links.of(self.batch, self.at).file_name(content)}.csv"
 
     def _chosen(self, rows: Sequence[Row], texts: Sequence[str], sort: str) -> list[Row]:
         if words := set(self.search.casefold().split()):

@@ -53,7 +53,7 @@ REMEDIES: dict[str, tuple[Remedy, ...]] = {
     "failure_without_group": (_FILES,),
     "failure_without_system": (_list("See those failures", "/failures", show="no_system"), _FILES),
     "failures_begin_late": (_ADD,),
-    "failures_cluster": (_FAILURES,),
+    "failures_cluster": (_FAILURES, _PLAN_IF_OPEN),
     "failures_end_early": (_ADD,),
     "failures_unmetered": (_READING, _FAILURES),
     "first_readings_due": (_ADD,),
