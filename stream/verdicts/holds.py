@@ -36,7 +36,7 @@ _REASONS: dict[HoldCode, _Words] = {
     "evidence_lost": _Words(
         "the notice that evidence may be lost is removed",
         with_hint(
-            "Add the lost events again or accept their loss, and then remove the notice.", "close the gap"
+            "Send the lost events again or accept their loss, and then remove the notice.", "close the gap"
         ),
     ),
     "failures_unmetered": _Words(
