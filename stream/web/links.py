@@ -21,10 +21,19 @@ class Links(NamedTuple):
 
     batch: str
     at: str = ""
+    may_write: bool = False
+    """The reader may change the batch."""
+    replannable: bool = False
+    """Its plan can be changed on the pages."""
 
     @classmethod
     def of(cls, batch: str, at: date | None) -> "Links":
         return cls(batch, at.isoformat() if at else "")
+
+    @property
+    def now(self) -> "Links":
+        """The same pages, of the present."""
+        return self._replace(at="")
 
     def overview(self, prefix: str = "") -> str:
         path = batch_path(prefix, self.batch)
@@ -42,7 +51,7 @@ class Links(NamedTuple):
         )
 
     def machine(self, name: str, **parameters: object) -> str:
-        return self.to("/machine", at="", machine=name, **parameters)
+        return self.to("/machine", machine=name, **parameters)
 
     def correction(self, action: str, **parameters: object) -> str:
         return self.to("/mend", at="", action=action, **parameters)

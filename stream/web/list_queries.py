@@ -36,6 +36,7 @@ FAILURE_FILTERS: dict[str, Callable[[FailureRow], bool]] = {
     "counted": lambda row: row.counts,
     "uncounted": lambda row: not row.counts,
     "edited": lambda row: row.edited_at is not None,
+    "no_system": lambda row: not row.system,
 }
 
 
@@ -110,8 +111,8 @@ class MachineQuery(ListQuery):
 class FailureQuery(ListQuery):
     """The parameters that filter and sort the list of failures."""
 
-    show: Literal["all", "test", "counted", "uncounted", "edited"] = "all"
-    """`test` keeps the failures that the sequential test took."""
+    show: Literal["all", "test", "counted", "uncounted", "edited", "no_system"] = "all"
+    """`test` keeps the failures that the sequential test took, and `no_system` those that name none."""
     machine: Named = ""
     """Only this machine's failures."""
     system: Named = ""
