@@ -148,7 +148,9 @@ class Sending:
             question=question,
             choices=(*choices[1:], choices[0]),
             chosen=None if question and not answer else chosen,
-            is_repeat=comparison.is_repeat and not (chosen.gone or chosen.changed or self._has_bad_rows),
+            is_repeat=self._is_whole
+            and comparison.is_repeat
+            and not (chosen.gone or chosen.changed or self._has_bad_rows),
         )
 
     def concerned(self) -> set[str]:

@@ -85,7 +85,7 @@ class BatchLookup:
 
     def __init__(self, backend: Backend, forwarder: RequestForwarder) -> None:
         self._backend = backend
-        self._forwarder = forwarder
+        self.forwarder = forwarder
         self._large, self._shown = (RefreshCache(lambda snapshot: snapshot.summary) for _ in range(2))
         self._listings: dict[tuple[str, datetime | None], _CachedListing] = {}
         self._judging = asyncio.Lock()
@@ -144,7 +144,7 @@ class BatchLookup:
                 use_slow_thread()
             return snapshot
         if summary := backend.other_summaries().get(name):
-            if owner := self._forwarder.owner(request, name):
+            if owner := self.forwarder.owner(request, name):
                 raise OwnedElsewhereError(owner)
             return summary
         if not (health := backend.health()).ready:

@@ -14,6 +14,7 @@ from stream.ledger.router import Router
 from stream.ledger.time_units import from_datetime
 from stream.report.base import ReportModel
 from stream.report.listings import Change, FailureRow, History, MachineRecord, MachineRow, event_key
+from stream.report.wording import some_of
 from stream.verdicts.audit_trail import changes_of, correction_rows, event_row, revisions
 from stream.verdicts.corrections import Corrections, earlier_version
 from stream.verdicts.listings import Listing
@@ -30,6 +31,7 @@ from stream.web.corrections import (
     cautions,
     events_for,
 )
+from stream.web.imports import ImportApi
 from stream.web.list_queries import FailureQuery, ListQuery, MachineQuery, Page, Row, as_csv, page_of
 from stream.web.preview import Brief, Effect, digest, effect, outdated
 from stream.web.routes import CSV, JSON, Route, json_answer
@@ -93,6 +95,7 @@ class EvidenceApi:
     def __init__(self, backend: Backend, batches: BatchLookup) -> None:
         self._backend = backend
         self._batches = batches
+        self._imports = ImportApi(backend, batches)
 
     def routes(self) -> list[Route]:
         return [
@@ -184,6 +187,13 @@ class EvidenceApi:
         listing, correction = await self._listing(request, query.batch), _signed(body, caller)
         events = await self._events_for(correction, listing, datetime.now(UTC))
         preview = await self._preview(correction, listing, events)
+        if others := sorted(
+            {each.batch or "" for each in await self._imports.in_other_batches(request, caller, events)}
+        ):
+            note = (
+                f"The file has events in other batches too, and this holds there as well: {some_of(others)}."
+            )
+            preview = preview.model_copy(update={"notes": (note, *preview.notes)})
         return await json_answer(lambda: preview)
 
     async def _save_mend(
@@ -205,7 +215,9 @@ class EvidenceApi:
                     if preview.seal != correction.seal:
                         return outdated(preview)
             # Even a repeat is stored, since the first try may have reached the memory and not the disk.
-            on_the_way = await self._store(batch, events)
+            on_the_way = await self._store(
+                batch, events, await self._imports.in_other_batches(request, caller, events)
+            )
             now = await judged_now(backend, self._batches, request, batch, on_the_way)
         assert events[0].edit is not None
         at, changes = events[0].edit.at, changes_of(events, listing.dated)
@@ -235,9 +247,9 @@ class EvidenceApi:
 
         return await in_background(preview)
 
-    async def _store(self, batch: str, events: Sequence[Event]) -> list[Block]:
+    async def _store(self, batch: str, events: Sequence[Event], elsewhere: Sequence[Event]) -> list[Block]:
         """Make a correction durable. Returns its events if they have not yet come round by the topics."""
-        receipt = await submit(self._backend, list(enumerate(map(dump_event, events), 1)))
+        receipt = await submit(self._backend, list(enumerate(map(dump_event, [*events, *elsewhere]), 1)))
         if receipt.refused:
             raise web.HTTPConflict(text=receipt.refused[0][1])
         wanted = {event_key(each): each.revision for each in events}

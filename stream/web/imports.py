@@ -1,16 +1,17 @@
 """The API routes that list a batch's imports, and find those that new files may concern."""
 
 import asyncio
+from collections.abc import Sequence
 from dataclasses import replace
 
 from aiohttp import web
 
+from stream.events import Event, Import
 from stream.report.imports import ImportList
 from stream.sources.import_search import FoundImports, ImportSearch
 from stream.verdicts.import_listing import import_rows
 from stream.web.backend import Backend
 from stream.web.batch_lookup import OWNED, BatchLookup, BatchQuery
-from stream.web.forwarding import RequestForwarder
 from stream.web.routes import JSON, Route, json_answer
 from stream.web.thread_pool import in_background
 from stream.web.users import Caller
@@ -22,10 +23,9 @@ _ARRIVAL_SECONDS = 10
 class ImportApi:
     """The handlers of the routes for imports."""
 
-    def __init__(self, backend: Backend, batches: BatchLookup, forwarder: RequestForwarder) -> None:
+    def __init__(self, backend: Backend, batches: BatchLookup) -> None:
         self._backend = backend
         self._batches = batches
-        self._forwarder = forwarder
 
     def routes(self) -> list[Route]:
         return [
@@ -37,7 +37,9 @@ class ImportApi:
         """The wanted imports of all workers. A caller who may not read gets only their own."""
         own = await self._own(caller, search)
         try:
-            answers = await self._forwarder.ask_others(request, (_FIND, search.model_dump_json().encode()))
+            answers = await self._batches.forwarder.ask_others(
+                request, (_FIND, search.model_dump_json().encode())
+            )
         except web.HTTPServiceUnavailable:
             return own.model_copy(update={"is_whole": False})
         parts = [own, *await asyncio.to_thread(list, map(FoundImports.model_validate_json, answers))]
@@ -47,6 +49,26 @@ class ImportApi:
             is_whole=all(part.is_whole for part in parts),
             caller=caller.name,
         )
+
+    async def in_other_batches(
+        self, request: web.Request, caller: Caller, events: Sequence[Event]
+    ) -> list[Event]:
+        """Copies of the events that undo imports or bring them back, for the imports' other batches."""
+        if not (notes := [each for each in events if isinstance(each, Import)]):
+            return []
+        found = await self.find(
+            request, caller, ImportSearch(ids=tuple(each.id for each in notes), notes_only=True)
+        )
+        if not found.is_whole:
+            raise web.HTTPServiceUnavailable(
+                text="a worker that may have a part of the file does not answer; try again shortly"
+            )
+        return [
+            note.model_copy(update={"batch": each.batch, "timezone": each.notes[note.id].timezone})
+            for each in found.imports
+            for note in notes
+            if note.id in each.notes and each.batch != note.batch
+        ]
 
     async def await_arrival(self, request: web.Request, caller: Caller, name: str) -> str | None:
         """On Kafka an import comes round by the topics. Wait a little, and say why it is held, if it is."""

@@ -63,7 +63,7 @@ class Instructions(BaseModel):
     by: Name | None = None
     """Who sends the files. A user's own name takes its place."""
     seal: Annotated[str, Field(max_length=100)] | None = None
-    """That of the preview. If the preview is no longer true, nothing is sent."""
+    """That of the preview. If that no longer holds, the answer is 409 with the new one as `preview`."""
 
 
 class Totals(ReportModel):

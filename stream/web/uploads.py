@@ -4,7 +4,6 @@ Each request carries the files anew, so nothing waits on the server between the 
 """
 
 import asyncio
-import hashlib
 from collections.abc import Iterable, Sequence
 from functools import partial
 from math import inf
@@ -35,11 +34,12 @@ from stream.web.backend import Backend, Receipt
 from stream.web.batch_lookup import BatchLookup
 from stream.web.forwarding import RequestForwarder
 from stream.web.imports import ImportApi
-from stream.web.plans import add_batch
-from stream.web.preview import Effect, effect
+from stream.web.plans import add_batch, checked_plan
+from stream.web.preview import Effect, digest, effect, outdated
 from stream.web.request_body import FORM
 from stream.web.request_checks import check_rights
 from stream.web.routes import JSON, Route, json_answer
+from stream.web.saving import edited_in, turn_to_save
 from stream.web.thread_pool import in_background, use_slow_thread
 from stream.web.upload_form import UploadForm, form_of, name_of, read_upload, saved
 from stream.web.upload_reader import UNPLACED, Account, Instructions, ParsedUpload, read_files
@@ -114,14 +114,12 @@ class UploadApi:
     """The handlers of the routes that preview and send uploaded files."""
 
     def __init__(self, backend: Backend, batches: BatchLookup, forwarder: RequestForwarder) -> None:
-        self._imports = ImportApi(backend, batches, forwarder)
+        self._imports = ImportApi(backend, batches)
         self._backend = backend
         self._batches = batches
         self._forwarder = forwarder
         # One at a time, so that the limit on memory holds for all uploads together.
         self._reading = asyncio.Lock()
-        # Each upload is compared with what the one before it has left.
-        self._sending = asyncio.Lock()
 
     def routes(self) -> list[Route]:
         takes = {FORM: UploadForm}
@@ -160,7 +158,7 @@ class UploadApi:
         """Read files and take their events, once no question is open. Sending them twice changes nothing."""
         fields, instructions = await read_upload(request, self._backend.config.limits.request_bytes)
         read = await self._read(fields, instructions, sending=True)
-        async with self._sending:
+        async with turn_to_save(self._backend):
             upload = await self._compare(request, caller, fields, instructions, read)
             if (
                 upload.versions
@@ -169,6 +167,11 @@ class UploadApi:
                 and not self._obstacle(upload)
             ):
                 receipt = Receipt(len(read.lines), ())
+            elif (
+                instructions.seal
+                and instructions.seal != (now := await self._preview(request, caller, upload)).seal
+            ):
+                return outdated(now)
             else:
                 receipt = await self._send(request, caller, upload)
         refused = tuple(RefusedLine(line=None, reason=reason) for _, reason in receipt.refused[:MOST_REFUSED])
@@ -179,10 +182,6 @@ class UploadApi:
 
     async def _send(self, request: web.Request, caller: Caller, upload: _Upload) -> Receipt:
         read, instructions, notes = upload.read, upload.instructions, upload.notes
-        if instructions.seal and instructions.seal != (await self._preview(request, caller, upload)).seal:
-            raise web.HTTPPreconditionFailed(
-                text="nothing was sent, since the evidence or the plan has changed since the preview"
-            )
         if obstacle := self._obstacle(upload):
             first = "".join(f": {each.question}" for each in read.account.doubts[:1])
             if not first and upload.versions and not upload.versions.chosen:
@@ -208,7 +207,7 @@ class UploadApi:
             and not receipt.refused
             and (held := await self._imports.await_arrival(request, caller, notes[-1].id))
         ):
-            raise web.HTTPPreconditionFailed(text=held)
+            raise web.HTTPConflict(text=held)
         return receipt
 
     async def _compare(
@@ -267,14 +266,7 @@ class UploadApi:
         named = {suggested if name == UNPLACED else name for name in read.machines}
         needed = tuple(sorted(name for name in named if name and self._plan(name) is None))
         chosen = versions and versions.chosen
-        claims = (
-            needed,
-            [
-                each.effect and (each.effect.after.verdict, each.effect.after.failures)
-                for each in batches.values()
-            ],
-            chosen and (chosen.replaces, chosen.outcome),
-        )
+        seals = [each.effect and each.effect.seal for each in batches.values()]
         return UploadPreview(
             **dict(read.account),
             unplaced_events=sum(map(len, read.blocks.get(UNPLACED, ()))),
@@ -283,7 +275,7 @@ class UploadApi:
             plans_needed=needed,
             versions=versions,
             obstacle=self._obstacle(upload),
-            seal=hashlib.blake2b(repr(claims).encode(), digest_size=12).hexdigest(),
+            seal=digest(needed, seals, chosen and (chosen.replaces, chosen.outcome)),
         )
 
     async def _read(
@@ -372,7 +364,7 @@ class UploadApi:
         is_new, shown, no_effect = plan is None, None, None
         if plan is None and name in instructions.plans:
             table = instructions.plans[name].model_dump()
-            plan = config.with_batches({name: table}, "the plan").plan_for(name)
+            plan = await checked_plan(config, name, table)
 
         def with_notes() -> list[Block]:
             unplaced, zone = UnplacedRefusals(Router(config), read.notes), config.keys_for(name).timezone
@@ -385,7 +377,7 @@ class UploadApi:
             no_effect = hidden
         elif before := backend.fleet.snapshots.get(name):
             after = await self._batches.judge(before, await in_background(with_notes))
-            shown = await in_background(effect, before, after, machines)
+            shown = await in_background(effect, before, after, machines, edited_in(backend, name))
             warnings += await in_background(lambda: list(on_record(before, after, blocks)))
         elif name in backend.other_summaries():
             no_effect = "Another worker has its evidence, and does not answer."

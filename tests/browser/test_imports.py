@@ -132,7 +132,9 @@ def test_the_preview_warns_of_what_is_on_record(urls, open_page):
     seen_by_all(urls, "loaders")
     for url in urls:
         page.goto(url + "/upload")
-        drop(page, "workshop.csv", "machine,time,type\nK,2026-03-03 15:00,failure\nK,2026-03-20 15:00,failure")
+        drop(
+            page, "workshop.csv", "machine,time,type\nK,2026-03-03 15:00,failure\nK,2026-03-20 15:00,failure"
+        )
         expect(page.get_by_label("Batch", exact=True)).to_have_value("loaders")
         expect(page.locator("#destinations")).to_contain_text("would count twice: K on 2026-03-03.")
         page.get_by_label("Batch", exact=True).fill("Loaders")

@@ -17,7 +17,7 @@ OFFLINE = ["tasks/forecast-spares", "tasks/fit-and-compare", "reference/calculat
 TRIED_SINGLY = [
     *("tasks/first-verdict", "tasks/connect-meters", "tasks/answer-a-rejection", "tasks/plan-a-test"),
     *("tasks/back-up", "tasks/get-notified", "tasks/monitor", "tasks/control-access"),
-    *("tasks/recover-records", "tasks/upgrade", "reference/api"),
+    *("tasks/recover-records", "tasks/upgrade", "reference/api", "tasks/send-files-again"),
 ]
 CONFIG = (ROOT / "examples" / "fleet.toml").read_text()
 SKIDDERS = ROOT / "examples" / "skidders.csv"
@@ -58,6 +58,12 @@ def test_plan_a_test(folder):
         (folder / "trucks.toml").write_text(*blocks(page, "toml"))
         follow(page, folder)
         eventually(lambda: fetch_json(f"{url}/api/v1/batches/skidders-2026")["complete_until"])
+
+
+def test_send_files_again(folder):
+    with served("tasks/send-files-again", folder) as (page, url):
+        follow(page, folder)
+        assert fetch_json(f"{url}/api/v1/batches/skidders-2026")["failures"] == 4
 
 
 def test_back_up(folder):

@@ -220,6 +220,10 @@ def test_a_batch_that_a_newer_version_no_longer_names_loses_its_rows(depot):
     assert not depot.send({"log.csv": in_batches("b")}, batch=None)
     depot.send({"log.csv": in_batches("b")}, "replace", batch=None)
     assert depot.has({"log.csv": SKIDDERS}) and depot.report("typo")["machines"] == 0
+    preview = depot.server.mend("void", "/api/v1/mends/preview", batch="b", keys=[depot.imports()[0]["key"]])
+    assert preview.json["notes"][0].endswith("as well: typo.")
+    depot.undo(depot.imports()[0])
+    assert [depot.report(each)["failures"] for each in ("b", "typo")] == [3, 2]
 
 
 def test_the_service_places_and_dates_what_the_sender_cannot(tmp_path):

@@ -1,5 +1,6 @@
 // Reading spreadsheets. After each answer or change the files are read again, and all is shown anew.
 import { counted, element, fail, post, remembered, sentence, showEffect, wake, warnings } from "./forms.js";
+import { readPlan, showPlan } from "./plan.js";
 import { showQuestions, takeAnswers } from "./questions.js";
 import { savedRecipes, showRecipes, showSaved } from "./recipes.js";
 import { showVersions } from "./versions.js";
@@ -46,12 +47,11 @@ function followRenaming() {
 function request(more = {}) {
   followRenaming();
   const given = [...plans].filter(([, form]) => form.checkValidity());
-  const plan = ({ elements }) => ({ mtbf_norm: Number(elements.mtbf_norm.value), observed_from: elements.observed_from.value });
   const instructions = {
     settings: settings(),
     recipes: recipes.map(({ toml }) => toml),
     batch: batch.value.trim() || null,
-    plans: Object.fromEntries(given.map(([name, form]) => [name, plan(form)])),
+    plans: Object.fromEntries(given.map(([name, form]) => [name, readPlan(form)])),
     skip_invalid: part("skip").checked,
     overlap,
     ...more,
@@ -260,6 +260,7 @@ function showDestinations({ batches, doubts, plans_needed: needed, ages_only: ag
       warnings(each.warnings),
       each.new && planForm(each.batch, agesOnly),
       each.effect ? showEffect(each.effect) : !each.new && element("p", { className: "quiet" }, each.no_effect),
+      each.new && showPlan(each.effect?.plan),
     );
   const focused = document.activeElement;
   part("destinations").replaceChildren(...(doubts.length ? needed.map(early) : batches.map(show)));
@@ -268,7 +269,8 @@ function showDestinations({ batches, doubts, plans_needed: needed, ages_only: ag
 }
 
 async function send() {
-  const sent = await post("/api/v1/uploads", request({ seal, by: by?.value.trim() || null }), part("send"));
+  const showAgain = ({ error }) => read().then(() => fail(error));
+  const sent = await post("/api/v1/uploads", request({ seal, by: by?.value.trim() || null }), part("send"), showAgain);
   if (!sent) return;
   if (by) remembered("localStorage", "name", by.value);
   const link = (name) => element("a", { className: "button primary", href: `/batches/?${new URLSearchParams({ name })}` }, `See ${name}`);
