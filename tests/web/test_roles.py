@@ -26,6 +26,7 @@ ALLOWED = {
     "POST /api/v1/events": SENDERS,
     "POST /api/v1/uploads": SENDERS,
     "POST /api/v1/uploads/preview": SENDERS,
+    "POST /api/v1/imports/find": SENDERS,
     "POST /api/v1/mends": ENGINEERS,
     "POST /api/v1/mends/preview": ENGINEERS,
     "POST /api/v1/plans": ENGINEERS,
@@ -202,3 +203,19 @@ def test_the_openapi_document_gives_each_routes_roles(server):
         method, path = name.split()
         operation = paths[path][method.lower()]
         assert set(operation["x-roles"]) == allowed or (allowed == EVERYBODY and not operation["security"])
+
+
+def test_a_sender_sees_only_their_own_imports_and_cannot_sign_for_others(server):
+    sender, engineer = server.using("sender-token"), server.using("engineer-token")
+    assert engineer.upload(SHEET, batch="trial", by="somebody else").status == 200
+    (row,) = engineer.get("/api/v1/imports?batch=trial").json["imports"]
+    found = sender.post_json("/api/v1/imports/find", {"everything": True, "machines": ["M1"]})
+    assert row["by"] != "somebody else" and row["id"] not in found.text and found.json["homes"] == {}
+
+    # The service compares what the sender cannot see.
+    changed = {"log.csv": SHEET["log.csv"].replace(b"failure,9", b"failure,8")}
+    assert "may be a newer version" in sender.upload(changed, batch="trial").json["error"]
+    note = {"type": "import", "batch": "trial", "id": row["id"], "time": row["at"], "revision": 9}
+    plan = {"type": "plan_change", "batch": "trial", "time": row["at"]}
+    for event in (note | {"by": row["by"]}, note | {"by": found.json["caller"], "void": True}, plan):
+        assert sender.post(json.dumps(event)).status == 403
