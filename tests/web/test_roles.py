@@ -217,5 +217,5 @@ def test_a_sender_sees_only_their_own_imports_and_cannot_sign_for_others(server)
     assert "may be a newer version" in sender.upload(changed, batch="trial").json["error"]
     note = {"type": "import", "batch": "trial", "id": row["id"], "time": row["at"], "revision": 9}
     plan = {"type": "plan_change", "batch": "trial", "time": row["at"]}
-    for event in (note | {"by": row["by"]}, note | {"by": found.json["caller"], "void": True}, plan):
-        assert sender.post(json.dumps(event)).status == 403
+    for sent in (note | {"by": row["by"]}, note | {"by": found.json["caller"], "void": True}, plan):
+        assert sender.post(json.dumps(sent)).status == 403
