@@ -17,6 +17,7 @@ from importlib.metadata import version
 
 from fleetverdict.descriptions import Description, Descriptions
 from fleetverdict.evaluation import ReadingWarning, describe, evaluate
+from fleetverdict.periods import FleetPeriod, report
 from fleetverdict.planning import Plan, plan
 from fleetverdict.reports import Report, Reports
 from stream.errors import FleetverdictError, InputError
@@ -25,6 +26,7 @@ __version__ = version("fleetverdict")
 __all__ = [
     "Description",
     "Descriptions",
+    "FleetPeriod",
     "FleetverdictError",
     "InputError",
     "Plan",
@@ -34,4 +36,5 @@ __all__ = [
     "describe",
     "evaluate",
     "plan",
+    "report",
 ]

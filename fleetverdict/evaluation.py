@@ -58,14 +58,14 @@ def evaluate(
             names the place, and the keywords that would settle it.
     """
     with errors_in_python():
-        options, settings = _settings(config, keys, "evaluate")
+        options, settings = read_settings(config, keys, "evaluate")
         if not has_norm(settings):
             raise InputError(
                 "there is no norm to judge against: give --mtbf-norm, --norm-curve or --config, "
                 "or call describe"
             )
         read = _read(source, options, settings, complete=complete, skip_invalid=skip_invalid)
-    return Reports(map(Report.of, read.snapshots), _warned_of(read.notes), read.files)
+    return Reports(map(Report.of, read.snapshots), warned_of(read.notes), read.files)
 
 
 def describe(
@@ -77,9 +77,9 @@ def describe(
 ) -> Descriptions:
     """Each batch's MTBF, trend, systems and forecast. It takes what `evaluate` does, and uses no norm."""
     with errors_in_python():
-        options, settings = _settings(config, keys, "describe")
+        options, settings = read_settings(config, keys, "describe")
         read = _read(source, options, with_stand_in(settings), complete=False, skip_invalid=skip_invalid)
-    return Descriptions(map(Description.of, read.snapshots), _warned_of(read.notes), read.files)
+    return Descriptions(map(Description.of, read.snapshots), warned_of(read.notes), read.files)
 
 
 class _Read(NamedTuple):
@@ -88,7 +88,9 @@ class _Read(NamedTuple):
     files: list[Path]
 
 
-def _settings(config: Configuration, keys: Mapping[str, object], function: str) -> tuple[ReadOptions, Config]:
+def read_settings(
+    config: Configuration, keys: Mapping[str, object], function: str
+) -> tuple[ReadOptions, Config]:
     given = checked(keys, _READ_KEYS | BatchKeys.model_fields.keys(), function)
     options = options_of({name: given.pop(name) for name in list(given) if name in _READ_KEYS})
     return options, configuration(config).overridden(**given, timezone=options.recipe().timezone)
@@ -107,7 +109,7 @@ def _read(
     return _Read(snapshots, [in_python(note) for note in inputs.notes], files)
 
 
-def _warned_of(notes: list[str]) -> list[str]:
+def warned_of(notes: list[str]) -> list[str]:
     for note in notes:
         if note.startswith("Warning"):
             warnings.warn(note.removeprefix("Warning: "), ReadingWarning, stacklevel=3)

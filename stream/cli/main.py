@@ -11,6 +11,7 @@ from stream.errors import FleetverdictError
 COMMANDS = {
     "demo": "Serve a simulated fleet with a good, a bad and an ageing batch.",
     "evaluate": "Judge files of events, with no service.",
+    "report": "Report a period's hours, failures, downtime and cost, from files or a service.",
     "serve": "Run the service, on Kafka or embedded.",
     "publish": "Send files of events to the service.",
     "poll": "Bridge an ISO 15143-3 telematics feed to the service.",

@@ -10,12 +10,12 @@ from stream.sources.envelopes.json_events import JsonEventReader
 from stream.sources.execute.executor import RecipeExecutor
 from stream.sources.import_plan import ImportPlan
 from stream.sources.questions import QuestionsError
-from stream.sources.reader_types import ImportListener, Located, ReadingSink, TableSummary, some_of
+from stream.sources.reader_types import ImportListener, Located, Owner, ReadingSink, TableSummary, some_of
 from stream.sources.recipe import HOUR_FIELDS, Recipe
 from stream.sources.similar_names import lookalikes
 from stream.sources.transforms.assumed_hours import AssumedHours
 from stream.sources.transforms.names import name_key
-from stream.sources.transforms.register import apply_register
+from stream.sources.transforms.register import apply_register, register_attributes
 
 
 class ImportRun:
@@ -30,6 +30,7 @@ class ImportRun:
         recipes = (*(draft.recipe for draft in plan.drafts), *(recipe for _, recipe in plan.fixed))
         self._assuming = next((each for each in recipes if each.hours_per_day), None)
         self._json: list[JsonEventReader] = []
+        self._watched_owners: set[Owner] = set()
 
     @property
     def ages_only(self) -> bool:
@@ -96,6 +97,8 @@ class ImportRun:
             listed = batches.get(name_key(event.machine)) if event.batch in (None, recipe.batch) else None
             placed = event.model_copy(update={"batch": listed}) if listed else event
             self._assumed.see(placed, place, recipe)
+            if placed.machine:
+                self._watched_owners.add((placed.batch, placed.machine))
             yield placed, place
 
     def _finish(self) -> Iterator[Located]:
@@ -108,6 +111,8 @@ class ImportRun:
             yield from apply_register(
                 executor.register, logged, self._assumed, self._assuming, self._listener
             )
+            owners = executor.names.owners() | self._watched_owners
+            yield from register_attributes(executor.register, owners, is_assuming=bool(self._assuming))
         has_hours = any(scan.columns.keys() & {"hours", "stop", "success"} for scan in self._logs)
         if self._assuming:
             yield from self._assumed.readings()

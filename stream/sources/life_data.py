@@ -1,19 +1,36 @@
-"""Reads files into life data for the commands that need no norm: `fit`, `compare` and `forecast`."""
+"""Reads files into life data for the commands that need no norm: `fit`, `compare`, `forecast`, `report`."""
+
+from collections.abc import Iterator
 
 from stream.config.batch import BatchKeys
 from stream.config.file import Config
 from stream.errors import InputError
 from stream.ledger.ledger import Ledger
 from stream.sources.importer import Importer
+from stream.timeline.counting_settings import CountingRules
 from stream.timeline.life_data import LifeData
+from stream.timeline.snapshot import TimelineSnapshot
+from stream.timeline.timeline import Timeline
 from stream.verdicts.unjudged_life_data import observe
-from stream.verdicts.warnings import second_hand_warning
+from stream.verdicts.warnings import data_warnings, second_hand_warning
 
 
 def load_histories(inputs: Importer, config: Config) -> dict[str, LifeData]:
     """Each batch's evidence, by name. No norm is needed."""
     ledgers = inputs.ledgers(config, config.keys_for)
     return {name: observed(ledger, keys_of(name, inputs, config), inputs) for name, ledger in ledgers.items()}
+
+
+def load_timelines(inputs: Importer, config: Config) -> Iterator[tuple[str, BatchKeys, TimelineSnapshot]]:
+    """Each batch's name, keys and timeline. Problems in its data are noted as warnings."""
+    for name, ledger in inputs.ledgers(config, config.keys_for).items():
+        keys = keys_of(name, inputs, config)
+        timeline = Timeline(ledger, CountingRules.of(keys))
+        timeline.update()
+        for notice in data_warnings(frozen := timeline.snapshot(), keys):
+            if notice.code != "machine_silent":
+                inputs.note(f"Warning, {name}: {notice.message}")
+        yield name, keys, frozen
 
 
 def usable(batch: str, evidence: LifeData) -> LifeData:

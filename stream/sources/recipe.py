@@ -22,7 +22,7 @@ FLAGS = ("void", "cancelled", "duplicate", "preventive", "censored")
 FIELDS = (
     *("machine", "batch", *DATES, "clock", "year", "month", "day", *HOUR_FIELDS, "unit", "duration_unit"),
     *("meter_name", *CODED, *FLAGS, *COUNTS, "weight", "id", "revision", "system", "group", "cause", "code"),
-    *("reason", "cost", "relevant", "note", "success", "design_fixed"),
+    *("reason", "cost", "relevant", "note", "success", "design_fixed", "attribute"),
 )
 NO_FAILURE = "no_failure"
 """The kind of a row marked 0. It is a reading, or in a table of ages the end of observation."""

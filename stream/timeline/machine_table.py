@@ -7,9 +7,11 @@ import numpy as np
 
 from stream.ledger import series
 from stream.ledger.points import PackedPoints, Times
+from stream.ledger.records import Record
 from stream.ledger.series import SeriesGroup, by_group
 from stream.ledger.thinning import Marks
 from stream.ledger.time_units import NEVER, Integers
+from stream.timeline.attributes import Attribute, attributes_of
 from stream.timeline.machine import NO_EVENTS, Machine, MachineEvents
 
 
@@ -76,6 +78,8 @@ class MachineGroup(NamedTuple):
     """Each machine's age at each accepted meter value."""
     events: Mapping[int, MachineEvents] = {}
     """By slot."""
+    attributes: Mapping[int, tuple[Record, ...]] = {}
+    """By slot. They are kept apart from the events, since they are no evidence."""
 
     def grown(self, size: int) -> "MachineGroup":
         """The group, padded with blank machines to this size."""
@@ -107,16 +111,21 @@ class MachineTable(NamedTuple):
 
     def machine(self, row: int) -> Machine:
         number, slot = divmod(row, series.GROUP_SIZE)
-        figures, knots, events = self.groups[number]
+        figures, knots, events, _ = self.groups[number]
         own: list[Any] = [*figures[:_IN_OBJECT, slot].tolist(), *events.get(slot, NO_EVENTS)]
         return Machine(self.names[row], knots, slot, *own)
 
     def named(self, name: str) -> Machine:
         return self.machine(self.rows[name])
 
+    def attributes(self, name: str) -> list[Attribute]:
+        """A machine's attributes, in the order of their names."""
+        number, slot = divmod(self.rows[name], series.GROUP_SIZE)
+        return list(attributes_of(self.groups[number].attributes.get(slot, ())).values())
+
     def machines(self, *, with_events: bool = False) -> Iterator[Machine]:
         """Every machine as an object, or only those that have `MachineEvents`."""
-        for number, (figures, knots, events) in enumerate(self.groups):
+        for number, (figures, knots, events, _) in enumerate(self.groups):
             slots = list(events if with_events else range(figures.shape[1]))
             for slot, own in zip(slots, figures[:_IN_OBJECT].take(slots, axis=1).T.tolist(), strict=True):
                 name = self.names[number * series.GROUP_SIZE + slot]
@@ -140,7 +149,7 @@ class MachineTable(NamedTuple):
 
     def work_between(self, start: int, end: int) -> Iterator[PackedPoints]:
         """The knots around a time span, in parts, plus each machine's first knot for its earlier hours."""
-        for figures, knots, _ in self.groups:
+        for figures, knots, _, _ in self.groups:
             metered = (figures[0] > -NEVER).nonzero()[0]
             for slots in (metered[part] for part in knots.parts(metered, start, end)):
                 points = knots.around(slots, start, end)

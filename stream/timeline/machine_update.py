@@ -8,6 +8,7 @@ handled individually only to choose among values that disagree, and to place its
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import filterfalse
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from stream.ledger.points import PackedPoints, Points
 from stream.ledger.records import Record
 from stream.ledger.thinning import Marks
 from stream.ledger.time_units import DAY, NEVER, Integers
+from stream.timeline.attributes import attribute_records, is_attributes
 from stream.timeline.counting_settings import CountingRules
 from stream.timeline.failure_counting import FailureEntry, Observation, count_failures, periods_of
 from stream.timeline.fault_code_floods import fold, window_start
@@ -63,6 +65,8 @@ class _Single:
     records: Sequence[Record]
     """Its events after the anchor, without the floods."""
     is_routine: bool
+    evidence: Sequence[Record]
+    """All of its events but the attributes."""
     carried: Carried = field(default_factory=dict)
 
 
@@ -72,9 +76,15 @@ def read_group(
     """Read the changed machines in parts of a bounded size. Each update builds on the one before."""
     names = ledger.names[number * series.GROUP_SIZE : (number + 1) * series.GROUP_SIZE]
     group, since = group.grown(len(names)), changes.since[: len(names)].copy()
+    described = {}
     for slot in changes.logs:
-        if ledger.logs[names[slot]].by_code:
+        log = ledger.logs[names[slot]]
+        if log.by_code:
             since[slot] = window_start(int(since[slot]), rules)
+        if (records := attribute_records(log)) != group.attributes.get(slot, ()):
+            described[slot] = records
+    if described:
+        group = group._replace(attributes={**group.attributes, **described})
     due = (since < NEVER).nonzero()[0]
     since[since <= Columns(*group.figures).settled_from] = -NEVER
     while len(due):
@@ -127,12 +137,16 @@ class _Reader:
             log, before = logs.get(names[slot]) or MachineLog(names[slot]), events.get(slot, NO_EVENTS)
             own = NO_EVENTS if anchor == -NEVER else before
             live: Sequence[Record] = log.live
+            evidence = live
             if log.by_code:
                 live, floods = fold(log, before.floods, int(changes.since[slot]), rules)
                 own = own._replace(floods=floods)
+            if self._group.attributes.get(slot):
+                evidence = list(filterfalse(is_attributes, evidence))
+                live = list(filterfalse(is_attributes, live)) if log.by_code else evidence
             records = live if anchor == -NEVER else live[bisect_right(live, anchor, key=_TIME) :]
             types = set(map(_TYPE, records))
-            self._singles[index] = _Single(log, before, own, records, types <= _ROUTINE)
+            self._singles[index] = _Single(log, before, own, records, types <= _ROUTINE, evidence)
             if live and not self._may_follow(index, anchor, live, types):
                 self._consistent[index] = False
 
@@ -179,9 +193,8 @@ class _Reader:
         figures = group.figures.copy()
         figures[:, slots] = self._figures
         later = knots.only(knots.times >= starts.repeat(knots.counts))
-        group = MachineGroup(
-            figures, group.knots.replaced(slots, starts, NEVER, later), events if changed else group.events
-        )
+        all_knots = group.knots.replaced(slots, starts, NEVER, later)
+        group = MachineGroup(figures, all_knots, events if changed else group.events, group.attributes)
         return GroupUpdate(group, before, after, old, knots, changed, has_whole)
 
     def _may_follow(self, index: int, anchor: int, live: Sequence[Record], types: set[str]) -> bool:
@@ -235,7 +248,7 @@ class _Reader:
         """Drop voided and wrongly dated values, and choose among the others."""
         if index not in self._singles:
             log = MachineLog(self._names[self._slots[index]])
-            self._singles[index] = _Single(log, NO_EVENTS, NO_EVENTS, (), True)
+            self._singles[index] = _Single(log, NO_EVENTS, NO_EVENTS, (), True, ())
         single, after, era = self._singles[index], self._after, self._rules.era
         unvoided = [each for each in zip(*self._readings.of(index), strict=True) if each[1] != VOID]
         readings = [each for each in unvoided if era.start <= each[0] < era.end]
@@ -296,8 +309,9 @@ class _Reader:
             )
             failures += _reusing(known, count_failures(single.records, failures, seen, rules))
             others += tuple([each for each in single.records if each.facts.type in ("downtime", "demand")])
-        after.second_newest[index], after.newest[index] = _two_newest(log.live, read_before, read_at, rules)
-        after.last_record[index] = log.live[-1].time if log.live else -NEVER
+        live = single.evidence
+        after.second_newest[index], after.newest[index] = _two_newest(live, read_before, read_at, rules)
+        after.last_record[index] = live[-1].time if live else -NEVER
         after.known_until[index] = _known_until(own, end, failures, rules)
         conflicts = _conflicts(log, rules) if log.conflicts else ()
         return MachineEvents(retirement, undated, periods, problems, failures, others, conflicts, floods)
@@ -312,10 +326,13 @@ class _Reader:
 
 def _conflicts(log: MachineLog, rules: CountingRules) -> tuple[Conflict, ...]:
     """The open conflicts, except readings that differ only by rounding or by having a date and no hour."""
+    of_attributes = {
+        each for key, each in log.conflicts.items() if set(map(_TYPE, log.versions_of(key))) == {"attributes"}
+    }
     return tuple(
         each
         for each in log.open_conflicts()
-        if each.spread > COARSE + DAY * may_be_date_only(each.time, rules.zone)
+        if each not in of_attributes and each.spread > COARSE + DAY * may_be_date_only(each.time, rules.zone)
     )
 
 

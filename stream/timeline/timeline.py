@@ -69,7 +69,7 @@ class Timeline:
     def snapshot(self) -> TimelineSnapshot:
         statements, refused = tuple(self._ledger.statements.live), self._ledger.refused()
         table, counted = self.table._replace(groups=self._groups.copy()), self.failures.all
-        dated = not self._undated or self._undated < table.size
+        dated = not self._undated or self._undated < int((table.columns().newest > -NEVER).sum())
         used = self._used_meters.used(
             table, self.operated, len(counted), counted[0].time if counted else NEVER
         )

@@ -10,6 +10,7 @@ import numpy as np
 from stream.ledger.ledger import Ledger
 from stream.ledger.series import by_group
 from stream.ledger.time_units import DAY, NEVER, YEAR, to_datetime
+from stream.timeline.attributes import is_attributes
 
 # A GPS week rollover moves a clock by 19.6 years, and a reset clock goes back to 2000 or earlier.
 WRONG_CLOCK_YEARS = 15
@@ -62,9 +63,9 @@ def _machines_between(ledger: Ledger, start: int, end: int) -> Iterator[str]:
         readings = ledger.readings[number].around(slots, start, start)
         rows = readings.counted((start <= readings.times) & (readings.times < end)).nonzero()[0] + part.start
         yield from map(ledger.names.__getitem__, rows.tolist())
-    yield from (
-        log.name for log in ledger.logs.values() if any(start <= each.time < end for each in log.live)
-    )
+    for log in ledger.logs.values():
+        if any(start <= each.time < end and not is_attributes(each) for each in log.live):
+            yield log.name
 
 
 def may_be_date_only(time: int, zone: ZoneInfo) -> bool:

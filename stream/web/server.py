@@ -29,6 +29,7 @@ from stream.web.import_pages import ImportPages
 from stream.web.openapi import document
 from stream.web.page_maker import PageMaker, script_routes
 from stream.web.pages import BatchPages
+from stream.web.period_pages import PeriodPages
 from stream.web.plans import PlanApi
 from stream.web.routes import JSON, JSON_LINES, TEXT, Query, Route
 from stream.web.thread_pool import in_background
@@ -149,6 +150,7 @@ def routes(backend: Backend, access: AccessControl, forwarder: RequestForwarder)
         *BatchPages(backend, batches, evidence, maker).routes(),
         *CorrectionPages(backend, batches, evidence, maker).routes(),
         *ImportPages(backend, batches, maker).routes(),
+        *PeriodPages(backend, batches, forwarder, maker).routes(),
         *script_routes(),
         Route("GET", "/metrics", "scrape", metrics, {TEXT: str}),
         Route("GET", "/api/v1/openapi.json", "read", openapi, {JSON: dict[str, Any]}),

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream.fields import MAX_NAME_LENGTH
+from stream.sources.execute.logged_attributes import LoggedAttributes
 from stream.sources.execute.row_reader import identifier
 from stream.sources.execute.scan import TableScan
 from stream.sources.execute.timestamps import Floats, MemoDict, TimestampParser
@@ -52,7 +53,8 @@ class BulkTableReader:
         is_plain = all(sizes.get(field) == 1 for field in ("machine", "hours")) and sizes.get("batch", 1) == 1
         return is_plain and "time" in sizes and sizes.keys().isdisjoint(("weight", "ages", "observed_until"))
 
-    def __init__(self, scan: TableScan, sink: ReadingSink, memory: OwnerCache):
+    def __init__(self, scan: TableScan, sink: ReadingSink, memory: OwnerCache, logged: LoggedAttributes):
+        self._logged = logged
         self._scan, self._sink, self._memory, self._table = scan, sink, memory, scan.table
         marks = [
             name
@@ -78,7 +80,7 @@ class BulkTableReader:
             forms = np.fromiter(map(self._patterns.get, patterns, repeat(-1)), np.intp, len(first))
             if forms.max(initial=-1) >= 0 and not self._has_totals(first):
                 forms[chunk.widths() > width] = -1
-                left = self._take(own, forms)
+                left = self._take(chunk, own, forms)
             else:
                 left = list(range(len(first)))
             yield from self._one_by_one(chunk, left, marks)
@@ -101,7 +103,7 @@ class BulkTableReader:
         """
         return 0 not in self._own.values() and bool(_TOTALS.search(" ".join(map(str, set(first))).lower()))
 
-    def _take(self, own: dict[str, list[Cell]], forms: NDArray[np.intp]) -> list[int]:
+    def _take(self, chunk: Chunk, own: dict[str, list[Cell]], forms: NDArray[np.intp]) -> list[int]:
         """Hand the plain readings to the sink, and return the places of the rows that are left."""
         places = np.flatnonzero(forms >= 0)
         if len(places) < len(forms):
@@ -119,7 +121,12 @@ class BulkTableReader:
         if None in owners:
             good[good] = [owner is not None for owner in owners]
             owners = list(filter(None, owners))
-        refused = self._sink.add_readings(owners, np.rint(times[good]).astype(np.int64), hours[good])
+        moments = np.rint(times[good]).astype(np.int64)
+        refused = self._sink.add_readings(owners, moments, hours[good])
+        if self._logged.places:
+            cells = list(zip(*chunk.columns(self._logged.places), strict=True))
+            described = map(cells.__getitem__, places[good].tolist())
+            self._logged.see_readings(owners, described, moments, np.array(chunk.numbers)[places[good]])
         taken = np.delete(places[good], refused)
         for number, count in enumerate(np.bincount(forms[taken]).tolist()):
             self._scan.kinds[self._forms[number][0]] += count

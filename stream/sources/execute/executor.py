@@ -8,6 +8,7 @@ from stream.errors import InvalidEventError
 from stream.events import make_event
 from stream.sources.execute.bulk import BulkTableReader, OwnerCache
 from stream.sources.execute.import_notes import describe_columns, describe_rows
+from stream.sources.execute.logged_attributes import LoggedAttributes
 from stream.sources.execute.row_classifier import CellError
 from stream.sources.execute.scan import TableScan, is_name
 from stream.sources.formats.cells import BadCellError, as_text, tidied
@@ -29,6 +30,7 @@ from stream.sources.transforms.assumed_hours import AssumedHours
 from stream.sources.transforms.names import NameResolver, name_key
 from stream.sources.transforms.register import NO_DATE, RegisterEntry
 from stream.sources.transforms.repeats import RepeatNumberer, joined_stops, without_replaced_voids
+from stream.timeline.attributes import attribute_key
 
 
 class RecipeExecutor:
@@ -42,6 +44,7 @@ class RecipeExecutor:
         self.names = NameResolver(self._batches_in_logs)
         self.scans = [TableScan(table, recipe, self.names, listener.refuse) for table, recipe in tables]
         self.register: list[RegisterEntry] = []
+        self._logged: dict[TableScan, LoggedAttributes] = {}
 
     def events(self, sink: ReadingSink | None = None) -> Iterator[Located]:
         """Every table's events, but for the plain readings that ``sink`` takes."""
@@ -51,9 +54,10 @@ class RecipeExecutor:
             self.register += self._entries(scan)
             self._summarise(scan)
         logs, memory = [each for each in self.scans if each.recipe.kind != "register"], OwnerCache()
+        self._logged = {scan: LoggedAttributes(scan, sink.zone if sink else None) for scan in logs}
         for scan in (each for each in logs if each.reader.is_dated and not needs_neighbours(each.recipe)):
             rows = (
-                BulkTableReader(scan, sink, memory).rows()
+                BulkTableReader(scan, sink, memory, self._logged[scan]).rows()
                 if sink and BulkTableReader.suits(scan)
                 else scan.rows()
             )
@@ -67,7 +71,18 @@ class RecipeExecutor:
             yield from self._dated(scan, held[scan])
             self._summarise(scan, held[scan])
         yield from self._ages([each for each in logs if not each.reader.is_dated], held)
+        yield from self._logged_attributes()
         self.names.warn(self._listener)
+
+    def _logged_attributes(self) -> Iterator[Located]:
+        """Work orders show a machine only now and then, so they yield to a register and to a meter log."""
+        given = {(each.machine, attribute_key(name)) for each in self.register for name in each.attributes}
+        logs = [each for each in self._logged.values() if each.places]
+        meters = [each for each in logs if each.scan.kinds["reading"] or each.scan.kinds[NO_FAILURE]]
+        for event, place in chain.from_iterable(each.events(()) for each in meters):
+            given.update((event.machine, attribute_key(name)) for name in event.values or ())
+            yield event, place
+        yield from chain.from_iterable(each.events(given) for each in logs if each not in meters)
 
     def _quiet(self, scan: TableScan) -> TableScan:
         """A second scan of the table, whose rows are not counted and whose bad rows are not reported."""
@@ -111,6 +126,7 @@ class RecipeExecutor:
         self._metered.update(ages.machines)
 
     def _dated(self, scan: TableScan, rows: Iterable[ParsedRow]) -> Iterator[Located]:
+        rows = self._logged[scan].watched(rows) if scan.attribute_columns else rows
         each = chain.from_iterable(self._on_the_meter(scan.recipe, row) for row in rows)
         return self._repeats.events(scan.label, each, merge=scan.recipe.merge_repeats)
 
@@ -138,6 +154,7 @@ class RecipeExecutor:
     def _entries(self, scan: TableScan) -> Iterator[RegisterEntry]:
         """A register's machines. Their batches are told to the names."""
         names, reader, refuse = self.names, scan.reader, self._listener.refuse
+        listed, described = set[str](), [scan.table.names.index(name) for name in scan.attribute_columns]
         for number, line in scan.table.grid.rows():
             if (cells := scan.cells(number, line)) is None:
                 continue
@@ -152,7 +169,7 @@ class RecipeExecutor:
                         "machine": given["machine"] or scan.recipe.machine,
                     }
                 )
-                for field in ("in_service", "out_of_service"):
+                for field in ("in_service", "out_of_service", "since", "end"):
                     cell = cells.get(scan.columns.get(field, ("",))[0], "0000")
                     # A month or a year stands for its first day.
                     dates.append(
@@ -176,12 +193,16 @@ class RecipeExecutor:
                     NOT_A_FAILURE,
                 )
                 continue
-            scan.kinds["machine"] += 1
+            scan.kinds["machine"] += machine not in listed
+            listed.add(machine)
             is_gone = any(
                 reader.kinds.meaning(name, cells.get(name, "")) == "ignore"
                 for name in scan.columns.get("status", ())
             )
-            yield RegisterEntry(batch or scan.recipe.batch, machine, place, dates[0], dates[1], is_gone)
+            values = scan.attributes(line[at] for at in described)
+            since, until, valid_from, valid_to = dates
+            batch = batch or scan.recipe.batch
+            yield RegisterEntry(batch, machine, place, since, until, is_gone, values, valid_from, valid_to)
 
     def _batches_in_logs(self) -> dict[str, str]:
         """By `name_key`, the batch of each machine whose meter logs name exactly one.

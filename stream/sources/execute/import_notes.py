@@ -27,7 +27,10 @@ def describe_columns(scan: TableScan) -> str:
     for at, field, name in sorted(taken):
         unit = recipe.units.get(name) or (recipe.unit if field == "hours" else None) or "hours"
         parts.append(f"{field} = {table.titles[at] or name!r}" + ("" if unit == "hours" else f" in {unit}"))
-    used = set(scan.places.values())
+    described = [table.names.index(name) for name in scan.attribute_columns]
+    if described:
+        parts.append(f"attributes = {some_of((repr(table.titles[at]) for at in described), 12)}")
+    used = {*scan.places.values(), *described}
     unused = [repr(title) for at, title in enumerate(table.titles) if title and at not in used]
     rest = f"; not used: {some_of(unused, 12)}" if unused else ""
     return f"{scan.label}{table.grid.form}: {', '.join(parts)}{rest}"

@@ -1,14 +1,15 @@
 """Makes one pass over a table: it filters the rows, reads each, and tallies what became of them."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from stream.errors import InputError, InvalidEventError
+from stream.events import MOST_ATTRIBUTES
 from stream.fields import MAX_NAME_LENGTH
 from stream.sources.execute.row_classifier import CellError, Cells
 from stream.sources.execute.row_reader import RowReader
-from stream.sources.formats.cells import AmbiguousError, Cell, as_text, is_blank
+from stream.sources.formats.cells import AmbiguousError, Cell, as_text, is_blank, tidied
 from stream.sources.formats.grids import Table
 from stream.sources.formats.non_data_rows import is_decoration, is_summary, is_total, says_cut_short
 from stream.sources.parsed_row import NOT_READ, ParsedRow
@@ -27,6 +28,7 @@ class TableScan:
     def __init__(self, table: Table, recipe: Recipe, names: NameResolver, refuse: RefuseCallback):
         self.table, self.recipe, self.names, self._refuse = table, recipe, names, refuse
         self.label, self.columns = table.grid.label, bound(recipe)
+        self.attribute_columns = self.columns.pop("attribute", ())[:MOST_ATTRIBUTES]
         # A register outranks the batch of the options, so `NameResolver` applies that.
         own = recipe.model_copy(update={"batch": None})
         self.reader = RowReader(own, of_programs=table.grid.separator == "," or bool(table.grid.paths))
@@ -116,6 +118,16 @@ class TableScan:
             return None
         return cells
 
+    def attributes(self, cells: Iterable[Cell]) -> dict[str, str]:
+        """A row's filled cells in the `attribute_columns`, by their titles."""
+        titles = (self.table.titles[self.table.names.index(name)] or name for name in self.attribute_columns)
+        pairs = zip(titles, map(tidied, cells), strict=True)
+        return {
+            _as_name(title) or "attribute": text
+            for title, cell in pairs
+            if not is_blank(cell) and (text := _as_name(cell))
+        }
+
     def located(self, place: Place, name: str) -> Place | str:
         """The place with the column, if the table has it."""
         return f"{place}, column {self.table.titles[self.places[name]]!r}" if name in self.places else place
@@ -155,6 +167,12 @@ class TableScan:
             )
             and any(len(other) < len(line) for at, other in table.grid.sample if at > table.header_rows[-1])
         )
+
+
+def _as_name(cell: Cell) -> str:
+    """Any cell as a name, so that no description can make its row a bad one."""
+    printable = "".join(each if each.isprintable() else " " for each in as_text(cell)[:MAX_NAME_LENGTH])
+    return " ".join(printable.split())
 
 
 def is_name(text: str | None) -> bool:

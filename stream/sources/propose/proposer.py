@@ -14,6 +14,8 @@ from stream.sources.propose import (
     registers,
     row_kinds,
 )
+from stream.sources.propose.attribute_columns import bind_attributes
+from stream.sources.propose.date_filters import check_date_filters
 from stream.sources.propose.draft import RecipeDraft
 from stream.sources.propose.titles import bind_titles
 from stream.sources.propose.unmapped_columns import question_columns
@@ -46,6 +48,7 @@ def propose(drafts: Sequence[RecipeDraft], *, has_events: bool, asks_of_codes: b
         multi_row_stops.question_ends,
         hours_meaning.judge_hours,
         periods.find_period,
+        bind_attributes,
     )
     for draft in drafts:
         draft.peers, draft.is_beside_events = drafts, has_events
@@ -58,6 +61,8 @@ def propose(drafts: Sequence[RecipeDraft], *, has_events: bool, asks_of_codes: b
                 step(draft)
             except QuestionsError as error:
                 draft.questions += error.questions
+    for draft in drafts:
+        check_date_filters(draft)
 
 
 def whole_recipe(draft: RecipeDraft) -> Recipe:

@@ -8,24 +8,67 @@ from stream.sources.propose.column_profile import Column
 from stream.sources.propose.draft import RecipeDraft
 from stream.sources.propose.vocabulary import WORDS
 from stream.sources.questions import RecipeAnswer
-from stream.sources.recipe import ANY
+from stream.sources.recipe import ANY, bound
 from stream.sources.transforms.names import name_key
 
 _SERVICE = {"in_service": "when each machine began work", "out_of_service": "when it left service"}
-_FIELDS = ("machine", "batch", "status", *_SERVICE)
+_FIELDS = ("machine", "batch", "status", "attribute", "since", "end", *_SERVICE)
 
 
 def find_register(draft: RecipeDraft) -> None:
     """Recognise a register: a table beside a log, with one row for each machine and no events."""
-    if _may_be_register(draft):
+    if _lists_attributes(draft):
+        draft.set(kind="register")
+    elif _may_be_register(draft):
         if not draft.has("hours") and all(_describes_machine(draft, each) for each in draft.free):
             draft.set(kind="register")
         elif draft.lacks("time") and (draft.is_beside_events or any(map(_has_dates, draft.logs))):
             _ask_if_register(draft)
     if draft.is_register:
+        _bind_transfers(draft)
         draft.unbind(*draft.recipe.columns.keys() - _FIELDS)
         for column in draft.free:
             _read_column(draft, column)
+
+
+def _lists_attributes(draft: RecipeDraft) -> bool:
+    """Whether it only says what machines are or where: once each, or again from the date of a transfer."""
+    if draft.recipe.kind or not draft.has("machine") or bound(draft.recipe).keys() - {*_FIELDS, "time"}:
+        return False
+    starts = _dated_as(draft, "since", "moved")
+    dates = [*starts, *_dated_as(draft, "until", "moved_on")]
+    others = [each for each in draft.free if each not in dates]
+    if any(each not in dates for each in draft.all("time")) or (dates and not starts):
+        return False
+    if not any(each.says("attribute", "place") for each in others):
+        return False
+    # A log of stops has such dates too, so every other title must be known. Its `Start date` is asked about.
+    is_plain = all(_describes_machine(draft, each) and not each.may_hold("type") for each in others)
+    if starts:
+        return is_plain and not any(each.may_hold("time") for each in starts)
+    if not draft.has_each_once:
+        return is_plain and draft.has("in_service") and not all(map(draft.is_fixed, draft.all("in_service")))
+    return is_plain or not any(each.is_dated or each.is_numeric or each.fields for each in others)
+
+
+def _dated_as(draft: RecipeDraft, *lists: str) -> list[Column]:
+    """The columns of dates with such a title. One that says until when may be empty."""
+    columns = (each for each in draft.columns.values() if each.name not in draft.recipe.ignore)
+    return [each for each in columns if each.says(*lists) and (each.is_dated or not each.texts)]
+
+
+def _bind_transfers(draft: RecipeDraft) -> None:
+    """Bind the dates from and until which a register's row holds."""
+    if draft.is_saved:
+        return
+    taken = draft.all(*_SERVICE)
+    starts = [each for each in _dated_as(draft, "since", "moved") if each not in taken]
+    starts += [] if draft.has_each_once else draft.all("time")
+    if starts and draft.lacks("since"):
+        draft.bind("since", starts[0])
+    ends = [each for each in _dated_as(draft, "until", "moved_on") if each not in taken]
+    if ends and draft.has("since") and draft.lacks("end"):
+        draft.bind("end", ends[0])
 
 
 def _may_be_register(draft: RecipeDraft) -> bool:
@@ -43,7 +86,9 @@ def _has_dates(draft: RecipeDraft) -> bool:
 
 
 def _describes_machine(draft: RecipeDraft, column: Column) -> bool:
-    is_known = column.says("harmless", "active") or column.may_hold("type", "status", "machine")
+    is_known = column.says("harmless", "active", "attribute", "place") or column.may_hold(
+        "type", "status", "machine"
+    )
     return is_known or (column.is_dated and draft.has("in_service"))
 
 
@@ -82,6 +127,8 @@ def _read_column(draft: RecipeDraft, column: Column) -> None:
         draft.define({f"{column.name}={text}": "ignore" for text in gone})
     elif column.is_dated and (fields := list(filter(draft.lacks, _SERVICE))):
         answers = [taking(field, column, f"it says {_SERVICE[field]}") for field in fields]
+        if draft.lacks("since") and not draft.has_each_once:
+            answers.insert(0, taking("since", column, "it says from when each row holds"))
         draft.ask(f"the column {column} holds dates: {column.shown()}.", *answers, ignoring(column))
     elif is_unknown and draft.recipe.hours_per_day and 1 < len(column.texts) < min(5, len(draft.rows)):
         answers = [_not_working(column, text) for text in column.texts]

@@ -168,6 +168,12 @@ def _find_unmarked_kind(draft: RecipeDraft) -> None:
             ends = [each for each in draft.unbound if each.is_dated][:1]
             settings = (("kind", "register"), *named("in_service", time), *named("out_of_service", *ends))
             answers.append(RecipeAnswer("it lists the machines, and when each worked", settings))
+        described = [each for each in draft.free if each.says("attribute", "place")]
+        if described and not (details or draft.has("hours")) and (time := draft.one("time")):
+            settings = (("kind", "register"), *named("since", time))
+            answers.append(
+                RecipeAnswer(f"each row gives a machine's {described[0]} from that date", settings)
+            )
         titles = ", ".join(map(str, list(draft.columns.values())[:12]))
         draft.ask(f"nothing says that its rows are failures. Its columns are {titles}.", *answers)
 

@@ -44,6 +44,8 @@ class AssumedHours:
         self, event: Event, place: Place, recipe: Recipe, kind: str = "", began: datetime | None = None
     ) -> None:
         """Note an event. ``kind`` is "start" or "stop" for a row that switches the machine on or off."""
+        if event.type == "attributes":
+            return
         if getattr(event, "hours", None) is not None:
             self.metered.add(event.machine)
         elif recipe.hours_per_day and event.time is not None and not event.void and event.machine:

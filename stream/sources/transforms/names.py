@@ -52,6 +52,10 @@ class NameResolver:
         """Every "machine" or "batch" so far."""
         return set(self._spellings[field].values())
 
+    def owners(self) -> set[Owner]:
+        """The batch and machine of every row in a log."""
+        return self._owners
+
     def in_rows(self) -> set[str]:
         """The machines that have a row in a log."""
         return {machine for _, machine in self._owners}

@@ -1,0 +1,59 @@
+"""Refuses a `where` filter that cuts a log by its dates.
+
+A meter value holds all the hours since the machine was new, and another table or an assumed meter may hold
+those of other dates. So such a filter takes failures out and leaves their hours in.
+"""
+
+from stream.errors import InputError
+from stream.sources.formats.cells import Cell, is_blank, tidied
+from stream.sources.formats.periods import span_of
+from stream.sources.propose.column_profile import Column
+from stream.sources.propose.draft import RecipeDraft
+from stream.sources.recipe import Condition, conditions_of
+
+_WHEN = ("time", "since", "year", "month", "day")
+
+
+def check_date_filters(draft: RecipeDraft) -> None:
+    for condition in conditions_of(draft.recipe) if draft.is_dated and not draft.is_register else ():
+        column = draft.columns[condition.column]
+        if _cuts_by_date(draft, column, condition):
+            raise InputError(
+                f"{draft.label}: --where on {column} picks rows by their dates. That would set one period's "
+                "failures against the hours of another, and give a false MTBF. Leave the filter out, and ask "
+                "for the period with `fleetverdict report` or on the Report page"
+            )
+
+
+def _cuts_by_date(draft: RecipeDraft, column: Column, condition: Condition) -> bool:
+    """Whether the column holds dates, and the filter keeps some of a machine's and not others."""
+    cells = [
+        cell
+        for table in draft.tables
+        for cell in dict.fromkeys(table.cells([column.name]))
+        if not is_blank(cell)
+    ]
+    whole, is_time = Column(column.name, column.title, "", cells), column in draft.all(*_WHEN)
+    if not (is_time or whole.is_dated or whole.may_hold("time") or whole.says("calendar")):
+        return False
+    dropped = [cell for cell in cells if not condition.keeps(cell)]
+    is_by_day = (whole.is_dated or whole.may_be_dates) and not any(map(span_of, dropped))
+    if not dropped or (condition.negated and is_by_day and "*" not in "".join(condition.values)):
+        return False  # Naming single days to leave out removes bad rows, and picks no period.
+    return is_time or _parts_a_machine(draft, column, condition)
+
+
+def _parts_a_machine(draft: RecipeDraft, column: Column, condition: Condition) -> bool:
+    """A date that belongs to the machine, such as its year of make, picks machines and no period."""
+    seen: set[tuple[Cell, Cell]] = set()
+    for table in draft.tables:
+        places = [table.names.index(each.name) for each in (draft.one("machine") or column, column)]
+        for chunk in table.grid.chunks():
+            rows = zip(chunk.numbers, *chunk.columns(places), strict=True)
+            seen.update((machine, cell) for number, machine, cell in rows if number > table.header_rows[-1])
+    fates = {
+        (machine if draft.has("machine") else "", condition.keeps(tidied(cell)))
+        for machine, cell in seen
+        if not is_blank(tidied(cell))
+    }
+    return len(fates) > len({machine for machine, _ in fates})
