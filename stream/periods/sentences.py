@@ -111,7 +111,7 @@ def notes_on(parts: Sequence[BatchSums], sums: Floats, by: str, unplanned: Seque
     if late := [each.late_until for each in parts if each.late_until]:
         yield note(
             "late_failures",
-            f"Failures of this period may still be reported, until about {in_words(max(late))}.",
+            f"Late failures of this period may still come, until the records reach {in_words(max(late))}.",
         )
     if missing := [each.batch for each in parts if each.is_missing_records]:
         yield note(

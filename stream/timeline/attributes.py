@@ -1,12 +1,14 @@
 """Works out the value that each of a machine's attributes has at any time. No verdict depends on them."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from itertools import groupby
 from typing import NamedTuple
 
+from stream.events import LEAST_CORRECTION_REVISION
 from stream.ledger.machine_log import MachineLog
 from stream.ledger.records import Record
-from stream.ledger.time_units import NEVER
+from stream.ledger.time_units import NEVER, to_datetime
 
 LOGGED = "logged-"
 """How the id of an event begins that only notes what a log's row showed, so the value may be older."""
@@ -20,6 +22,10 @@ class Spell(NamedTuple):
     value: str | None
     is_disputed: bool = False
     """Events of that time disagree, and the value names all that they give."""
+
+    @property
+    def began(self) -> datetime | None:
+        return to_datetime(self.since) if self.since > -NEVER else None
 
 
 class Attribute(NamedTuple):
@@ -59,8 +65,9 @@ def attributes_of(records: Sequence[Record]) -> dict[str, Attribute]:
     given: dict[str, list[tuple[int, int, str, str, bool]]] = {}
     for record in records:
         is_logged = (record.id or "").startswith(LOGGED)
+        revision = max(record.revision, LEAST_CORRECTION_REVISION * bool(record.facts.edit))
         for name, value in record.facts.values or ():
-            entry = record.time, -record.revision, value or "", name, is_logged
+            entry = record.time, -revision, value or "", name, is_logged
             given.setdefault(attribute_key(name), []).append(entry)
     found = {}
     for key, entries in sorted(given.items()):

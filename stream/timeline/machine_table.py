@@ -11,7 +11,7 @@ from stream.ledger.records import Record
 from stream.ledger.series import SeriesGroup, by_group
 from stream.ledger.thinning import Marks
 from stream.ledger.time_units import NEVER, Integers
-from stream.timeline.attributes import Attribute, attributes_of
+from stream.timeline.attributes import Spell, attributes_of
 from stream.timeline.machine import NO_EVENTS, Machine, MachineEvents
 
 
@@ -118,10 +118,11 @@ class MachineTable(NamedTuple):
     def named(self, name: str) -> Machine:
         return self.machine(self.rows[name])
 
-    def attributes(self, name: str) -> list[Attribute]:
-        """A machine's attributes, in the order of their names."""
+    def attributes_at(self, name: str, time: int) -> dict[str, Spell]:
+        """By their names, a machine's attributes that have a value at a time."""
         number, slot = divmod(self.rows[name], series.GROUP_SIZE)
-        return list(attributes_of(self.groups[number].attributes.get(slot, ())).values())
+        every = attributes_of(self.groups[number].attributes.get(slot, ())).values()
+        return {each.name: spell for each in every if (spell := each.at(time)).value}
 
     def machines(self, *, with_events: bool = False) -> Iterator[Machine]:
         """Every machine as an object, or only those that have `MachineEvents`."""

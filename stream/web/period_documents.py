@@ -30,7 +30,7 @@ def page_values(report: PeriodReport | None, batch: str = "", sort: Ranking | No
             "by": report.by,
             "sort": sort,
         } | changes
-        chosen = {name: each for name, each in given.items() if each and (name, each) != ("by", "fleet")}
+        chosen = {name: each for name, each in given.items() if each}
         is_shown = period.first >= FIRST_DAY and period.last <= LAST_DAY
         return f"{path}?{urlencode(chosen, quote_via=quote)}" if is_shown else ""
 

@@ -105,7 +105,7 @@ class PeriodPages:
     ) -> web.Response:
         """The page of a period's report, for all batches or for one."""
         try:
-            report, problem = await self._report(request, query), None
+            report, problem = await self._report(request, query, by_batch="by" not in request.query), None
         except web.HTTPBadRequest as error:
             report, problem = None, error.text
         return await self._maker.page(
@@ -117,13 +117,14 @@ class PeriodPages:
             **page_values(report, query.batch, query.sort),
         )
 
-    async def _report(self, request: web.Request, query: PeriodPageQuery) -> PeriodReport:
+    async def _report(
+        self, request: web.Request, query: PeriodPageQuery, *, by_batch: bool = False
+    ) -> PeriodReport:
         days = _days(request, query) or last_whole_month((await self._sums(request, query, None)).batches)
         sums = await self._sums(request, query, days)
+        by = "batch" if by_batch and len(sums.batches) > 1 else query.by
         try:
-            return await in_background(
-                merged_report, sums.batches, days, query.by, query.sort, sums.unplanned
-            )
+            return await in_background(merged_report, sums.batches, days, by, query.sort, sums.unplanned)
         except InputError as error:
             raise web.HTTPBadRequest(text=str(error)) from None
 

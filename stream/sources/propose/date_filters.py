@@ -15,7 +15,8 @@ _WHEN = ("time", "since", "year", "month", "day")
 
 
 def check_date_filters(draft: RecipeDraft) -> None:
-    for condition in conditions_of(draft.recipe) if draft.is_dated and not draft.is_register else ():
+    is_log = not draft.is_register and (draft.is_dated or not draft.rows)
+    for condition in conditions_of(draft.recipe) if is_log else ():
         column = draft.columns[condition.column]
         if _cuts_by_date(draft, column, condition):
             raise InputError(
@@ -26,7 +27,7 @@ def check_date_filters(draft: RecipeDraft) -> None:
 
 
 def _cuts_by_date(draft: RecipeDraft, column: Column, condition: Condition) -> bool:
-    """Whether the column holds dates, and the filter keeps some of a machine's and not others."""
+    """Whether the filter drops some of the column's dates, and those are not the machine's own."""
     cells = [
         cell
         for table in draft.tables
@@ -40,20 +41,18 @@ def _cuts_by_date(draft: RecipeDraft, column: Column, condition: Condition) -> b
     is_by_day = (whole.is_dated or whole.may_be_dates) and not any(map(span_of, dropped))
     if not dropped or (condition.negated and is_by_day and "*" not in "".join(condition.values)):
         return False  # Naming single days to leave out removes bad rows, and picks no period.
-    return is_time or _parts_a_machine(draft, column, condition)
+    return is_time or not draft.rows or _varies(draft, column)
 
 
-def _parts_a_machine(draft: RecipeDraft, column: Column, condition: Condition) -> bool:
+def _varies(draft: RecipeDraft, column: Column) -> bool:
     """A date that belongs to the machine, such as its year of make, picks machines and no period."""
+    if not (machine := draft.one("machine")):
+        return True
     seen: set[tuple[Cell, Cell]] = set()
     for table in draft.tables:
-        places = [table.names.index(each.name) for each in (draft.one("machine") or column, column)]
+        places = [table.names.index(each.name) for each in (machine, column)]
         for chunk in table.grid.chunks():
             rows = zip(chunk.numbers, *chunk.columns(places), strict=True)
-            seen.update((machine, cell) for number, machine, cell in rows if number > table.header_rows[-1])
-    fates = {
-        (machine if draft.has("machine") else "", condition.keeps(tidied(cell)))
-        for machine, cell in seen
-        if not is_blank(tidied(cell))
-    }
-    return len(fates) > len({machine for machine, _ in fates})
+            seen.update((name, cell) for number, name, cell in rows if number > table.header_rows[-1])
+    names = [name for name, cell in seen if not is_blank(tidied(cell))]
+    return len(names) > len(set(names))

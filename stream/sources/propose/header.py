@@ -8,7 +8,7 @@ from stream.sources.formats.dates import looks_like_date
 from stream.sources.formats.grids import Grid, Table
 from stream.sources.formats.non_data_rows import is_decoration, is_total
 from stream.sources.formats.spellings import OTHER_UNITS, UNITS
-from stream.sources.propose.vocabulary import KINDS, fields_of
+from stream.sources.propose.vocabulary import KINDS, fields_of, says
 from stream.sources.recipe import MADE_COLUMNS, Recipe, bound
 from stream.sources.transforms.reshaping import is_date_title
 
@@ -21,6 +21,8 @@ def find_table(grid: Grid, given: Recipe) -> Table | None:
     The header is the row with the most known titles, or else a row of words above rows with figures.
     """
     known, position = _best_row(grid, given)
+    if known == 1 and position is not None:  # A register may have no known title but the machine's.
+        known += any(says(as_text(cell), "attribute") for cell in grid.sample[position][1])
     if known < 2 and not grid.starts_with_header:
         position = next(_by_shape(grid), position if known else None)
     if position is None or not grid.sample:

@@ -1,5 +1,8 @@
 """Tells a register of machines, or a summary, from the logs beside it."""
 
+import re
+from itertools import pairwise
+
 from stream.errors import InputError
 from stream.sources.formats.cells import word_key
 from stream.sources.formats.spellings import YES_OR_NO
@@ -8,7 +11,7 @@ from stream.sources.propose.column_profile import Column
 from stream.sources.propose.draft import RecipeDraft
 from stream.sources.propose.vocabulary import WORDS
 from stream.sources.questions import RecipeAnswer
-from stream.sources.recipe import ANY, bound
+from stream.sources.recipe import ANY, HOUR_FIELDS
 from stream.sources.transforms.names import name_key
 
 _SERVICE = {"in_service": "when each machine began work", "out_of_service": "when it left service"}
@@ -33,22 +36,35 @@ def find_register(draft: RecipeDraft) -> None:
 
 def _lists_attributes(draft: RecipeDraft) -> bool:
     """Whether it only says what machines are or where: once each, or again from the date of a transfer."""
-    if draft.recipe.kind or not draft.has("machine") or bound(draft.recipe).keys() - {*_FIELDS, "time"}:
+    described = [each for each in draft.free if each.says("attribute", "place")]
+    if draft.recipe.kind or draft.has_marks or not (described and draft.has("machine")):
         return False
     starts = _dated_as(draft, "since", "moved")
-    dates = [*starts, *_dated_as(draft, "until", "moved_on")]
+    dates = [*starts, *(_dated_as(draft, "until", "moved_on") if starts else ())]
     others = [each for each in draft.free if each not in dates]
-    if any(each not in dates for each in draft.all("time")) or (dates and not starts):
+    if draft.has(*HOUR_FIELDS, "month") or any(each not in dates for each in draft.all("time")):
         return False
-    if not any(each.says("attribute", "place") for each in others):
+    unknown = [each for each in others if not (_describes_machine(draft, each) or each.says("calendar"))]
+    if any(each.is_dated or each.is_numeric for each in unknown) or any(each.is_dated for each in others):
         return False
-    # A log of stops has such dates too, so every other title must be known. Its `Start date` is asked about.
-    is_plain = all(_describes_machine(draft, each) and not each.may_hold("type") for each in others)
-    if starts:
-        return is_plain and not any(each.may_hold("time") for each in starts)
-    if not draft.has_each_once:
-        return is_plain and draft.has("in_service") and not all(map(draft.is_fixed, draft.all("in_service")))
-    return is_plain or not any(each.is_dated or each.is_numeric or each.fields for each in others)
+    if not starts and draft.has_each_once:
+        # With neither dates nor hours it can be no log, and a bare year is that of the machine's make.
+        return not (draft.has("year") and any(each.says("failure") for each in draft.columns.values()))
+    if draft.has_details or not (starts or draft.has("in_service")):
+        return False
+    if any(each.says("moved") for each in starts):
+        return True
+    # A log of stops has such dates too. But it has times of day, remarks, and a machine twice at one site.
+    rows = sorted(zip(draft.machines, draft.rows, *(each.codes for each in described), strict=True))
+    return not (
+        any(
+            each.may_hold("time") or re.search(r"[1-9]\d?:|:\d?[1-9]", " ".join(each.texts))
+            for each in starts
+        )
+        or any(each.may_hold("type") for each in others if not each.says("attribute"))
+        or any(draft.has_each_once or not draft.is_fixed(each) for each in unknown)
+        or any(one[0] == other[0] and one[2:] == other[2:] for one, other in pairwise(rows))
+    )
 
 
 def _dated_as(draft: RecipeDraft, *lists: str) -> list[Column]:
