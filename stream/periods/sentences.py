@@ -117,10 +117,12 @@ def notes_on(parts: Sequence[BatchSums], sums: Floats, by: str, unplanned: Seque
         yield note(
             "missing_records", f"Records of {some_of(missing, 5)} were refused or lost, and may be failures."
         )
-    if still_open := int(sums[Measure.OPEN]):
+    if in_repair := named("in_repair"):
         yield note(
             "open_repairs",
-            f"The downtime includes {counted(still_open, 'open repair')}, up to the end of the evidence.",
+            f"The downtime includes {counted(len(in_repair), 'open repair')} ({some_of(in_repair, 5)}), "
+            "up to the end of the evidence.",
+            in_repair,
         )
     for code, count, what, effect in (
         ("no_cost", failures - int(sums[Measure.COSTED]), "cost", "The cost leaves"),

@@ -62,6 +62,7 @@ class BatchSums(BaseModel):
     unread: list[str] = []
     """The machines whose hours are not known to the period's end."""
     undated: list[str] = []
+    in_repair: list[str] = []
     late_until: date | None = None
     """The day up to which late failures of the period are expected, unless the evidence has passed it."""
     is_missing_records: bool = False
@@ -108,10 +109,26 @@ def ranked(rows: Iterable[tuple[str, Floats]], sort: Ranking) -> list[tuple[str,
     return sorted(rows, key=lambda row: (*(-row[1][0, measure] for measure in RANKED[sort]), row[0]))
 
 
+def _open_repairs(timeline: TimelineSnapshot) -> dict[int, int]:
+    """How long each has lasted, by the `id` of its failure.
+
+    Where no repair's time is ever recorded, its lack says nothing. Only a meter that stands still does then.
+    """
+    failures, repairs = timeline.failures, open_repairs(timeline, timeline.eventful)
+    is_telling = len(repairs) == len(failures) or any(
+        each.record.facts.repair_hours is not None for each in failures
+    )
+    lasted = ((failures[row], from_hours(hours)) for row, hours in repairs.items())
+    return {
+        id(failure): length
+        for failure, length in lasted
+        if is_telling or failure.time + length <= timeline.machine(failure.machine).end_time
+    }
+
+
 def _measured(timeline: TimelineSnapshot, spans: list[tuple[int, int]], by: str) -> dict[str, object]:
     table, names, disputed = timeline.table, set[str](), []
-    repairs = open_repairs(timeline, timeline.eventful)
-    lasted = {id(timeline.failures[row]): from_hours(hours) for row, hours in repairs.items()}
+    lasted = _open_repairs(timeline)
     total = np.zeros((len(spans), len(Measure)))
     machines, values, systems = _Rows(), _Rows(), _Rows()
     for number, group in giving_way(enumerate(table.groups)):
@@ -142,6 +159,7 @@ def _measured(timeline: TimelineSnapshot, spans: list[tuple[int, int]], by: str)
         "machines": leaders.as_lists(),
         "attributes": sorted(names),
         "disputed": sorted(disputed),
+        "in_repair": sorted(name for name, sums in failed if sums[0, Measure.OPEN]),
     }
 
 

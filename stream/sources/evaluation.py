@@ -7,6 +7,7 @@ from stream.ledger.ledger import Ledger
 from stream.ledger.router import Router
 from stream.ledger.time_units import NEVER, to_datetime
 from stream.sources.importer import Importer
+from stream.sources.life_data import check_assumed_hours
 from stream.verdicts.assessment import Assessment
 from stream.verdicts.snapshot import VerdictSnapshot
 
@@ -25,7 +26,9 @@ def judge(inputs: Importer, config: Config, *, complete: bool = False) -> list[V
     # Whether observed_from is needed is known only once the files are read.
     plan_for = config.overridden(observed_from="first_reading").plan_for
     snapshots = []
-    for name, ledger in inputs.ledgers(config, plan_for).items():
+    ledgers = inputs.ledgers(config, plan_for)
+    check_assumed_hours(inputs)
+    for name, ledger in ledgers.items():
         start = inputs.observed_from(config.keys_for(name))
         snapshots.append(
             _assess(ledger, plan_for(name).model_copy(update={"observed_from": start}), complete)

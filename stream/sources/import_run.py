@@ -72,6 +72,8 @@ class ImportRun:
                 {field: str(scan.reader.unit(field, {})) for field in HOUR_FIELDS if field in scan.columns},
                 dict(scan.kinds),
                 self._plan.scope(scan.label) if len(self._plan.parts) < 100 else "*",
+                tuple(scan.table.titles[scan.table.names.index(name)] for name in scan.attribute_columns),
+                bool(self._assumed.failed_later.get(f"{scan.label}, row", set()) - self._assumed.metered),
             )
             for scan in self._executor.scans
         ]

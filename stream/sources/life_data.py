@@ -18,6 +18,7 @@ from stream.verdicts.warnings import data_warnings, second_hand_warning
 def load_histories(inputs: Importer, config: Config) -> dict[str, LifeData]:
     """Each batch's evidence, by name. No norm is needed."""
     ledgers = inputs.ledgers(config, config.keys_for)
+    check_assumed_hours(inputs)
     return {name: observed(ledger, keys_of(name, inputs, config), inputs) for name, ledger in ledgers.items()}
 
 
@@ -31,6 +32,16 @@ def load_timelines(inputs: Importer, config: Config) -> Iterator[tuple[str, Batc
             if notice.code != "machine_silent":
                 inputs.note(f"Warning, {name}: {notice.message}")
         yield name, keys, frozen
+
+
+def check_assumed_hours(inputs: Importer) -> None:
+    """Refuse lifetime figures from files whose failures go on after their assumed hours end."""
+    for table in inputs.tables:
+        if table.outlasts_hours:
+            raise InputError(
+                f"{table.name}: it has failures after --end, which would count with no hours and give a "
+                "false MTBF. Give a later --end, or ask for the period with `fleetverdict report`"
+            )
 
 
 def usable(batch: str, evidence: LifeData) -> LifeData:

@@ -68,6 +68,10 @@ class TableSummary:
     """How many rows of each kind it gave, such as "reading" or "failure"."""
     scope: str = "*"
     """The FILE by which an option means this table alone."""
+    attributes: tuple[str, ...] = ()
+    """The titles of the columns that describe the machine."""
+    outlasts_hours: bool = False
+    """It has failures after the last day of their machines' assumed hours."""
 
 
 Refused = Mapping[str, object] | str

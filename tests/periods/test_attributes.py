@@ -6,8 +6,10 @@ import pytest
 
 import fleetverdict
 from stream.ledger.time_units import NEVER
+from stream.sources.importer import Importer
 from tests.support.core import Service, daily, event, failure, reading, report_of
 from tests.support.inputs import read, write
+from tests.support.paths import ROOT
 
 YEAR = 8760
 METERS = "Machine,Date,Hour meter\nA,2026-01-01,0\nA,2026-04-01,900\nB,2026-01-01,0\nB,2026-04-01,450\n"
@@ -160,3 +162,21 @@ def test_a_filter_that_picks_no_period_is_allowed(tmp_path, where, failures):
         write(tmp_path, "Machine,Date,Cause,Closed,Year\n" + rows, "orders.csv"),
     ]
     assert fleetverdict.describe(files, observed_from="new", where=where)["default"].failures == failures
+
+
+def test_assumed_hours_that_end_before_the_failures_give_no_lifetime_figure(tmp_path):
+    orders = write(tmp_path, "Machine,Date,Cause\nA,2026-01-31,leak\nA,2026-02-01,leak\n")
+    keys = {"hours_per_day": 10, "start": "2026-01-01", "end": "2026-01-31", "observed_from": "first_reading"}
+    with pytest.raises(fleetverdict.InputError, match=r"false MTBF.*`fleetverdict report`"):
+        fleetverdict.describe(orders, **keys)
+    assert fleetverdict.report(orders, "2026-01", **keys).total.mtbf == 310
+
+
+def test_a_saved_recipe_keeps_the_transfers(tmp_path):
+    files = sorted((ROOT / "examples" / "period").glob("*.csv"))
+    config = write(tmp_path, '[defaults]\nobserved_from = "first_reading"\nmtbf_norm = 70\n', "fleet.toml")
+    expected = fleetverdict.report(files, by="site", config=config)
+    importer = Importer(files)
+    assert sum(event.type == "attributes" for event, _ in importer.events()) == 7
+    config.write_text(config.read_text() + importer.recipes())
+    assert fleetverdict.report(files, by="site", config=config) == expected

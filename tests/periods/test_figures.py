@@ -224,6 +224,7 @@ def test_the_excavators_against_pandas():
             assert (own["failures"], own["cost"]) == approx((count, cost))
             assert own["operating_hours"] == approx(16 * max(days[name], 0))
         assert found["total"].get(span, found["total"])["failures"] == inside["size"].sum()
+    assert (found["total"]["downtime_hours"], found["total"]["availability"]) == (None, None)
     months = orders.groupby(orders.BscStartDate.dt.strftime("%Y-%m")).Cost.sum()
     assert [each["cost"] for each in found["months"]] == approx(
         [months[each["month"]] for each in found["months"]]

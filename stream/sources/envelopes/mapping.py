@@ -88,6 +88,8 @@ class RecordMapping:
         self.recipe, self.deletes_void = recipe, deletes_void
         if recipe.hours_are not in (None, "meter") or recipe.kind == "register":
             raise InputError("records are read one by one, so they cannot be intervals or a register")
+        if any(recipe.columns.get("attribute", ())):
+            raise InputError("columns: attribute applies only to tables; send `attributes` events instead")
         self.kind, self.conditions = recipe.kind, conditions_of(recipe)
         self.columns = {name: [path for path in paths if path] for name, paths in recipe.columns.items()}
         self.names_id = bool(self.columns.get("id"))

@@ -7,7 +7,7 @@ from stream.sources.propose.draft import RecipeDraft
 
 def bind_attributes(draft: RecipeDraft) -> None:
     """Take all other columns of a register, and those of a dated log that are titled like `Site`."""
-    if draft.is_given("attribute") and not (draft.is_saved and draft.is_register and draft.has("attribute")):
+    if "" in draft.given.columns.get("attribute", ()):
         return
     titled = [each for each in draft.unbound if each.texts and each.title and not each.name.startswith("#")]
     if draft.is_register:

@@ -39,6 +39,8 @@ class AssumedHours:
         self._spans: dict[Owner, _Span] = {}
         self._reach: list[datetime] = []
         self.metered: set[str] = set()
+        self.failed_later: dict[str, set[str]] = {}
+        """By `Place.within`, the machines that fail after the recipe's last day."""
 
     def see(
         self, event: Event, place: Place, recipe: Recipe, kind: str = "", began: datetime | None = None
@@ -52,6 +54,9 @@ class AssumedHours:
             span = self._spans.setdefault((event.batch, event.machine), _Span(place, recipe))
             span.first = min(span.first or event.time, began or event.time, key=as_instant)
             span.last = max(span.last or event.time, event.time, key=as_instant)
+            end = recipe.end
+            if event.type == "failure" and isinstance(end, datetime) and event.time.date() > end.date():
+                self.failed_later.setdefault(place.within, set()).add(event.machine)
             if kind in ("start", "stop"):
                 span.switches.append((event.time, kind == "start"))
 
