@@ -57,7 +57,7 @@ def sentences_on(report: PeriodReport) -> Iterator[str]:
     for verdict, pace in (("worse", "more"), ("better", "less")):
         names = [row.group for row in report.rows if row.change.verdict == verdict]
         if names and len(report.rows) > 1:
-            yield f"By {report.by.lower()}, these failed {pace} often beyond chance: {some_of(names, 5)}."
+            yield f"Failures became {pace} frequent, beyond chance, for {some_of(names, 5)}."
 
 
 def _change(report: PeriodReport) -> Iterator[str]:
@@ -83,9 +83,10 @@ def _rate(row: PeriodRow) -> str:
 
 def _leader(first: PeriodShare, report: PeriodReport) -> str:
     shares = {"cost": first.cost_share, "downtime": first.downtime_share, "failures": first.failure_share}
-    parts = [f"{share(shares[name])} of the {name}" for name in dict.fromkeys((report.sort, "failures"))]
+    known = [name for name in dict.fromkeys((report.sort, "failures")) if shares[name] is not None]
+    parts = [f"{share(shares[name])} of the {name}" for name in known]
     lead = "Failures with no system" if first.group == "(no system)" else f"Among the systems, {first.group}"
-    return f"{lead} came first, with {' and '.join(parts)}."
+    return f"{lead} came first{', with ' * bool(parts)}{' and '.join(parts)}."
 
 
 def notes_on(parts: Sequence[BatchSums], sums: Floats, by: str, unplanned: Sequence[str]) -> Iterator[Notice]:
@@ -113,6 +114,8 @@ def notes_on(parts: Sequence[BatchSums], sums: Floats, by: str, unplanned: Seque
             "late_failures",
             f"Late failures of this period may still come, until the records reach {in_words(max(late))}.",
         )
+    if ended := [each.batch for each in parts if each.has_ended]:
+        yield note("records_ended", f"The records of {some_of(ended, 5)} end well before this period.")
     if missing := [each.batch for each in parts if each.is_missing_records]:
         yield note(
             "missing_records", f"Records of {some_of(missing, 5)} were refused or lost, and may be failures."

@@ -66,6 +66,8 @@ class BatchSums(BaseModel):
     late_until: date | None = None
     """The day up to which late failures of the period are expected, unless the evidence has passed it."""
     is_missing_records: bool = False
+    has_ended: bool = False
+    """Its records end long before the period, so nothing more is waited for."""
 
 
 def sum_batch(evidence: BatchEvidence, days: Days | None, by: str) -> BatchSums:
@@ -91,12 +93,14 @@ def sum_batch(evidence: BatchEvidence, days: Days | None, by: str) -> BatchSums:
     spans = [each.times(keys.timezone) for each in days.spans()]
     (start, end), delay = spans[0], from_hours(keys.report_delay)
     waited = mark.time if timeline.rules.own_delay is not None else mark.present - delay
+    is_current = mark.newest_event >= start - timeline.rules.silence
     # A reading that has only a date is taken at midnight, and still stands for its day.
-    is_late = max(waited, timeline.rules.complete) < end - DAY and bool(timeline.size)
+    is_late = is_current and max(waited, timeline.rules.complete) < end - DAY
     known = np.where(columns.known_until > -NEVER, columns.known_until, columns.newest)
     is_unread = columns.is_running & is_dated & (known < end - DAY) & (known >= min(start, mark.live_from))
     found = _measured(timeline, spans, attribute_key(by)) | {
-        "unread": timeline.named(is_unread),
+        "unread": timeline.named(is_unread & is_current),
+        "has_ended": bool(timeline.running) and not is_current,
         "undated": timeline.named(~is_dated),
         "late_until": day_of(end - 1 + delay) if is_late else None,
         "is_missing_records": bool(timeline.gaps or any(each.time < end for each in timeline.refused)),

@@ -71,7 +71,7 @@ class TableSummary:
     attributes: tuple[str, ...] = ()
     """The titles of the columns that describe the machine."""
     outlasts_hours: bool = False
-    """It has failures after the last day of their machines' assumed hours."""
+    """It has failures well after the last day of their machines' assumed hours."""
 
 
 Refused = Mapping[str, object] | str

@@ -36,23 +36,12 @@ def page_values(report: PeriodReport | None, batch: str = "", sort: Ranking | No
 
     return values | {
         "link": link,
-        "brief": _brief,
         "days": days,
         "lengths": {
             name: Days.around(days.last, n) for name, n in (("Month", 1), ("Quarter", 3), ("Year", 12))
         },
         "months": [(Days.around(date.fromisoformat(f"{each.month}-01")), each) for each in report.months],
     }
-
-
-def _brief(value: float) -> str:
-    """A figure in the room of a chart's column.
-
-    >>> [_brief(value) for value in (7.25, 346.2, 8096, 45_200, 1_250_000)]
-    ['7.2', '346', '8.1k', '45k', '1.2M']
-    """
-    scale, suffix = (1e6, "M") if value >= 999_500 else (1e3, "k") if value >= 999.5 else (1, "")
-    return f"{value / scale:.{int(value / scale < 9.95)}f}".removesuffix(".0") + suffix
 
 
 def period_document(report: PeriodReport) -> str:

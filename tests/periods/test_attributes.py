@@ -7,6 +7,7 @@ import pytest
 import fleetverdict
 from stream.ledger.time_units import NEVER
 from stream.sources.importer import Importer
+from stream.web.rendering import TEMPLATES
 from tests.support.core import Service, daily, event, failure, reading, report_of
 from tests.support.inputs import read, write
 from tests.support.paths import ROOT
@@ -40,6 +41,8 @@ def test_attributes_change_nothing_in_a_batch_s_report(name, start):
     table = service.fleet.snapshots["b"].timeline.table
     now = {name: spell.value for name, spell in table.attributes_at("A", NEVER).items()}
     assert now == {"owner": "X or Y", "site": str(3 * YEAR)}
+    shown = TEMPLATES.get_template("attributes.html").module.attribute_list(table.attributes_at("A", NEVER))
+    assert "<dt>Owner</dt><dd>X or Y <small>since 2026-01-07 12:00 UTC" in shown and "disagree" in shown
     service.send([{**described[4], "void": True}])
     assert service.fleet.snapshots["b"].timeline.table.attributes_at("A", NEVER)["site"].value == "400"
 
@@ -165,7 +168,7 @@ def test_a_filter_that_picks_no_period_is_allowed(tmp_path, where, failures):
 
 
 def test_assumed_hours_that_end_before_the_failures_give_no_lifetime_figure(tmp_path):
-    orders = write(tmp_path, "Machine,Date,Cause\nA,2026-01-31,leak\nA,2026-02-01,leak\n")
+    orders = write(tmp_path, "Machine,Date,Cause\nA,2026-01-31,leak\nA,2026-02-20,leak\n")
     keys = {"hours_per_day": 10, "start": "2026-01-01", "end": "2026-01-31", "observed_from": "first_reading"}
     with pytest.raises(fleetverdict.InputError, match=r"false MTBF.*`fleetverdict report`"):
         fleetverdict.describe(orders, **keys)

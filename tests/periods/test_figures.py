@@ -2,6 +2,7 @@
 
 import json
 import random
+from collections import Counter
 from datetime import date
 
 import numpy as np
@@ -15,6 +16,7 @@ import fleetverdict
 from stream.cli.main import main
 from stream.periods.days import Days
 from stream.stats.rate_change import rate_change
+from tests.support import core
 from tests.support.paths import ROOT, shared_data
 
 EXAMPLES = sorted((ROOT / "examples" / "period").glob("*.csv"))
@@ -166,6 +168,8 @@ def test_hours_since_new_and_tables_of_ages_are_named():
 
 def test_late_failures_may_come_until_the_delay_has_passed_or_the_evidence_is_complete():
     assert [report(working("A", "B"), month).provisional for month in ("2026-01", "2026-02")] == [False, True]
+    finished = report(working("A", "B"), "2026-09")
+    assert (finished.provisional, codes(finished)) == (False, {"records_ended"})
     assert "reach 14 April 2026" in str(report(working("A", "B"), "2026-02"))
     assert not report(working("A", "B"), "2026-02", report_delay_hours=240).provisional
     assert not report([*working("A", "B"), event("complete", None, "03-01")], "2026-02").provisional
@@ -204,6 +208,30 @@ def test_groups_and_months_add_up_to_what_evaluate_gives():
         assert found.to_pandas("months")[field].sum() == approx(
             getattr(found.total.last_twelve_months, field)
         )
+
+
+@pytest.mark.parametrize("start", ["new", "first_reading"])
+def test_a_large_untidy_fleet_against_interpolation_by_numpy(start):
+    """Its machines fill two groups, and the first has so many readings that the old ones leave memory."""
+    chance, events, expected = np.random.default_rng(5), [], Counter()
+    first, end = 24 * 27, 24 * 55  # February, in hours from the rig's Monday.
+    for number in range(270):
+        name, times = f"M{number}", np.sort(chance.choice(3000, 900 if number < 2 else 5, replace=False))
+        hours = np.cumsum(np.diff(times, prepend=times[0]) * chance.integers(0, 3, len(times)) / 2)
+        events += [core.reading(name, int(time), value) for time, value in zip(times, hours, strict=True)]
+        moved, failed = int(chance.integers(500, 1500)), chance.integers(times[0] + 1, 3001, 3).tolist()
+        events += [
+            core.event("attributes", name, at, values={"site": site}) for at, site in ((0, "X"), (moved, "Y"))
+        ]
+        events += [core.failure(name, time, id=str(at), repair_hours=1) for at, time in enumerate(failed)]
+        retired = int(chance.integers(times[0] + 1, 3001)) if number % 7 == 3 else 9000
+        events += [core.event("retired", name, retired, reason="withdrawn")] * (retired < 9000)
+        for site, since, until in (("X", first, min(moved, end)), ("Y", max(moved, first), end)):
+            ages = np.interp(np.minimum([since, max(since, until)], retired), times, hours)
+            expected[site, "operating_hours"] += ages[1] - ages[0]
+            expected[site, "failures"] += sum(since <= time < until and time <= retired for time in failed)
+    found = report(events, "2026-02", by="site", observed_from=start)
+    assert {key: rows(found, key[1])[key[0]][0] for key in expected} == approx(dict(expected))
 
 
 def test_the_excavators_against_pandas():

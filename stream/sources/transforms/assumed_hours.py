@@ -40,7 +40,7 @@ class AssumedHours:
         self._reach: list[datetime] = []
         self.metered: set[str] = set()
         self.failed_later: dict[str, set[str]] = {}
-        """By `Place.within`, the machines that fail after the recipe's last day."""
+        """By `Place.within`, the machines that fail well after the recipe's last day."""
 
     def see(
         self, event: Event, place: Place, recipe: Recipe, kind: str = "", began: datetime | None = None
@@ -54,8 +54,7 @@ class AssumedHours:
             span = self._spans.setdefault((event.batch, event.machine), _Span(place, recipe))
             span.first = min(span.first or event.time, began or event.time, key=as_instant)
             span.last = max(span.last or event.time, event.time, key=as_instant)
-            end = recipe.end
-            if event.type == "failure" and isinstance(end, datetime) and event.time.date() > end.date():
+            if event.type == "failure" and _is_well_after(event.time, recipe):
                 self.failed_later.setdefault(place.within, set()).add(event.machine)
             if kind in ("start", "stop"):
                 span.switches.append((event.time, kind == "start"))
@@ -166,6 +165,13 @@ class AssumedHours:
                 if as_instant(since) < as_instant(moment):
                     yield since, moment
                 since = None
+
+
+def _is_well_after(moment: datetime, recipe: Recipe) -> bool:
+    """Whether it is past the recipe's end by over a tenth of its days, or by a week if it has no start."""
+    start, end = recipe.start, recipe.end
+    grace = (end.toordinal() - start.toordinal()) / 10 if start and end else 7
+    return end is not None and moment.toordinal() > end.toordinal() + grace
 
 
 def _midnight(moment: datetime) -> datetime:
