@@ -8,6 +8,7 @@ from itertools import islice
 from typing import BinaryIO
 
 from stream.errors import InputError
+from stream.option_names import spelled
 
 _MARKED = ("utf-8-sig", "utf-16", "utf-32")
 """What chardet answers for a byte-order mark."""
@@ -23,7 +24,7 @@ _MOST_BLOCKS = 128
 # Markup may declare its encoding. In GB18030 a digit can be a part of a character.
 _WORD = re.compile(rb"<(?:\?xml|meta)[^<>]*>|(?:[\x80-\xff]\d?|[@-~])+", re.IGNORECASE)
 _UNKNOWN = "application/octet-stream"
-_ADVICE = "save it as UTF-8, or name a data file's encoding with --encoding"
+_ADVICE = "save it as UTF-8, or name a data file's encoding with"
 
 
 def decode_text(data: bytes, name: str) -> str:
@@ -56,10 +57,11 @@ def find_encoding(stream: BinaryIO, name: str, given: str | None = None) -> str:
         elif not given:
             kind = found["mime_type"] or _UNKNOWN
             what = "no text in any usual encoding" if kind == _UNKNOWN else f"a file of the type {kind}"
-            raise InputError(f"{name}: is {what}. If it is text, {_ADVICE}")
+            raise InputError(f"{name}: is {what}. If it is text, {_ADVICE} {spelled('--encoding')}")
     if (sample or given) and (line := _first_unreadable_line(stream, encoding)):
         raise InputError(
-            f"{name}, line {line}: the text is not {encoding.removesuffix('-sig').upper()}; {_ADVICE}"
+            f"{name}, line {line}: the text is not {encoding.removesuffix('-sig').upper()}; "
+            f"{_ADVICE} {spelled('--encoding')}"
         )
     return encoding
 

@@ -39,6 +39,8 @@ class CompletionDeclarer:
             InputError: if it cannot be told which batch the service will put the event in.
         """
         time = self._until or event.time
+        if event.type in ("attributes", "import"):
+            return
         # One mistyped year must not vouch for all that is still to come.
         if time and self._is_past(time) and not event.void and event.machine and not isinstance(event, Gap):
             key = event.batch or self._batch(event, time), time.tzinfo is None

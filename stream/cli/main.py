@@ -14,6 +14,7 @@ COMMANDS = {
     "report": "Report a period's hours, failures, downtime and cost, from files or a service.",
     "serve": "Run the service, on Kafka or embedded.",
     "publish": "Send files of events to the service.",
+    "imports": "List the files that were sent to a batch, or undo one.",
     "poll": "Bridge an ISO 15143-3 telematics feed to the service.",
     "status": "Show the verdicts of all batches, worst first.",
     "dead-letters": "List refused records, send them again, or dismiss them.",

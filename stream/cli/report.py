@@ -9,7 +9,7 @@ import click
 from stream.cli.file_options import TerminalImporter
 from stream.cli.ledger_options import ledger_options
 from stream.cli.output import console, json_option, note, print_json, table
-from stream.cli.service_client import ServiceClient, _checked_url
+from stream.cli.service_client import ServiceClient, checked_url
 from stream.config.file import Config
 from stream.config.service import resolve_settings
 from stream.errors import InputError
@@ -103,8 +103,8 @@ def _ask(
     query = urlencode(
         {name: each for name, each in (asked | {"batch": inputs.general.batch}).items() if each}
     )
-    service = ServiceClient(resolve_settings(config.service), _checked_url(url))
-    return PeriodReport.model_validate(service._request(f"/api/v1/report?{query}", None, "rows"))
+    service = ServiceClient(resolve_settings(config.service), checked_url(url))
+    return PeriodReport.model_validate(service.get_json(f"/api/v1/report?{query}", "rows"))
 
 
 def _write(report: PeriodReport, form: str, path: Path) -> None:

@@ -96,8 +96,10 @@ class ServiceClient:
     def post_json(self, path: str, body: object, expected_field: str) -> Any:
         return self._request(path, json.dumps(body).encode(), expected_field)
 
-    def get_json(self, path: str) -> Any:
-        return self._request(path, None, urlsplit(path).path.rpartition("/")[2].replace("-", "_"))
+    def get_json(self, path: str, expected_field: str = "") -> Any:
+        return self._request(
+            path, None, expected_field or urlsplit(path).path.rpartition("/")[2].replace("-", "_")
+        )
 
     def export(self, batch: str | None) -> Iterator[bytes]:
         """The kept events as JSON Lines, in pieces that end with a line."""
@@ -196,13 +198,13 @@ def destination_options(command: Callable[..., Any]) -> Callable[..., Any]:
         if bool(url and broker) or not (url or settings.broker):
             raise InputError("give either --broker HOST:PORT or --url URL")
         settings = on_demo_topics(settings) if is_demo(config) else settings
-        destination = ServiceClient(settings, url and _checked_url(url), config.traccar, config)
+        destination = ServiceClient(settings, url and checked_url(url), config.traccar, config)
         return command(destination=destination, **others)
 
     return with_destination
 
 
-def _checked_url(url: str) -> str:
+def checked_url(url: str) -> str:
     if "@" in url:
         raise InputError("--url must hold no credentials; the token is read from FLEETVERDICT_TOKEN")
     url = url if "://" in url else f"http://{url}"

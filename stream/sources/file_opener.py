@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, BinaryIO, Literal
 
 from stream.errors import InputError
+from stream.option_names import spelled
 from stream.sources.connectors.stanford.mom_file import is_stanford
 from stream.sources.envelopes.json_events import holds_events
 from stream.sources.formats.delimited import SEPARATORS, OpenText, text_grid
@@ -138,7 +139,7 @@ def _workbook(label: str, content: Path) -> OpenedFile:
     sheets, marks = read_workbook(label, content)
     warning = (
         f"Warning: {label} may have rows that are {' or '.join(marks)}. They are read like "
-        "any other; delete them, or leave them out with --where or a column named void."
+        f"any other; delete them, or leave them out with {spelled('--where')} or a column named void."
     )
     grids = [sheet_grid(label, sheet) for sheet in sheets]
     return OpenedFile(label, "sheets", grids, notes=[warning] if marks else [])

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from stream.config.inputs import InputTable
 from stream.errors import InputError
+from stream.option_names import spelled
 from stream.sources.envelopes.topic_dumps import has_envelopes
 from stream.sources.file_opener import FileOpener
 from stream.sources.propose.draft import RecipeDraft
@@ -87,7 +88,10 @@ class ImportPlan:
         if general.end and not (
             general.hours_per_day or any(each.given.hours_per_day for each in self.parts)
         ):
-            raise InputError("--end needs --hours-per-day; to leave rows out, use --where")
+            raise InputError(
+                f"{spelled('--end')} needs {spelled('--hours-per-day')}; "
+                f"to leave rows out, use {spelled('--where')}"
+            )
         if not self.drafts and (general.where or general.ignore) and not self._has_envelopes():
             option = "where" if general.where else "ignore"
             raise InputError(f"--{option}: is for tables, and the files hold none")
@@ -126,7 +130,8 @@ class ImportPlan:
             note = f"{label}: lists that are not read: {some_of(map(repr, sorted(names)))}."
             if any(OF_FAILURES.search(name.rpartition(".")[2]) for name in names):
                 self.notes.append(
-                    f"Warning: {note} If they hold failures, name each list to read with --sheet."
+                    f"Warning: {note} If they hold failures, "
+                    f"name each list to read with {spelled('--sheet')}."
                 )
             elif names:
                 self.notes.append(note)
@@ -143,8 +148,8 @@ class ImportPlan:
         is_general = scopes == [""] and self._options.recipe().kind == "failure"
         if is_general and bare and sum(len(each.tables) for each in unmarked if not each.is_register) > 1:
             raise InputError(
-                f"--kind failure would make each row of {bare[0][0].label} a failure too. "
-                "Say which tables it is for, as --kind NAME=failure"
+                f"{spelled('--kind failure')} would make each row of {bare[0][0].label} a failure too. "
+                f"Say which tables it is for, as {spelled('--kind NAME=failure')}"
             )
         if 1 < len(bare) == len(self.parts) <= 6 and not (
             self.fixed or any(p.given.kind for p in self.parts)

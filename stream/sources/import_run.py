@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from stream.config.traccar import TraccarSettings
+from stream.option_names import spelled
 from stream.sources.connectors.iso15143.reply import FeedReply
 from stream.sources.connectors.stanford.reader import StanfordReader
 from stream.sources.envelopes.json_events import JsonEventReader
@@ -46,7 +47,7 @@ class ImportRun:
         for refusal in {str(each[0]): each for opened in files for each in opened.refused}.values():
             listener.refuse(*refusal)
         for draft in (each for each in plan.drafts if not each.rows):
-            kept = " that --where keeps" if draft.recipe.where else ""
+            kept = f" that {spelled('--where')} keeps" if draft.recipe.where else ""
             listener.note(f"Warning: {draft.label}: no rows{kept}")
         try:
             yield from self._executor.events(sink)
@@ -123,7 +124,7 @@ class ImportRun:
         if not (has_hours or self._assuming):
             note(
                 "Warning: no table has meter values. Add a meter log, name their column with "
-                "--column hours=NAME, or assume some with --hours-per-day."
+                f"{spelled('--column hours=NAME')}, or assume some with {spelled('--hours-per-day')}."
             )
         elif all(scan.recipe.kind == "reading" and not scan.lists_failures for scan in self._logs):
             note("No table lists failures, only hours.")

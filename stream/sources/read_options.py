@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from stream.config.error_messages import explain
 from stream.config.inputs import KEY_OF_OPTION, OPTIONS, InputTable
 from stream.errors import InputError
+from stream.option_names import spelled
 from stream.sources.formats.cells import tidy, word_key
 from stream.sources.formats.dates import DateParser
 from stream.sources.formats.delimited import SEPARATORS
@@ -72,7 +73,7 @@ class ReadOptions:
                 key, value = _parsed(option, text)
                 value = _checked(key, value)
             except ValueError as error:
-                raise InputError(f"--{option.replace('_', '-')}: {error}") from None
+                raise InputError(f"{spelled('--' + option.replace('_', '-'))}: {error}") from None
             if key in ("columns", "where"):
                 ((name, texts),) = value.items()
                 # A setting adds to those of its own rank, but FIELD= takes them back.

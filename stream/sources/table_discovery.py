@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from stream.errors import InputError
+from stream.option_names import spelled
 from stream.sources.file_opener import FileOpener, OpenedFile
 from stream.sources.formats.cells import as_text
 from stream.sources.formats.grids import Grid
@@ -99,7 +100,7 @@ class DiscoveredTables:
             grids = [each for each in grids if (each.sheet or "").casefold() in sheets]
             if not grids:
                 names = some_of((repr(each.sheet) for each in opened.grids), 20)
-                raise InputError(f"{path}: --sheet names none of {names}")
+                raise InputError(f"{path}: {spelled('--sheet')} names none of {names}")
         shown = (each for each in grids if each.sample and (sheets or not each.hidden))
         found = {grid: part for grid in shown if (part := self._part(path, opened, grid, recipe))}
         if opened.form == "sheets" and not sheets and any(map(_has_known_titles, found.values())):
@@ -146,8 +147,13 @@ def _no_header(grid: Grid, encoding: str | None) -> InputError:
     if not grid.sample:
         return InputError(f"{grid.label}: is empty")
     cells = some_of((repr(as_text(cell)[:40]) for cell in grid.sample[0][1] if cell != ""), 12)
-    hint = f". It was read as {encoding}; see --encoding" if encoding and encoding[:3] != "utf" else ""
+    hint = (
+        f". It was read as {encoding}; see {spelled('--encoding')}"
+        if encoding and encoding[:3] != "utf"
+        else ""
+    )
     return InputError(
         f"{grid.label}: no header was found with columns such as machine, time and hours; the first row has "
-        f"{cells}. Add a header, or name the columns with --column machine=NAME and the like{hint}"
+        f"{cells}. Add a header, or name the columns with {spelled('--column machine=NAME')} "
+        f"and the like{hint}"
     )

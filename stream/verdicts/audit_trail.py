@@ -79,7 +79,7 @@ def _change(event: Event, words: str) -> Change:
 def _done_to(event: Event, dated: bool) -> str:
     was = earlier_version(event)
     if event.void:
-        verb = {"refused_record": "Dismissed", "import": "Undid"}.get(event.type, "Voided")
+        verb = {"refused_record": "Dismissed", "import": "Undid"}.get(event.type, "Removed")
         return f"{verb} {describe(was or event, dated)}"
     if was is None or was.void:
         return f"{'Added' if was is None else 'Restored'} {describe(event, dated)}"

@@ -7,7 +7,7 @@ from stream.config.batch import BatchPlan
 from stream.report.plan import PlanReport
 from stream.report.wording import counted, delay
 from stream.verdicts.plan_history import curve_words, local_time, number
-from stream.verdicts.sprt_path import _OVERTURNING, accept_line
+from stream.verdicts.sprt_path import OVERTURNING, accept_line
 
 
 def acceptance_clause(plan: BatchPlan, design: PlanReport) -> str:
@@ -106,7 +106,7 @@ def _least_hours(plan: BatchPlan, design: PlanReport) -> Iterator[str]:
     if not plan.min_hours_per_machine:
         return
     # `sprt_path.overturns`, solved for T.
-    odds = _OVERTURNING * max(design.true_consumer_risk / max(design.true_producer_risk, 1e-12), 1)
+    odds = OVERTURNING * max(design.true_consumer_risk / max(design.true_producer_risk, 1e-12), 1)
     slope = _slope(design)
     hours, offset = number(plan.min_hours_per_machine), number(slope * log(odds) / log(plan.ratio))
     yield (

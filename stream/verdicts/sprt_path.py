@@ -11,7 +11,7 @@ from stream.timeline.failure_counting import FailureEntry
 
 # A boundary such as 4.4 × 100 h is 440.00000000000006 in floats, and 440 h must still meet it.
 _TOLERANCE = 1e-12
-_OVERTURNING = 20
+OVERTURNING = 20
 
 
 class Exposure(NamedTuple):
@@ -81,7 +81,7 @@ def overturns(design: PlanReport, reach: Exposure, failures: int) -> bool:
     the consumer's risk over the odds. So the producer's risk grows by a twentieth at most.
     """
     ratio, expected = design.discrimination_ratio, reach.exposure / (design.mtbf_norm or 1)
-    odds = _OVERTURNING * max(design.true_consumer_risk / max(design.true_producer_risk, _TOLERANCE), 1)
+    odds = OVERTURNING * max(design.true_consumer_risk / max(design.true_producer_risk, _TOLERANCE), 1)
     return failures * log(ratio) - expected * (1 - 1 / ratio) >= log(odds)
 
 

@@ -160,8 +160,7 @@ class BatchLookup:
         found = self.find(request, name)
         if not isinstance(found, VerdictSnapshot):
             raise web.HTTPServiceUnavailable(
-                text=f"another worker owns batch {name!r} and does not answer; try again shortly, "
-                "or see its summary in /api/v1/batches",
+                text=f"another worker owns batch {name!r} and does not answer; try again shortly",
                 headers={"Retry-After": "5"},
             )
         return found
@@ -176,7 +175,7 @@ class BatchLookup:
         # The snapshot is taken only after the work that is ahead in the thread.
         await in_background(lambda: None)
         current, taken = self.own(request, name), monotonic()
-        until = None if at is None else _until(at, current)
+        until = None if at is None else end_of(at, current)
         kept = self._listings.pop((name, until), None)
         if kept is None or (kept.source is not current and kept.taken <= asked):
             shown = current if until is None else await self.judge(current, until=until)
@@ -217,7 +216,7 @@ def _as_of(blocks: Iterable[Block], current: VerdictSnapshot, time: int) -> Iter
     yield Block(current.batch, records=[each for each in current.timeline.refused if each.time <= time])
 
 
-def _until(at: date, snapshot: VerdictSnapshot) -> datetime:
+def end_of(at: date, snapshot: VerdictSnapshot) -> datetime:
     moment = at if isinstance(at, datetime) else datetime.combine(at, time(23, 59, 59, 999_000))
     return moment.replace(tzinfo=moment.tzinfo or snapshot.plan.timezone)
 

@@ -129,7 +129,7 @@ def meter_chart(record: MachineRecord) -> Plot | None:
         DateAxis("Date, UTC", min([first, *near]), max([last, *near])),
         Axis("Meter, h", max(least - (most - least) * 0.05, 0), most, room=0.1),
     )
-    plot.draw("line batch", line[evenly_picked(len(line), 4 * _MOST_STEPS)], "Believed values")
+    plot.draw("line batch", line[evenly_picked(len(line), 4 * _MOST_STEPS)], "Values in use")
     for index in evenly_picked(len(failures), _MOST_STEPS):
         time, failure = failures[index]
         about = ", ".join(filter(None, [f"{failure.time:%Y-%m-%d}", failure.system, failure.why]))

@@ -63,7 +63,7 @@ class StoredEvents:
                     "what was chosen is no longer on record; choose it again from the list"
                 )
             if (event := self.events[key]).void:
-                raise InputError(f"{describe(event)} has been voided")
+                raise InputError(f"{describe(event)} has been removed")
             yield event
 
     def moment(self, time: date) -> datetime:
@@ -74,7 +74,7 @@ class StoredEvents:
         return time if isinstance(time, datetime) else datetime(time.year, time.month, time.day, tzinfo=zone)
 
     def require(self, machine: str) -> None:
-        if not any(event.machine == machine for event in self.events.values()):
+        if not any(event.machine == machine and not event.void for event in self.events.values()):
             raise NotOnRecordError(f"the batch has no machine {machine!r}")
 
 
@@ -144,7 +144,7 @@ class Correct(_Correction):
     def versions(self, kept: StoredEvents) -> Iterable[Fields]:
         (event,) = kept.named([self.key])
         if not isinstance(event, Reading | Failure | Retired):
-            raise InputError(f"{describe(event)} cannot be corrected; void it, and enter it anew")
+            raise InputError(f"{describe(event)} cannot be corrected; remove it, and enter it anew")
         right = make_event(
             {**_fields(event), **self.model_dump(include={"hours", "time"}, exclude_none=True)}
         )
@@ -220,7 +220,7 @@ class Retire(_OfMachine):
         kept.require(self._event().machine)
         for event in kept.events.values():
             if isinstance(event, Retired) and not event.void:
-                raise InputError(f"{describe(event)} is on record; correct or void that")
+                raise InputError(f"{describe(event)} is on record; correct or remove that")
         return super().versions(kept)
 
 

@@ -21,7 +21,7 @@ from stream.verdicts.listings import Listing
 from stream.verdicts.plan_history import plan_change_rows
 from stream.web.api import submit
 from stream.web.backend import Backend
-from stream.web.batch_lookup import OWNED, BatchLookup, BatchQuery, Named
+from stream.web.batch_lookup import OWNED, BatchLookup, BatchQuery
 from stream.web.corrections import (
     CorrectionRequest,
     NotOnRecordError,
@@ -33,18 +33,12 @@ from stream.web.corrections import (
 )
 from stream.web.imports import ImportApi
 from stream.web.list_queries import FailureQuery, ListQuery, MachineQuery, Page, Row, as_csv, page_of
+from stream.web.machine_records import MachineRecordQuery, record_of
 from stream.web.preview import Brief, Effect, digest, effect, outdated
 from stream.web.routes import CSV, JSON, Route, json_answer
 from stream.web.saving import edited_in, judged_now, read_back, turn_to_save
 from stream.web.thread_pool import in_background
 from stream.web.users import Caller
-
-
-class MachineRecordQuery(BatchQuery):
-    """The parameters that name one machine of a batch."""
-
-    machine: Named
-    """The machine's name."""
 
 
 class _Paged(ReportModel):
@@ -113,14 +107,6 @@ class EvidenceApi:
             Route("POST", "/api/v1/mends", "correct", self._save_mend, {JSON: Saved}, (*OWNED, 409)),
         ]
 
-    async def record(self, request: web.Request, query: MachineRecordQuery) -> tuple[Listing, MachineRecord]:
-        listing = await self._batches.listing(request, query.batch)
-        events = await self.events_of(query.batch, [query.machine])
-        record = await in_background(listing.record, query.machine, events)
-        if record is None:
-            raise web.HTTPNotFound(text=f"batch {query.batch!r} has no machine {query.machine!r}")
-        return listing, record
-
     async def history(self, listing: Listing) -> History:
         batch = listing.snapshot.batch
         edited = self._backend.fleet.edited(batch)
@@ -172,7 +158,8 @@ class EvidenceApi:
 
     async def _get_machine(self, request: web.Request, query: MachineRecordQuery) -> web.Response:
         """One machine's meter values, failures, other events and warnings."""
-        _, record = await self.record(request, query)
+        listing = await self._batches.listing(request, query.batch, query.at)
+        record = await record_of(listing, await self.events_of(query.batch, [query.machine]), query)
         return await json_answer(lambda: record)
 
     async def _get_history(self, request: web.Request, query: BatchQuery) -> web.Response:

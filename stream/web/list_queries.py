@@ -157,14 +157,14 @@ def as_csv(rows: Sequence[Row], model: type[Row]) -> bytes:
     text, cells = io.StringIO(), attrgetter(*columns)
     writer = csv.writer(text)
     writer.writerow(columns)
-    writer.writerows(map(_cell, cells(row)) for row in rows)
+    writer.writerows(map(text_cell, cells(row)) for row in rows)
     return text.getvalue().encode("utf-8-sig")
 
 
-def _cell(value: object) -> object:
+def text_cell(value: object) -> object:
     """A value as a CSV cell. An apostrophe keeps a spreadsheet from running text as a formula.
 
-    >>> [_cell(value) for value in ("=1+1", "a;@b", "TB-14", -2.5, True)]
+    >>> [text_cell(value) for value in ("=1+1", "a;@b", "TB-14", -2.5, True)]
     ["'=1+1", "a;'@b", 'TB-14', -2.5, 'true']
     """
     if isinstance(value, bool):

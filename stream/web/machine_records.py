@@ -7,7 +7,7 @@ from aiohttp import web
 from stream.events import Event
 from stream.report.listings import MachineRecord
 from stream.verdicts.listings import Listing
-from stream.web.batch_lookup import AsOfQuery, BatchQuery, Named, _until
+from stream.web.batch_lookup import AsOfQuery, BatchQuery, Named, end_of
 from stream.web.thread_pool import in_background
 
 
@@ -21,7 +21,7 @@ class MachineRecordQuery(AsOfQuery, BatchQuery):
 async def record_of(listing: Listing, events: Sequence[Event], query: MachineRecordQuery) -> MachineRecord:
     """The record, given the batch's listing at the query's date and all that is kept of the machine."""
     if query.at:
-        until = _until(query.at, listing.snapshot)
+        until = end_of(query.at, listing.snapshot)
         events = [each for each in events if each.time and each.time <= until]
     record = await in_background(listing.record, query.machine, events)
     if record is None:

@@ -1,10 +1,12 @@
 """The pages of one batch: its verdict, its lists and its machines."""
 
+from datetime import UTC, datetime
 from typing import Any, Literal
 
 from aiohttp import web
 
 from stream.events import Failure
+from stream.ledger.time_units import NEVER, from_datetime
 from stream.report.listings import event_key
 from stream.verdicts.chart_data import Observed
 from stream.verdicts.snapshot import VerdictSnapshot
@@ -70,6 +72,7 @@ class BatchPages:
         values: dict[str, Any] = {
             "alerts": alerts[::-1][:_RECENT_ALERTS],
             "links": Links.of(name, query.at),
+            "may_delete": "delete" in caller.rights,
             "replannable": name in self._backend.added_batches,
         }
         if not (isinstance(found, VerdictSnapshot) or query.at):
@@ -151,6 +154,9 @@ class BatchPages:
             links=links,
             corrected=await self._corrected(query.batch),
             record=record,
+            attributes=listing.snapshot.timeline.table.attributes_at(
+                query.machine, NEVER if query.at else from_datetime(datetime.now(UTC))
+            ),
             show=query.show,
             page=page_of(values, query.page, _ROWS_PER_CARD),
         )

@@ -10,7 +10,7 @@ from stream.periods.days import FIRST_DAY, LAST_DAY, Days
 from stream.periods.sentences import availability, share
 from stream.periods.tables import flat_tables
 from stream.report.period import PeriodReport, Ranking
-from stream.web.list_queries import _cell
+from stream.web.list_queries import text_cell
 from stream.web.rendering import render
 
 
@@ -52,5 +52,5 @@ def period_document(report: PeriodReport) -> str:
 def as_period_csv(report: PeriodReport) -> bytes:
     """The rows as CSV in UTF-8, with the byte-order mark that Excel needs."""
     (columns, rows), text = flat_tables(report)["rows"], io.StringIO()
-    csv.writer(text).writerows([columns, *(map(_cell, row) for row in rows)])
+    csv.writer(text).writerows([columns, *(map(text_cell, row) for row in rows)])
     return text.getvalue().encode("utf-8-sig")

@@ -13,7 +13,7 @@ from stream.report.base import ReportModel
 from stream.report.batch import BatchStatus, Summary
 from stream.report.plan import PlanReport
 from stream.report.verdicts import TestVerdict
-from stream.report.wording import counted, some_of
+from stream.report.wording import counted, some_of, without_hint
 from stream.verdicts.clause import acceptance_clause
 from stream.verdicts.plan_changes import keys_of
 from stream.verdicts.plan_history import differences
@@ -115,7 +115,11 @@ def effect(
     return Effect(
         before=Brief.of(before.summary) if before else None,
         after=Brief.of(after.summary),
-        notes=(*([added] if strangers else []), *stand_ins, *(new[code].message for code in begun)),
+        notes=(
+            *([added] if strangers else []),
+            *stand_ins,
+            *(without_hint(new[code].message) for code in begun),
+        ),
         warnings_ended=ended,
         plan=None if before and before.plan == after.plan else _terms(before, after),
         seal=digest(

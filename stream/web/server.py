@@ -21,6 +21,7 @@ from stream.web.api import VerdictApi
 from stream.web.backend import Backend
 from stream.web.batch_lookup import BatchLookup
 from stream.web.correction_pages import CorrectionPages
+from stream.web.error_pages import error_page, is_for_a_person
 from stream.web.evidence import EvidenceApi
 from stream.web.export_delete import ExportDeleteApi, ForgetRequest, Forgotten
 from stream.web.fleet_page import FleetPage
@@ -174,6 +175,8 @@ async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamR
             text=f"the server could not take the request: {error.strerror}; check the room in its TMPDIR",
             headers={"Retry-After": "5"},
         )
+    if is_for_a_person(request):
+        return error_page(request, failure)
     headers = {name: value for name, value in failure.headers.items() if name != "Content-Type"}
     return web.json_response({"error": failure.text}, status=failure.status, headers=headers)
 

@@ -21,6 +21,7 @@ from stream.events import Event, Overlap, RefusedRecord, dump_event
 from stream.fields import Name
 from stream.ledger.block import Block
 from stream.ledger.router import Router
+from stream.option_names import as_form_fields
 from stream.report.base import ReportModel
 from stream.sources import questions
 from stream.sources.importer import Importer
@@ -165,6 +166,7 @@ class ParsedUpload(NamedTuple):
         return any(block.import_id not in ids for own in self.blocks.values() for block in own)
 
 
+@as_form_fields()
 def read_files(
     files: Sequence[Upload], instructions: Instructions, config: Config, *, sending: bool
 ) -> ParsedUpload:

@@ -19,6 +19,7 @@ from stream.config.traccar import TraccarSettings
 from stream.errors import InputError, InvalidEventError
 from stream.events import EVENT_TYPES, Event, parse_event
 from stream.ledger.bulk_json import parse_readings
+from stream.option_names import spelled
 from stream.sources.connectors.traccar import traccar_events
 from stream.sources.envelopes.events_topic import with_time
 from stream.sources.envelopes.topic_dumps import dump_events, has_envelopes
@@ -112,7 +113,9 @@ class JsonEventReader:
                 self.batches.add(event.batch)
                 yield self._adjusted(event) if adjusts else event, Place(within, number)
         if self._recipe.unit and not self._from_traccar:
-            self._listener.note(f"Warning: {self._label}: --unit does not apply; its events are in hours.")
+            self._listener.note(
+                f"Warning: {self._label}: {spelled('--unit')} does not apply; its events are in hours."
+            )
         if self._skipped:
             self._listener.note(
                 f"{self._label}: Traccar records with no hours and no chosen alarm: {self._skipped:,}."

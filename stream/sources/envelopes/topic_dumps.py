@@ -7,6 +7,7 @@ from itertools import pairwise, zip_longest
 from typing import Any
 
 from stream.errors import InputError, InvalidEventError
+from stream.option_names import spelled
 from stream.sources.envelopes.apply_mappings import MessageReader, known
 from stream.sources.envelopes.mapping import RecordMapping
 from stream.sources.envelopes.outcome import RecordOutcome, RowVersion
@@ -74,10 +75,14 @@ def _in_options(reason: str) -> str:
     'give --kind reading or another kind, or --column type=PATH'
     """
     reason = re.sub(
-        r'\bcolumns\.(\w+)(?: = "([^"]*)")?', lambda at: f"--column {at[1]}={at[2] or 'PATH'}", reason
+        r'\bcolumns\.(\w+)(?: = "([^"]*)")?',
+        lambda at: spelled(f"--column {at[1]}={at[2] or 'PATH'}"),
+        reason,
     )
     return re.sub(
-        r'\b(kind|date_order|decimal) = "(\w+)"', lambda at: f"--{at[1].replace('_', '-')} {at[2]}", reason
+        r'\b(kind|date_order|decimal) = "(\w+)"',
+        lambda at: spelled(f"--{at[1].replace('_', '-')} {at[2]}"),
+        reason,
     )
 
 

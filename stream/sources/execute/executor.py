@@ -6,6 +6,7 @@ from itertools import chain
 
 from stream.errors import InvalidEventError
 from stream.events import make_event
+from stream.option_names import spelled
 from stream.sources.execute.bulk import BulkTableReader, OwnerCache
 from stream.sources.execute.import_notes import describe_columns, describe_rows
 from stream.sources.execute.logged_attributes import LoggedAttributes
@@ -136,7 +137,9 @@ class RecipeExecutor:
         elif row.kind in BOUNDS and recipe.hours_per_day is not None:
             self._assumed.see(row.event, row.place, recipe, row.kind, row.began)
         elif row.kind in BOUNDS and row.kind != NO_FAILURE:
-            self._listener.refuse(row.place, f"a {row.kind} row needs hours, or --hours-per-day", row.legible)
+            self._listener.refuse(
+                row.place, f"a {row.kind} row needs hours, or {spelled('--hours-per-day')}", row.legible
+            )
         if row.since is not None and row.hours is not None and 0 < row.hours - row.since < 1e5:
             yield row.reading(row.time - timedelta(hours=row.hours - row.since), row.since)
         for each in row.on_the_meter():

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from stream.option_names import spelled
 from stream.report.wording import counted
 from stream.sources.execute.scan import TableScan
 from stream.sources.formats.cells import word_key
@@ -66,7 +67,7 @@ def _account(scan: TableScan, by_period: bool) -> Iterator[str]:
     yield from (f"taken for {kind}: {some_of(texts, 12)}" for kind, texts in codes.items())
     yield from (f"{count:,} left out as {reason}" for reason, count in scan.unused.items())
     if scan.conditions:
-        yield f"{scan.filtered_out:,} left out by --where"
+        yield f"{scan.filtered_out:,} left out by {spelled('--where')}"
     if scan.passed_over:
         yield f"totals, comments or headings passed over in row {some_of(map(str, scan.passed_over))}"
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
 
+from stream.option_names import spelled
 from stream.sources.formats.cells import AmbiguousError, BadCellError, Cell, as_text, code_key, word_key
 from stream.sources.formats.numbers import is_zero
 from stream.sources.formats.spellings import YES_OR_NO
@@ -31,7 +32,7 @@ class UnknownCodeError(CellError):
 
     def __init__(self, column: str, field: str, text: str):
         said = "is empty" if text == BLANK else f"{text[:60]!r} is not a known {field}"
-        super().__init__(column, f"{said}; say what it is with --value TEXT=KIND")
+        super().__init__(column, f"{said}; say what it is with {spelled('--value TEXT=KIND')}")
         self.field, self.text = field, text
 
 

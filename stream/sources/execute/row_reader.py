@@ -10,6 +10,7 @@ from typing import Any
 from stream.errors import InvalidEventError
 from stream.events import EVENT_TYPES, as_sent, make_event
 from stream.fields import MAX_METER_VALUE, MAX_TEXT_LENGTH
+from stream.option_names import spelled
 from stream.sources.execute.row_classifier import CALLED_OFF, CellError, Cells, RowClassifier, yes_or_no
 from stream.sources.formats.cells import DITTO, BadCellError, Cell, as_text, word_key
 from stream.sources.formats.dates import DateParser, looks_like_clock
@@ -30,7 +31,7 @@ from stream.sources.recipe import (
 )
 
 MAX_COUNT = 10_000
-OTHER_METER, IGNORED = "values of another unit", "ignored by --value"
+OTHER_METER = "values of another unit"
 # Such rows travel as this event until their meaning is known.
 _BOUND = {"type": "retired", "reason": "withdrawn"}
 _REASONS = {"downtime": ("maintenance", "organisational"), "retired": ("worn_out", "withdrawn")}
@@ -117,7 +118,7 @@ class RowReader:
         is_void = self.kinds.is_set("void", cells)
         kind = "failure" if is_void and self.kinds.may_fail(cells) else self.kinds.of(cells)
         if kind == "ignore":
-            return self._set_aside(cells, place, IGNORED)
+            return self._set_aside(cells, place, f"ignored by {spelled('--value')}")
         if kind == CALLED_OFF:
             # It withdraws the failure that an earlier export may have sent.
             row = self._set_aside(cells, place, CALLED_OFF)
@@ -314,7 +315,9 @@ class RowReader:
 def identifier(cell: Cell) -> str:
     text = as_text(cell)
     if text in DITTO:
-        raise BadCellError(f"{text} may stand for the value above it; if so, give --fill-down for the column")
+        raise BadCellError(
+            f"{text} may stand for the value above it; if so, give {spelled('--fill-down')} for the column"
+        )
     if "+" in text and re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", text):
         raise BadCellError(f"a spreadsheet has cut a long number down to {text}; export the column as text")
     return text

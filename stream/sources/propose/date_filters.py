@@ -5,6 +5,7 @@ those of other dates. So such a filter takes failures out and leaves their hours
 """
 
 from stream.errors import InputError
+from stream.option_names import spelled
 from stream.sources.formats.cells import Cell, is_blank, tidied
 from stream.sources.formats.periods import span_of
 from stream.sources.propose.column_profile import Column
@@ -20,7 +21,8 @@ def check_date_filters(draft: RecipeDraft) -> None:
         column = draft.columns[condition.column]
         if _cuts_by_date(draft, column, condition):
             raise InputError(
-                f"{draft.label}: --where on {column} picks rows by their dates. That would set one period's "
+                f"{draft.label}: {spelled('--where')} on {column} picks rows by their dates. "
+                "That would set one period's "
                 "failures against the hours of another, and give a false MTBF. Leave the filter out, and ask "
                 "for the period with `fleetverdict report` or on the Report page"
             )

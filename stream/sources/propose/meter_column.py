@@ -4,6 +4,7 @@ import re
 from itertools import permutations
 
 from stream.errors import InputError
+from stream.option_names import spelled
 from stream.sources.formats.cells import as_text
 from stream.sources.formats.numbers import Unit
 from stream.sources.formats.spellings import DISTANCES, UNITS
@@ -103,14 +104,14 @@ def _check_unit(draft: RecipeDraft, hours: Column) -> None:
     if re.search(r"h+[.,]m+", hours.title.lower()):
         raise InputError(
             f"{draft.label}: {hours} has minutes after a point. "
-            "Write 7:30 for 7 h 30 min, or give --unit hours if they are hundredths"
+            f"Write 7:30 for 7 h 30 min, or give {spelled('--unit hours')} if they are hundredths"
         )
     beside = next((each for each in draft.all("unit")[:1] if each.texts), None)
     if beside and beside.words.isdisjoint(UNITS):
         raise InputError(
             f"{draft.label}: by the column {beside}, its meters count "
             f"{other_measure(beside.texts[0]) or beside.texts[0]}, {_ONLY_HOURS}. "
-            "If they do count hours, give --column unit= --unit hours"
+            f"If they do count hours, give {spelled('--column unit=')} {spelled('--unit hours')}"
         )
     in_cells = " ".join(word for word in phrase(hours.texts[0]).split() if word in DISTANCES)
     if measure := other_measure(hours.heading) or other_measure(in_cells):
@@ -195,7 +196,7 @@ def _leave_out_other_meters(draft: RecipeDraft, column: Column) -> None:
         if len(others) == len(set(column.codes)):
             raise InputError(
                 f"{draft.label}: its meters are {column.shown()}, {_ONLY_HOURS}. "
-                "If one counts hours, name it with --where"
+                f"If one counts hours, name it with {spelled('--where')}"
             )
         draft.set(where=draft.recipe.where | {f"{column.name}!": patterns(others)})
         draft.keep(code not in others for code in column.codes)

@@ -4,6 +4,7 @@ import re
 from itertools import pairwise
 
 from stream.errors import InputError
+from stream.option_names import spelled
 from stream.sources.formats.cells import word_key
 from stream.sources.formats.spellings import YES_OR_NO
 from stream.sources.propose.answers import ignoring, named, taking
@@ -165,7 +166,7 @@ def check_undated(draft: RecipeDraft) -> None:
         titles = ", ".join(map(str, list(draft.columns.values())[:20]))
         raise InputError(
             f"{draft.label}: no column is known to hold a time or hours; its columns are {titles}. "
-            "Name one with --column time=NAME or --column hours=NAME"
+            f"Name one with {spelled('--column time=NAME')} or {spelled('--column hours=NAME')}"
         )
     dated = {name_key(name) for each in draft.logs if each.is_dated for name in each.machines}
     is_said = draft.is_given("time") or draft.given.kind or draft.given.sheet or draft.is_saved

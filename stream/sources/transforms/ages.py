@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
 
 from stream.events import Period, Reading, Retired, Undated
+from stream.option_names import spelled
 from stream.sources.parsed_row import NOT_READ, ParsedRow
 from stream.sources.reader_types import Located, Owner, Place, RefuseCallback, as_instant, some_of
 from stream.sources.recipe import BOUNDS, NO_FAILURE
@@ -111,7 +112,7 @@ class AgeCalendar:
         if both := sorted(self.machines & dated):
             yield (
                 f"{some_of(both)} have rows both with and without dates, which do not fit one calendar. "
-                "If the table without dates only lists the machines, give --kind FILE=register."
+                f"If the table without dates only lists the machines, give {spelled('--kind FILE=register')}."
             )
 
     def dated(self, rows: Iterable[ParsedRow]) -> Iterator[ParsedRow]:
@@ -152,7 +153,8 @@ def _fault(row: ParsedRow) -> str:
     if row.hours is None:
         return "hours: is missing"
     if row.hours > MAX_AGE:
-        return f"an age of {row.hours:g} h is over the limit of {MAX_AGE:,.0f} h; is it in another --unit?"
+        doubt = f"is it in another {spelled('--unit')}?"
+        return f"an age of {row.hours:g} h is over the limit of {MAX_AGE:,.0f} h; {doubt}"
     if (row.since or 0) > row.hours:
         return f"it starts at {row.since:g} h, after its end at {row.hours:g} h"
     return ""

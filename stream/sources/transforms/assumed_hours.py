@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, time, timedelta
 
 from stream.events import Event, Reading
+from stream.option_names import spelled
 from stream.sources.questions import UNANSWERED, QuestionsError, RecipeAnswer, RecipeQuestion
 from stream.sources.reader_types import ImportListener, Located, Owner, Place, as_instant, some_of
 from stream.sources.recipe import Recipe
@@ -98,7 +99,7 @@ class AssumedHours:
         if not spans:
             self._listener.note(
                 "Warning: no hours of work are assumed, since each machine has a meter value. If a column "
-                "was wrongly taken for the meter, give --column hours=."
+                f"was wrongly taken for the meter, give {spelled('--column hours=')}."
             )
 
     def _questions(self, spans: list[_Span]) -> Iterator[RecipeQuestion]:

@@ -6,6 +6,7 @@ One machine typed in two ways would otherwise be two, each with the hours of the
 from collections.abc import Callable, Mapping
 from functools import cache
 
+from stream.option_names import spelled
 from stream.sources.reader_types import ImportListener, Owner, some_of
 
 
@@ -74,5 +75,5 @@ class NameResolver:
             listener.note(
                 f"Warning: some rows of {some_of(split)} have a batch and others none, so "
                 "hours and failures may land in different batches. "
-                "Give --batch NAME, or `machines` patterns in the configuration."
+                f"Give {spelled('--batch NAME')}, or `machines` patterns in the configuration."
             )

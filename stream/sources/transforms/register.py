@@ -6,6 +6,7 @@ from datetime import UTC, datetime, time, timedelta
 from typing import NamedTuple
 
 from stream.events import Attributes, Retired
+from stream.option_names import spelled
 from stream.sources.formats.periods import bounds
 from stream.sources.reader_types import ImportListener, Located, Owner, Place, as_instant, some_of
 from stream.sources.recipe import Recipe
@@ -122,7 +123,7 @@ def apply_register(
     if hourless and logged:
         listener.note(
             f"Warning: the register has {some_of(hourless)}, but no log has their hours, so they add none. "
-            "Add their meter values, or assume some with --hours-per-day."
+            f"Add their meter values, or assume some with {spelled('--hours-per-day')}."
         )
     if unlisted := sorted(logged - {entry.machine for entry in register}):
         listener.note(

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 
 from stream.events import Event, dump_event
+from stream.option_names import spelled
 from stream.sources.parsed_row import ParsedRow, numbered
 from stream.sources.reader_types import ImportListener, Located, as_instant, some_of
 
@@ -54,11 +55,15 @@ class RepeatNumberer:
                     yield numbered(event, content.hex(), occurrences[content]), row.place
         self._in_earlier_tables.update(occurrences)
         outcome = (
-            "merged with it" if merge else "counted as separate events; --merge-repeats counts them once"
+            "merged with it"
+            if merge
+            else f"counted as separate events; {spelled('--merge-repeats')} counts them once"
         )
         self._warn(label, identical, f"identical to an earlier row and with no id, so {outcome}")
         self._warn(
-            label, same_id, "with the id of an earlier row, so counted once; --column id= ignores the ids"
+            label,
+            same_id,
+            f"with the id of an earlier row, so counted once; {spelled('--column id=')} ignores the ids",
         )
         self._warn(label, seen_before, "also in an earlier table and with no id, so counted once")
 

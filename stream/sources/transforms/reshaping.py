@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import islice, zip_longest
 
 from stream.errors import InputError
+from stream.option_names import spelled
 from stream.sources.formats.cells import DITTO, Cell, as_text, is_blank
 from stream.sources.formats.dates import date_in, looks_like_clock, looks_like_date
 from stream.sources.formats.grids import Chunk, Grid, NumberedRow, Table, in_chunks
@@ -42,7 +43,8 @@ def reshaped(table: Table, recipe: Recipe, name: str) -> Table:
         )
     if DATE in named and not date_in(name):
         raise InputError(
-            f"{table.grid.label}: --column time=#file finds no date such as 2026-01-31 in its name"
+            f"{table.grid.label}: {spelled('--column time=#file')} finds no date "
+            "such as 2026-01-31 in its name"
         )
     if not (made := [each for each in (ROW, FILE, DATE) if each in named]):
         return table

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from stream.errors import InvalidEventError
 from stream.events import make_event
+from stream.option_names import spelled
 from stream.sources.connectors.parsing import name_key
 from stream.sources.connectors.stanford.mom_file import MachineReport, Stop, WorkPeriod, read_reports
 from stream.sources.connectors.stanford.overlapping_reports import distinct_stops, distinct_work
@@ -45,9 +46,12 @@ class StanfordReader:
         for report in read_reports(text, label, self._recipe.timezone, self._listener):
             name = report.header.get(name_key(key)) or self._recipe.machine
             if name is None:
-                self._listener.refuse(label, f"it has no {key}; give --machine-key or --machine")
+                self._listener.refuse(
+                    label, f"it has no {key}; give {spelled('--machine-key')} or {spelled('--machine')}"
+                )
             elif (same := self._reports[name]) and not _one_machine(same[0], report):
-                reason = f"{same[0].label} calls another machine {name!r} too; give another --machine-key"
+                advice = f"give another {spelled('--machine-key')}"
+                reason = f"{same[0].label} calls another machine {name!r} too; {advice}"
                 self._listener.refuse(label, reason, {"machine": name, "file": label})
             else:
                 same.append(report)
