@@ -84,6 +84,11 @@ class Block:
     def machines(self) -> set[str]:
         return {*self.names, *(record.machine for record in self.records)} - {""}
 
+    @property
+    def only_describes(self) -> bool:
+        """Whether it has nothing but attributes, which are no evidence."""
+        return not self.readings.size and all(each.facts.type == "attributes" for each in self.records)
+
     @classmethod
     def of(cls, batch: str, events: Iterable[Event]) -> "Block":
         """A block of events whose times have their offsets."""

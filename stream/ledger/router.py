@@ -98,7 +98,8 @@ class Router:
             number = self._number(event.batch, event.machine)
         except InvalidEventError:
             # The import's own events are refused for the same reason, and one dead letter each is enough.
-            if type(event) is Import:
+            # A register may list machines that are in no batch.
+            if type(event) is Import or (event.type == "attributes" and event.import_id and not event.batch):
                 return
             raise
         batch, zone = self._batches[number >> 32]

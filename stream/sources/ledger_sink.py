@@ -74,6 +74,10 @@ class LedgerSink:
         """Each batch's ledger, with the notes of the refused records that may be its failures."""
         self.merge()
         ledgers = {name: imports.merged() for name, imports in self._imports.items()}
+        # A register may list machines that are in no log and no batch.
+        default = ledgers.get(DEFAULT_BATCH)
+        if default and len(ledgers) > 1 and all(each.only_describes for each in default.blocks()):
+            del ledgers[DEFAULT_BATCH]
         notes = [*self._notes, *self._router.take_unplaced(), *refused]
         unplaced = UnplacedRefusals(self._router, notes, DEFAULT_BATCH)
         for name, ledger in ledgers.items() if notes else ():

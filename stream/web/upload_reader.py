@@ -109,6 +109,8 @@ class TableRead(ReportModel):
     columns: tuple[str, ...]
     fields: dict[str, str]
     """By field, the title of its column."""
+    attributes: tuple[str, ...]
+    """The titles of the columns that describe the machine."""
     units: dict[str, str]
     rows: dict[str, int]
     """By kind, how many rows it gave."""
@@ -214,6 +216,9 @@ def read_files(
         blocks.setdefault(block.batch, []).append(
             replace(block, import_id="") if block.import_id in backups else block
         )
+    # A register may list machines that are in no log and no batch.
+    if len(blocks) > 1 and all(each.only_describes for each in blocks.get(UNPLACED, ())):
+        blocks.pop(UNPLACED, None)
     for file in sent_files:
         file.homes = {
             (name, "") for name, own in blocks.items() if any(each.import_id == file.note.id for each in own)
@@ -235,6 +240,7 @@ def read_files(
                 scope=each.scope,
                 columns=each.columns,
                 fields=dict(each.fields),
+                attributes=each.attributes,
                 units=dict(each.units),
                 rows=dict(each.rows),
             )

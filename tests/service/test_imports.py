@@ -237,6 +237,23 @@ def test_the_service_places_and_dates_what_the_sender_cannot(tmp_path):
         assert depot.has({"log.csv": CORRECTED}, "--timezone", "Asia/Tokyo")
 
 
+def test_a_register_is_replaced_like_any_file_and_may_list_machines_of_no_batch(tmp_path):
+    def hours_by_site():
+        rows = server.get("/api/v1/report?from=2026-03-01&to=2026-03-31&by=site").json["rows"]
+        return {each["group"]: each["operating_hours"] for each in rows}
+
+    register = "Machine,Model,Site\nTB-01,T1,North\nTB-02,T1,South\nVan,V1,North\n"
+    with served(configure({"batches": {"b": {"machines": ["TB-*"]}}})) as server:
+        depot = Depot(server, tmp_path)
+        assert depot.send({"log.csv": SKIDDERS, "machines.csv": register}, batch=None)
+        assert hours_by_site() == {"North": 77, "South": 79}
+        moved = {"machines.csv": register.replace("South", "North")}
+        assert not depot.send(moved, batch=None) and depot.send(moved, "replace", batch=None)
+        assert hours_by_site() == {"North": 156}
+        assert server.get("/api/v1/dead-letters").json["dead_letters"] == []
+        assert "North" in server.get("/machine?batch=b&machine=TB-02").text
+
+
 def test_logs_of_hours_worked_add_up_month_by_month(depot):
     def worked(month, hours):
         return "Machine,Date,Hours worked\n" + "".join(

@@ -192,11 +192,11 @@ function showAccount({ problem, tables, notes, samples, events }) {
 
 function showTable(table, number) {
   const selects = table.columns.map((title, at) => {
-    const taken = Object.keys(table.fields).find((field) => table.fields[field] === title) ?? "";
+    const taken = Object.keys(table.fields).find((field) => table.fields[field] === title) ?? (table.attributes.includes(title) ? "attribute" : "");
     const choices = [...new Set([...page.fields.split(" "), taken])].filter(Boolean);
     const onchange = ({ target }) => {
       // FIELD= takes back the column that an answer, a recipe or an earlier choice gave the field.
-      const cleared = [taken, target.value].filter(Boolean).map((field) => ["column", `${table.scope}:${field}=`]);
+      const cleared = [taken, target.value].filter((field) => field && field !== "attribute").map((field) => ["column", `${table.scope}:${field}=`]);
       columns.push(...cleared, target.value ? ["column", `${table.scope}:${target.value}=${title}`] : ["ignore", `${table.scope}:${title}`]);
       read();
     };
