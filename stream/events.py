@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from datetime import datetime
+from datetime import date, datetime
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
@@ -289,9 +289,13 @@ class Import(_BatchEvent):
     file_digest: Name | None = None
     events: Annotated[int, Field(ge=0, lt=2**63)] = 0
     failures: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    first_day: date | None = None
+    last_day: date | None = None
     replaces: tuple[Replaced, ...] = ()
     summed: Flag = False
     """Its meter values are sums from 0, so they go on from those of the import before it."""
+    adopts: Flag = False
+    """Its events first came outside any import. They now count only while it does."""
     answer: Overlap | None = None
     """What its sender said that it is, where it overlaps earlier imports."""
     compared_until: AwareDatetime | None = None

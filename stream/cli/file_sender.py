@@ -19,6 +19,7 @@ from stream.cli.output import note
 from stream.cli.question_prompts import can_ask
 from stream.cli.service_client import ServiceClient
 from stream.config.batch import BatchKeys
+from stream.config.file import Config, make_config
 from stream.errors import FleetverdictError, InputError, InvalidEventError
 from stream.events import Event, Import, Overlap, RefusedRecord, dump_event, parse_event
 from stream.ledger.block import Block
@@ -27,7 +28,8 @@ from stream.report.imports import Consequence, Versions
 from stream.report.wording import counted
 from stream.sources.import_search import FoundImports, ImportSearch
 from stream.sources.questions import printable
-from stream.sources.sending import FileTagger, Sending, SentFile, openings, tagged, turn_of
+from stream.sources.sending import Sending, openings, turn_of
+from stream.sources.sent_files import FileTagger, SentFile, tagged
 
 ANSWER_FLAGS: dict[Overlap, str] = {"replace": "--replace", "period": "--replace-period", "add": "--add"}
 _SHOWN_CHANGES = 10
@@ -67,10 +69,12 @@ def send_files(
             return (tagged(parse_event(line), tagger.file_at(file)) for file, line in found)
 
         files = tagger.files()
-        notes = _settle(inputs, destination, files, partial(events, False), answer) if files else []
-        repeated = {each.note.id for each in files} if notes is None else set()
+        settled = _settle(inputs, destination, files, partial(events, False), answer) if files else None
+        notes, adopted = settled or ([], [])
+        repeated = {each.note.id for each in files if not settled}
         fresh = (each for each in events(False) if each.import_id not in repeated)
-        sent = destination.send(chain(openings(notes or ()), fresh, notes or (), events(True)))
+        moved = (event for block in adopted for event in block.events())
+        sent = destination.send(chain(openings(notes), fresh, moved, notes, events(True)))
         ((total,),) = sorter.execute("SELECT count(*) FROM events")
     click.echo(f"Published {counted(total - len(held) - len(sent.refused), 'event')}.")
     if notes and sent.accepted > 2 * len(notes) and not sent.refused:
@@ -103,31 +107,35 @@ def _settle(
     files: Sequence[SentFile],
     events: Callable[[], Iterable[Event]],
     answer: Overlap | None,
-) -> list[Import] | None:
-    """The events that end the files' imports. None if the files are on record as they are."""
+) -> tuple[list[Import], list[Block]] | None:
+    """The events that end the files' imports, and those that they adopt. None if the files are on record."""
     homes = {home for file in files for home in file.homes}
     batches = {batch for batch in (*(batch for batch, _ in homes), inputs.general.batch) if batch}
-    search = ImportSearch.of(batches, {machine for _, machine in homes if machine})
+    unplaced, machines = (
+        {machine for _, machine in homes if machine},
+        set().union(*(each.machines for each in files)),
+    )
+    search = ImportSearch.of(batches, unplaced, machines, files)
     found = _find(destination, search)
-    blocks = _routed(events(), found, inputs) if found.imports else []
+    blocks, is_sure = _routed(events(), found, inputs.config) if found.imports else ([], True)
     sending = Sending(files, blocks, found)
     if ids := sending.concerned():
-        found = _find(destination, search.with_ids(ids))
-        sending = Sending(files, blocks, found)
+        sending = Sending(files, blocks, found := _find(destination, search.with_ids(ids)))
     versions = sending.versions(answer)
     chosen = versions.chosen or _ask(versions, inputs)
-    if versions.is_repeat:
+    answer = chosen.answer if versions.question else answer
+    if versions.is_repeat and is_sure:
         note("The files are on record as they are, so nothing changes.")
         return None
-    if chosen.replaces:
-        note(
-            printable(f"This replaces {counted(len(chosen.replaces), 'earlier import')}. {_in_full(chosen)}")
-        )
+    if chosen.replaces or chosen.changed or chosen.gone:
+        note(printable(f"This replaces what was sent before. {_in_full(chosen)}"))
     elif answer in ("replace", "period") and found.is_whole:
         note("No earlier version is on record, so nothing is replaced.")
     elif found.imports:
-        note(f"This adds to the files sent before. {chosen.outcome}")
-    return sending.notes(chosen.answer if versions.question else answer, found.caller or login_name())
+        note(f"This adds to what was sent before. {chosen.outcome}")
+    # Only the service knows where such events go, so it is left to apply the answer.
+    sending = sending if is_sure else Sending(files, [], FoundImports(is_whole=False))
+    return sending.notes(answer, found.caller or login_name()), sending.adopted(answer)
 
 
 def _find(destination: ServiceClient, search: ImportSearch) -> FoundImports:
@@ -140,26 +148,39 @@ def _find(destination: ServiceClient, search: ImportSearch) -> FoundImports:
         return FoundImports(is_whole=False)
 
 
-def _routed(events: Iterable[Event], found: FoundImports, inputs: TerminalImporter) -> list[Block]:
-    """The events in their batches, as far as the imports on record show how the service places them."""
-    zones, homes = dict[str, ZoneInfo](), dict[str, str]()
-    for each in found.imports:
-        for zone in filter(None, (one.timezone for one in each.notes.values())):
-            zones[each.batch] = ZoneInfo(zone)
-        homes |= {
-            name: each.batch for own in each.pieces for block in each.blocks(own) for name in block.machines
-        }
+def _routed(events: Iterable[Event], found: FoundImports, config: Config) -> tuple[list[Block], bool]:
+    """The events in their batches, and whether the service is sure to place them all in the same way.
+
+    Without its `machines` patterns, a machine is taken to be in the batch that has it, or has the others.
+    """
+    if found.patterns is not None:
+        config = make_config({"batches": {name: {"machines": own} for name, own in found.patterns.items()}})
+    pieces = (
+        (each.batch, piece)
+        for each in found.imports
+        for own in (*each.pieces.values(), each.direct)
+        for piece in own
+    )
+    homes = {name: batch for batch, piece in pieces for name in Block.decode(piece).machines}
 
     def keys_for(batch: str) -> BatchKeys:
-        return BatchKeys(timezone=zones[batch]) if batch in zones else inputs.config.keys_for(batch)
+        return (
+            BatchKeys(timezone=ZoneInfo(found.zones[batch]))
+            if batch in found.zones
+            else config.keys_for(batch)
+        )
 
-    # A machine that no import names is taken to be in the batch of the others.
-    router = Router(inputs.config, default_batch=found.imports[0].batch, keys_for=keys_for)
+    router, is_sure = Router(config, keys_for=keys_for), True
     for event in events:
-        is_known = not event.batch and event.machine in homes
-        with suppress(InvalidEventError):
-            router.add(event.model_copy(update={"batch": homes[event.machine]}) if is_known else event)
-    return router.take()
+        try:
+            router.add(event)
+        except InvalidEventError:
+            is_sure = False
+            with suppress(InvalidEventError):
+                router.add(
+                    event.model_copy(update={"batch": homes.get(event.machine, found.imports[0].batch)})
+                )
+    return router.take(), is_sure
 
 
 def _ask(versions: Versions, inputs: TerminalImporter) -> Consequence:

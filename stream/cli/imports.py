@@ -44,9 +44,12 @@ def command(batch: str, destination: ServiceClient, undo: str | None, why: str |
     elif as_json:
         print_json(listed.model_dump(mode="json"))
     else:
-        rows = table("Import", "File", "Sent, UTC", "By", "State", "Events", "Failures", text_columns=5)
+        rows = table(
+            "Import", "File", "Covers", "Sent, UTC", "By", "State", "Events", "Failures", text_columns=6
+        )
         for each in listed.imports:
-            cells = each.id, each.file, f"{each.at:%Y-%m-%d %H:%M}", each.by or "", each.sentence
+            covers = f"{each.first_day} to {each.last_day}" if each.first_day else ""
+            cells = each.id, each.file, covers, f"{each.at:%Y-%m-%d %H:%M}", each.by or "", each.sentence
             rows.add_row(*map(printable, cells), f"{each.events:,}", f"{each.failures:,}")
         console().print(rows if listed.imports else "No file is on record.")
 

@@ -87,7 +87,7 @@ class ServiceClient:
 
     def find_imports(self, search: ImportSearch) -> FoundImports:
         if self.url:
-            found = self.post_json("/api/v1/imports/find", search.model_dump(), "imports")
+            found = self.post_json("/api/v1/imports/find", search.model_dump(mode="json"), "imports")
             return FoundImports.model_validate_json(json.dumps(found))
         from stream.kafka.admin.commands import find_imports
 

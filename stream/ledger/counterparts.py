@@ -1,8 +1,9 @@
 """Finds the same events in two versions of a file, also where a date, a value or the machine has changed."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date, timedelta
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -59,6 +60,13 @@ class Rows:
         machine, time, value, revision = block.readings[:, row].tolist()
         hours, facts = None if value == VOID else value / HOUR, Facts("reading", void=value == VOID)
         return block.batch, Record(block.names[machine], time, None, revision, hours, facts)
+
+    def blocks(self, marked: Marks) -> Iterator[Block]:
+        """The marked events."""
+        for (block, records), start, end in zip(self._sources, self._ends, self._ends[1:], strict=False):
+            own, count = marked[start:end], block.readings.shape[1]
+            if own.any():
+                yield block.select(own[:count], list(compress(records, own[count:].tolist())))
 
     def find(self, key: "Key", wanted: Integers, among: Marks | None = None) -> Integers:
         """For each wanted value of a key, a row that has it, or `NONE`. The value 0 is never found."""

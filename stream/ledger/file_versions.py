@@ -5,6 +5,7 @@ then lacks events of the import, replacing and adding give different results, an
 A file's name alone decides nothing, since next month's export has it too.
 """
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import numpy as np
 
 from stream.errors import InputError
 from stream.events import Import, Overlap, Replaced
+from stream.ledger.block import Block
 from stream.ledger.counterparts import NONE, Rows, counterparts
 from stream.ledger.thinning import Marks
 from stream.ledger.time_units import NEVER, Integers, from_datetime, to_datetime
@@ -37,6 +39,22 @@ class FileVersion:
     def covers(self, other: "FileVersion") -> Marks:
         """Mark the other's events that lie in this one's period."""
         return np.asarray(other.dated & (other.rows.time >= self.first) & (other.rows.time <= self.last))
+
+
+def unimported_twin(file: FileVersion, direct: Rows) -> FileVersion:
+    """The events outside any import that the file would hold if it came from their source.
+
+    They may be an earlier version of it, which was posted as events or sent before imports were recorded.
+    """
+    marked = (
+        np.isin(direct.machine, file.rows.machine) & np.isin(direct.kind, list(file.kinds)) & ~direct.is_void
+    )
+    marked &= (direct.time >= file.first) & (direct.time <= file.last)
+    name = "import-" + hashlib.blake2b(file.note.id.encode(), digest_size=8).hexdigest()
+    note = Import(
+        id=name, import_id=name, file="Events sent earlier, outside any file on record", adopts=True
+    )
+    return FileVersion(note, Rows(direct.blocks(marked)))
 
 
 class Differences(NamedTuple):
@@ -70,6 +88,8 @@ class _Pair:
     @cached_property
     def has_one_source(self) -> bool:
         new, old = self.new, self.old
+        if old.note.adopts:
+            return bool(2 * self.in_new.sum() >= max(old.dated.sum(), old.covers(new).sum()))
         is_same_period = new.first <= old.middle <= new.last and old.first <= new.middle <= old.last
         if self._has_same_bytes or (self.has_same_name and is_same_period and self.shares_machines):
             return True
@@ -89,6 +109,8 @@ class _Pair:
         lost = self.lost & (old.dated | self._changed)
         if not (lost.any() and self.has_one_source):
             return False
+        if old.note.adopts:
+            return True
         if new.last > old.last and new.first > old.first:
             outside = rows.time <= np.maximum(self._handovers(), new.first)
         else:
@@ -122,8 +144,8 @@ class VersionComparison:
     """Compares the files that are sent together with the imports that count."""
 
     def __init__(self, files: Sequence[FileVersion], earlier: Sequence[FileVersion]) -> None:
-        self.files, self._earlier = files, [each for each in earlier if len(each.rows)]
-        self.new, self.old = (Rows(each.rows for each in side) for side in (files, self._earlier))
+        self.files, self.earlier = files, [each for each in earlier if len(each.rows)]
+        self.new, self.old = (Rows(each.rows for each in side) for side in (files, self.earlier))
         same = self.new.has(self.old)
         self._lost = ~(same | self.new.outranks(self.old) | self.new.completes(self.old, ~same))
         self._fresh = ~self.old.has(self.new)
@@ -146,7 +168,10 @@ class VersionComparison:
             len(self.new) > 0
             and not self._fresh.any()
             and all(
-                any(pair.new is new and pair.likeness == 1 for pair in self._pairs)
+                any(
+                    pair.new is new and pair.likeness == 1 and not pair.old.note.adopts
+                    for pair in self._pairs
+                )
                 for new in self.files
                 if len(new.rows)
             )
@@ -168,6 +193,12 @@ class VersionComparison:
         related = [pair for pair in self._pairs if pair.has_one_source]
         for new in self.files if answer in ("replace", "period") else ():
             own = [pair for pair in related if pair.new is new] if related else self._meant_by(new)
+            chosen[new.note.id] |= {
+                pair.old.note.id: Replaced(id=pair.old.note.id)
+                for pair in own
+                if pair.old.note.adopts and pair.is_in_doubt
+            }
+            own = [pair for pair in own if not pair.old.note.adopts]
             best = max(own, key=lambda pair: pair.likeness, default=None)
             for pair in own:
                 name, is_best = pair.old.note.id, pair is best
@@ -182,7 +213,8 @@ class VersionComparison:
             raise InputError(f"a file can replace at most {MOST_REPLACED} imports; send it in parts")
         for pair in sorted(self._pairs, key=lambda pair: -pair.likeness):
             name, own_choice = pair.old.note.id, chosen[pair.new.note.id]
-            if pair.in_new.any() and not pair.lost.any() and len(own_choice) < MOST_REPLACED:
+            is_contained = pair.in_new.any() and not (pair.lost.any() or pair.old.note.adopts)
+            if is_contained and len(own_choice) < MOST_REPLACED:
                 own_choice[name] = Replaced(id=name)
         return {name: tuple(each.values()) for name, each in chosen.items()}
 
@@ -212,14 +244,20 @@ class VersionComparison:
             leaving[~is_changed],
         )
 
+    def lost_by(self, name: str) -> Iterator[Block]:
+        """The events of an earlier import that none of the files has."""
+        for version, rows in self._slices():
+            if version.note.id == name:
+                yield from version.rows.blocks(self._lost[rows])
+
     def _slices(self) -> Iterator[tuple[FileVersion, slice]]:
         start = 0
-        for version in self._earlier:
+        for version in self.earlier:
             yield version, slice(start, start := start + len(version.rows))
 
     def _meant_by(self, new: FileVersion) -> list[_Pair]:
         """The import that a file is said to be a version of, though they have no event in common."""
-        own = [pair for pair in self._pairs if pair.new is new]
+        own = [pair for pair in self._pairs if pair.new is new and not pair.old.note.adopts]
         overlapping = [
             pair
             for pair in own

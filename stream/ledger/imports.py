@@ -4,14 +4,16 @@ A batch is judged on the events that came directly, merged with those of the imp
 cannot forget, so that merge is made anew whenever an import stops counting.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import cast
 
 from stream.events import Import, RefusedRecord
 from stream.ledger.block import Block
 from stream.ledger.carried_corrections import Carried, carry_over
 from stream.ledger.changelog import Writes
+from stream.ledger.counterparts import Rows
 from stream.ledger.import_status import ImportStatus, newest_versions, statuses
 from stream.ledger.ledger import Ledger
 from stream.ledger.open_refusals import UNKNOWN_TIME
@@ -28,6 +30,8 @@ class BatchImports:
     """By id, the oldest first."""
     pieces: Mapping[str, Sequence[bytes]]
     """By import, its events as encoded blocks."""
+    direct: Sequence[bytes] = ()
+    """Where they are asked for: events that belong to no import."""
 
     def blocks(self, name: str) -> Iterator[Block]:
         return map(Block.decode, self.pieces.get(name, ()))
@@ -56,6 +60,7 @@ class Imports:
         self._notes: dict[Record, Import] = {}
         self._counting: dict[str, tuple[ImportStatus, Offsets]] = {}
         self._carried = Carried()
+        self._adopted = Rows(())
         self._unmerged: list[Block] = []
         self._is_stale = False
 
@@ -88,6 +93,10 @@ class Imports:
         self._merge(self._unmerged)
         self._unmerged, self._is_stale = [], False
         return self._merged
+
+    def unimported(self, machines: Collection[str] | None) -> Iterator[Block]:
+        """The events that belong to no import, of some machines or of all. Any thread may read them."""
+        return map(partial(_without, _adopted_by(self.stored())), self._direct.blocks(machines))
 
     def has_any(self, ids: Iterable[str]) -> bool:
         known = self._direct.statements.versions
@@ -161,7 +170,9 @@ class Imports:
         )
         wanted = {name: (each, offsets.get(name, {})) for name, each in counting.items()}
         is_growth = self._counting.items() <= wanted.items() and carried == self._carried
-        self._carried = carried
+        adopted = _adopted_by(stored)
+        is_growth &= len(adopted) == len(self._adopted)
+        self._carried, self._adopted = carried, adopted
         if self._merged is direct or not is_growth:
             self._merged, self._counting, self._unmerged = Ledger(direct.batch, direct.interval), {}, []
             for block in (*map(self._without_dropped, direct.blocks()), Block("", records=[*carried.added])):
@@ -170,7 +181,11 @@ class Imports:
         for name in sorted(new):
             self._merge(stored.blocks(name))
         for name in names:
-            if status[name].is_expired and name not in carried.sources:
+            if (
+                status[name].is_expired
+                and name not in carried.sources
+                and not (name in notes and notes[name].adopts)
+            ):
                 self._rewrite(name, [])
             elif name in notes and self._rows[name] > 2 * notes[name].events > 0:
                 self._rewrite(name, list(stored.blocks(name)))
@@ -181,12 +196,24 @@ class Imports:
             self._merged.merge(self._without_dropped(shifted(next(status.counting([block])), offsets)))
 
     def _without_dropped(self, block: Block) -> Block:
-        dropped = self._carried.dropped
-        return (
-            replace(block, records=[each for each in block.records if each not in dropped])
-            if dropped
-            else block
-        )
+        if dropped := self._carried.dropped:
+            block = replace(block, records=[each for each in block.records if each not in dropped])
+        return block if block.import_id else _without(self._adopted, block)
+
+
+def _adopted_by(stored: BatchImports) -> Rows:
+    names = (name for name, note in stored.notes.items() if note.adopts and not note.sending)
+    return Rows(block for name in names for block in stored.blocks(name))
+
+
+def _without(adopted: Rows, block: Block) -> Block:
+    if not len(adopted):
+        return block
+    rows, own = (
+        Rows([block]),
+        Block(block.batch, records=[each for each in block.records if not each.machine]),
+    )
+    return Block.joined([own, *rows.blocks(~adopted.has(rows))])
 
 
 def _hold(note: Import) -> Record:

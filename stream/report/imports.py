@@ -1,6 +1,6 @@
 """The models of imports: the files on record, and what new files would change."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Literal
 
 from stream.events import Overlap
@@ -16,6 +16,9 @@ class ImportRow(ReportModel):
     file: str
     by: str | None
     at: datetime
+    first_day: date | None
+    """Of its events, as the file dates them."""
+    last_day: date | None
     events: int
     """In the file, for all its batches."""
     failures: int

@@ -1,96 +1,21 @@
-"""Makes an import of each file that is sent to a service, and settles which earlier imports it replaces."""
+"""Settles which earlier imports some files replace, and the order in which their events are sent."""
 
-import hashlib
-import secrets
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from math import inf
-from pathlib import Path
-from typing import TypeVar, cast
 
 from stream.errors import InputError
-from stream.events import LEAST_CORRECTION_REVISION, Complete, Event, Gap, Import, Overlap, RefusedRecord
-from stream.fields import MAX_NAME_LENGTH
+from stream.events import Complete, Event, Gap, Import, Overlap, RefusedRecord
 from stream.ledger.block import Block
 from stream.ledger.counterparts import Rows
-from stream.ledger.file_versions import FileVersion, VersionComparison
-from stream.ledger.import_status import SENT, ImportStatus, statuses
+from stream.ledger.file_versions import FileVersion, VersionComparison, unimported_twin
+from stream.ledger.import_status import CHECKED, SENT, ImportStatus, statuses
 from stream.report.imports import Consequence, Versions
 from stream.sources.import_search import FoundImports
-from stream.sources.importer import Importer
-from stream.sources.reader_types import Place, Upload
+from stream.sources.sent_files import SentFile
 from stream.verdicts.import_listing import consequence, name_of
-
-_Event = TypeVar("_Event", bound=Event)
-
-
-@dataclass
-class SentFile:
-    """Counts what one file holds, as it is read."""
-
-    label: str
-    note: Import
-    counts: Counter[str] = field(default_factory=Counter)
-    homes: set[tuple[str | None, str]] = field(default_factory=set)
-    """Each batch that its events name, with no machine, and each machine whose events name no batch."""
-    is_backup: bool = False
-    has_bad_rows: bool = False
-
-
-class FileTagger:
-    """Gives each event the id of its file's import. A backup's events stay as they are."""
-
-    def __init__(self, inputs: Importer) -> None:
-        self._inputs = inputs
-        self._files = [
-            _file_of(each) for each in dict.fromkeys(inputs.paths) if isinstance(each, Path | Upload)
-        ]
-        self._by_place: dict[str, SentFile] = {}
-
-    def see(self, event: Event, place: Place | str) -> SentFile:
-        """Count an event toward its file. Whether it is a backup is known once all events are seen."""
-        file = self.file_at(place)
-        file.is_backup |= bool(event.import_id or event.edit) or event.type in ("import", "plan_change")
-        file.has_bad_rows |= isinstance(event, RefusedRecord)
-        if _is_evidence(event):
-            file.counts[kind_of(event)] += 1
-            file.homes.add((event.batch, "" if event.batch else event.machine))
-        return file
-
-    def file_at(self, place: Place | str) -> SentFile:
-        within = place.within if isinstance(place, Place) else place
-        if within not in self._by_place:
-            self._by_place[within] = max(
-                self._files, key=lambda each: len(each.label) * within.startswith(each.label)
-            )
-        return self._by_place[within]
-
-    def backups(self) -> set[str]:
-        """The ids that are not to be used after all."""
-        return {each.note.id for each in self._files if each.is_backup}
-
-    def files(self) -> list[SentFile]:
-        """Once all events are seen: the files that become imports."""
-        for file in self._files:
-            summed = any(self.file_at(label) is file for label in self._inputs.summed)
-            counts = {"events": file.counts.total(), "failures": file.counts["failure"], "summed": summed}
-            file.note = file.note.model_copy(update=counts)
-        return [each for each in self._files if not each.is_backup]
-
-
-def kind_of(event: Event) -> str:
-    """The event's type, as it is counted. A cancelled order is no failure."""
-    return "void" if event.void else event.type
-
-
-def tagged(event: _Event, file: SentFile) -> _Event:
-    """The event as part of its file's import. Declarations about a whole batch belong to none."""
-    if file.is_backup or not (_is_evidence(event) or (isinstance(event, RefusedRecord) and not event.void)):
-        return event
-    return cast(_Event, event.model_copy(update={"import_id": file.note.id}))
 
 
 class Sending:
@@ -103,26 +28,26 @@ class Sending:
 
     def __init__(self, files: Sequence[SentFile], blocks: Sequence[Block], found: FoundImports) -> None:
         self._files, self._stored, self._is_whole = files, (stored := found.imports), found.is_whole
-        self._zones = {each.batch: note.timezone or "UTC" for each in stored for note in each.notes.values()}
+        self._zones = found.zones
         notes, rows = dict[str, Import](), dict[str, list[Block]]()
         for each in stored:
             status = statuses(each.notes)
             for name in each.pieces.keys() & each.notes.keys():
-                notes[name] = each.notes[name]
+                notes[name] = each.notes[name].model_copy(update={"adopts": False})
                 rows.setdefault(name, []).extend(status.get(name, ImportStatus()).counting(each.blocks(name)))
         # A bad row is no event, but one that has come or gone makes another version.
         self._has_bad_rows = any(each.has_bad_rows for each in files) or any(
             not record.machine for own in rows.values() for block in own for record in block.records
         )
+        new = [
+            FileVersion(each.note, Rows(one for one in blocks if one.import_id == each.note.id))
+            for each in files
+        ]
+        newest_first = sorted(notes, key=lambda name: (notes[name].time, name), reverse=True)
+        direct = Rows(Block.decode(piece) for each in stored for piece in each.direct)
+        self._twins = [unimported_twin(each, direct) for each in new if len(direct)]
         self._comparison = VersionComparison(
-            [
-                FileVersion(each.note, Rows(one for one in blocks if one.import_id == each.note.id))
-                for each in files
-            ],
-            [
-                FileVersion(notes[name], Rows(rows[name]))
-                for name in sorted(notes, key=lambda name: (notes[name].time, name), reverse=True)
-            ],
+            new, [*(FileVersion(notes[name], Rows(rows[name])) for name in newest_first), *self._twins]
         )
 
     def versions(self, answer: Overlap | None) -> Versions:
@@ -142,7 +67,7 @@ class Sending:
         if comparison.doubts and len(choices) > 1:
             new, old = comparison.doubts[0]
             more = len({file.id for file, _ in comparison.doubts}) - 1
-            question = f"{new.file} may be a newer version of {name_of(old)}, and lacks some of its events."
+            question = f"{new.file} may be a newer version of {name_of(old)}, and the two differ."
             question += f" The answer holds for {more:,} more of these files too." * bool(more)
         return Versions(
             question=question,
@@ -159,7 +84,13 @@ class Sending:
         for answer in ("add", "replace"):
             with suppress(InputError):
                 ids |= {each.id for own in self._comparison.replaces(answer).values() for each in own}
-        return ids
+        return ids - {each.note.id for each in self._twins}
+
+    def adopted(self, answer: Overlap | None) -> list[Block]:
+        """The events outside any import that the files replace. They become an import, which can go."""
+        gone = {each.id for own in self._comparison.replaces(answer).values() for each in own}
+        names = [each.note.id for each in self._twins if each.note.id in gone]
+        return [replace(block, import_id=name) for name in names for block in self._comparison.lost_by(name)]
 
     def notes(self, answer: Overlap | None, by: str | None) -> list[Import]:
         """The events that end the imports: one for each batch that they bring events to or take any from."""
@@ -170,7 +101,17 @@ class Sending:
         # The order of the imports must hold even if this clock is behind another sender's.
         now = max([datetime.now(UTC), *(each + timedelta(milliseconds=1) for each in times)])
         replaces = self._comparison.replaces(answer)
-        notes = []
+        notes, adopted = [], self.adopted(answer)
+        for twin in self._twins:
+            own_blocks = [each for each in adopted if each.import_id == twin.note.id]
+            failures = sum(each.facts.type == "failure" for block in own_blocks for each in block.records)
+            counts = {"events": sum(map(len, own_blocks)), "failures": failures}
+            notes += [
+                twin.note.model_copy(
+                    update={"batch": batch, "time": now, "by": by, "revision": CHECKED, **counts}
+                )
+                for batch in sorted({each.batch for each in own_blocks})
+            ]
         for file in self._files:
             own = replaces[file.note.id]
             left = {(each.batch, "") for each in self._stored if any(one.id in each.notes for one in own)}
@@ -207,19 +148,3 @@ def turn_of(event: Event) -> float:
 def openings(notes: Iterable[Import]) -> list[Import]:
     """The events that begin the imports. Until the ``notes`` follow, nothing of the files counts."""
     return [each.model_copy(update={"sending": True, "revision": 0, "replaces": ()}) for each in notes]
-
-
-def _is_evidence(event: Event) -> bool:
-    return bool(event.machine) and event.type != "gap" and event.revision < LEAST_CORRECTION_REVISION
-
-
-def _file_of(source: Path | Upload) -> SentFile:
-    path, label = (source, str(source)) if isinstance(source, Path) else (source.path, source.name)
-    label, digest = "standard input" if label == "-" else label, None
-    with suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as content:
-                digest = hashlib.file_digest(content, "sha256").hexdigest()
-    name = "".join(filter(str.isprintable, Path(label).name))[-MAX_NAME_LENGTH:].strip() or "file"
-    note = Import(id=f"import-{secrets.token_hex(8)}", file=name, file_digest=digest)
-    return SentFile(label, note.model_copy(update={"import_id": note.id}))

@@ -188,6 +188,11 @@ class Fleet:
     def imports(self, batch: str) -> BatchImports:
         return self._batches[batch].imports.stored()
 
+    def unimported(self, batch: str, machines: Collection[str] | None) -> Iterator[Block]:
+        """Like `blocks`, for the events that belong to no import."""
+        self._batches[batch].settle()
+        return self._batches[batch].imports.unimported(machines)
+
     def with_imports(self, ids: Collection[str]) -> list[str]:
         """The batches that have one of these imports."""
         return [name for name, batch in self._batches.items() if ids and batch.imports.has_any(ids)]

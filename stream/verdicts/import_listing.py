@@ -43,6 +43,8 @@ def import_rows(stored: BatchImports) -> list[ImportRow]:
             file=note.file,
             by=note.by,
             at=note.time or to_datetime(0),
+            first_day=note.first_day,
+            last_day=note.last_day,
             events=note.events,
             failures=note.failures,
             state=status[name].state,
@@ -56,6 +58,8 @@ def import_rows(stored: BatchImports) -> list[ImportRow]:
 
 def name_of(note: Import) -> str:
     """An import in words, such as "log.csv (sent 2026-03-02 16:00 UTC by the depot)"."""
+    if note.adopts:
+        return "events that were sent earlier, outside any file on record"
     return f"{note.file} (sent {_moment(note.time, 'UTC')}{f' by {note.by}' if note.by else ''})"
 
 
@@ -90,10 +94,13 @@ def consequence(comparison: VersionComparison, answer: Overlap, zones: Mapping[s
         for what, each in zip(("New", "Changed", "Gone"), counts, strict=True)
         if each
     ]
+    twins = {each.note.id for each in comparison.earlier if each.note.adopts}
     return Consequence(
         answer=answer,
         label=_LABELS[answer],
-        replaces=tuple(sorted({each.id for own in comparison.replaces(answer).values() for each in own})),
+        replaces=tuple(
+            sorted({each.id for own in comparison.replaces(answer).values() for each in own} - twins)
+        ),
         new=counts[0],
         changed=counts[1],
         gone=counts[2],

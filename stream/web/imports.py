@@ -2,18 +2,18 @@
 
 import asyncio
 from collections.abc import Sequence
-from dataclasses import replace
 
 from aiohttp import web
 
 from stream.events import Event, Import
+from stream.ledger.imports import BatchImports
 from stream.report.imports import ImportList
 from stream.sources.import_search import FoundImports, ImportSearch
 from stream.verdicts.import_listing import import_rows
 from stream.web.backend import Backend
 from stream.web.batch_lookup import OWNED, BatchLookup, BatchQuery
 from stream.web.routes import JSON, Route, json_answer
-from stream.web.thread_pool import in_background
+from stream.web.thread_pool import in_background, use_slow_thread
 from stream.web.users import Caller
 
 _FIND = "/api/v1/imports/find"
@@ -46,6 +46,8 @@ class ImportApi:
         return FoundImports(
             imports=list({each.batch: each for part in parts for each in part.imports}.values()),
             homes={batch: machines for part in parts for batch, machines in part.homes.items()},
+            zones={batch: zone for part in parts for batch, zone in part.zones.items()},
+            patterns=own.patterns,
             is_whole=all(part.is_whole for part in parts),
             caller=caller.name,
         )
@@ -89,6 +91,8 @@ class ImportApi:
 
     async def _find_imports(self, request: web.Request, caller: Caller, body: ImportSearch) -> web.Response:
         """The imports that `publish` and the upload page compare new files with. Nothing is changed."""
+        if not body.notes_only:
+            use_slow_thread()
         found = await self.find(request, caller, body)
         return await json_answer(lambda: found)
 
@@ -106,16 +110,22 @@ class ImportApi:
 
         wanted, homes = await in_background(look)
         names = {*wanted, *fleet.with_imports(search.ids)}.intersection(fleet.batches())
-        every = [stored for name in sorted(names) if (stored := fleet.imports(name)).notes]
-        shown = []
-        for stored in every:
+        config, asked_for = self._backend.config, None if search.is_sample else search.machines
+        every = [fleet.imports(name) for name in sorted(names)]
+        direct = {name: fleet.unimported(name, asked_for) for name in names if may_read and search.days}
+
+        def show(stored: BatchImports) -> BatchImports:
             notes = {name: note for name, note in stored.notes.items() if may_read or note.by == caller.name}
             pieces = {} if search.notes_only else stored.in_force().pieces
-            shown.append(
-                replace(stored, notes=notes, pieces={name: pieces[name] for name in notes if name in pieces})
-            )
+            own = {name: pieces[name] for name in notes if name in pieces}
+            return BatchImports(stored.batch, notes, own, search.unimported(direct.get(stored.batch, ())))
+
+        shown = await in_background(lambda: list(map(show, every)))
+        patterns = {name: table.machines for name, table in config.batches.items() if table.machines}
         return FoundImports(
-            imports=shown,
+            imports=[each for each in shown if each.notes or each.direct],
+            zones={name: str(config.keys_for(name).timezone) for name in names},
+            patterns=patterns if search.unplaced or search.everything else None,
             homes={name: own for name, own in homes.items() if own},
             is_whole=self._backend.health().ready
             and all(len(one.notes) == len(other.notes) for one, other in zip(every, shown, strict=True)),

@@ -27,7 +27,8 @@ from stream.sources import questions
 from stream.sources.importer import Importer
 from stream.sources.read_options import ReadOptions
 from stream.sources.reader_types import Upload
-from stream.sources.sending import FileTagger, SentFile, kind_of, tagged, turn_of
+from stream.sources.sending import turn_of
+from stream.sources.sent_files import FileTagger, SentFile, kind_of, tagged
 from stream.web.recipes import (
     MOST_RECIPE_LENGTH,
     MOST_RECIPES,

@@ -102,6 +102,7 @@ class _Upload(NamedTuple):
     versions: Versions | None = None
     notes: Sequence[Import] = ()
     """The events that would end the files' imports."""
+    adopted: Sequence[Block] = ()
     problem: str | None = None
 
     @property
@@ -190,6 +191,7 @@ class UploadApi:
         ordered = [
             *map(dump_event, openings(notes)),
             *(line for turn, line in read.lines if turn < inf),
+            *(dump_event(event) for block in upload.adopted for event in block.events()),
             *map(dump_event, notes),
             *(line for turn, line in read.lines if turn == inf),
         ]
@@ -219,7 +221,9 @@ class UploadApi:
         read: ParsedUpload,
     ) -> _Upload:
         use_slow_thread()
-        search = ImportSearch.of(read.blocks.keys() - {UNPLACED}, set(), set().union(*read.machines.values()))
+        search = ImportSearch.of(
+            read.blocks.keys() - {UNPLACED}, set(), set().union(*read.machines.values()), read.files
+        )
         upload = _Upload(fields, instructions, read, await self._imports.find(request, caller, search))
         if not (read.blocks and read.files) or UNPLACED in read.blocks:
             return upload
@@ -231,9 +235,10 @@ class UploadApi:
         try:
             versions = await in_background(sending.versions, answer)
             notes = await in_background(sending.notes, answer, caller.name or instructions.by)
+            adopted = await in_background(sending.adopted, answer)
         except InputError as error:
             return upload._replace(problem=str(error))
-        return upload._replace(versions=versions, notes=notes)
+        return upload._replace(versions=versions, notes=notes, adopted=adopted)
 
     async def _preview(self, request: web.Request, caller: Caller, upload: _Upload) -> UploadPreview:
         read, versions, homes = upload.read, upload.versions, upload.found.homes
@@ -369,7 +374,12 @@ class UploadApi:
         def with_notes() -> list[Block]:
             unplaced, zone = UnplacedRefusals(Router(config), read.notes), config.keys_for(name).timezone
             ends = Block.of(name, (each for each in upload.notes if each.batch == name))
-            return [*blocks, ends, unplaced.claimed_by(name, machines, Seen(), zone)[0]]
+            return [
+                *blocks,
+                *(each for each in upload.adopted if each.batch == name),
+                ends,
+                unplaced.claimed_by(name, machines, Seen(), zone)[0],
+            ]
 
         if plan is None:
             no_effect = "It has no plan yet."

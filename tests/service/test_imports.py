@@ -1,5 +1,6 @@
 """Files that are sent again, by `publish --url` and by the page's route. `evaluate` has the right report."""
 
+import csv
 import json
 import random
 
@@ -326,6 +327,35 @@ def test_an_undone_import_takes_nothing_that_also_came_directly(depot):
     depot.send({"events.jsonl": lines([*direct, failure("A", 9, 6), reading("B", 24.5, 3)]).decode()})
     depot.undo(depot.imports()[0])
     assert depot.report() == before
+
+
+@pytest.mark.parametrize("way", ["command", "page"])
+def test_a_file_from_before_imports_were_recorded_is_replaced_too(depot, way):
+    depot.way, rows = way, list(csv.DictReader(SKIDDERS.splitlines()))
+    stream = [reading("TB-01", 24 * 90, 100)]
+    depot.server.send([*({"batch": "b", **each} for each in rows), *stream])
+    before, others = depot.report(), {"stream.jsonl": lines(stream).decode()}
+    assert depot.send({"log.csv": SKIDDERS}) and depot.report() == before
+    newer = changed(CORRECTED, "reading,79", "reading,69")
+    assert not depot.send({"log.csv": newer})
+    assert depot.send({"log.csv": newer}, "replace") and depot.has({"log.csv": newer, **others})
+    assert depot.send({"log.csv": newer}) and depot.has({"backup.jsonl": "\n".join(depot.export())})
+    depot.undo(next(each for each in depot.imports() if each["state"] == "counts"))
+    assert depot.report() == before
+
+
+def test_a_file_that_samples_a_stream_adds_to_it(depot):
+    depot.server.send([reading("A", hour, hour / 2) for hour in range(200)])
+    assert depot.send({"daily.jsonl": lines([reading("A", 24 * day, 12 * day) for day in range(8)]).decode()})
+
+
+def test_a_file_sent_to_one_batch_by_name_still_reaches_the_batch_of_its_machines(tmp_path):
+    with served(configure({"batches": {"b": {"machines": ["TB-*"]}}})) as server:
+        depot = Depot(server, tmp_path)
+        assert depot.send({"log.csv": SKIDDERS}, batch="trial") and depot.send(
+            {"log.csv": SKIDDERS}, batch=None
+        )
+        assert [depot.report(each)["failures"] for each in ("trial", "b")] == [5, 5]
 
 
 def test_a_restored_backup_goes_on_as_the_service_did(depot, tmp_path):

@@ -1,5 +1,7 @@
 """Reads the imports on record out of the changelog, for the commands that send and list them."""
 
+from dataclasses import replace
+
 from stream.config.service import ServiceSettings
 from stream.kafka.admin.export import stored_batches, unstored_records
 from stream.kafka.admin.installation import installation
@@ -21,11 +23,14 @@ def find_imports(settings: ServiceSettings, search: ImportSearch) -> FoundImport
         is_anywhere = search.everything or search.unplaced or search.ids
         shards = range(topics.partitions) if is_anywhere else set(map(topics.partition_of, search.batches))
         for batch, entries in stored_batches(site, site.control(), *shards).items() if shards else ():
-            imports = Imports(ledger := Ledger(batch))
+            if not (is_anywhere or batch in search.batches):
+                continue
+            imports = Imports(ledger := Ledger(batch, reading_interval=1))
             for entry in (each for each in entries if not each.value.startswith(ALERTS_MAGIC)):
-                records = imports.take(Block.decode(entry.value)).records
-                ledger.merge_records([each for each in records if each.facts.type == "import"])
+                ledger.merge(imports.take(Block.decode(entry.value)))
             stored = imports.stored()
-            if stored.notes and (search.wants(batch, ledger.names) or stored.notes.keys() & search.ids):
-                found.append(stored.in_force())
-        return FoundImports(imports=found, is_whole=not waiting)
+            if search.wants(batch, ledger.names) or stored.notes.keys() & search.ids:
+                direct = search.unimported(imports.unimported(None if search.is_sample else search.machines))
+                found += [replace(stored.in_force(), direct=direct)] * bool(stored.notes or direct)
+        zones = {each.batch: note.timezone for each in found for note in each.notes.values() if note.timezone}
+        return FoundImports(imports=found, zones=zones, is_whole=not waiting)

@@ -70,6 +70,7 @@ async function read() {
   showSaved(startOver);
   part("recipe").inert = true;
   part("send").disabled = part("sent").hidden = true;
+  part("sent").replaceChildren();
   part("names").hidden = !files.length;
   part("names").replaceChildren(...files.map(fileChip));
   part("namesakes").hidden = !namesakes.length;
@@ -269,6 +270,7 @@ function showDestinations({ batches, doubts, plans_needed: needed, ages_only: ag
 }
 
 async function send() {
+  const going = files;
   const showAgain = ({ error }) => read().then(() => fail(error));
   const sent = await post("/api/v1/uploads", request({ seal, by: by?.value.trim() || null }), part("send"), showAgain);
   if (!sent) return;
@@ -280,7 +282,9 @@ async function send() {
     warnings(reasons.map((reason) => `Some were refused (${counted(sent.refused.length, "event")} in all): ${reason}.`)),
     element("div", { className: "buttons" }, sent.batches.slice(0, 20).map(link), element("a", { className: "button", href: "/" }, "All batches")),
   ];
-  files = [];
+  // Others may have been chosen meanwhile.
+  [files, namesakes] = [files, namesakes].map((some) => some.filter((each) => !going.includes(each)));
+  plans.clear();
   startOver();
   part("sent").replaceChildren(...parts.filter(Boolean));
   part("sent").hidden = false;
