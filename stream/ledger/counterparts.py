@@ -32,11 +32,11 @@ class Rows:
                 tables.append(_table_of(*self._sources[-1]))
         self._ends = np.cumsum([0, *(block.readings.shape[1] + len(own) for block, own in self._sources)])
         self._table: Integers = np.hstack(tables)
-        batch, machine, self.kind, self.time, self.value, self.id, self.facts, self.revision, void = (
+        self.batch, machine, self.kind, self.time, self.value, self.id, self.facts, self.revision, void = (
             self._table
         )
         self.is_void = void != 0
-        self.machine = _mixed(batch, machine)
+        self.machine = _mixed(self.batch, machine)
         self._indexes: dict[Key, tuple[Integers, Integers]] = {}
 
     def __len__(self) -> int:

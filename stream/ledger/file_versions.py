@@ -79,7 +79,8 @@ class _Pair:
         matched = int(self.in_new.sum())
         self.likeness = matched / max(int(old.dated.sum() + new.dated.sum()) - matched, 1)
         self.has_same_name = new.note.file.casefold() == old.note.file.casefold()
-        self._has_same_bytes = bool(new.note.file_digest) and new.note.file_digest == old.note.file_digest
+        is_copy = bool(new.note.file_digest) and new.note.file_digest == old.note.file_digest
+        self._has_same_bytes = is_copy and np.isin(new.rows.batch, old.rows.batch).any()
 
     @cached_property
     def shares_machines(self) -> bool:
@@ -148,6 +149,7 @@ class VersionComparison:
         self.new, self.old = (Rows(each.rows for each in side) for side in (files, self.earlier))
         same = self.new.has(self.old)
         self._lost = ~(same | self.new.outranks(self.old) | self.new.completes(self.old, ~same))
+        self._lost &= ~_outgrown(self.old, self.new)
         self._fresh = ~self.old.has(self.new)
         near = same | (counterparts(self.old, self.new, across_machines=False) != NONE)
         self._pairs = [
@@ -271,6 +273,16 @@ class VersionComparison:
                 "replace. Undo the one that is wrong, and send this file as further evidence"
             )
         return meant
+
+
+def _outgrown(old: Rows, new: Rows) -> Marks:
+    """Mark the readings of a table of ages that a later age implies. Their dates are made up."""
+    marks = old.are("reading") & np.isin(old.machine, old.machine[old.are("undated")])
+    ends = new.are("reading") & np.isin(new.machine, new.machine[new.are("undated")])
+    order = np.flatnonzero(ends)[np.argsort(new.value[ends])]
+    oldest = dict(zip(new.machine[order].tolist(), new.value[order].tolist(), strict=True))
+    marks[marks] = old.value[marks] < [oldest.get(machine, -1) for machine in old.machine[marks].tolist()]
+    return marks
 
 
 def _may_be_meant(new: FileVersion, old: FileVersion) -> bool:

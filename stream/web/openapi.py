@@ -132,6 +132,8 @@ def _parameters(route: Route) -> list[Json]:
             # A URL cannot say null: it leaves the parameter out.
             choices = [each for each in about.pop("anyOf", [{}]) if each != {"type": "null"}]
             about |= choices[0] if len(choices) == 1 else {"anyOf": choices}
+            if "enum" in about and name not in schema.get("required", ()):
+                about["enum"] = [*about["enum"], ""]  # A form's empty field counts as not given.
             parameters.append(
                 {
                     "name": name,

@@ -91,6 +91,7 @@ def test_a_corrected_file_replaces_the_first_and_can_be_undone(urls, open_page, 
     for link, text in [("Undo the import", SKIDDERS), ("Bring back", CORRECTED)]:
         page.get_by_role("link", name=link).click()
         page.get_by_label("Reason").fill("The wrong export")
+        page.get_by_label("Your name").fill("tester")
         click(page, "Show the effect")
         click(page, "Save")
         expect(page.locator("#effect-title")).to_have_text("Saved")
@@ -108,7 +109,8 @@ def test_sending_acts_on_what_was_previewed_and_a_retry_is_safe(urls, open_page,
     seen_by_all(urls, "raced")
     click(page, "Send")
     expect(page.locator("#error")).to_contain_text("has changed since the preview")
-    expect(page.locator("#destinations")).to_contain_text("norm of 700 h")
+    # The other plan accepts at 3.553 × 700 h, and 176 h have been run.
+    expect(page.locator("#destinations")).to_contain_text("2,311 h without a failure would accept")
 
     late = written(tmp_path, {"orders.csv": orders(3, machines="GH")})
     assert run("publish", *late, "--batch", "raced", "--url", urls[1]).exit_code == 0

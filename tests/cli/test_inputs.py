@@ -49,10 +49,11 @@ def test_the_manuals_files(monkeypatch, arguments, totals):
 
 
 def test_a_table_of_ages_that_has_grown_moves_its_end(service, tmp_path):
-    for end in (300, 900, 300):
+    # A lower end may be a correction or an older table, so that is asked.
+    for end, status in [(300, 0), (900, 0), (300, 2)]:
         path = write(tmp_path, f"machine,hours,event\nA,50,1\nA,{end},0\n")
         arguments = ["publish", str(path), "--batch", "grown", "--url", service]
-        assert CliRunner().invoke(main, arguments, catch_exceptions=False).exit_code == 0
+        assert CliRunner().invoke(main, arguments, catch_exceptions=False).exit_code == status
     assert has_totals(service, "grown", 1, 900, 1)
 
 

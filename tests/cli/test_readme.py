@@ -20,9 +20,15 @@ def test_the_readme_s_commands_give_its_verdict(tmp_path, monkeypatch):
     lines = re.findall(r"^fleetverdict (.*)$", README.replace(":8480", f":{port}"), re.MULTILINE)
     commands = {line.split()[0]: shlex.split(line) for line in lines}
     sentence = re.search(r"^> \*\*.*\*\* (.*)$", README, re.MULTILINE)[1]
-    assert list(commands) == ["evaluate", "plan", "serve", "publish", "status"]
+    assert list(commands) == ["evaluate", "plan", "report", "serve", "publish", "status"]
     assert sentence in run(*commands["evaluate"]).stdout
     assert run(*commands["plan"]).returncode == 0
+    assert (
+        "River pit"
+        in run(
+            *(each for word in commands["report"] for each in (ROOT.glob(word) if "*" in word else [word]))
+        ).stdout
+    )
     with running(
         [*FLEETVERDICT, *commands["serve"], "--port", port, "--data-dir", tmp_path], tmp_path / "log"
     ):

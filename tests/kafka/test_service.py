@@ -28,7 +28,9 @@ def in_batch(batch, events):
 
 def test_the_worked_example_is_rejected_once_however_it_is_sent(site, two_machines):
     assert site.call("publish", TWO_MACHINES) == "Published 34 events.\n"
-    assert {record.key for record in site.records("events")} == {b"M1", b"M2"}
+    assert {record.key for record in site.records("events")} == {
+        b"trial"
+    }  # So that an import stays in order.
     worker = site.start(forked=False).wait_until_ready()
     site.send(in_batch("shuffled", random.Random(1).sample(two_machines, len(two_machines))))
     site.send(in_batch("twice", two_machines * 2))
