@@ -292,8 +292,8 @@ class Import(_BatchEvent):
     first_day: date | None = None
     last_day: date | None = None
     replaces: tuple[Replaced, ...] = ()
-    summed: Flag = False
-    """Its meter values are sums from 0, so they go on from those of the import before it."""
+    meter: Literal["read", "summed", "assumed"] = "read"
+    """Its meter values were read, or count from 0 as sums of hours worked or as assumed hours."""
     adopts: Flag = False
     """Its events first came outside any import. They now count only while it does."""
     answer: Overlap | None = None

@@ -70,9 +70,9 @@ def send_files(
 
         files = tagger.files()
         settled = _settle(inputs, destination, files, partial(events, False), answer) if files else None
-        notes, adopted = settled or ([], [])
+        notes, adopted, respelled = settled or ([], [], lambda event: event)
         repeated = {each.note.id for each in files if not settled}
-        fresh = (each for each in events(False) if each.import_id not in repeated)
+        fresh = (respelled(each) for each in events(False) if each.import_id not in repeated)
         moved = (event for block in adopted for event in block.events())
         sent = destination.send(chain(openings(notes), fresh, moved, notes, events(True)))
         ((total,),) = sorter.execute("SELECT count(*) FROM events")
@@ -107,8 +107,8 @@ def _settle(
     files: Sequence[SentFile],
     events: Callable[[], Iterable[Event]],
     answer: Overlap | None,
-) -> tuple[list[Import], list[Block]] | None:
-    """The events that end the files' imports, and those that they adopt. None if the files are on record."""
+) -> tuple[list[Import], list[Block], Callable[[Event], Event]] | None:
+    """The events that end the imports, those that they adopt, and how to spell. None if nothing is new."""
     homes = {home for file in files for home in file.homes}
     batches = {batch for batch in (*(batch for batch, _ in homes), inputs.general.batch) if batch}
     unplaced, machines = (
@@ -134,8 +134,9 @@ def _settle(
     elif found.imports:
         note(f"This adds to what was sent before. {chosen.outcome}")
     # Only the service knows where such events go, so it is left to apply the answer.
+    respelled = sending.respelled
     sending = sending if is_sure else Sending(files, [], FoundImports(is_whole=False))
-    return sending.notes(answer, found.caller or login_name()), sending.adopted(answer)
+    return sending.notes(answer, found.caller or login_name()), sending.adopted(answer), respelled
 
 
 def _find(destination: ServiceClient, search: ImportSearch) -> FoundImports:

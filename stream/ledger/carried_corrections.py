@@ -1,7 +1,7 @@
 """Carries corrections made by hand over to the newer version of the file whose events they corrected."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,26 +44,36 @@ def carry_over(
     machines = {edit.machine for edit, _ in pairs}
     originals = Rows([Block(batch, records=[original for _, original in pairs])])
     now = _rows_about(machines, counting)
-    lost, dropped, added, sources = ~now.has(originals), set(), set(), set()
-    for name, blocks in withdrawn:
-        if not lost.any():
-            break
-        old = _rows_about(machines, blocks)
-        own = lost & old.has(originals)
-        lost &= ~own
-        # An event that stood beside the original, such as its duplicate, is not its new version.
-        found = counterparts(originals, now, among=~old.has(now))
-        for row in np.flatnonzero(own).tolist():
-            sources.add(name)
-            edit, original = pairs[row]
-            changes = _changes(original, edit), _changes(original.facts, edit.facts)
-            newer = now.record(int(found[row]))[1] if found[row] != NONE else None
-            if newer and newer.facts.type == edit.facts.type:
-                facts = structs.replace(newer.facts, **changes[1])
-                added.add(structs.replace(newer, **changes[0] | {"facts": facts}))
-            if not edit.facts.void and (newer or not changes[0].keys() & {"time", "hours"}):
-                dropped.add(edit)
+    lost = [pair for pair, is_kept in zip(pairs, now.has(originals), strict=True) if not is_kept]
+    versions = [(name, _rows_about(machines, blocks)) for name, blocks in (withdrawn if lost else ())][::-1]
+    dropped, added, sources = set(), set(), set[str]()
+    for edit, original in lost:
+        newer, way = _followed(batch, original, [*versions, ("", now)])
+        if not way:
+            continue
+        sources.update(filter(None, way))
+        changes = _changes(original, edit), _changes(original.facts, edit.facts)
+        if newer and newer.facts.type == edit.facts.type:
+            facts = structs.replace(newer.facts, **changes[1])
+            added.add(structs.replace(newer, **changes[0] | {"facts": facts}))
+        if not edit.facts.void and (newer or not changes[0].keys() & {"time", "hours"}):
+            dropped.add(edit)
     return Carried(frozenset(dropped), frozenset(added), frozenset(sources))
+
+
+def _followed(
+    batch: str, record: Record, versions: Sequence[tuple[str, Rows]]
+) -> tuple[Record | None, list[str]]:
+    """What an event has become in the last of these versions, and the versions that lead there."""
+    holder, way, rows = None, list[str](), Rows([Block(batch, records=[record])])
+    for name, version in versions:
+        if version.has(rows)[0]:
+            holder, way[-1:] = version, [name]
+        # An event that stood beside it, such as its duplicate, is not its new version.
+        elif holder and (row := int(counterparts(rows, version, among=~holder.has(version))[0])) != NONE:
+            holder, record, way = version, version.record(row)[1], [*way, name]
+            rows = Rows([Block(batch, records=[record])])
+    return record if holder is versions[-1][1] else None, way
 
 
 def _rows_about(machines: set[str], blocks: Iterable[Block]) -> Rows:

@@ -29,6 +29,7 @@ class FileVersion:
     def __init__(self, note: Import, rows: Rows) -> None:
         self.note, self.rows = note, rows
         described = rows.are("attributes") | rows.are("undated")
+        described |= rows.are("reading") & (note.meter == "assumed")
         self.dated: Marks = ~described | described.all()
         """Marks the events that show which period the file covers."""
         times = rows.time[self.dated]
@@ -72,7 +73,7 @@ class _Pair:
     def __init__(self, new: FileVersion, old: FileVersion, lost: Marks) -> None:
         self.new, self.old, self.lost = new, old, lost
         self._same, shared = new.rows.has(old.rows), old.rows.has(new.rows)
-        found = counterparts(old.rows, new.rows, ~shared, across_machines=False)
+        found = counterparts(old.rows, new.rows, ~shared, across_machines=self.shares_machines)
         self._changed = (found != NONE) & ~self._same & ~new.rows.outranks(old.rows)
         shared[found[self._changed]] = True
         self.in_new, self._in_old = (self._same | self._changed) & old.dated, shared & new.dated
@@ -204,13 +205,12 @@ class VersionComparison:
             best = max(own, key=lambda pair: pair.likeness, default=None)
             for pair in own:
                 name, is_best = pair.old.note.id, pair is best
-                if not is_best and not (pair.is_in_doubt and _is_of_same_fleet(pair)):
+                is_touched = pair.is_in_doubt or (
+                    best and answer == "replace" and (best.old.covers(pair.old) & pair.lost).any()
+                )
+                if not is_best and not (is_touched and _is_of_same_fleet(pair)):
                     continue
-                is_whole = (is_best and answer == "replace") or (
-                    new.covers(pair.old) | pair.in_new | ~pair.old.dated
-                ).all()
-                since, until = (None, None) if is_whole else map(to_datetime, (new.first, new.last))
-                chosen[new.note.id][name] = Replaced(id=name, since=since, until=until)
+                chosen[new.note.id][name] = _cut(pair, best if answer == "replace" else None)
         if any(len(each) > MOST_REPLACED for each in chosen.values()):
             raise InputError(f"a file can replace at most {MOST_REPLACED} imports; send it in parts")
         for pair in sorted(self._pairs, key=lambda pair: -pair.likeness):
@@ -273,6 +273,18 @@ class VersionComparison:
                 "replace. Undo the one that is wrong, and send this file as further evidence"
             )
         return meant
+
+
+def _cut(pair: _Pair, best: _Pair | None) -> Replaced:
+    """How much of an import gives way. ``best`` has the import that the file replaces whole, if one."""
+    new, old = pair.new, pair.old
+    # A file that is not much like any one import joins several, as that of a year does its months.
+    is_joined = best and 3 * best.likeness <= 2 and 2 * pair.in_new.sum() >= old.dated.sum()
+    if pair is best or is_joined or (new.covers(old) | pair.in_new | ~old.dated).all():
+        return Replaced(id=old.note.id)
+    sides = [new, best.old] if best else [new]
+    first, last = min(each.first for each in sides), max(each.last for each in sides)
+    return Replaced(id=old.note.id, since=to_datetime(first), until=to_datetime(last))
 
 
 def _outgrown(old: Rows, new: Rows) -> Marks:

@@ -9,8 +9,13 @@ from stream.errors import InputError
 from stream.events import Import, Replaced
 from stream.ledger.counterparts import Rows
 from stream.ledger.file_versions import MOST_REPLACED, FileVersion, VersionComparison
-from stream.ledger.import_status import CHECKED, SENT, statuses
+from stream.ledger.import_status import CHECKED, SENT, ImportStatus, statuses
 from stream.ledger.imports import BatchImports
+from stream.ledger.summed_meters import comparable
+
+
+def _rows(stored: BatchImports, note: Import, status: ImportStatus) -> Rows:
+    return Rows(status.counting(comparable([(note, stored.blocks(note.id))])[note.id]))
 
 
 def checked_imports(stored: BatchImports) -> Iterator[Import]:
@@ -24,12 +29,12 @@ def checked_imports(stored: BatchImports) -> Iterator[Import]:
             {name: each for name, each in notes.items() if each.revision != SENT or each in files}
         )
         unseen = [
-            FileVersion(each, Rows(status[name].counting(stored.blocks(name))))
+            FileVersion(each, _rows(stored, each, status[name]))
             for name, each in notes.items()
             if each.revision > SENT and each.time and each.time != time and not (seen and each.time <= seen)
         ]
         comparison = VersionComparison(
-            [FileVersion(each, Rows(stored.blocks(each.id))) for each in files if unseen], unseen
+            [FileVersion(each, _rows(stored, each, ImportStatus())) for each in files if unseen], unseen
         )
         replaces, held = {}, None
         try:

@@ -18,7 +18,7 @@ from stream.ledger.import_status import ImportStatus, newest_versions, statuses
 from stream.ledger.ledger import Ledger
 from stream.ledger.open_refusals import UNKNOWN_TIME
 from stream.ledger.records import Record
-from stream.ledger.summed_meters import Offsets, meter_offsets, shifted
+from stream.ledger.summed_meters import joined_assumptions, joined_logs
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Imports:
         self._rows: dict[str, int] = {}
         self._writes = Writes(direct.batch)
         self._notes: dict[Record, Import] = {}
-        self._counting: dict[str, tuple[ImportStatus, Offsets]] = {}
+        self._counting: dict[str, tuple[ImportStatus, int]] = {}
         self._carried = Carried()
         self._adopted = Rows(())
         self._unmerged: list[Block] = []
@@ -164,20 +164,26 @@ class Imports:
         )
         held = (_hold(notes[name]) for name in notes if status[name].state == "held")
         carried = carried._replace(added=carried.added.union(held))
-        summed = [name for name in counting if name in notes and notes[name].summed]
-        offsets = meter_offsets(
-            (notes[name], counting[name].counting(stored.blocks(name))) for name in summed
-        )
-        wanted = {name: (each, offsets.get(name, {})) for name, each in counting.items()}
+        # Meters that count from 0 are joined anew whenever any of their imports changes.
+        made_up = [name for name in notes if name in stored.pieces and notes[name].meter != "read"]
+        wanted = {name: (each, self._rows[name] * (name in made_up)) for name, each in counting.items()}
         is_growth = self._counting.items() <= wanted.items() and carried == self._carried
         adopted = _adopted_by(stored)
+        is_growth &= all(name in self._counting for name in made_up if name in counting)
         is_growth &= len(adopted) == len(self._adopted)
         self._carried, self._adopted = carried, adopted
         if self._merged is direct or not is_growth:
             self._merged, self._counting, self._unmerged = Ledger(direct.batch, direct.interval), {}, []
             for block in (*map(self._without_dropped, direct.blocks()), Block("", records=[*carried.added])):
                 self._merged.merge(block)
-        new, self._counting = wanted.keys() - self._counting.keys(), wanted
+            for meter, join in (("summed", joined_logs), ("assumed", joined_assumptions)):
+                own = [
+                    (notes[name], status[name], stored.blocks(name))
+                    for name in made_up
+                    if notes[name].meter == meter
+                ]
+                self._merged.merge(join(direct.batch, own))
+        new, self._counting = wanted.keys() - self._counting.keys() - {*made_up}, wanted
         for name in sorted(new):
             self._merge(stored.blocks(name))
         for name in names:
@@ -192,8 +198,8 @@ class Imports:
 
     def _merge(self, blocks: Iterable[Block]) -> None:
         for block in blocks:
-            status, offsets = self._counting.get(block.import_id, (ImportStatus(), {}))
-            self._merged.merge(self._without_dropped(shifted(next(status.counting([block])), offsets)))
+            status, _ = self._counting.get(block.import_id, (ImportStatus(), 0))
+            self._merged.merge(self._without_dropped(next(status.counting([block]))))
 
     def _without_dropped(self, block: Block) -> Block:
         if dropped := self._carried.dropped:

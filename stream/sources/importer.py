@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Literal
 
 from stream.config.batch import BatchKeys, ObservedFrom
 from stream.config.file import Config
@@ -63,8 +64,8 @@ class Importer:
     """Gives the whole recipe of each table, as `[[inputs]]` tables."""
     ages_only: bool = False
     """Every file was a table with no dates."""
-    summed: Sequence[str] = ()
-    """The tables whose meter values are sums from 0."""
+    made_up_meters: dict[str, Literal["summed", "assumed"]] = field(default_factory=dict)
+    """By table, where its meter values count from 0."""
     left_out: int = 0
     _refused: list[tuple[RefusedRecord, Place | str]] = field(default_factory=list)
     _names: tuple[set[str], set[str]] = field(default_factory=lambda: (set(), set()))
@@ -169,12 +170,13 @@ class Importer:
             raise InputError(f"{error.filename or 'a file'}: cannot be read: {error.strerror}") from None
         self.tables, self.recipes = run.accounts(), plan.recipes
         self.ages_only, self._names = run.ages_only, run.names()
-        self.summed = [
-            table.label
+        self.made_up_meters = {
+            table.label: "assumed" if draft.recipe.hours_are in (None, "meter") else "summed"
             for draft, tables in plan.drafts.items()
             for table in tables
-            if draft.recipe.hours_per_day or draft.recipe.hours_are not in (None, "meter")
-        ]
+            if not self.ages_only
+            and (draft.recipe.hours_per_day or draft.recipe.hours_are not in (None, "meter"))
+        }
         recipes = (self.general, *(draft.recipe for draft in plan.drafts))
         self._start = next((each.observed_from for each in recipes if each.observed_from), None)
         if self.left_out:

@@ -6,15 +6,19 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from math import inf
 
+from msgspec import structs
+
 from stream.errors import InputError
 from stream.events import Complete, Event, Gap, Import, Overlap, RefusedRecord
 from stream.ledger.block import Block
 from stream.ledger.counterparts import Rows
 from stream.ledger.file_versions import FileVersion, VersionComparison, unimported_twin
-from stream.ledger.import_status import CHECKED, SENT, ImportStatus, statuses
+from stream.ledger.import_status import CHECKED, SENT, statuses
+from stream.ledger.summed_meters import comparable
 from stream.report.imports import Consequence, Versions
 from stream.sources.import_search import FoundImports
 from stream.sources.sent_files import SentFile
+from stream.sources.transforms.names import name_key
 from stream.verdicts.import_listing import consequence, name_of
 
 
@@ -32,23 +36,49 @@ class Sending:
         notes, rows = dict[str, Import](), dict[str, list[Block]]()
         for each in stored:
             status = statuses(each.notes)
+            events = comparable([(note, each.blocks(name)) for name, note in each.notes.items()])
             for name in each.pieces.keys() & each.notes.keys():
                 notes[name] = each.notes[name].model_copy(update={"adopts": False})
-                rows.setdefault(name, []).extend(status.get(name, ImportStatus()).counting(each.blocks(name)))
+                rows.setdefault(name, []).extend(status[name].counting(events[name]))
         # A bad row is no event, but one that has come or gone makes another version.
         self._has_bad_rows = any(each.has_bad_rows for each in files) or any(
             not record.machine for own in rows.values() for block in own for record in block.records
         )
-        new = [
-            FileVersion(each.note, Rows(one for one in blocks if one.import_id == each.note.id))
-            for each in files
-        ]
+        direct_blocks = [Block.decode(piece) for each in stored for piece in each.direct]
+        self._spellings = _spellings(
+            blocks, [*direct_blocks, *(block for own in rows.values() for block in own)]
+        )
+        self.blocks = blocks = [self._respelled(block) for block in blocks]
+        """The files' events, with each machine spelt as it is on record."""
+        own = comparable(
+            [(each.note, [one for one in blocks if one.import_id == each.note.id]) for each in files]
+        )
+        new = [FileVersion(each.note, Rows(own[each.note.id])) for each in files]
         newest_first = sorted(notes, key=lambda name: (notes[name].time, name), reverse=True)
-        direct = Rows(Block.decode(piece) for each in stored for piece in each.direct)
-        self._twins = [unimported_twin(each, direct) for each in new if len(direct)]
+        direct = Rows(direct_blocks)
+        self._twins = [
+            unimported_twin(each, direct) for each in new if len(direct) and each.note.meter == "read"
+        ]
         self._comparison = VersionComparison(
             new, [*(FileVersion(notes[name], Rows(rows[name])) for name in newest_first), *self._twins]
         )
+
+    @property
+    def respells(self) -> bool:
+        return bool(self._spellings)
+
+    def respelled(self, event: Event) -> Event:
+        """The event with its machine as it is on record, as if all the files had been read together."""
+        name = self._spellings.get(event.machine) if event.import_id else None
+        return event.model_copy(update={"machine": name}) if name else event
+
+    def _respelled(self, block: Block) -> Block:
+        names = self._spellings if block.import_id else {}
+        records = [
+            structs.replace(each, machine=names[each.machine]) if each.machine in names else each
+            for each in block.records
+        ]
+        return replace(block, names=[names.get(name, name) for name in block.names], records=records)
 
     def versions(self, answer: Overlap | None) -> Versions:
         """What each answer would do.
@@ -130,6 +160,15 @@ class Sending:
                 )
             ]
         return notes
+
+
+def _spellings(new: Sequence[Block], old: Sequence[Block]) -> dict[str, str]:
+    """The machines of the files that their batches have only in another letter case, with that spelling."""
+    ours, known = ({(each.batch, name) for each in side for name in each.machines} for side in (new, old))
+    by_key = {(batch, name_key(name)): name for batch, name in sorted(known - ours)}
+    exact = {name for _, name in ours & known}
+    found = {name: by_key.get((batch, name_key(name))) for batch, name in sorted(ours) if name not in exact}
+    return {name: other for name, other in found.items() if other}
 
 
 def turn_of(event: Event) -> float:

@@ -70,8 +70,17 @@ class FileTagger:
     def files(self) -> list[SentFile]:
         """Once all events are seen: the files that become imports."""
         for file in self._files:
-            summed = any(self.file_at(label) is file for label in self._inputs.summed)
-            counts = {"events": file.counts.total(), "failures": file.counts["failure"], "summed": summed}
+            meters = (
+                meter for label, meter in self._inputs.made_up_meters.items() if self.file_at(label) is file
+            )
+            # A table with a real meter beside one of hours worked is taken as it is.
+            is_mixed = any(
+                "hours" in each.fields and each.name not in self._inputs.made_up_meters
+                for each in self._inputs.tables
+                if self.file_at(each.name) is file
+            )
+            meter = "read" if is_mixed else next(meters, "read")
+            counts = {"events": file.counts.total(), "failures": file.counts["failure"], "meter": meter}
             days = {"first_day": min(file.days, default=None), "last_day": max(file.days, default=None)}
             file.note = file.note.model_copy(update={**counts, **days})
         return [each for each in self._files if not each.is_backup]

@@ -16,7 +16,7 @@ from aiohttp import web
 from stream.child_process import OverLimitError, isolated
 from stream.config.batch import BatchPlan
 from stream.errors import InputError
-from stream.events import Import, dump_event
+from stream.events import Import, dump_event, parse_event
 from stream.ledger.block import Block
 from stream.ledger.router import Router
 from stream.ledger.unplaced_refusals import Seen, UnplacedRefusals
@@ -232,6 +232,8 @@ class UploadApi:
         if ids := await in_background(sending.concerned):
             upload = upload._replace(found=await self._imports.find(request, caller, search.with_ids(ids)))
             sending = await in_background(Sending, read.files, blocks, upload.found)
+        if sending.respells:
+            upload = upload._replace(read=await in_background(_respelled, read, sending))
         try:
             versions = await in_background(sending.versions, answer)
             notes = await in_background(sending.notes, answer, caller.name or instructions.by)
@@ -404,3 +406,12 @@ class UploadApi:
             no_effect=no_effect,
             warnings=tuple(warnings),
         )
+
+
+def _respelled(read: ParsedUpload, sending: Sending) -> ParsedUpload:
+    blocks = {name: [each for each in sending.blocks if each.batch == name] for name in read.blocks}
+    return read._replace(
+        blocks=blocks,
+        machines={name: {each for block in own for each in block.machines} for name, own in blocks.items()},
+        lines=[(turn, dump_event(sending.respelled(parse_event(line)))) for turn, line in read.lines],
+    )

@@ -205,7 +205,9 @@ def test_a_newer_version_leaves_other_months_and_depots_alone(depot):
     depot.send(others)
     for months in [(2, 3), (3, 4)]:
         assert depot.send({"north.csv": orders(*months)})
-    fixed = changed(orders(3, 4), "W306,Breakdown", "W306,Preventive")
+    fixed = changed(
+        changed(orders(3, 4), ORDER), "W310,Breakdown,Closed,engine", "W310,Breakdown,Closed,pump"
+    )
     depot.send({"north.csv": fixed}, "replace")
     assert depot.has({**others, "feb.csv": orders(2), "north.csv": fixed})
 
@@ -268,6 +270,82 @@ def test_logs_of_hours_worked_add_up_month_by_month(depot):
     every = {f"{month}.csv": worked(month, hours) for month, hours in [(3, 5), (4, 2), (5, 9)]}
     report, expected = depot.report(), evaluated(depot.folder, every, "--hours-are", "intervals")
     assert (report["operating_hours"], report["warnings"]) == (20 * (5 + 2 + 9), expected["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("second", "totals"),
+    [
+        ("A,2026-02,110,2\nA,2026-03,120,1", (330, 5)),
+        ("A,2025-12,50,3", (260, 7)),
+        ("A,2026-04,9,0", (219, 4)),
+    ],
+)
+def test_counts_by_month_add_up_wherever_each_file_begins(depot, second, totals):
+    for rows in ("A,2026-01,100,2\nA,2026-02,110,2", second):
+        files = {"months.csv": f"machine,month,hours,failures\n{rows}\n"}
+        assert depot.send(files, hours_are="intervals", column="count=failures"), depot.said
+    assert (depot.report()["operating_hours"], depot.report()["failures"]) == totals
+
+
+def test_a_late_day_of_work_adds_its_hours(depot):
+    for name, rows in [("a.csv", {1: 8, 3: 6, 4: 7}), ("b.csv", {2: 5, 5: 9})]:
+        text = "machine,date,hours\n" + "".join(f"A,2026-01-0{day},{hours}\n" for day, hours in rows.items())
+        assert depot.send({name: text}, hours_are="intervals", period="day")
+    assert depot.report()["operating_hours"] == 35
+    night = {"night.csv": "machine,date,hours\nA,2026-01-01,3\nA,2026-01-03,3\n"}
+    assert [depot.send(night, each, hours_are="intervals", period="day") for each in (None, "add")] == [
+        False,
+        True,
+    ]
+    assert depot.report()["operating_hours"] == 41
+
+
+def test_assumed_hours_make_no_two_months_one_file(depot):
+    for text, end, answer in [
+        (orders(1), 1, None),
+        (orders(2), 2, None),
+        (orders(2).replace("206,Breakdown", "206,Preventive"), 2, "replace"),
+    ]:
+        assert depot.send(
+            {"o.csv": text}, answer, hours_per_day="6", start="2026-01-01", end=f"2026-0{end}-28"
+        )
+    assert (depot.report()["operating_hours"], depot.report()["failures"]) == (2 * 6 * 59, 5)
+
+
+@pytest.mark.parametrize("way", ["command", "page"])
+def test_a_machine_keeps_its_letter_case(depot, way):
+    depot.way = way
+    assert depot.send({"m.csv": METERS, "o.csv": ORDERS})
+    assert depot.send({"m.csv": meters(3, 4, machines="ab"), "o.csv": orders(3, 4, machines="ab")})
+    assert depot.has({"m.csv": meters(3, 4), "o.csv": orders(3, 4)})
+
+
+def test_a_correction_follows_a_failure_with_no_id_through_several_changes(depot):
+    def log(row):
+        return {
+            "o.csv": "machine,date,type,system,cost\n"
+            f"A,2026-03-03,failure,pump,1\n{row}\nB,2026-03-10,failure,hose,2\n"
+        }
+
+    depot.send({"m.csv": METERS, **log("A,2026-03-06,failure,engine,6")})
+    (row,) = depot.server.rows("failures", "b", system="engine")
+    depot.server.mend("exclude", batch="b", keys=[row["key"]])
+    for day, cost in [(6, 60), (7, 60), *((7, 61 + each) for each in range(KEPT_VERSIONS + 1))]:
+        depot.send(log(f"A,2026-03-0{day},failure,engine,{cost}"), "replace")
+        assert (depot.report()["failures"], depot.report()["excluded_failures"]) == (2, 1)
+
+
+def test_the_year_so_far_replaces_its_months(depot):
+    for files in ({"m.csv": meters(2, 3)}, {"o.csv": orders(2)}, {"o.csv": orders(3)}):
+        depot.send(files)
+    year = {"o.csv": ORDER_TITLES + orders(2, 3).split("\n", 2)[2]}
+    assert not depot.send(year) and depot.send(year, "replace") and depot.has({"m.csv": meters(2, 3), **year})
+
+
+def test_an_order_that_comes_again_on_another_machine_is_asked_about(depot):
+    depot.send({"m.csv": meters(3, 4), "o.csv": ORDERS})
+    later = {"o.csv": orders(4) + "B,2026-03-10 09:00,W310,Breakdown,Closed,engine,100\n"}
+    assert not depot.send(later) and depot.send(later, "period") and depot.report()["failures"] == 6
 
 
 def test_a_bad_row_holds_the_verdict_until_a_version_without_it_comes(depot):
