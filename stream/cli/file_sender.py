@@ -70,10 +70,10 @@ def send_files(
 
         files = tagger.files()
         settled = _settle(inputs, destination, files, partial(events, False), answer) if files else None
-        notes, adopted, respelled = settled or ([], [], lambda event: event)
+        notes, further, respelled = settled or ([], [], lambda event: event)
         repeated = {each.note.id for each in files if not settled}
         fresh = (respelled(each) for each in events(False) if each.import_id not in repeated)
-        moved = (event for block in adopted for event in block.events())
+        moved = (event for block in further for event in block.events())
         sent = destination.send(chain(openings(notes), fresh, moved, notes, events(True)))
         ((total,),) = sorter.execute("SELECT count(*) FROM events")
     click.echo(f"Published {counted(total - len(held) - len(sent.refused), 'event')}.")
@@ -108,7 +108,7 @@ def _settle(
     events: Callable[[], Iterable[Event]],
     answer: Overlap | None,
 ) -> tuple[list[Import], list[Block], Callable[[Event], Event]] | None:
-    """The events that end the imports, those that they adopt, and how to spell. None if nothing is new."""
+    """The events that end the imports, further ones to send, and how to spell. None if nothing is new."""
     homes = {home for file in files for home in file.homes}
     batches = {batch for batch in (*(batch for batch, _ in homes), inputs.general.batch) if batch}
     unplaced, machines = (
@@ -136,7 +136,7 @@ def _settle(
     # Only the service knows where such events go, so it is left to apply the answer.
     respelled = sending.respelled
     sending = sending if is_sure else Sending(files, [], FoundImports(is_whole=False))
-    return sending.notes(answer, found.caller or login_name()), sending.adopted(answer), respelled
+    return sending.notes(answer, found.caller or login_name()), sending.further_events(answer), respelled
 
 
 def _find(destination: ServiceClient, search: ImportSearch) -> FoundImports:

@@ -232,7 +232,7 @@ class VersionComparison:
                     else (-NEVER, NEVER)
                 )
                 leaves[rows] |= (version.rows.time >= since) & (version.rows.time <= until)
-        leaves &= ~self.new.has(old) & ~old.has(old, ~leaves)
+        leaves &= ~self.new.has(old) & ~old.has(old, ~leaves) & ~old.outranks(old)
         leaving = _distinct(old, leaves)
         found = counterparts(old, self.new, self._fresh)[leaving]
         # Two old events cannot both have become one new one.

@@ -75,6 +75,7 @@ class ImportRun:
                 self._plan.scope(scan.label) if len(self._plan.parts) < 100 else "*",
                 tuple(scan.table.titles[scan.table.names.index(name)] for name in scan.attribute_columns),
                 bool(self._assumed.failed_later.get(f"{scan.label}, row", set()) - self._assumed.metered),
+                scan.other_orders,
             )
             for scan in self._executor.scans
         ]

@@ -1,8 +1,8 @@
 """The types that all readers share: sources, places in them, a listener for bad rows and a sink."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Protocol
 from zoneinfo import ZoneInfo
@@ -72,6 +72,8 @@ class TableSummary:
     """The titles of the columns that describe the machine."""
     outlasts_hours: bool = False
     """It has failures well after the last day of their machines' assumed hours."""
+    other_orders: Set[tuple[str, str, date]] = frozenset()
+    """The machine, id and day of each row that has an id and is no failure."""
 
 
 Refused = Mapping[str, object] | str

@@ -1,10 +1,11 @@
 """Settles which earlier imports some files replace, and the order in which their events are sent."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from math import inf
+from zoneinfo import ZoneInfo
 
 from msgspec import structs
 
@@ -14,7 +15,9 @@ from stream.ledger.block import Block
 from stream.ledger.counterparts import Rows
 from stream.ledger.file_versions import FileVersion, VersionComparison, unimported_twin
 from stream.ledger.import_status import CHECKED, SENT, statuses
+from stream.ledger.records import Facts
 from stream.ledger.summed_meters import comparable
+from stream.ledger.time_units import to_datetime
 from stream.report.imports import Consequence, Versions
 from stream.sources.import_search import FoundImports
 from stream.sources.sent_files import SentFile
@@ -50,6 +53,11 @@ class Sending:
         )
         self.blocks = blocks = [self._respelled(block) for block in blocks]
         """The files' events, with each machine spelt as it is on record."""
+        earlier = [*direct_blocks, *(block for own in rows.values() for block in own)]
+        self._withdrawals = [
+            each for file in files for each in _withdrawals(file, blocks, earlier, found.zones)
+        ]
+        blocks = [*blocks, *self._withdrawals]
         own = comparable(
             [(each.note, [one for one in blocks if one.import_id == each.note.id]) for each in files]
         )
@@ -116,7 +124,11 @@ class Sending:
                 ids |= {each.id for own in self._comparison.replaces(answer).values() for each in own}
         return ids - {each.note.id for each in self._twins}
 
-    def adopted(self, answer: Overlap | None) -> list[Block]:
+    def further_events(self, answer: Overlap | None) -> list[Block]:
+        """What must be sent beside the files' own events."""
+        return [*self._withdrawals, *self._adopted(answer)]
+
+    def _adopted(self, answer: Overlap | None) -> list[Block]:
         """The events outside any import that the files replace. They become an import, which can go."""
         gone = {each.id for own in self._comparison.replaces(answer).values() for each in own}
         names = [each.note.id for each in self._twins if each.note.id in gone]
@@ -131,7 +143,7 @@ class Sending:
         # The order of the imports must hold even if this clock is behind another sender's.
         now = max([datetime.now(UTC), *(each + timedelta(milliseconds=1) for each in times)])
         replaces = self._comparison.replaces(answer)
-        notes, adopted = [], self.adopted(answer)
+        notes, adopted = [], self._adopted(answer)
         for twin in self._twins:
             own_blocks = [each for each in adopted if each.import_id == twin.note.id]
             failures = sum(each.facts.type == "failure" for block in own_blocks for each in block.records)
@@ -145,6 +157,7 @@ class Sending:
         for file in self._files:
             own = replaces[file.note.id]
             left = {(each.batch, "") for each in self._stored if any(one.id in each.notes for one in own)}
+            left |= {(each.batch, "") for each in self._withdrawals if each.import_id == file.note.id}
             about = {
                 "time": now,
                 "by": by,
@@ -160,6 +173,29 @@ class Sending:
                 )
             ]
         return notes
+
+
+def _withdrawals(
+    file: SentFile, new: Sequence[Block], old: Sequence[Block], zones: Mapping[str, str]
+) -> Iterator[Block]:
+    """Withdraw the failures on record whose order the file now has as other work, on that machine and day.
+
+    Such a row often gives no event of its own.
+    """
+    failures = {
+        (each.machine, each.id) for block in new for each in block.records if each.facts.type == "failure"
+    }
+    for block in old if file.other_orders else ():
+        zone = ZoneInfo(zones.get(block.batch, "UTC"))
+        records = [
+            structs.replace(each, hours=None, facts=Facts("failure", void=True))
+            for each in block.records
+            if each.facts.type == "failure"
+            and (each.machine, each.id) not in failures
+            and (each.machine, each.id, to_datetime(each.time).astimezone(zone).date()) in file.other_orders
+        ]
+        if records:
+            yield Block(block.batch, records=records, import_id=file.note.id)
 
 
 def _spellings(new: Sequence[Block], old: Sequence[Block]) -> dict[str, str]:

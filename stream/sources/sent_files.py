@@ -28,6 +28,8 @@ class SentFile:
     """Each batch that its events name, with no machine, and each machine whose events name no batch."""
     days: set[date] = field(default_factory=set)
     machines: set[str] = field(default_factory=set)
+    other_orders: set[tuple[str, str, date]] = field(default_factory=set)
+    """As in `TableSummary`."""
     is_backup: bool = False
     has_bad_rows: bool = False
 
@@ -69,6 +71,8 @@ class FileTagger:
 
     def files(self) -> list[SentFile]:
         """Once all events are seen: the files that become imports."""
+        for table in self._inputs.tables:
+            self.file_at(table.name).other_orders.update(table.other_orders)
         for file in self._files:
             meters = (
                 meter for label, meter in self._inputs.made_up_meters.items() if self.file_at(label) is file
@@ -79,6 +83,7 @@ class FileTagger:
                 for each in self._inputs.tables
                 if self.file_at(each.name) is file
             )
+            file.machines.update(machine for machine, _, _ in file.other_orders)
             meter = "read" if is_mixed else next(meters, "read")
             counts = {"events": file.counts.total(), "failures": file.counts["failure"], "meter": meter}
             days = {"first_day": min(file.days, default=None), "last_day": max(file.days, default=None)}

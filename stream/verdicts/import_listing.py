@@ -81,8 +81,12 @@ def consequence(comparison: VersionComparison, answer: Overlap, zones: Mapping[s
                 if change == "changed":
                     now = _details(comparison.new.record(int(after[place]))[1], zones.get(batch, "UTC"))
                     differing = [words for name, words in now.items() if was.get(name) != words]
-                    becomes = ", ".join(
-                        differing + [f"no {name.replace('_', ' ')}" for name in was if name not in now]
+                    becomes = (
+                        "no longer a failure"
+                        if now["type"] == "withdrawn failure"
+                        else ", ".join(
+                            differing + [f"no {name.replace('_', ' ')}" for name in was if name not in now]
+                        )
                     )
                 words = ", ".join(was.values())
                 yield EventChange(

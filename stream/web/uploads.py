@@ -9,14 +9,13 @@ from functools import partial
 from math import inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
 
 from aiohttp import web
 
 from stream.child_process import OverLimitError, isolated
 from stream.config.batch import BatchPlan
 from stream.errors import InputError
-from stream.events import Import, dump_event, parse_event
+from stream.events import dump_event
 from stream.ledger.block import Block
 from stream.ledger.router import Router
 from stream.ledger.unplaced_refusals import Seen, UnplacedRefusals
@@ -25,8 +24,7 @@ from stream.report.batch import Summary
 from stream.report.dead_letter import MOST_REFUSED
 from stream.report.imports import Versions
 from stream.report.wording import counted
-from stream.sources.import_search import FoundImports, ImportSearch
-from stream.sources.sending import Sending, openings
+from stream.sources.sending import openings
 from stream.verdicts.assessment import assess
 from stream.web.access_control import require
 from stream.web.api import RefusedLine, Taken, submit
@@ -40,7 +38,8 @@ from stream.web.request_body import FORM
 from stream.web.request_checks import check_rights
 from stream.web.routes import JSON, Route, json_answer
 from stream.web.saving import edited_in, turn_to_save
-from stream.web.thread_pool import in_background, use_slow_thread
+from stream.web.thread_pool import in_background
+from stream.web.upload_comparison import ComparedUpload, compare
 from stream.web.upload_form import UploadForm, form_of, name_of, read_upload, saved
 from stream.web.upload_reader import UNPLACED, Account, Instructions, ParsedUpload, read_files
 from stream.web.upload_warnings import misplaced, on_record
@@ -92,25 +91,6 @@ class Sent(Taken):
     batches: tuple[str, ...]
 
 
-class _Upload(NamedTuple):
-    """Holds one request's files, read and compared with the imports on record."""
-
-    fields: Sequence[web.FileField]
-    instructions: Instructions
-    read: ParsedUpload
-    found: FoundImports
-    versions: Versions | None = None
-    notes: Sequence[Import] = ()
-    """The events that would end the files' imports."""
-    adopted: Sequence[Block] = ()
-    problem: str | None = None
-
-    @property
-    def batches(self) -> list[str]:
-        """Those that would gain or lose events."""
-        return sorted({*self.read.blocks, *(each.batch for each in self.notes if each.batch)} - {UNPLACED})
-
-
 class UploadApi:
     """The handlers of the routes that preview and send uploaded files."""
 
@@ -151,7 +131,7 @@ class UploadApi:
         fields, instructions = await read_upload(request, self._backend.config.limits.request_bytes)
         read = await self._read(fields, instructions, sending=False)
         preview = await self._preview(
-            request, caller, await self._compare(request, caller, fields, instructions, read)
+            request, caller, await compare(self._imports, request, caller, fields, instructions, read)
         )
         return await json_answer(lambda: preview)
 
@@ -160,7 +140,7 @@ class UploadApi:
         fields, instructions = await read_upload(request, self._backend.config.limits.request_bytes)
         read = await self._read(fields, instructions, sending=True)
         async with turn_to_save(self._backend):
-            upload = await self._compare(request, caller, fields, instructions, read)
+            upload = await compare(self._imports, request, caller, fields, instructions, read)
             if (
                 upload.versions
                 and upload.versions.is_repeat
@@ -181,7 +161,7 @@ class UploadApi:
         )
         return web.json_response(text=sent.model_dump_json())
 
-    async def _send(self, request: web.Request, caller: Caller, upload: _Upload) -> Receipt:
+    async def _send(self, request: web.Request, caller: Caller, upload: ComparedUpload) -> Receipt:
         read, instructions, notes = upload.read, upload.instructions, upload.notes
         if obstacle := self._obstacle(upload):
             first = "".join(f": {each.question}" for each in read.account.doubts[:1])
@@ -191,7 +171,7 @@ class UploadApi:
         ordered = [
             *map(dump_event, openings(notes)),
             *(line for turn, line in read.lines if turn < inf),
-            *(dump_event(event) for block in upload.adopted for event in block.events()),
+            *(dump_event(event) for block in upload.further for event in block.events()),
             *map(dump_event, notes),
             *(line for turn, line in read.lines if turn == inf),
         ]
@@ -212,37 +192,7 @@ class UploadApi:
             raise web.HTTPConflict(text=held)
         return receipt
 
-    async def _compare(
-        self,
-        request: web.Request,
-        caller: Caller,
-        fields: Sequence[web.FileField],
-        instructions: Instructions,
-        read: ParsedUpload,
-    ) -> _Upload:
-        use_slow_thread()
-        search = ImportSearch.of(
-            read.blocks.keys() - {UNPLACED}, set(), set().union(*read.machines.values()), read.files
-        )
-        upload = _Upload(fields, instructions, read, await self._imports.find(request, caller, search))
-        if not (read.blocks and read.files) or UNPLACED in read.blocks:
-            return upload
-        blocks, answer = [each for own in read.blocks.values() for each in own], instructions.overlap
-        sending = await in_background(Sending, read.files, blocks, upload.found)
-        if ids := await in_background(sending.concerned):
-            upload = upload._replace(found=await self._imports.find(request, caller, search.with_ids(ids)))
-            sending = await in_background(Sending, read.files, blocks, upload.found)
-        if sending.respells:
-            upload = upload._replace(read=await in_background(_respelled, read, sending))
-        try:
-            versions = await in_background(sending.versions, answer)
-            notes = await in_background(sending.notes, answer, caller.name or instructions.by)
-            adopted = await in_background(sending.adopted, answer)
-        except InputError as error:
-            return upload._replace(problem=str(error))
-        return upload._replace(versions=versions, notes=notes, adopted=adopted)
-
-    async def _preview(self, request: web.Request, caller: Caller, upload: _Upload) -> UploadPreview:
+    async def _preview(self, request: web.Request, caller: Caller, upload: ComparedUpload) -> UploadPreview:
         read, versions, homes = upload.read, upload.versions, upload.found.homes
         may_read, others = "read" in caller.rights, self._backend.other_summaries()
         is_open = bool(upload.problem or (versions and not versions.chosen))
@@ -306,7 +256,7 @@ class UploadApi:
                     ) from None
 
     async def _previews_by_owners(
-        self, request: web.Request, batches: Iterable[str], upload: _Upload
+        self, request: web.Request, batches: Iterable[str], upload: ComparedUpload
     ) -> list[UploadPreview]:
         """The same preview by each worker that owns some of these batches, and so has their evidence."""
         owners = dict.fromkeys(filter(None, (self._forwarder.owner(request, name) for name in batches)))
@@ -329,7 +279,7 @@ class UploadApi:
         except InputError:
             return None
 
-    def _obstacle(self, upload: _Upload) -> str | None:
+    def _obstacle(self, upload: ComparedUpload) -> str | None:
         read, instructions, account = upload.read, upload.instructions, upload.read.account
         if account.problem or account.doubts:
             return (
@@ -362,7 +312,7 @@ class UploadApi:
         has, bring = ("ages only", "dates") if dated else ("dates", "ages only")
         return f"batch {name!r} has {has} and these files have {bring}, so give them a batch of their own"
 
-    async def _destination(self, upload: _Upload, name: str, hidden: str | None) -> Destination:
+    async def _destination(self, upload: ComparedUpload, name: str, hidden: str | None) -> Destination:
         """Preview one batch of the upload. ``hidden`` is a reason to leave its verdicts out."""
         read, instructions, warnings = upload.read, upload.instructions, list[str]()
         backend, plan = self._backend, self._plan(name)
@@ -378,7 +328,7 @@ class UploadApi:
             ends = Block.of(name, (each for each in upload.notes if each.batch == name))
             return [
                 *blocks,
-                *(each for each in upload.adopted if each.batch == name),
+                *(each for each in upload.further if each.batch == name),
                 ends,
                 unplaced.claimed_by(name, machines, Seen(), zone)[0],
             ]
@@ -406,12 +356,3 @@ class UploadApi:
             no_effect=no_effect,
             warnings=tuple(warnings),
         )
-
-
-def _respelled(read: ParsedUpload, sending: Sending) -> ParsedUpload:
-    blocks = {name: [each for each in sending.blocks if each.batch == name] for name in read.blocks}
-    return read._replace(
-        blocks=blocks,
-        machines={name: {each for block in own for each in block.machines} for name, own in blocks.items()},
-        lines=[(turn, dump_event(sending.respelled(parse_event(line)))) for turn, line in read.lines],
-    )

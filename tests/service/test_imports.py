@@ -71,7 +71,6 @@ VERSIONS = {
     "the last row deleted": (SKIDDERS, changed(SKIDDERS, "TB-02,2026-03-13 17:00,reading,79,\n")),
     "a lowered reading": (SKIDDERS, changed(SKIDDERS, "reading,79", "reading,69")),
     "a machine renamed": (SKIDDERS, changed(SKIDDERS, "TB-02", "TB-20")),
-    "now preventive": (ORDERS, changed(ORDERS, "W303,Breakdown", "W303,Preventive")),
     "reopened": (changed(ORDERS, "W303,Breakdown,Closed", "W303,Breakdown,Cancelled"), ORDERS),
     "moved": (ORDERS, changed(ORDERS, ORDER, "A" + ORDER[1:])),
     "a lower cost": (ORDERS, changed(ORDERS, ORDER, ORDER.replace("100", "50"))),
@@ -185,9 +184,27 @@ def test_further_evidence_adds_up_with_no_question(depot, case):
     assert depot.has({**first, **{f"2{name}": text for name, text in second.items()}})
 
 
-def test_a_file_whose_only_failure_proves_preventive_replaces_its_namesake(depot):
+PREVENTIVE = ORDER.replace("Breakdown", "Preventive")
+
+
+@pytest.mark.parametrize("way", ["command", "page"])
+@pytest.mark.parametrize(
+    "later", [ORDERS.replace(ORDER, PREVENTIVE), orders(4) + PREVENTIVE], ids=["whole", "next"]
+)
+def test_an_order_that_comes_again_as_preventive_is_no_failure(depot, way, later):
+    depot.way, others = way, {"m.csv": meters(3, 4)}
+    depot.send({**others, "o.csv": ORDERS})
+    for _ in range(2):
+        assert depot.send({"o.csv": later}), depot.said
+        assert depot.has({**others, "o.csv": changed(ORDERS, ORDER), "p.csv": later})
+    assert len(depot.imports()) == 3
+    depot.undo(depot.imports()[0])
+    assert depot.has({**others, "o.csv": ORDERS})
+
+
+def test_a_file_with_no_failure_left_replaces_its_namesake(depot):
     depot.send({"m.csv": METERS, "o.csv": ORDER_TITLES + ORDER})
-    files = {"o.csv": ORDER_TITLES + ORDER.replace("Breakdown", "Preventive")}
+    files = {"o.csv": ORDER_TITLES + PREVENTIVE.replace("W303", "W1")}
     assert not depot.send(files) and depot.send(files, "replace") and depot.has({"m.csv": METERS})
 
 
@@ -205,9 +222,7 @@ def test_a_newer_version_leaves_other_months_and_depots_alone(depot):
     depot.send(others)
     for months in [(2, 3), (3, 4)]:
         assert depot.send({"north.csv": orders(*months)})
-    fixed = changed(
-        changed(orders(3, 4), ORDER), "W310,Breakdown,Closed,engine", "W310,Breakdown,Closed,pump"
-    )
+    fixed = changed(orders(3, 4), ORDER)
     depot.send({"north.csv": fixed}, "replace")
     assert depot.has({**others, "feb.csv": orders(2), "north.csv": fixed})
 

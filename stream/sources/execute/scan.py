@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from datetime import date
 from typing import Any
 
 from stream.errors import InputError, InvalidEventError
@@ -43,6 +44,8 @@ class TableScan:
         """By reason, the rows that gave nothing."""
         self.flawed: list[Place | str] = []
         """The details of failures that could not be read."""
+        self.other_orders: set[tuple[str, str, date]] = set()
+        """The machine, id and day of each row that has an id and is no failure."""
         self.filtered_out = self.hourless = 0
         self.passed_over = list(table.header_rows[1:])
         """The rows that hold totals, comments or the header once more."""
@@ -72,6 +75,8 @@ class TableScan:
             if (owner := self._owner(row.event.batch, row.event.machine)) != row.owner:
                 row.event = row.event.model_copy(update={"batch": owner[0], "machine": owner[1]})
             row.cells = line
+            if (event := row.event).id and event.time and event.type != "failure" and not row.unused:
+                self.other_orders.add((event.machine, event.id, event.time.date()))
             for field in getattr(row.event, "flaws", None) or ():
                 self.flawed.append(self.located(place, self.columns.get(field, ("",))[0]))
             self.hourless += row.unused == NOT_READ or (

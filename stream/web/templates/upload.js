@@ -96,7 +96,7 @@ async function read() {
   showQuestions(preview.doubts);
   showRecipes(preview.recipes, preview.recipes_used.map((at) => recipes[at]), startOver);
   showAccount(preview);
-  showVersions(preview.versions, (answer) => ((overlap = answer), read()));
+  showVersions(preview.batches.some((each) => !each.new) ? preview.versions : null, (answer) => ((overlap = answer), read()));
   showDestinations(preview);
   seal = preview.seal;
   part("skipping").hidden = !preview.invalid_rows;
