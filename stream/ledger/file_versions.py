@@ -75,6 +75,7 @@ class _Pair:
         self._same, shared = new.rows.has(old.rows), old.rows.has(new.rows)
         found = counterparts(old.rows, new.rows, ~shared, across_machines=self.shares_machines)
         self._changed = (found != NONE) & ~self._same & ~new.rows.outranks(old.rows)
+        self.is_same = bool(shared.all() and self._same.all())
         shared[found[self._changed]] = True
         self.in_new, self._in_old = (self._same | self._changed) & old.dated, shared & new.dated
         matched = int(self.in_new.sum())
@@ -171,10 +172,7 @@ class VersionComparison:
             len(self.new) > 0
             and not self._fresh.any()
             and all(
-                any(
-                    pair.new is new and pair.likeness == 1 and not pair.old.note.adopts
-                    for pair in self._pairs
-                )
+                any(pair.new is new and pair.is_same and not pair.old.note.adopts for pair in self._pairs)
                 for new in self.files
                 if len(new.rows)
             )
