@@ -80,9 +80,9 @@ class _Event(BaseModel):
     """Of two events with one identity, the higher revision wins."""
     void: Flag = False
     """True withdraws the event."""
-    edit: Annotated[Edit | None, WrapValidator(ignored_if_foreign)] = None
-    import_id: Annotated[ImportId | None, WrapValidator(ignored_if_foreign)] = None
-    """Set by `publish` and the upload page: the import that brought the event."""
+    edit: Annotated[Edit | None, WrapValidator(ignored_if_foreign, Edit | JsonValue)] = None
+    import_id: Annotated[ImportId | None, WrapValidator(ignored_if_foreign, JsonValue)] = None
+    """Set by `publish` and the upload page: the import that brought the event. Other values are ignored."""
 
     def _require(self, *names: str) -> Self:
         """Check that these fields are given.

@@ -191,7 +191,6 @@ def _withdrawals(
             structs.replace(each, hours=None, facts=Facts("failure", void=True))
             for each in block.records
             if each.facts.type == "failure"
-            and not each.facts.void
             and (each.machine, each.id) not in failures
             and (each.machine, each.id, to_datetime(each.time).astimezone(zone).date()) in file.other_orders
         ]
