@@ -47,6 +47,8 @@ LEAST_CORRECTION_REVISION = 2**62
 Detail = Literal["id", "hours", "system", "group", "cause", "repair_hours", "labour_hours", "cost"]
 DETAILS: tuple[Detail, ...] = get_args(Detail)
 """The optional fields of a failure that can be wrong. The failure counts all the same."""
+NO_EVIDENCE = frozenset(["attributes", "replacement", "modification"])
+"""The events that describe a machine. They move no meter, no watermark and no verdict on the whole batch."""
 _QUOTED_CHARACTERS = 60
 
 
@@ -115,6 +117,10 @@ class Failure(_Event):
     repair_hours: Duration | None = None
     labour_hours: Duration | None = None
     cost: Annotated[float, Field(allow_inf_nan=False, ge=-1e15, le=1e15)] | None = None
+    part: AnyText = None
+    """The part that failed and was renewed."""
+    position: AnyText = None
+    """Which one, where a machine has several such parts."""
     code: AnyText = None
     """A fault code or alarm. Its reports on one machine are one failure until it has been quiet."""
     relevant: Annotated[bool, BeforeValidator(not_denied)] = True
@@ -197,6 +203,35 @@ class Attributes(_Event):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         return self._require("values")
+
+
+class Replacement(_Event):
+    """A part is renewed without having failed."""
+
+    type: Literal["replacement"] = "replacement"
+    part: AnyText = None
+    position: AnyText = None
+    hours: MeterValue | None = None
+    """The meter's value. It places the replacement, and adds no operating hours to the batch."""
+    note: AnyText = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        return self._require("part")
+
+
+class Modification(_Event):
+    """A fix is applied to the machine."""
+
+    type: Literal["modification"] = "modification"
+    name: OptionalName = None
+    system: OptionalName = None
+    """The system or the part whose failures it should prevent. Without it, all failures are compared."""
+    note: AnyText = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        return self._require("name")
 
 
 class _BatchEvent(_Event):
@@ -329,6 +364,8 @@ Event = (
     | Period
     | Undated
     | Attributes
+    | Replacement
+    | Modification
     | Complete
     | Gap
     | RefusedRecord

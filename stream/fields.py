@@ -1,7 +1,9 @@
 """The types and limits of the events' fields."""
 
 import json
+import re
 import unicodedata
+from functools import lru_cache
 from typing import Annotated, Literal
 
 from pydantic import (
@@ -49,6 +51,16 @@ def _read_group(value: object) -> object:
 def composed(text: str) -> str:
     """The text in NFC. Unicode has two ways to write й or é, and systems differ in which they send."""
     return unicodedata.normalize("NFC", text)
+
+
+@lru_cache(maxsize=4096)
+def label_key(text: str) -> str:
+    """What the spellings of a part, a position, a fault code or a modification share.
+
+    >>> label_key("Final-Drive") == label_key("final  drive"), label_key("-1") == label_key("1")
+    (True, False)
+    """
+    return " ".join(re.sub(r"(?<=\w)[-_]", " ", composed(text).casefold()).split())
 
 
 def blank_is_missing(value: object) -> object:

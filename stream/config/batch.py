@@ -15,11 +15,13 @@ from pydantic import (
 )
 
 from stream.config.norms import PRESETS, NormCurve, Section
-from stream.fields import Name
+from stream.fields import Name, label_key
 
 DEFAULT_RATIO = 1.64
 DEFAULT_SILENCE_HOURS = 35 * 24
 DEFAULT_DELAY_HOURS = 45 * 24
+MOST_PARTS = 50
+MOST_POSITIONS = 64
 
 ObservedFrom = Literal["new", "first_reading"]
 Hours = Annotated[float, Field(strict=True, ge=0.001, le=1e9)]
@@ -38,6 +40,17 @@ PlanChoice = Annotated[
     Annotated[Literal["wald", "exact"], Tag("[name]")] | Annotated[PlanTable, Tag("[table]")],
     Discriminator(lambda value: "[name]" if isinstance(value, str) else "[table]"),
 ]
+
+
+class PartKeys(Section):
+    """What is known of one part beforehand."""
+
+    b10_hours: Hours | None = None
+    """The specified age by which a tenth of these parts fail."""
+    cost_ratio: Annotated[float, Field(strict=True, gt=1, le=1e6)] | None = None
+    """The whole cost of a failure over that of a planned replacement."""
+    positions: Annotated[int, Field(strict=True, ge=1, le=MOST_POSITIONS)] | None = None
+    """How many a machine has."""
 
 
 class BatchKeys(Section):
@@ -71,6 +84,7 @@ class BatchKeys(Section):
     forecast_days: Annotated[float, Field(strict=True, gt=0, le=3660)] = 90
     norm_curve: NormCurve | None = None
     other_systems: tuple[Name, ...] = ()
+    parts: Annotated[dict[Name, PartKeys], Field(max_length=MOST_PARTS)] = Field(default_factory=dict)
 
     @property
     def silence(self) -> float:
@@ -95,6 +109,15 @@ class BatchKeys(Section):
         if value.upper() not in PRESETS:
             raise ValueError(f"{value!r} is no preset; there are {', '.join(PRESETS)}")
         return PRESETS[value.upper()]
+
+    @field_validator("parts")
+    @classmethod
+    def _distinct(cls, parts: dict[str, PartKeys]) -> dict[str, PartKeys]:
+        names: dict[str, str] = {}
+        for name in parts:
+            if (first := names.setdefault(label_key(name), name)) != name:
+                raise ValueError(f"{first!r} and {name!r} are spellings of one part; keep one of them")
+        return parts
 
     @field_validator("test_from", mode="before")
     @classmethod

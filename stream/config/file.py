@@ -18,7 +18,7 @@ from stream.config.service import ServiceSettings
 from stream.config.traccar import TraccarSettings
 from stream.config.users import Proxy, User
 from stream.errors import InputError
-from stream.fields import Name
+from stream.fields import Name, label_key
 from stream.text import decode_text
 
 
@@ -70,6 +70,10 @@ class Config(Section):
         if "discrimination_ratio" in own or ("mtbf_norm" in own and "mtbf_norm" in inherited):
             inherited.pop("mtbf_accept", None)
         own.pop("machines", None)
+        if "parts" in own and "parts" in inherited:
+            named = set(map(label_key, own["parts"]))
+            others = {name: it for name, it in inherited["parts"].items() if label_key(name) not in named}
+            own["parts"] = own["parts"] | others
         return BatchKeys(**{"timezone": self.timezone, **inherited, **own})
 
     def plan_for(self, batch: str) -> BatchPlan:

@@ -13,13 +13,13 @@ from msgspec import DecodeError, Struct, msgpack
 from numpy.typing import NDArray
 
 from stream.errors import FleetverdictError, InvalidEventError
-from stream.events import Event, Reading, parse_event
+from stream.events import NO_EVIDENCE, Event, Reading, parse_event
 from stream.ledger.deduplication import identity, settle
 from stream.ledger.records import Record
 from stream.ledger.thinning import by_machine_and_time, starts_run, thin
 from stream.ledger.time_units import HOUR, NEVER, Integers, from_datetime, from_hours, to_datetime
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MAX_ENCODED_BYTES = 500_000
 VOID = NEVER
 """The value of a withdrawn reading. It is above every other, so it wins among equal revisions."""
@@ -86,8 +86,8 @@ class Block:
 
     @property
     def only_describes(self) -> bool:
-        """Whether it has nothing but attributes, which are no evidence."""
-        return not self.readings.size and all(each.facts.type == "attributes" for each in self.records)
+        """Whether it has nothing but events that are no evidence."""
+        return not self.readings.size and all(each.facts.type in NO_EVIDENCE for each in self.records)
 
     @classmethod
     def of(cls, batch: str, events: Iterable[Event]) -> "Block":

@@ -3,8 +3,9 @@
 A plain reading's identity is its machine and time, so `Ledger` drops its repeats as it sorts the arrays.
 """
 
-from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from itertools import chain, combinations
+from typing import NamedTuple, TypeVar
 
 from msgspec import structs
 
@@ -12,6 +13,9 @@ from stream.ledger.records import FACT_NAMES, Facts, Record, given_fields, in_or
 from stream.ledger.time_units import NEVER
 
 _OF_THE_VERSION = ("flaws", "revision", "edit")
+_LABELS = ("code", "part", "position", "name")
+_ITEMS = ("replacement", "modification")
+_Key = TypeVar("_Key")
 
 
 class Conflict(NamedTuple):
@@ -23,6 +27,8 @@ class Conflict(NamedTuple):
     """If they may be separate failures, of which only one counts, the time of the first."""
     spread: int = NEVER
     """If they are readings of one time, how far apart their values are."""
+    other_parts: tuple[Record, ...] = ()
+    """The losing versions of a failure that name another part or position. Those parts failed too."""
 
 
 def identity(record: Record) -> Hashable:
@@ -34,6 +40,8 @@ def identity(record: Record) -> Hashable:
         return "reading", record.time
     if facts.void or facts.edit or facts.code or facts.note or not facts.relevant:
         facts = structs.replace(facts, void=False, edit=None, code=None, note=None, relevant=True)
+    if facts.type == "failure" and (facts.part or facts.position):
+        facts = structs.replace(facts, part=None, position=None)
     return record.time, record.hours, facts
 
 
@@ -54,13 +62,14 @@ def settle(versions: Sequence[Record]) -> tuple[list[Record], Conflict | None]:
     """The events that one identity's versions stand for, withdrawn ones left out."""
     if len(versions) == 1:
         return [] if versions[0].facts.void else [versions[0]], None
-    strands: dict[Hashable, list[Record]] = {}
-    for record in sorted(versions, key=in_order):
-        strands.setdefault(_strand(record), []).append(record)
     if versions[0].id is None:
-        groups, conflict = _by_code(list(strands.values())), None
+        groups, conflict = _by_labels(sorted(versions, key=in_order)), None
     else:
-        groups, conflict = _by_type(list(strands.values()))
+        types, conflict = _by_type(versions)
+        # One work order may renew several parts, or apply several fixes. It is one failure all the same.
+        groups = [
+            group for own in types for group in (_by_labels(own) if own[0].facts.type in _ITEMS else [own])
+        ]
     winners = []
     for group in groups:
         if not any(record.facts.void for record in group):
@@ -71,11 +80,16 @@ def settle(versions: Sequence[Record]) -> tuple[list[Record], Conflict | None]:
 
 
 def _strand(record: Record) -> Hashable:
-    """The key within which revisions compete: the type if there is an id, and otherwise the fault code."""
-    return record.facts.type if record.id is not None else record.facts.code
+    """The key within which revisions compete: the type if there is an id, and otherwise the labels."""
+    return record.facts.type if record.id is not None else _labels(record)
 
 
-def _by_type(strands: list[list[Record]]) -> tuple[list[list[Record]], Conflict | None]:
+def _labels(record: Record) -> frozenset[tuple[str, str]]:
+    """What tells events apart that are otherwise alike."""
+    return frozenset((name, text) for name in _LABELS if (text := getattr(record.facts, name)))
+
+
+def _by_type(versions: Sequence[Record]) -> tuple[list[list[Record]], Conflict | None]:
     """Choose among one id's types: a higher revision replaces a lower one, unless it is a hand correction.
 
     So does a withdrawal at the same revision, if it has no content and nothing of its own type to withdraw.
@@ -84,6 +98,7 @@ def _by_type(strands: list[list[Record]]) -> tuple[list[list[Record]], Conflict 
     def rank(strand: list[Record]) -> tuple[int, bool]:
         return strand[0].revision, all(_is_bare_withdrawal(record) for record in strand)
 
+    strands = list(_grouped(sorted(versions, key=in_order), _strand).values())
     sent = [strand for strand in strands if not all(record.facts.edit for record in strand)]
     if not sent:
         return strands, None
@@ -104,10 +119,31 @@ def _is_bare_withdrawal(record: Record) -> bool:
     return record.hours is None and record.facts == Facts(record.facts.type, void=True)
 
 
-def _by_code(strands: list[list[Record]]) -> list[list[Record]]:
-    """Group versions by fault code. A version without a code joins every group."""
-    bare = [record for strand in strands for record in strand if record.facts.code is None]
-    groups = [strand + bare for strand in strands if strand[0].facts.code is not None] or strands
+def _grouped(records: Iterable[Record], key: Callable[[Record], _Key]) -> dict[_Key, list[Record]]:
+    groups: dict[_Key, list[Record]] = {}
+    for record in records:
+        groups.setdefault(key(record), []).append(record)
+    return groups
+
+
+def _by_labels(versions: Sequence[Record]) -> list[list[Record]]:
+    """Group versions by their labels. One that lacks a label joins every group that agrees with the rest."""
+    strands = _grouped(versions, _labels)
+    fewer = {
+        labels: [
+            each
+            for size in range(len(labels))
+            for each in map(frozenset, combinations(sorted(labels), size))
+            if each in strands
+        ]
+        for labels in strands
+    }
+    joining = set(chain.from_iterable(fewer.values()))
+    groups = [
+        [record for each in (labels, *fewer[labels]) for record in strands[each]]
+        for labels in strands
+        if labels not in joining
+    ]
     tops = [max(record.revision for record in group) for group in groups]
     return [[each for each in group if each.revision == top] for group, top in zip(groups, tops, strict=True)]
 
@@ -129,7 +165,10 @@ def _fullest(versions: list[Record]) -> tuple[Record, Conflict | None]:
     name = f"the id {winner.id}" if winner.id else "one identity"
     what = f"{len(versions):,} {winner.facts.type} events with {name} differ in {', '.join(differing)}"
     are_apart = winner.facts.type == "failure" and "time" in differing
-    return winner, Conflict(winner.time, what, min(each.time for each in versions) if are_apart else NEVER)
+    hidden_from = min(each.time for each in versions) if are_apart else NEVER
+    slot = winner.facts.part, winner.facts.position
+    others = [each for each in versions if each.facts.part and (each.facts.part, each.facts.position) != slot]
+    return winner, Conflict(winner.time, what, hidden_from, other_parts=tuple(others))
 
 
 def is_sent_again(flawed: Record, other: Record) -> bool:

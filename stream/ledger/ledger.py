@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream.events import NO_EVIDENCE
 from stream.ledger import series
 from stream.ledger.block import VOID, Block, meter_value
 from stream.ledger.deduplication import identity, settle, with_version
@@ -317,7 +318,7 @@ class Ledger:
             log.insert(record)
         for records, sign in ((gone, -1), (come, 1)):
             for record in records:
-                if log.name and record.facts.type != "attributes":
+                if log.name and record.facts.type not in NO_EVIDENCE:
                     self.events_by_year[record.time // YEAR] += sign
                 self._touch(log, record.time)
         for each in (log.conflicts.pop(key, None), conflict):

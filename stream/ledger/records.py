@@ -50,6 +50,9 @@ class Facts(Struct, frozen=True, gc=False, omit_defaults=True):
     values: tuple[tuple[str, str | None], ...] | None = None
     details: str | None = None
     """The other fields of an `Import` or a `PlanChange`, as JSON."""
+    part: str | None = None
+    position: str | None = None
+    name: str | None = None
 
 
 class Record(Struct, frozen=True, gc=False, array_like=True):
@@ -130,5 +133,5 @@ def _showable(time: int) -> int:
 
 @lru_cache(maxsize=4096)
 def _shared(facts: Facts) -> Facts:
-    words = {name: getattr(facts, name) for name in ("type", "system", "cause", "code", "reason")}
+    words = {name: getattr(facts, name) for name in ("type", "system", "cause", "code", "reason", "part")}
     return structs.replace(facts, **{name: sys.intern(word) for name, word in words.items() if word})

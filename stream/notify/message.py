@@ -15,11 +15,13 @@ _RAISED: dict[Rule, str] = {
     "sequential": "is rejected",
     "norm_curve": "fails more often than its norm",
     "drift": "has begun to fail more often",
+    "emerging": "has a new failure mode",
 }
 _RESOLVED: dict[Rule, str] = {
     "sequential": "the test's decision no longer stands",
     "norm_curve": "the norm alert is resolved",
     "drift": "the drift alert is resolved",
+    "emerging": "no failure mode is emerging any more",
 }
 
 

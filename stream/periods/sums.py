@@ -138,7 +138,7 @@ def _measured(timeline: TimelineSnapshot, spans: list[tuple[int, int]], by: str)
     for number, group in giving_way(enumerate(table.groups)):
         own = table.names[number * series.GROUP_SIZE : (number + 1) * series.GROUP_SIZE]
         spells: dict[int, tuple[Spell, ...]] = {}
-        for slot, records in group.attributes.items():
+        for slot, records in group.descriptions.items():
             names.update(name for each in records for name, value in each.facts.values or () if value)
             if by not in GROUPINGS and (attribute := attributes_of(records).get(by)):
                 spells[slot] = attribute.spells

@@ -1,13 +1,14 @@
 """The model of an alert, which is a structured CloudEvent."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Literal, get_args
 
 from stream.report.base import ReportModel
+from stream.report.remedy import EmergingMode
 
-Rule = Literal["sequential", "norm_curve", "drift"]
+Rule = Literal["sequential", "norm_curve", "drift", "emerging"]
 Status = Literal["provisional", "firing", "resolved"]
-RULES: tuple[Rule, ...] = ("sequential", "norm_curve", "drift")
+RULES: tuple[Rule, ...] = get_args(Rule)
 
 
 class AlertData(ReportModel):
@@ -17,7 +18,7 @@ class AlertData(ReportModel):
     rule: Rule
     status: Status
     verdict: str
-    """The rule's verdict now; for drift, `alarm` or `normal`."""
+    """The rule's verdict now; for `drift` and `emerging`, `alarm` or `normal`."""
     sentence: str
     failures: int
     """At the decision for a rejection, else at present; so is `operating_hours`."""
@@ -26,9 +27,11 @@ class AlertData(ReportModel):
     mtbf: float | None
     mtbf_norm: float | None
     since: datetime | None
-    """The event time of the rejection or of the drift alarm."""
+    """The event time of the rejection, of the drift alarm, or of the jump in a mode's share."""
     outliers: tuple[str, ...]
     """The machines, ten at most, that fail more often than their share beyond doubt."""
+    emerging: tuple[EmergingMode, ...] = ()
+    """For that rule, the modes that this alert announces."""
 
 
 class Alert(ReportModel):

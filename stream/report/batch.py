@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, get_args
 
 from stream.report.analysis import AgeTables, Analysis
 from stream.report.base import Notice, ReportModel
+from stream.report.remedy import Remedies, Subject
 from stream.report.verdicts import Drift, Mtbf, NormCurveReport, Sequential, SequentialSummary, TestVerdict
 
 BatchStatus = Literal["failing", "watch", "no_data", "testing", "meeting"]
@@ -18,6 +19,8 @@ class _Totals(ReportModel):
     """The batch as it is now, on all its evidence."""
     next_step: str
     """What to do about it."""
+    next_step_about: Subject | None = None
+    """Set where the step follows from `parts`, `modifications` or `emerging`."""
     sentence: str
     """The verdict and its reason, for a person."""
     machines: int
@@ -40,7 +43,7 @@ class _Totals(ReportModel):
     drift: Drift
 
 
-class Summary(Analysis, _Totals):
+class Summary(Remedies, Analysis, _Totals):
     """A report without its long lists: the verdicts topic's value, and each entry of the batch list."""
 
     @property

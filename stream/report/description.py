@@ -4,10 +4,11 @@ from datetime import datetime
 
 from stream.report.analysis import AgeTables, Analysis
 from stream.report.base import Notice
+from stream.report.remedy import Remedies
 from stream.report.verdicts import Mtbf
 
 
-class Description(AgeTables, Analysis):
+class Description(AgeTables, Remedies, Analysis):
     """The fields of a report that need no norm. Those of the verdicts are null."""
 
     batch: str

@@ -5,7 +5,7 @@ from datetime import datetime
 from itertools import groupby
 from typing import NamedTuple
 
-from stream.events import LEAST_CORRECTION_REVISION
+from stream.events import LEAST_CORRECTION_REVISION, NO_EVIDENCE
 from stream.ledger.machine_log import MachineLog
 from stream.ledger.records import Record
 from stream.ledger.time_units import NEVER, to_datetime
@@ -42,6 +42,10 @@ def is_attributes(record: Record) -> bool:
     return record.facts.type == "attributes"
 
 
+def is_description(record: Record) -> bool:
+    return record.facts.type in NO_EVIDENCE
+
+
 def attribute_key(name: str) -> str:
     """What the spellings of an attribute's name share.
 
@@ -51,9 +55,9 @@ def attribute_key(name: str) -> str:
     return " ".join(name.casefold().replace("_", " ").split())
 
 
-def attribute_records(log: MachineLog) -> tuple[Record, ...]:
-    """A machine's `attributes` events. Versions of one id that disagree all count, so the dispute shows."""
-    found = list(filter(is_attributes, log.by_code.get((None, False), ()) if log.by_code else log.live))
+def descriptions_in(log: MachineLog) -> tuple[Record, ...]:
+    """A machine's events that are no evidence. Attributes that disagree all count, so the dispute shows."""
+    found = list(filter(is_description, log.by_code.get((None, False), ()) if log.by_code else log.live))
     for key in log.conflicts if found else ():
         if all(map(is_attributes, versions := log.versions_of(key))):
             found += versions

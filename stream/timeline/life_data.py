@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
-from itertools import count
 from math import nan
 
 import numpy as np
@@ -74,7 +73,7 @@ class LifeData:
 def evidence_of(timeline: TimelineSnapshot) -> LifeData:
     """Convert a timeline snapshot to the order and the units that the statistical methods take."""
     columns, now, eventful = timeline.columns, timeline.watermark.newest_event, timeline.eventful
-    index = dict(zip(timeline.names, count()))
+    index = timeline.places
     machines = [each for each in eventful if each.newest > -NEVER]
     others = [record.facts for machine in machines for record in machine.others]
     retired, worn_out = columns.retired_at > -NEVER, np.zeros(len(index), bool)

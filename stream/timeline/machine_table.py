@@ -78,8 +78,8 @@ class MachineGroup(NamedTuple):
     """Each machine's age at each accepted meter value."""
     events: Mapping[int, MachineEvents] = {}
     """By slot."""
-    attributes: Mapping[int, tuple[Record, ...]] = {}
-    """By slot. They are kept apart from the events, since they are no evidence."""
+    descriptions: Mapping[int, tuple[Record, ...]] = {}
+    """By slot, the attributes, replacements and modifications. They are no evidence, so they lie apart."""
 
     def grown(self, size: int) -> "MachineGroup":
         """The group, padded with blank machines to this size."""
@@ -121,7 +121,7 @@ class MachineTable(NamedTuple):
     def attributes_at(self, name: str, time: int) -> dict[str, Spell]:
         """By their names, a machine's attributes that have a value at a time."""
         number, slot = divmod(self.rows[name], series.GROUP_SIZE)
-        every = attributes_of(self.groups[number].attributes.get(slot, ())).values()
+        every = attributes_of(self.groups[number].descriptions.get(slot, ())).values()
         return {each.name: spell for each in every if (spell := each.at(time)).value}
 
     def machines(self, *, with_events: bool = False) -> Iterator[Machine]:

@@ -24,7 +24,7 @@ from stream.ledger.points import PackedPoints, Points
 from stream.ledger.records import Record
 from stream.ledger.thinning import Marks
 from stream.ledger.time_units import DAY, NEVER, Integers
-from stream.timeline.attributes import attribute_records, is_attributes
+from stream.timeline.attributes import descriptions_in, is_description
 from stream.timeline.counting_settings import CountingRules
 from stream.timeline.failure_counting import FailureEntry, Observation, count_failures, periods_of
 from stream.timeline.fault_code_floods import fold, window_start
@@ -66,7 +66,7 @@ class _Single:
     """Its events after the anchor, without the floods."""
     is_routine: bool
     evidence: Sequence[Record]
-    """All of its events but the attributes."""
+    """All of its events but the descriptions."""
     carried: Carried = field(default_factory=dict)
 
 
@@ -81,10 +81,10 @@ def read_group(
         log = ledger.logs[names[slot]]
         if log.by_code:
             since[slot] = window_start(int(since[slot]), rules)
-        if (records := attribute_records(log)) != group.attributes.get(slot, ()):
+        if (records := descriptions_in(log)) != group.descriptions.get(slot, ()):
             described[slot] = records
     if described:
-        group = group._replace(attributes={**group.attributes, **described})
+        group = group._replace(descriptions={**group.descriptions, **described})
     due = (since < NEVER).nonzero()[0]
     since[since <= Columns(*group.figures).settled_from] = -NEVER
     while len(due):
@@ -141,9 +141,9 @@ class _Reader:
             if log.by_code:
                 live, floods = fold(log, before.floods, int(changes.since[slot]), rules)
                 own = own._replace(floods=floods)
-            if self._group.attributes.get(slot):
-                evidence = list(filterfalse(is_attributes, evidence))
-                live = list(filterfalse(is_attributes, live)) if log.by_code else evidence
+            if self._group.descriptions.get(slot):
+                evidence = list(filterfalse(is_description, evidence))
+                live = list(filterfalse(is_description, live)) if log.by_code else evidence
             records = live if anchor == -NEVER else live[bisect_right(live, anchor, key=_TIME) :]
             types = set(map(_TYPE, records))
             self._singles[index] = _Single(log, before, own, records, types <= _ROUTINE, evidence)
@@ -194,7 +194,7 @@ class _Reader:
         figures[:, slots] = self._figures
         later = knots.only(knots.times >= starts.repeat(knots.counts))
         all_knots = group.knots.replaced(slots, starts, NEVER, later)
-        group = MachineGroup(figures, all_knots, events if changed else group.events, group.attributes)
+        group = MachineGroup(figures, all_knots, events if changed else group.events, group.descriptions)
         return GroupUpdate(group, before, after, old, knots, changed, has_whole)
 
     def _may_follow(self, index: int, anchor: int, live: Sequence[Record], types: set[str]) -> bool:

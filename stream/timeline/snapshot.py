@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, count
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from stream.ledger.points import PackedPoints
-from stream.ledger.records import Record
+from stream.ledger.records import Record, in_order
 from stream.ledger.thinning import Marks
 from stream.ledger.time_units import NEVER, Integers
 from stream.timeline.cached_property import lazy
@@ -102,6 +102,16 @@ class TimelineSnapshot:
         """The failures that count, in calendar order."""
         counted = [each for each in self.incidents if each.kind == "counted"]
         return self.incidents if len(counted) == len(self.incidents) else counted
+
+    def described(self, kind: str) -> list[Record]:
+        """The replacements or the modifications, in calendar order."""
+        owned = (own for group in self.table.groups for own in group.descriptions.values())
+        return sorted((each for own in owned for each in own if each.facts.type == kind), key=in_order)
+
+    @lazy
+    def places(self) -> dict[str, int]:
+        """By its name, each machine's place in `names` and `columns`."""
+        return dict(zip(self.names, count()))
 
     @lazy
     def silent(self) -> list[str]:

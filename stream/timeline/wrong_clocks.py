@@ -10,7 +10,7 @@ import numpy as np
 from stream.ledger.ledger import Ledger
 from stream.ledger.series import by_group
 from stream.ledger.time_units import DAY, NEVER, YEAR, to_datetime
-from stream.timeline.attributes import is_attributes
+from stream.timeline.attributes import is_description
 
 # A GPS week rollover moves a clock by 19.6 years, and a reset clock goes back to 2000 or earlier.
 WRONG_CLOCK_YEARS = 15
@@ -64,7 +64,7 @@ def _machines_between(ledger: Ledger, start: int, end: int) -> Iterator[str]:
         rows = readings.counted((start <= readings.times) & (readings.times < end)).nonzero()[0] + part.start
         yield from map(ledger.names.__getitem__, rows.tolist())
     for log in ledger.logs.values():
-        if any(start <= each.time < end and not is_attributes(each) for each in log.live):
+        if any(start <= each.time < end and not is_description(each) for each in log.live):
             yield log.name
 
 

@@ -3,15 +3,18 @@
 import json
 import uuid
 import zlib
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError, field_validator
 
 from stream.config.batch import BatchPlan
+from stream.fields import label_key
 from stream.ledger.block import StoredFormatError, check_version
 from stream.ledger.time_units import HOUR, NEVER, from_datetime
 from stream.report.alert import RULES, Alert, AlertData, Rule, Status
+from stream.report.remedy import EmergingMode
 from stream.report.verdicts import TestVerdict
 from stream.report.wording import counted, some_of
 from stream.stats.anytime import log_evidence
@@ -20,7 +23,7 @@ from stream.verdicts.norm_comparison import MACHINE
 from stream.verdicts.sentences import drift_sentence, norm_sentence, recovery_sentence, verdict_sentence
 from stream.verdicts.snapshot import VerdictSnapshot
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MAGIC = b"FVA"
 _RECENT_ALERTS = 20
 _ALERTING = ("provisional", "firing")
@@ -46,6 +49,8 @@ class RuleMemory(BaseModel):
     """The batch's failures up to then."""
     plan: int | None = None
     """A checksum of the plan."""
+    modes: list[str] = Field(default_factory=list)
+    """The emerging modes that have been announced."""
 
 
 class Moment(NamedTuple):
@@ -70,6 +75,12 @@ class AlertMemory(BaseModel):
     """The plan by which the batch was last judged, so that a change shows even across a restart."""
     verdict: TestVerdict | None = None
     """What its test said then."""
+
+    @field_validator("rules")
+    @classmethod
+    def _every_rule(cls, stored: dict[Rule, RuleMemory]) -> dict[Rule, RuleMemory]:
+        """Formats before 5 lack the rule for emerging modes."""
+        return {rule: stored.get(rule) or RuleMemory() for rule in RULES}
 
     def encode(self) -> bytes:
         return MAGIC + bytes([FORMAT_VERSION]) + self.model_dump_json().encode()
@@ -131,6 +142,18 @@ class AlertMemory(BaseModel):
             memory.until = max([decision.time, *(step.time for step in snapshot.test.sprt_path.steps)])
         memory.counted, memory.plan = _counted(snapshot, memory.until), _checksum(snapshot.plan)
 
+    def has_announced(self, modes: Sequence[EmergingMode]) -> bool:
+        return {label_key(each.mode) for each in modes} == set(map(label_key, self.rules["emerging"].modes))
+
+    def announce(self, modes: Sequence[EmergingMode], snapshot: VerdictSnapshot, now: Moment) -> None:
+        """Raise an alert for the modes that are new. It resolves when no mode is left."""
+        memory = self.rules["emerging"]
+        new = [each for each in modes if label_key(each.mode) not in map(label_key, memory.modes)]
+        if new or not modes:
+            self._raise(_describe_modes(new, memory.modes, snapshot), now)
+            memory.episode += 1
+        memory.standing, memory.modes = "firing" if modes else "quiet", [each.mode for each in modes]
+
     def end_all(self, batch: str, why: str, now: Moment) -> bool:
         """Resolve the active alerts of a batch that is no longer judged. True if anything changed."""
         active = {rule: memory for rule, memory in self.rules.items() if memory.standing != "quiet"}
@@ -138,7 +161,7 @@ class AlertMemory(BaseModel):
             if memory.standing in _ALERTING:
                 self._raise(_ending(batch, rule, memory, why), now)
                 memory.episode += 1
-            memory.standing = "quiet"
+            memory.standing, memory.modes = "quiet", []
         return bool(active)
 
     def _raise(self, data: AlertData, now: Moment) -> None:
@@ -220,7 +243,7 @@ def _ending(batch: str, rule: Rule, before: RuleMemory, why: str) -> AlertData:
         batch=batch,
         rule=rule,
         status="resolved",
-        verdict={"sequential": "continue", "norm_curve": "within", "drift": "normal"}[rule],
+        verdict={"sequential": "continue", "norm_curve": "within"}.get(rule, "normal"),
         sentence=f"{why} Its alert no longer stands.",
         failures=before.failures,
         operating_hours=0,
@@ -229,6 +252,28 @@ def _ending(batch: str, rule: Rule, before: RuleMemory, why: str) -> AlertData:
         mtbf_norm=None,
         since=None,
         outliers=(),
+    )
+
+
+def _describe_modes(
+    new: Sequence[EmergingMode], before: Sequence[str], snapshot: VerdictSnapshot
+) -> AlertData:
+    failures, hours = snapshot.failures, snapshot.operating_hours
+    ended = f"{some_of(before)}: the failures have stopped, were corrected, or have been usual for a year."
+    return AlertData(
+        batch=snapshot.batch,
+        rule="emerging",
+        status="firing" if new else "resolved",
+        verdict="alarm" if new else "normal",
+        sentence=" ".join(each.sentence for each in new[:3]) or f"No mode is emerging any more. {ended}",
+        failures=failures,
+        operating_hours=hours,
+        expected_failures=snapshot.tally.moments.expected(snapshot.norm.curve),
+        mtbf=hours / failures if failures and hours else None,
+        mtbf_norm=snapshot.plan.mtbf_norm,
+        since=min((each.since for each in new), default=None),
+        outliers=(),
+        emerging=tuple(each.model_copy(update={"machines": each.machines[:20]}) for each in new[:3]),
     )
 
 

@@ -12,9 +12,11 @@ from stream.ledger.time_units import NEVER, from_datetime
 from stream.report.verdicts import Covers
 from stream.timeline import life_data
 from stream.timeline.counting_settings import CountingRules
+from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.timeline import Timeline
 from stream.verdicts.confirmation import confirm
 from stream.verdicts.drift import DriftMonitor
+from stream.verdicts.emerging import ModeHistory, mode_of, modes_differ
 from stream.verdicts.holds import in_order
 from stream.verdicts.missing_evidence import missing_evidence_holds
 from stream.verdicts.norm_comparison import Moments, Norm, Scope, Tally
@@ -39,6 +41,8 @@ class Assessment:
         self._counts: Counter[Scope] = Counter()
         self._path = SprtPath()
         self._covered: list[Covers | None] = []
+        self._modes = ModeHistory()
+        self._with_part = 0
 
     def update(self) -> VerdictSnapshot:
         """The verdicts on all that the ledger holds now."""
@@ -47,6 +51,13 @@ class Assessment:
         if removed or added or same_until == -NEVER:
             self._counts = (
                 (self._counts if same_until > -NEVER else Counter()) + norm.count(added) - norm.count(removed)
+            )
+            self._with_part = (
+                self._with_part * (same_until > -NEVER) + _with_part(added) - _with_part(removed)
+            )
+        if same_until == -NEVER or modes_differ(removed, added):
+            self._modes = ModeHistory(
+                timeline.failures.all.copy() if any(map(mode_of, timeline.failures.all)) else ()
             )
         frozen = timeline.snapshot()
         missing = in_order(list(missing_evidence_holds(timeline, frozen)))
@@ -70,7 +81,13 @@ class Assessment:
             settled,
             len(timeline.failures.all),
             timeline.operated,
+            self._modes,
+            self._with_part > 0,
         )
+
+
+def _with_part(failures: Iterable[FailureEntry]) -> int:
+    return sum(each.record.facts.part is not None for each in failures)
 
 
 def assess(blocks: Iterable[Block], plan: BatchPlan, batch: str, interval: int) -> VerdictSnapshot:

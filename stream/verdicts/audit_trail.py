@@ -21,6 +21,8 @@ _NOUNS = {
     "rejection_closed": "closing of the rejection",
     "plan_change": "change of plan",
     "attributes": "details",
+    "replacement": "replacement",
+    "modification": "modification",
 }
 _FIELDS = {
     "hours": "meter value",

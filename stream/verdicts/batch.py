@@ -14,15 +14,17 @@ from stream.ledger.limits import Refusal, admit
 from stream.ledger.records import Record
 from stream.ledger.time_units import NEVER, from_hours
 from stream.ledger.unplaced_refusals import Seen, UnplacedRefusals
-from stream.report.alert import RULES, Alert
+from stream.report.alert import Alert, Rule
 from stream.verdicts.alert_debounce import AlertDebounce
 from stream.verdicts.alerts import MAGIC, AlertMemory, Moment
 from stream.verdicts.assessment import Assessment
+from stream.verdicts.emerging import ModeSearch
 from stream.verdicts.judging_order import may_alert
 from stream.verdicts.plan_changes import PlanAuthor, keys_of, plan_change
 from stream.verdicts.snapshot import VerdictSnapshot
 
 _LIVE_HOURS = 168
+_URGENT_RULES: tuple[Rule, ...] = ("sequential", "norm_curve", "drift")
 
 
 class Batch:
@@ -47,6 +49,7 @@ class Batch:
         self._alerts_changed = False
         self._alert_keys: list[str] = []
         self._seen = Seen()
+        self._search = ModeSearch()
 
     @property
     def direct(self) -> Ledger:
@@ -149,9 +152,8 @@ class Batch:
     @property
     def needs_judging(self) -> bool:
         changelog = self._changelog
-        return bool(
-            self._changed or changelog.unmerged_rows or changelog.oldest_new < NEVER or self._debounce.holds()
-        )
+        has_news = self._changed or changelog.unmerged_rows or changelog.oldest_new < NEVER
+        return bool(has_news or self._debounce.holds() or self._search.is_behind)
 
     @property
     def may_alert(self) -> bool:
@@ -177,7 +179,7 @@ class Batch:
         self._changed, self._unjudged, self._may_alert = False, [], None
         self._loading |= now.time * 1000 - oldest > self._old_after
         if self._assessment is None:
-            self._debounce = AlertDebounce(0)
+            self._debounce, self._search = AlertDebounce(0), ModeSearch()
             self.end_alerts("The batch no longer has a plan.", now)
             return False
         if not ledger.has_evidence:
@@ -193,7 +195,7 @@ class Batch:
         if self._loading:
             self._debounce.saw_old_events(now.time)
             self._loading = backlog
-        for rule in RULES:
+        for rule in _URGENT_RULES:
             while (state := self.alerts.wanted(rule, self.snapshot)) != self.alerts.rules[rule].standing:
                 if not self._debounce.allows(rule, state, now.time):
                     break
@@ -201,7 +203,18 @@ class Batch:
                 self._alerts_changed = True
             else:
                 self._debounce.cancel(rule)
+        self._announce_modes(self.snapshot, now)
         return changed
+
+    def _announce_modes(self, snapshot: VerdictSnapshot, now: Moment) -> None:
+        if (history := self._search.searched(snapshot.modes)) is None:
+            return
+        modes = history.emerging(snapshot.timeline)
+        if self.alerts.has_announced(modes):
+            self._debounce.cancel("emerging")
+        elif self._debounce.allows("emerging", "firing" if modes else "quiet", now.time):
+            self.alerts.announce(modes, snapshot, now)
+            self._alerts_changed = True
 
     def _record_plan(self, plan: BatchPlan, now: Moment) -> None:
         before, after = self.alerts.plan_keys, keys_of(plan)

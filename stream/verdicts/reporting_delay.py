@@ -14,14 +14,19 @@ from stream.timeline.snapshot import TimelineSnapshot
 from stream.verdicts.norm_comparison import Norm, Scope, Tally
 
 
+def reported_until(timeline: TimelineSnapshot, plan: BatchPlan) -> int:
+    """The time up to which every failure is taken to have been reported."""
+    mark, rules = timeline.watermark, timeline.rules
+    waited = mark.time if rules.own_delay is not None else mark.present - from_hours(plan.report_delay)
+    return max(waited, rules.complete) if timeline.dated else NEVER
+
+
 class Reported:
     """Holds the evidence up to `report_delay_hours` ago in event time, which can confirm an acceptance."""
 
     def __init__(self, timeline: TimelineSnapshot, norm: Norm, plan: BatchPlan) -> None:
         self._timeline, self._norm, self._plan = timeline, norm, plan
-        mark, rules = timeline.watermark, timeline.rules
-        waited = mark.time if rules.own_delay is not None else mark.present - from_hours(plan.report_delay)
-        self._until = max(waited, rules.complete) if timeline.dated else NEVER
+        self._until = reported_until(timeline, plan)
 
     def tallies(self) -> Iterator[Tally]:
         """Yield a tally with a lower bound on the hours, which mostly suffices, and then the exact one."""

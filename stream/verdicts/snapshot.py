@@ -10,18 +10,24 @@ from stream.ledger.records import Record
 from stream.ledger.time_units import HOUR, NEVER, to_datetime
 from stream.report.base import Notice
 from stream.report.batch import BatchStatus, Overview, Report, Summary, severity_of
+from stream.report.remedy import Remedies, Subject
 from stream.report.verdicts import Drift, Mtbf, NormCurveReport, Sequential, SequentialSummary
 from stream.stats.anytime import anytime_mtbf_limits, log_evidence
 from stream.stats.confidence import hours_to_accept, limits_verdict, mtbf_limits
 from stream.timeline.cached_property import lazy
 from stream.timeline.life_data import LifeData, evidence_of
+from stream.timeline.modifications import Campaign, campaigns_of
 from stream.timeline.snapshot import TimelineSnapshot
 from stream.timeline.watermark import Watermark
 from stream.verdicts.analysis import age_tables, alarming_machines, analyse
 from stream.verdicts.design import judge_design
-from stream.verdicts.holds import Hold
+from stream.verdicts.emerging import ModeHistory
+from stream.verdicts.holds import HOLD_OF_STEP, Hold
 from stream.verdicts.log_mismatch import unmetered_failures
+from stream.verdicts.modifications import MOST_MODIFICATIONS, judge_modification
 from stream.verdicts.norm_comparison import MACHINE, Norm, Settled, Tally
+from stream.verdicts.parts import PartLives
+from stream.verdicts.remedy_steps import remedy_steps
 from stream.verdicts.reporting_delay import Reported
 from stream.verdicts.sentences import batch_sentence, worse_parts
 from stream.verdicts.sprt_status import SprtStatus
@@ -47,6 +53,9 @@ class VerdictSnapshot:
     settled: Settled
     failures: int
     operated: int
+    modes: ModeHistory
+    names_parts: bool
+    """Some failure that counts names its part."""
 
     @property
     def operating_hours(self) -> float:
@@ -54,8 +63,11 @@ class VerdictSnapshot:
 
     @property
     def is_large(self) -> bool:
-        """Whether going over all its machines and failures takes long enough to delay an alert."""
-        return self.timeline.table.size + self.failures >= 3_000
+        """Whether going over all its machines, failures and parts takes long enough to delay an alert."""
+        timeline = self.timeline
+        if timeline.table.size + self.failures >= 3_000 or self.names_parts or self.plan.parts:
+            return True
+        return bool(timeline.described("replacement") or timeline.described("modification"))
 
     @property
     def watermark(self) -> Watermark:
@@ -140,6 +152,28 @@ class VerdictSnapshot:
         return alarming_machines(self.evidence, self.plan)
 
     @lazy
+    def parts(self) -> PartLives:
+        return PartLives(self.timeline, self.plan, self.missing, self._campaigns[:MOST_MODIFICATIONS])
+
+    @lazy
+    def _campaigns(self) -> list[Campaign]:
+        return campaigns_of(self.timeline)
+
+    @lazy
+    def remedies(self) -> Remedies:
+        every = self._campaigns
+        return Remedies(
+            parts=self.parts.shown(),
+            part_count=len(self.parts.ranked),
+            modifications=tuple(
+                judge_modification(each, every, self.timeline, self.missing)
+                for each in every[:MOST_MODIFICATIONS]
+            ),
+            modification_count=len(every),
+            emerging=self.modes.emerging(self.timeline),
+        )
+
+    @lazy
     def overview(self) -> Overview:
         (status, _), test, expected = self._status, self.test, self.tally.moments.expected(self.norm.curve)
         severity = severity_of(status, test.verdict, test.confirmed, self.lifted)
@@ -169,6 +203,10 @@ class VerdictSnapshot:
             has_worse_parts=lambda: bool(
                 (norm.curve.systems or norm.curve.groups) and worse_parts(self.norm_curve)
             ),
+            has_bad_part_or_mode=lambda: (
+                bool(self.modes.emerging(self.timeline))
+                or (bool(self.plan.parts) and self.parts.any_missed())
+            ),
         )
         return status_of(signs)
 
@@ -182,15 +220,12 @@ class VerdictSnapshot:
         timeline, sequential = self.timeline, self.sequential
         analysis, assumptions = analyse(self.evidence, self.plan)
         shown = (one.model_copy(update={"machines": one.machines[:_MOST_NAMED]}) for one in self.warnings)
-        status, next_step = self._status
-        if next_step == NextStep.INSPECT_BOTH and self.norm_curve.design.verdict == "above":
-            next_step = NextStep.BLAME_DESIGN
-        elif next_step == NextStep.INSPECT_BOTH and not analysis.outliers:
-            next_step = NextStep.INSPECT_SYSTEMS
+        status, (about, next_step) = self._status[0], self._next_step(bool(analysis.outliers))
         return Summary(
             batch=self.batch,
             status=status,
             next_step=str(next_step),
+            next_step_about=about,
             sentence=batch_sentence(
                 sequential, self.mtbf, self.norm_curve, self.drift, unmetered_failures(timeline)
             ),
@@ -209,7 +244,21 @@ class VerdictSnapshot:
             norm_curve=self.norm_curve,
             drift=self.drift,
             **dict(analysis),
+            **dict(self.remedies),
         )
+
+    def _next_step(self, has_outliers: bool) -> tuple[Subject | None, str]:
+        """Evidence that must be put right comes first, and then what is known of parts and fixes."""
+        status, step = self._status
+        if status != "no_data" and not (status == "watch" and step in HOLD_OF_STEP):
+            stands = self.test.verdict == "reject" and self.lifted != "recovered"
+            for found in remedy_steps(
+                self.remedies, status, self.failures, self.test.start if stands else None
+            ):
+                return found
+        if step == NextStep.INSPECT_BOTH and self.norm_curve.design.verdict == "above":
+            return None, NextStep.BLAME_DESIGN
+        return None, NextStep.INSPECT_SYSTEMS if step == NextStep.INSPECT_BOTH and not has_outliers else step
 
     def report(self) -> Report:
         """The whole report. It is not kept, since its lists grow with the failures."""

@@ -24,6 +24,8 @@ class NextStep(StrEnum):
     TEST_AGAIN = with_hint("Begin a new test in the batch's plan once its fix is in.", "test_from")
     INSPECT_OUTLIERS = "Inspect the machines that fail more often than their hours and age explain."
     INSPECT_PARTS = "Look into the systems and groups that fail more often than their own norms."
+    INSPECT_REMEDIES = "Look into the parts and the failure modes."
+    """It gives way to a step that names them once the report is made."""
     KEEP_AN_EYE = "Keep an eye on the batch, which fails more often than its norm so far."
     KEEP_RUNNING = "Keep the machines running until the test decides."
     NOTHING = "Nothing needs to be done but to keep sending readings and failures."
@@ -47,6 +49,8 @@ class Signs(NamedTuple):
     failures: int
     has_outliers: Callable[[], bool]
     has_worse_parts: Callable[[], bool]
+    has_bad_part_or_mode: Callable[[], bool]
+    """A part misses its specified B10, or a failure mode is emerging."""
 
 
 def status_of(signs: Signs) -> tuple[BatchStatus, str]:
@@ -69,6 +73,8 @@ def status_of(signs: Signs) -> tuple[BatchStatus, str]:
         return "watch", NextStep.INSPECT_OUTLIERS
     if signs.has_worse_parts():
         return "watch", NextStep.INSPECT_PARTS
+    if signs.has_bad_part_or_mode():
+        return "watch", NextStep.INSPECT_REMEDIES
     if signs.is_above or (signs.verdict == "accept" and looks_worse(signs.failures, signs.expected_failures)):
         return "watch", NextStep.KEEP_AN_EYE
     if hold:

@@ -1,6 +1,7 @@
 """Driving the core in this process: events as dicts, with times in hours from a Monday."""
 
 import json
+import time
 from datetime import UTC, datetime, timedelta
 
 from stream.config.file import make_config
@@ -71,6 +72,9 @@ class Service:
                 self.refusals += self.fleet.merge(Block.decode(piece))
         if not busy:
             self.fleet.judge(self.now)
+            while any(each._search.is_behind for each in self.fleet._batches.values()):
+                time.sleep(0.001)
+                self.fleet.judge(self.now)
         for writes in self.fleet.take_writes():
             self.stored |= {(writes.batch, key): value for key, value in writes.put.items()}
             self.bytes_written += sum(map(len, writes.put.values()))

@@ -1,0 +1,112 @@
+"""Turns a part's renewals into spells: one part in one position of one machine, from fitting to removal."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from stream.fields import label_key
+from stream.ledger.thinning import Marks
+from stream.ledger.time_units import DAY, HOUR, NEVER, Integers
+from stream.stats.history import NEW_WITHIN_HOURS
+from stream.stats.weibull import Lives
+from stream.timeline.renewals import Renewal, ages_at
+from stream.timeline.snapshot import TimelineSnapshot
+
+LeftOut = Literal["first_life", "unread", "unobserved", "no_hours_between"]
+UNKNOWN = -1
+
+
+class Observed(NamedTuple):
+    """The ages over which each machine's renewals are on record, in the order of `timeline.names`."""
+
+    start: Integers
+    end: Integers
+
+    @classmethod
+    def of(cls, timeline: TimelineSnapshot, naming_began: int) -> "Observed":
+        columns = timeline.columns
+        start = columns.start_age.copy()
+        used = [timeline.places[name] for name in timeline.used if name in timeline.places]
+        start[used] = columns.unobserved_age[used]
+        if naming_began > -NEVER:
+            start = np.maximum(start, ages_at(timeline, naming_began))
+        return cls(start, columns.end_age)
+
+
+class Spells(NamedTuple):
+    """Holds a part's spells as columns. Ages are the machine's, and each spell was seen over (start, end]."""
+
+    machine: Integers
+    position: Integers
+    fitted: Integers
+    """`UNKNOWN` for a part that was there when the record of a used machine began."""
+    start: Integers
+    end: Integers
+    failed: Marks
+    is_open: Marks
+    """The part is still fitted."""
+
+    def only(self, marked: Marks) -> "Spells":
+        return Spells._make(each[marked] for each in self)
+
+    def before(self, ages: Integers) -> "Spells":
+        """What was seen up to an age of each machine."""
+        limit = ages[self.machine]
+        cut = self._replace(end=np.minimum(self.end, limit), failed=self.failed & (self.end <= limit))
+        return cut._replace(is_open=self.is_open & (self.end <= limit)).only(self.start <= limit)
+
+    def after(self, ages: Integers) -> "Spells":
+        limit = ages[self.machine]
+        return self._replace(start=np.maximum(self.start, limit)).only(self.end + self.is_open > limit)
+
+    def lives(self) -> Lives:
+        """Those whose fitting is known, in hours."""
+        _, _, fitted, start, end, failed, _ = self.only(self.fitted != UNKNOWN)
+        return Lives.of((end - fitted) / HOUR, failed, (start - fitted) / HOUR)
+
+
+def spells_of(
+    renewals: Sequence[Renewal], positions: Sequence[str], timeline: TimelineSnapshot, seen: Observed
+) -> tuple[Spells, Counter[LeftOut]]:
+    """The spells of every position of every machine, and the failures that end no known life.
+
+    Args:
+        positions: the keys of a machine's positions. One that no event has named is empty.
+    """
+    left_out: Counter[LeftOut] = Counter()
+    slots: dict[tuple[int, int], list[Renewal]] = {}
+    for each in renewals:
+        if each.age is None:
+            left_out["unobserved"] += each.failed
+        else:
+            slot = timeline.places[each.machine], positions.index(label_key(each.position))
+            slots.setdefault(slot, []).append(each)
+    fitted = np.where(seen.start <= NEW_WITHIN_HOURS * HOUR, 0, UNKNOWN)[:, None].repeat(len(positions), 1)
+    closed: list[tuple[int, ...]] = []
+    for (machine, position), own in sorted(slots.items()):
+        first, last, age = int(seen.start[machine]), int(seen.end[machine]), int(fitted[machine, position])
+        for each in _distinct(own):
+            start, end = max(first, age), min(each.age or 0, last)
+            is_known = age != UNKNOWN and end > start and not each.is_unread
+            if each.failed and not is_known:
+                why: LeftOut = "first_life" if age == UNKNOWN else "no_hours_between"
+                left_out["unread" if each.is_unread else why] += 1
+            if end > start:
+                closed.append((machine, position, age, start, end, each.failed and not each.is_unread, False))
+            age = end
+        fitted[machine, position] = age
+    machines, places = np.indices(fitted.shape).reshape(2, -1)
+    ages, is_open = fitted.ravel(), np.ones(fitted.size, np.int64)
+    running = machines, places, ages, np.maximum(seen.start[machines], ages), seen.end[machines], 0 * is_open
+    table = np.hstack([np.array(closed, np.int64).reshape(-1, 7).T, [*running, is_open]])
+    return Spells._make([*table[:5], *(table[5:] == 1)]), +left_out
+
+
+def _distinct(renewals: Sequence[Renewal]) -> Iterator[Renewal]:
+    """One position's renewals by age. A replacement within a day of a failure is that failure's repair."""
+    repairs = np.array([-NEVER, *(each.time for each in renewals if not each.is_planned), NEVER])
+    for each in sorted(renewals, key=lambda each: (each.age, not each.failed, each.is_unread)):
+        if not each.is_planned or repairs[repairs.searchsorted(each.time - DAY, "right")] >= each.time + DAY:
+            yield each

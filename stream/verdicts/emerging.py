@@ -1,0 +1,113 @@
+"""Watches a batch for emerging failure modes, beside the way from an event to the batch's other alerts."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import count
+
+from stream.fields import MAX_NAME_LENGTH, label_key
+from stream.ledger.time_units import DAY, to_datetime
+from stream.report.remedy import EmergingMode
+from stream.report.wording import counted, some_of
+from stream.stats.emerging import Episode, emerging_modes
+from stream.timeline.cached_property import lazy
+from stream.timeline.failure_counting import FailureEntry
+from stream.timeline.renewals import commonest
+from stream.timeline.snapshot import TimelineSnapshot
+
+MOST_MODES = 20
+_MOST_NAMED = 100
+_FEW_FAILURES = 100
+_SEARCHER = ThreadPoolExecutor(1, "modes")
+_RESTS = 10
+
+
+def mode_of(failure: FailureEntry) -> str | None:
+    """A failure that names neither a part nor a code may be of any mode, and so is in no share."""
+    return failure.record.facts.part or failure.record.facts.code
+
+
+def modes_differ(removed: Sequence[FailureEntry], added: Sequence[FailureEntry]) -> bool:
+    """Whether an update changes the modes. Most only move a failure's age, as its readings arrive."""
+    before, after = (Counter((it.time, it.record) for it in each if mode_of(it)) for each in (removed, added))
+    return before != after
+
+
+class ModeHistory:
+    """Holds the failures that name a mode. Snapshots share it, and its search, until those change."""
+
+    def __init__(self, failures: Sequence[FailureEntry] = ()) -> None:
+        self._failures = failures
+
+    @property
+    def is_quick(self) -> bool:
+        return len(self._failures) <= _FEW_FAILURES or "episodes" in vars(self)
+
+    @lazy
+    def episodes(self) -> list[tuple[float, EmergingMode]]:
+        """Every episode in the batch's life with the time at which it ends, the newest first."""
+        named = [(each, mode) for each in self._failures if (mode := mode_of(each))]
+        if not named:
+            return []
+        named.sort(key=lambda each: (each[0].time, each[0].machine, each[1], bool(each[0].record.facts.part)))
+        machines, modes = dict[str, int](), dict[str, int]()
+        found = emerging_modes(
+            [each.time / DAY for each, _ in named],
+            list(map(machines.setdefault, (each.machine for each, _ in named), count())),
+            list(map(modes.setdefault, (label_key(mode) for _, mode in named), count())),
+            [int(bool(each.record.facts.part)) for each, _ in named],
+        )
+        return [(each.ends * DAY, _described(each, named)) for each in reversed(found)]
+
+    def emerging(self, timeline: TimelineSnapshot) -> tuple[EmergingMode, ...]:
+        """The modes that are emerging now. Among dates that were made up from ages, none is."""
+        present = timeline.watermark.present
+        return tuple(mode for ends, mode in self.episodes if timeline.dated and present <= ends)[:MOST_MODES]
+
+
+class ModeSearch:
+    """Searches long histories in a thread, for a tenth of the time at most, so that no alert waits."""
+
+    def __init__(self) -> None:
+        self._running: tuple[ModeHistory, Future[float]] | None = None
+        self._rests_until = 0.0
+        self.is_behind = False
+        """The newest history has not been searched yet."""
+
+    def searched(self, newest: ModeHistory) -> ModeHistory | None:
+        """The newest history if its search is done or is quick, or else one whose search has just ended."""
+        found = None
+        if self._running and self._running[1].done():
+            found, self._rests_until = self._running[0], self._running[1].result()
+            self._running = None
+        self.is_behind = not newest.is_quick
+        if self.is_behind and not self._running and time.monotonic() >= self._rests_until:
+            self._running = newest, _SEARCHER.submit(_search, newest)
+        return found if self.is_behind else newest
+
+
+def _search(history: ModeHistory) -> float:
+    started = time.thread_time()
+    _ = history.episodes
+    return time.monotonic() + _RESTS * (time.thread_time() - started)
+
+
+def _described(episode: Episode, named: Sequence[tuple[FailureEntry, str]]) -> EmergingMode:
+    own = [named[at] for at in episode.failures.tolist()]
+    mode, since = commonest(mode for _, mode in own)[:MAX_NAME_LENGTH], to_datetime(own[0][0].time)
+    machines = sorted({each.machine for each, _ in own})
+    before = f"{episode.share_before:.1%} before" if episode.share_before else "none before"
+    return EmergingMode(
+        mode=mode,
+        sentence=(
+            f"{mode} has caused {counted(len(own), 'failure')} since {since.date()}, on {some_of(machines)}. "
+            f"That is {episode.share_since:.1%} of the failures that name a part or a code, against {before}."
+        ),
+        since=since,
+        failures=len(own),
+        machines=tuple(machines[:_MOST_NAMED]),
+        machine_count=len(machines),
+        share_before=episode.share_before,
+        share_since=episode.share_since,
+    )
