@@ -14,7 +14,7 @@ WINDOWS = (3, 5, 8, 13, 21, 34, 55)
 """A window reaches back over so many earlier failures of the mode."""
 RECURS_WITHIN_DAYS = 30
 _RISK = 0.05
-_QUIET_GAPS = 6
+_QUIET_GAPS, _QUIET_DAYS = 8, 60
 _NEW_FOR_DAYS = 365
 
 
@@ -122,8 +122,8 @@ def _origins(kinds: Indexes, first: Indexes, last: Indexes, recent: int) -> Inde
 def _episodes(days: Floats, own: Indexes, warns: NDArray[np.bool_], given: Indexes) -> list[Episode]:
     """Cut one mode's failures into episodes.
 
-    One ends when the mode has been quiet for six of its mean gaps, and for 30 days at least. It also ends a
-    year after its last warning, when the mode is no longer new.
+    One ends when the mode has been quiet for eight of its mean gaps, and for 60 days at least. It also ends
+    a year after its last warning, when the mode is no longer new.
     """
     episodes, at, free, times = [], 0, 0, days[own].tolist()
     while (later := np.flatnonzero(warns[own[at:]])).size:
@@ -133,7 +133,7 @@ def _episodes(days: Floats, own: Indexes, warns: NDArray[np.bool_], given: Index
         ends = last_warning = times[at]
         while at < len(own) and times[at] <= ends:
             last_warning = times[at] if warns[own[at]] else last_warning
-            quiet = max(_QUIET_GAPS * (times[at] - times[start]) / (at - start), RECURS_WITHIN_DAYS)
+            quiet = max(_QUIET_GAPS * (times[at] - times[start]) / (at - start), _QUIET_DAYS)
             ends, at = min(times[at] + quiet, last_warning + _NEW_FOR_DAYS), at + 1
         first, since = int(own[start]), int(days.searchsorted(ends, "right") - own[start])
         shares = start / max(first, 1), (at - start) / since

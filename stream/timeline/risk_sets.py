@@ -1,20 +1,26 @@
 """Lays out, for each failure that a modification should prevent, the machines that could have had it."""
 
 import zlib
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from stream.fields import label_key
 from stream.ledger.thinning import Marks
 from stream.ledger.time_units import DAY, HOUR, NEVER, Integers
 from stream.stats.history import Floats
+from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.modifications import Campaign
+from stream.timeline.renewals import ages_at, renewals_of
 from stream.timeline.snapshot import TimelineSnapshot
 
-MOST_MACHINES = 5_000
-_MOST_CELLS = 250_000
-_MOST_ROWS = 2_000
+MOST_MACHINES = 3_000
+_MOST_CELLS = 150_000
+_MOST_ROWS = 1_000
+_STAGES = 20
+"""A row is cut wherever another such share of the modified machines has been done."""
 _WEEK = 7 * DAY
 
 
@@ -23,75 +29,136 @@ class RiskSets(NamedTuple):
 
     hours: Floats
     age: Floats
-    modified: Marks
+    modified: Floats
     day: Floats
     machine: Integers
+    part_age: Floats
     row: Integers
+    was_modified: Marks
 
     @property
-    def compared(self) -> Marks:
-        """Mark the rows in which both modified and unmodified machines were working."""
-        working = self.hours > 0
-        return np.asarray((working & self.modified).any(axis=1) & (working & ~self.modified).any(axis=1))
+    def compared(self) -> int:
+        """How many failures came while both modified and unmodified machines were working."""
+        modified, working = self.modified, self.hours > 0
+        differ = modified.max(axis=1, where=working, initial=0) > modified.min(
+            axis=1, where=working, initial=1
+        )
+        return int(differ[self.row].sum())
 
     @property
     def has_past(self) -> bool:
-        """Whether a modified machine was seen at a failure before it was modified."""
-        return bool((((self.hours > 0) & ~self.modified).any(axis=0) & self.modified.any(axis=0)).any())
+        """Whether a modified machine was working at some failure before it was modified."""
+        return bool((((self.hours > 0) & (self.modified < 1)).any(axis=0) & self.modified.any(axis=0)).any())
 
 
-def risk_sets(timeline: TimelineSnapshot, campaign: Campaign, others: Sequence[Campaign]) -> RiskSets:
+def risk_sets(timeline: TimelineSnapshot, campaign: Campaign, others: Sequence[Campaign]) -> RiskSets | None:
     """The failures up to the watermark, each among the machines that had the same ``others`` as its own.
 
-    So no modification takes the credit for another. A large batch is thinned to bound the work: its machines
-    are sampled by their names alone, and failures that are next to each other share a row.
+    So no modification takes the credit for another. To bound the work, a large batch's machines are sampled,
+    and failures that follow each other share a row. The result is None if there is no such failure.
     """
-    columns, names, until = timeline.columns, timeline.names, timeline.watermark.time
-    places = np.flatnonzero(columns.start_time > -NEVER)
-    if len(places) > MOST_MACHINES:
-        draws = np.array([zlib.crc32(names[each].encode()) * 0x9E3779B1 % 2**32 for each in places.tolist()])
-        places = places[draws.argsort(kind="stable")[:MOST_MACHINES]]
-    places = places[timeline.rows[places].argsort()]
-    order = places.argsort()
-    column_of = {names[place]: column for column, place in enumerate(places[order].tolist())}
+    places, columns = _sampled(timeline), timeline.columns
+    column_of = {timeline.names[place]: column for column, place in enumerate(places.tolist())}
     failures = [
-        (each.time, column_of[each.machine])
+        each
         for each in timeline.failures
-        if each.time <= until and each.machine in column_of and campaign.covers(each.record.facts)
+        if each.time <= timeline.watermark.time and each.machine in column_of
+        if campaign.covers(each.record.facts)
     ]
-    times, machine = np.array(failures, np.int64).reshape(-1, 2).T
     if not failures:
-        return RiskSets(
-            np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0), bool), np.zeros(0), machine, times
-        )
-    knots = timeline.table.knots_around(timeline.rows[places], int(times[0]) - _WEEK, int(times[-1]))
-    places = places[order]
+        return None
+    times, machine = np.array([(each.time, column_of[each.machine]) for each in failures], np.int64).T
     other_times = np.array([each.times[places] for each in others], np.int64).reshape(-1, len(places))
     own_times = campaign.times[places]
-    moments, row, first = _rows(times, other_times[:, machine] < times, len(places))
-    now, then = np.transpose(
-        [np.interp([moments, moments - _WEEK], *knots.of(each)) for each in order.tolist()], (1, 2, 0)
+    modified_from = times.searchsorted(own_times, "right")
+    row, sample, first, stop = _rows(other_times[:, machine] < times, modified_from)
+    begins, ends = times[first, None], times[stop - 1, None]
+    then, begun, now = _ages(
+        timeline, places, np.array([times[first] - _WEEK, times[first], times[stop - 1]])
     )
-    at_risk = moments[:, None] <= np.maximum(columns.end_time, columns.retired_at)[places] + DAY
-    at_risk &= moments[:, None] <= np.where(columns.retired_at > -NEVER, columns.retired_at, NEVER)[places]
+    retired = columns.retired_at[places]
+    at_risk = begins <= np.where(retired > -NEVER, retired, columns.end_time[places] + DAY)
     for own in other_times:
-        at_risk &= (own < moments[:, None]) == (own[machine[first]] < times[first])[:, None]
-    hours, modified = (now - then) / HOUR * at_risk, own_times < moments[:, None]
-    # In a shared row, a machine counts only if it stayed in its group throughout.
-    hours *= modified == (own_times < times[first][:, None])
-    is_seen = hours[row, machine] > 0
-    used, row = np.unique(row[is_seen], return_inverse=True)
-    age = (now + then)[used] / 2 / HOUR
-    return RiskSets(hours[used], age, modified[used], moments[used] / DAY, machine[is_seen], row)
+        has_it = (own[machine[sample]] < times[sample])[:, None]
+        at_risk &= np.where(has_it, own < begins, own >= ends)
+    hours = (now - then) / HOUR * at_risk
+    modified = ((stop[:, None] - modified_from) / (stop - first)[:, None]).clip(0, 1)
+    seen = hours[row, machine] > 0
+    used, row = np.unique(row[seen], return_inverse=True)
+    age, day, was_modified = (now + then) / 2 / HOUR, ends.ravel() / DAY, own_times[machine] < times
+    fitted = _fitted_at(times[first], timeline, campaign, failures, column_of)
+    part_age = np.maximum((begun + now) / 2 - fitted, 0) / HOUR
+    return RiskSets(
+        hours[used],
+        age[used],
+        modified[used],
+        day[used],
+        machine[seen],
+        part_age[used],
+        row,
+        was_modified[seen],
+    )
 
 
-def _rows(times: Integers, strata: Marks, machines: int) -> tuple[Integers, Integers, Integers]:
-    """The time of each row's last failure, each failure's row, and each row's first failure."""
-    most = min(_MOST_CELLS // machines, _MOST_ROWS)
-    if len(times) <= most:
-        return times, np.arange(len(times)), np.arange(len(times))
-    stratum = np.unique(strata, axis=1, return_inverse=True)[1].ravel() if len(strata) else 0 * times
-    kinds = int(stratum.max()) + 1
-    block = np.arange(len(times)) * max(most // kinds, 1) // len(times)
-    _, first, row = np.unique(block * kinds + stratum, return_index=True, return_inverse=True)
-    return times[block.searchsorted(block[first], "right") - 1], row, first
+def _fitted_at(
+    times: Integers,
+    timeline: TimelineSnapshot,
+    campaign: Campaign,
+    failures: Sequence[FailureEntry],
+    column_of: Mapping[str, int],
+) -> Floats:
+    """Before each time, each machine's age when its leading part was last new, as a mean over its positions.
+
+    Where no part has a quarter of the failures, each failure counts as a renewal. So does the modification.
+    """
+    parts = Counter(label_key(each.record.facts.part or "") for each in failures)
+    part = min(parts, key=lambda key: (not key, -parts[key], key))
+    slots: dict[tuple[str, str], list[tuple[int, int]]] = {}
+    if part and 4 * parts[part] >= len(failures):
+        for one in renewals_of(timeline).get(part, ()):
+            if one.age is not None and one.machine in column_of:
+                slots.setdefault((one.machine, label_key(one.position)), []).append((one.time, one.age))
+    else:
+        for each in failures:
+            slots.setdefault((each.machine, ""), []).append((each.time, each.age))
+    places = [timeline.places[name] for name in column_of]
+    modified = (campaign.times[places] < times[:, None]) * ages_at(timeline, campaign.times)[places]
+    fitted, positions = modified.astype(float), len({position for _, position in slots})
+    for (name, _), own in slots.items():
+        (renewed, ages), column = np.array([(-NEVER, 0), *own]).T, column_of[name]
+        fitted[:, column] += (
+            np.maximum(ages[renewed.searchsorted(times) - 1] - modified[:, column], 0) / positions
+        )
+    return np.asarray(fitted)
+
+
+def _sampled(timeline: TimelineSnapshot) -> Integers:
+    """The metered machines in name order. A sample goes by names alone, so that no outcome can sway it."""
+    places = np.flatnonzero(timeline.columns.start_time > -NEVER)
+    if len(places) <= MOST_MACHINES:
+        return places
+    draws = [zlib.crc32(timeline.names[each].encode()) * 0x9E3779B1 % 2**32 for each in places.tolist()]
+    return np.sort(places[np.argsort(draws, kind="stable")[:MOST_MACHINES]])
+
+
+def _ages(timeline: TimelineSnapshot, places: Integers, times: Integers) -> Floats:
+    """The machines' ages at some times, with the machines along a new last axis."""
+    rows = np.sort(timeline.rows[places])
+    knots = timeline.table.knots_around(rows, int(times.min()), int(times.max()))
+    order = rows.searchsorted(timeline.rows[places]).tolist()
+    return np.stack([np.interp(times, *knots.of(each)) for each in order], axis=-1)
+
+
+def _rows(strata: Marks, modified_from: Integers) -> tuple[Integers, Integers, Integers, Integers]:
+    """Each failure's row. For each row, one of its failures and the range of failures that it spans."""
+    count, most = strata.shape[1], min(_MOST_CELLS // len(modified_from), _MOST_ROWS)
+    numbers = np.arange(count)
+    if count <= most:
+        return numbers, numbers, numbers, numbers + 1
+    stratum = np.unique(strata, axis=1, return_inverse=True)[1].ravel() if len(strata) else 0 * numbers
+    kinds, done = int(stratum.max()) + 1, np.sort(modified_from[modified_from < count])
+    even = np.linspace(0, count, max(most // kinds, 1) + 1).astype(np.int64)
+    cuts = np.unique([*even, *done[:: len(done) // _STAGES + 1], *done[-1:]])
+    block = cuts.searchsorted(numbers, "right") - 1
+    _, sample, row = np.unique(block * kinds + stratum, return_index=True, return_inverse=True)
+    return row, sample, cuts[block[sample]], cuts[block[sample] + 1]

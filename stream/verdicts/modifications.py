@@ -23,8 +23,8 @@ def judge_modification(
 ) -> ModificationEffect:
     others = [each for each in every if each is not campaign and each.overlaps(campaign)]
     sets = risk_sets(timeline, campaign, others)
-    compared = int(sets.compared[sets.row].sum()) if timeline.dated else 0
-    effect = _effect(sets) if compared else None
+    compared = sets.compared if sets and timeline.dated else 0
+    effect = _effect(sets) if sets and compared else None
     reason = _why_no_verdict(campaign, others, sets, compared, timeline)
     if effect and effect.worked and missing and not reason:
         reason = f"It seems to work, but evidence is missing. {missing[0].next_step}"
@@ -67,7 +67,11 @@ def _kept(digest: bytes) -> list[Effect]:
 
 
 def _why_no_verdict(
-    campaign: Campaign, others: Sequence[Campaign], sets: RiskSets, compared: int, timeline: TimelineSnapshot
+    campaign: Campaign,
+    others: Sequence[Campaign],
+    sets: RiskSets | None,
+    compared: int,
+    timeline: TimelineSnapshot,
 ) -> str | None:
     if not timeline.dated:
         return "A table of ages has no dates, so it cannot show which machines worked side by side."
@@ -84,10 +88,10 @@ def _why_no_verdict(
             "Begin a new test from that date to see whether the batch now meets its norm.",
             "test_from",
         )
-    if not compared and others and risk_sets(timeline, campaign, ()).compared.any():
+    if not compared and others and (alone := risk_sets(timeline, campaign, ())) and alone.compared:
         names = some_of([each.name for each in others], 3)
         return f"Its effect cannot be told from that of {names}, since the same machines have both."
-    if not compared:
+    if not (sets and compared):
         return (
             "No failure has come yet while machines worked both with and without it. A failure is compared "
             "once every machine's hours up to it are in."

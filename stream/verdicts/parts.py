@@ -240,7 +240,7 @@ def _why_no_renewal(spells: Spells) -> str | None:
     return with_hint(
         "It fails far sooner after a renewal than from new, as it would if a machine had it in several "
         "positions. Name the position in each failure. If a machine has only one, say so in the plan, and "
-        "look into the spares and the repairs.",
+        "look into the spares, the repairs and what has changed of late.",
         "positions = 1",
     )
 

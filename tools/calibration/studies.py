@@ -4,7 +4,16 @@ import zlib
 
 import numpy as np
 
-from tools.calibration import acceptance, confirmation, design, forecast, monitoring
+from tools.calibration import (
+    acceptance,
+    confirmation,
+    design,
+    emerging,
+    forecast,
+    modifications,
+    monitoring,
+    part_life,
+)
 
 STUDIES = {
     study.__name__: study
@@ -33,6 +42,12 @@ STUDIES = {
         design.shrunk_rates,
         forecast.forecast_coverage,
         forecast.public_backtests,
+        part_life.part_limits,
+        part_life.part_power,
+        modifications.useless_fixes,
+        modifications.useful_fixes,
+        emerging.false_modes,
+        emerging.new_modes,
     )
 }
 
