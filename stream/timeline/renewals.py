@@ -9,7 +9,7 @@ from scipy.special import bdtrc
 
 from stream.fields import label_key
 from stream.ledger.records import Record
-from stream.ledger.time_units import DAY, NEVER, Integers, from_hours
+from stream.ledger.time_units import DAY, NEVER, YEAR, Integers, from_hours
 from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.machine import Machine
 from stream.timeline.meter import interpolate
@@ -123,14 +123,13 @@ def _planned(record: Record, timeline: TimelineSnapshot) -> Renewal:
     if place is None or columns.start_time[place] == -NEVER:
         return renewal
     times, ages = timeline.machine(record.machine).knots.around(time - DAY, time + DAY)
-    is_early, era = time < columns.start_time[place], timeline.rules.era
-    by_date = None if is_early else interpolate(times, ages, time)
+    by_date = None if time < columns.start_time[place] else interpolate(times, ages, time)
     if record.hours is None:
         return renewal._replace(age=by_date)
-    # A day either way allows for a date with no hour. A date that is decades off allows any value.
+    # A day either way allows for a date with no hour. A date that is years off allows any value.
     least = 0 if time < columns.start_time[place] + DAY else ages[0]
     most = ages[-1] + max(time + DAY - times[-1], 0)
-    if not era.start <= time < era.end:
+    if not timeline.rules.era.start <= time < timeline.watermark.newest_event + YEAR:
         least, most = 0, int(columns.end_age[place])
     value = from_hours(record.hours)
     for age in (value + int(columns.offset[place]), value):
