@@ -206,8 +206,12 @@ def _stays_better(memory: RuleMemory, snapshot: VerdictSnapshot) -> bool:
 
 
 def _checksum(plan: BatchPlan) -> int:
-    """A checksum of the plan, without the names of systems, which alerts do not depend on."""
-    names: dict[str, Any] = {"other_systems": True, "norm_curve": {"systems": {"__all__": {"names"}}}}
+    """A checksum of the plan, without its parts and the names of systems, which alerts do not depend on."""
+    names: dict[str, Any] = {
+        "parts": True,
+        "other_systems": True,
+        "norm_curve": {"systems": {"__all__": {"names"}}},
+    }
     return zlib.crc32(plan.model_dump_json(exclude_defaults=True, exclude=names).encode())
 
 

@@ -42,7 +42,7 @@ class Assessment:
         self._path = SprtPath()
         self._covered: list[Covers | None] = []
         self._modes = ModeHistory()
-        self._with_part = 0
+        self._named: Counter[str] = Counter()
 
     def update(self) -> VerdictSnapshot:
         """The verdicts on all that the ledger holds now."""
@@ -52,14 +52,11 @@ class Assessment:
             self._counts = (
                 (self._counts if same_until > -NEVER else Counter()) + norm.count(added) - norm.count(removed)
             )
-            self._with_part = (
-                self._with_part * (same_until > -NEVER) + _with_part(added) - _with_part(removed)
-            )
-        if same_until == -NEVER or modes_differ(removed, added):
-            self._modes = ModeHistory(
-                timeline.failures.all.copy() if any(map(mode_of, timeline.failures.all)) else ()
-            )
+            kept = self._named if same_until > -NEVER else Counter()
+            self._named = kept + _names(added) - _names(removed)
         frozen = timeline.snapshot()
+        if same_until == -NEVER or ((added or removed) and modes_differ(removed, added)):
+            self._modes = ModeHistory(frozen, self._named.total())
         missing = in_order(list(missing_evidence_holds(timeline, frozen)))
         path = self._test.update(same_until, frozen)
         path, holds = confirm(path, missing, timeline, frozen, plan, self._test.cautious)
@@ -82,12 +79,13 @@ class Assessment:
             len(timeline.failures.all),
             timeline.operated,
             self._modes,
-            self._with_part > 0,
+            "part" in self._named,
         )
 
 
-def _with_part(failures: Iterable[FailureEntry]) -> int:
-    return sum(each.record.facts.part is not None for each in failures)
+def _names(failures: Iterable[FailureEntry]) -> Counter[str]:
+    """Count the failures whose mode is a part, and those whose mode is a code."""
+    return Counter("part" if each.record.facts.part else "code" for each in failures if mode_of(each))
 
 
 def assess(blocks: Iterable[Block], plan: BatchPlan, batch: str, interval: int) -> VerdictSnapshot:

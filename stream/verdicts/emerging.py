@@ -1,5 +1,6 @@
 """Watches a batch for emerging failure modes, beside the way from an event to the batch's other alerts."""
 
+import threading
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -11,16 +12,17 @@ from stream.ledger.time_units import DAY, to_datetime
 from stream.report.remedy import EmergingMode
 from stream.report.wording import counted, some_of
 from stream.stats.emerging import Episode, emerging_modes
-from stream.timeline.cached_property import lazy
 from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.renewals import commonest
 from stream.timeline.snapshot import TimelineSnapshot
 
 MOST_MODES = 20
 _MOST_NAMED = 100
-_FEW_FAILURES = 100
+_TOO_FEW = 30
+"""No order of so few failures can warn."""
 _SEARCHER = ThreadPoolExecutor(1, "modes")
 _RESTS = 10
+_LONGEST_PAUSE_SECONDS = 0.02
 
 
 def mode_of(failure: FailureEntry) -> str | None:
@@ -35,30 +37,29 @@ def modes_differ(removed: Sequence[FailureEntry], added: Sequence[FailureEntry])
 
 
 class ModeHistory:
-    """Holds the failures that name a mode. Snapshots share it, and its search, until those change."""
+    """Holds the search of a batch's failure modes. Snapshots share it until those failures change.
 
-    def __init__(self, failures: Sequence[FailureEntry] = ()) -> None:
-        self._failures = failures
+    Args:
+        named: how many of the timeline's failures name a mode.
+    """
+
+    def __init__(self, timeline: TimelineSnapshot | None = None, named: int = 0) -> None:
+        self._unsearched = timeline if named > _TOO_FEW else None
+        self._episodes: list[tuple[float, EmergingMode]] = []
+        self._lock = threading.Lock()
 
     @property
-    def is_quick(self) -> bool:
-        return len(self._failures) <= _FEW_FAILURES or "episodes" in vars(self)
+    def is_searched(self) -> bool:
+        return self._unsearched is None
 
-    @lazy
+    @property
     def episodes(self) -> list[tuple[float, EmergingMode]]:
         """Every episode in the batch's life with the time at which it ends, the newest first."""
-        named = [(each, mode) for each in self._failures if (mode := mode_of(each))]
-        if not named:
-            return []
-        named.sort(key=lambda each: (each[0].time, each[0].machine, each[1], bool(each[0].record.facts.part)))
-        machines, modes = dict[str, int](), dict[str, int]()
-        found = emerging_modes(
-            [each.time / DAY for each, _ in named],
-            list(map(machines.setdefault, (each.machine for each, _ in named), count())),
-            list(map(modes.setdefault, (label_key(mode) for _, mode in named), count())),
-            [int(bool(each.record.facts.part)) for each, _ in named],
-        )
-        return [(each.ends * DAY, _described(each, named)) for each in reversed(found)]
+        if self._unsearched:
+            with self._lock:
+                if timeline := self._unsearched:
+                    self._episodes, self._unsearched = _episodes_in(timeline.failures), None
+        return self._episodes
 
     def emerging(self, timeline: TimelineSnapshot) -> tuple[EmergingMode, ...]:
         """The modes that are emerging now. Among dates that were made up from ages, none is."""
@@ -67,7 +68,7 @@ class ModeHistory:
 
 
 class ModeSearch:
-    """Searches long histories in a thread, for a tenth of the time at most, so that no alert waits."""
+    """Searches a batch's history in a thread, for a tenth of the time at most, so that no alert waits."""
 
     def __init__(self) -> None:
         self._running: tuple[ModeHistory, Future[float]] | None = None
@@ -76,21 +77,37 @@ class ModeSearch:
         """The newest history has not been searched yet."""
 
     def searched(self, newest: ModeHistory) -> ModeHistory | None:
-        """The newest history if its search is done or is quick, or else one whose search has just ended."""
+        """The newest history if it has been searched, or else one whose search has just ended."""
         found = None
         if self._running and self._running[1].done():
             found, self._rests_until = self._running[0], self._running[1].result()
             self._running = None
-        self.is_behind = not newest.is_quick
+        self.is_behind = not newest.is_searched
         if self.is_behind and not self._running and time.monotonic() >= self._rests_until:
             self._running = newest, _SEARCHER.submit(_search, newest)
         return found if self.is_behind else newest
 
 
 def _search(history: ModeHistory) -> float:
+    """Returns when the batch may be searched again. The pause keeps many batches from filling the thread."""
     started = time.thread_time()
     _ = history.episodes
-    return time.monotonic() + _RESTS * (time.thread_time() - started)
+    rest, ended = _RESTS * (time.thread_time() - started), time.monotonic()
+    time.sleep(min(rest, _LONGEST_PAUSE_SECONDS))
+    return ended + rest
+
+
+def _episodes_in(failures: Sequence[FailureEntry]) -> list[tuple[float, EmergingMode]]:
+    named = [(each, mode) for each in failures if (mode := mode_of(each))]
+    named.sort(key=lambda each: (each[0].time, each[0].machine, each[1], bool(each[0].record.facts.part)))
+    machines, modes = dict[str, int](), dict[str, int]()
+    found = emerging_modes(
+        [each.time / DAY for each, _ in named],
+        list(map(machines.setdefault, (each.machine for each, _ in named), count())),
+        list(map(modes.setdefault, (label_key(mode) for _, mode in named), count())),
+        [int(bool(each.record.facts.part)) for each, _ in named],
+    )
+    return [(each.ends * DAY, _described(each, named)) for each in reversed(found)]
 
 
 def _described(episode: Episode, named: Sequence[tuple[FailureEntry, str]]) -> EmergingMode:

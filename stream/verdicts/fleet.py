@@ -17,10 +17,8 @@ import time
 import uuid
 from collections import OrderedDict
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain
 from math import inf
-from operator import attrgetter
 
 from stream.config.batch import BatchPlan
 from stream.config.file import Config
@@ -40,9 +38,9 @@ from stream.verdicts.batch import Batch
 from stream.verdicts.plan_changes import PlanAuthor
 from stream.verdicts.plans import design_plan
 from stream.verdicts.snapshot import VerdictSnapshot
+from stream.verdicts.summaries import Summaries
 
 _log = logging.getLogger(__name__)
-_SUMMARISER = ThreadPoolExecutor(1, "summaries")
 _MOST_UNMERGED_ROWS = 4_000_000
 _HEAD_START_SECONDS = 30
 
@@ -84,11 +82,8 @@ class Fleet:
         self._batches: dict[str, Batch] = {}
         self._active: dict[str, Batch] = {}
         """The batches that may have something to judge, store or send. A round skips the others."""
-        self._summaries: dict[str, Summary] = {}
+        self._summaries = Summaries()
         self._judged_at: dict[str, float] = {}
-        self._stale: dict[str, None] = {}
-        self._summarising: dict[str, tuple[VerdictSnapshot, Future[Summary]]] = {}
-        """The one large batch whose summary is being made in a thread, if there is one."""
         self._endings: list[Alert] = []
         self._deletions: list[Writes] = []
         self._unmerged: OrderedDict[str, int] = OrderedDict()
@@ -138,16 +133,9 @@ class Fleet:
 
     def drop(self, batch: str) -> None:
         """Forget a batch that another process now owns."""
-        for each in (
-            self._batches,
-            self._active,
-            self.snapshots,
-            self._summaries,
-            self._stale,
-            self._summarising,
-            self._judged_at,
-        ):
+        for each in (self._batches, self._active, self.snapshots, self._judged_at):
             each.pop(batch, None)
+        self._summaries.drop(batch)
 
     def reconfigure(self, config: Config) -> None:
         """Take up new plans. The batches whose plan changed are judged anew by the next `judge`."""
@@ -157,8 +145,8 @@ class Fleet:
             batch.replan(config, self._plan_for(name))
             batch.claim(self._unplaced)
             if not batch.has_plan:
-                for holder in (self.snapshots, self._summaries, self._stale, self._summarising):
-                    holder.pop(name, None)
+                self.snapshots.pop(name, None)
+                self._summaries.drop(name)
 
     def expect_plan(self, batch: str, author: PlanAuthor | None) -> None:
         """Name the author of the batch's next change of plan, for the record. None takes that back."""
@@ -261,7 +249,7 @@ class Fleet:
                 batch.claim(self._unplaced)
             if batch.judge(Moment(now, self.origin), backlog) and batch.snapshot is not None:
                 self.snapshots[name] = batch.snapshot
-                self._stale[name] = None
+                self._summaries.outdate(batch.snapshot)
                 changed.append(name)
         return changed
 
@@ -311,23 +299,7 @@ class Fleet:
         A summary is the same object for as long as it is not made anew. Where the time is limited, a large
         batch's is made in a thread and comes with a later call, so that no alert waits for it.
         """
-        deadline = time.perf_counter() + seconds
-        for name, (snapshot, made) in list(self._summarising.items()):
-            if made.done() or seconds == inf:
-                del self._summarising[name], self._stale[name]
-                self._summaries[name] = made.result()
-                if snapshot is not self.snapshots[name]:
-                    self._stale[name] = None
-        for name in list(self._stale):
-            if time.perf_counter() > deadline:
-                break
-            snapshot = self.snapshots[name]
-            if seconds == inf or not (snapshot.is_large or name in self._summarising):
-                self._summaries[name] = snapshot.summary
-                del self._stale[name]
-            elif not self._summarising:
-                self._summarising[name] = snapshot, _SUMMARISER.submit(attrgetter("summary"), snapshot)
-        return dict(self._summaries)
+        return self._summaries.renewed(seconds)
 
     def _bound_unmerged(self, name: str) -> None:
         rows = self._batches[name].unmerged_rows

@@ -62,12 +62,15 @@ class VerdictSnapshot:
         return self.operated / HOUR
 
     @property
+    def has_many_rows(self) -> bool:
+        return self.timeline.table.size + self.failures >= 3_000
+
+    @lazy
     def is_large(self) -> bool:
         """Whether going over all its machines, failures and parts takes long enough to delay an alert."""
-        timeline = self.timeline
-        if timeline.table.size + self.failures >= 3_000 or self.names_parts or self.plan.parts:
+        if self.has_many_rows or self.names_parts or self.plan.parts:
             return True
-        return bool(timeline.described("replacement") or timeline.described("modification"))
+        return bool(self.timeline.described("replacement") or self.timeline.described("modification"))
 
     @property
     def watermark(self) -> Watermark:

@@ -5,9 +5,10 @@ import threading
 
 import pytest
 
-from stream.verdicts import emerging
+from stream.verdicts import emerging, parts
 from tests.support.core import Service, at, failure, reading, report_of
-from tests.support.remedies import coded
+from tests.support.processes import eventually
+from tests.support.remedies import coded, wearing
 
 
 def until(events, day):
@@ -103,6 +104,17 @@ def test_no_other_alert_waits_for_the_search(monkeypatch):
         released.set()
     assert service.send().statuses("emerging") == ["firing"]
     assert service.fleet.waiting() == []
+
+
+def test_batches_with_parts_are_summarised_in_a_thread(monkeypatch):
+    threads, describe = set(), parts.life_of
+    monkeypatch.setattr(
+        parts, "life_of", lambda *given: threads.add(threading.get_ident()) or describe(*given)
+    )
+    events, _ = wearing(machines=3)
+    service = Service().send([each | {"batch": f"b{number}"} for number in range(9) for each in events])
+    eventually(lambda: len(service.fleet.summaries(0.4)) == 9)
+    assert len(threads - {threading.get_ident()}) == len(threads) == 1
 
 
 def test_readings_do_not_repeat_the_search():

@@ -16,6 +16,7 @@ PARTS = {
     "machines": _KAFKA,
     "latency": (*_KAFKA, "git", "prometheus", "chromium"),
     "viewers": _KAFKA,
+    "remedies": _KAFKA,
     "repeats": (),
     "single": (),
     "files": ("git",),
