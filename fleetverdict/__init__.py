@@ -17,6 +17,7 @@ from importlib.metadata import version
 
 from fleetverdict.descriptions import Description, Descriptions
 from fleetverdict.evaluation import ReadingWarning, describe, evaluate
+from fleetverdict.lives import Life, LivesByPart, life
 from fleetverdict.periods import FleetPeriod, report
 from fleetverdict.planning import Plan, plan
 from fleetverdict.reports import Report, Reports
@@ -29,12 +30,15 @@ __all__ = [
     "FleetPeriod",
     "FleetverdictError",
     "InputError",
+    "Life",
+    "LivesByPart",
     "Plan",
     "ReadingWarning",
     "Report",
     "Reports",
     "describe",
     "evaluate",
+    "life",
     "plan",
     "report",
 ]

@@ -23,6 +23,7 @@ from stream.config.inputs import OPTIONS
 from stream.errors import InputError
 from stream.sources.evaluation import has_norm, judge
 from stream.sources.importer import Importer
+from stream.sources.life_table import pointing_to_life
 from stream.sources.read_options import ReadOptions, options_of
 from stream.verdicts.snapshot import VerdictSnapshot
 from stream.verdicts.without_norm import with_stand_in
@@ -102,7 +103,8 @@ def _read(
     with TemporaryDirectory(prefix="fleetverdict-") as folder:
         parts = readable(source, Path(folder))
         inputs = Importer(parts, skip_invalid, options, config)
-        snapshots = judge(inputs, config, complete=complete) if parts else []
+        with pointing_to_life(parts, inputs.general, "`fleetverdict.life`"):
+            snapshots = judge(inputs, config, complete=complete) if parts else []
     if not snapshots:
         inputs.note("Warning: the source holds no events.")
     files = [each for each in parts if isinstance(each, Path)]

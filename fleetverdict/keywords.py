@@ -25,9 +25,9 @@ ByName = str | Mapping[str, str]
 Configuration = str | os.PathLike[str] | Mapping[str, Any] | None
 
 _SWITCHES = ("skip_invalid", "merge_repeats", "transpose", "complete")
-_OPTIONS = {*OPTIONS, *BatchKeys.model_fields, *_SWITCHES, "config"}
+_OPTIONS = {*OPTIONS, *BatchKeys.model_fields, *_SWITCHES, "config", "cost_ratio", "b10"}
 # An option, and after it perhaps what can only be its value: text in quotes, or NAME=VALUE.
-_OPTION = re.compile(r"(?<![\w'\"-])--([a-z][a-z-]*[a-z])\b( '[^']*'| [^\s=]+=[^\s,;)]*[^\s,;).])?")
+_OPTION = re.compile(r"(?<![\w'\"-])--([a-z][a-z-]*[a-z]|b10)\b( '[^']*'| [^\s=]+=[^\s,;)]*[^\s,;).])?")
 
 
 class PlanKeys(TypedDict, total=False):
@@ -66,6 +66,7 @@ class EvaluateKeys(PlanKeys, total=False):
     same_failure_hours: float
     exclude_causes: Texts
     forecast_days: float
+    parts: Mapping[str, Mapping[str, float]]
 
     columns: Mapping[str, Texts]
     ignore: Texts
@@ -104,10 +105,13 @@ def checked(keys: Mapping[str, object], known: Collection[str], function: str) -
         if name not in known:
             nearest = "".join(f"; is it {each!r}?" for each in difflib.get_close_matches(name, known, n=1))
             raise TypeError(f"{function}() got an unexpected keyword argument {name!r}{nearest}")
-    return {
-        name: value.tolist() if isinstance(value, np.number | np.bool_ | np.ndarray) else value
-        for name, value in keys.items()
-    }
+    return {name: _plain(value) for name, value in keys.items()}
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {name: _plain(each) for name, each in value.items()}
+    return value.tolist() if isinstance(value, np.number | np.bool_ | np.ndarray) else value
 
 
 def configuration(given: Configuration) -> Config:
@@ -148,6 +152,7 @@ def errors_in_python() -> Iterator[None]:
             if isinstance(error, QuestionsError)
             else in_python(str(error)),
         )
+        error.args = (error.args[0].replace("`fleetverdict evaluate`", "`fleetverdict.evaluate`"),)
         raise error.with_traceback(None) from None
 
 

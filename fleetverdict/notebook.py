@@ -7,6 +7,7 @@ from typing import Any
 
 from stream.report.batch import Report, worst_first
 from stream.report.description import Description
+from stream.report.life_table import FittedLife
 from stream.report.plan import PlanStudy
 from stream.verdicts import chart_data
 from stream.verdicts.listings import Listing
@@ -32,6 +33,10 @@ def description_html(description: Description, listing: Listing | None) -> str:
 
 def descriptions_html(descriptions: Iterable[Description]) -> str:
     return str(_macros().descriptions(list(descriptions)))
+
+
+def lives_html(lives: Sequence[FittedLife]) -> str:
+    return str(_macros().lives(lives))
 
 
 def notes_html(notes: Sequence[str]) -> str:

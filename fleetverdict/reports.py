@@ -10,9 +10,13 @@ from pydantic import PrivateAttr
 
 from fleetverdict import notebook
 from fleetverdict.frames import TypedTable, chosen
+from fleetverdict.keywords import errors_in_python
 from fleetverdict.tables import TABLES, TableName
 from stream.report import batch
 from stream.report.base import Notice, ReportModel
+from stream.report.remedy import PartDetail
+from stream.report.wording import some_of
+from stream.verdicts.life_report import check_specification
 from stream.verdicts.listings import Listing
 from stream.verdicts.snapshot import VerdictSnapshot
 
@@ -61,6 +65,20 @@ class BatchResult(Tabular, ReportModel):
 
     def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
         printer.text(repr(self))
+
+    def part(self, name: str, cost_ratio: float | None = None) -> PartDetail:
+        """One part's life with its plot points, cost curves and every part that is due.
+
+        Args:
+            cost_ratio: another than that of the plan.
+        """
+        with errors_in_python():
+            check_specification(None, cost_ratio)
+        snapshot = self._evidence().snapshot
+        if (detail := snapshot.parts.detail(name, cost_ratio)) is None:
+            names = some_of([repr(each.part) for each in snapshot.remedies.parts])
+            raise KeyError(f"there is no part {name!r}; there are {names or 'none'}")
+        return detail
 
     def _evidence(self) -> Listing:
         if self._listing is None:

@@ -60,6 +60,19 @@ def readable(source: Source, folder: Path) -> list[reader_types.Source]:
     ]
 
 
+def table_of(columns: Mapping[str, Any]) -> MemoryTable:
+    """Columns as a table. A single value stands for a column that has it in every row."""
+    lists = {
+        str(name): list(each) for name, each in columns.items() if np.ndim(each) or isinstance(each, Iterator)
+    }
+    if len(lengths := {len(each) for each in lists.values()}) > 1:
+        sizes = ", ".join(f"{name} has {len(each):,}" for name, each in lists.items())
+        raise InputError(f"the columns differ in length: {sizes}")
+    length = max(lengths, default=1)
+    cells = (map(_cell, lists.get(str(name), [each] * length)) for name, each in columns.items())
+    return MemoryTable("columns", list(map(str, columns)), list(zip(*cells, strict=True)))
+
+
 def _parts(source: Any) -> Iterator[tuple[str | None, Any]]:
     """Each file, frame or list of records, with its name if the caller gave one."""
     if isinstance(source, Mapping):

@@ -4,12 +4,15 @@ from collections.abc import Callable, Iterable
 from functools import reduce
 from typing import Any, Literal
 
+from pydantic import BaseModel
+
 from fleetverdict.frames import TypedTable
 from stream.report.analysis import FlowWindow, IntervalRow, McfPoint, Outlier, Phase
 from stream.report.base import Notice
 from stream.report.batch import Report
 from stream.report.forecast import MachineRate
 from stream.report.listings import FailureRow, MachineRow
+from stream.report.remedy import DuePart, EmergingMode, ModificationEffect, PartLife, ReplacementAge
 from stream.report.verdicts import NormComparison, Step, with_norms
 from stream.verdicts.listings import Listing
 
@@ -25,6 +28,11 @@ TableName = Literal[
     "phases",
     "outliers",
     "inspect_first",
+    "parts",
+    "replacement_ages",
+    "due",
+    "modifications",
+    "emerging",
     "warnings",
 ]
 
@@ -86,6 +94,22 @@ def _systems(report: Report) -> TypedTable:
     return TypedTable(_SYSTEMS, [dict(zip(_SYSTEMS, values(*row), strict=True)) for row in rows])
 
 
+def of_parts(model: type[BaseModel], field: str, parts: Iterable[PartLife]) -> TypedTable:
+    """The rows that these parts have in one of their lists, with the column `part` first."""
+    tables = {each.part: TypedTable.of(model, getattr(each, field)) for each in parts}
+    rows = [{"part": name, **row} for name, table in tables.items() for row in table.rows]
+    return TypedTable({"part": str, **TypedTable.of(model, ()).columns}, rows)
+
+
+def _due(report: Report, listing: Callable[[], Listing]) -> TypedTable:
+    """A report lists only the oldest, so the rest come from the evidence."""
+    whole = (
+        each if len(each.due) == each.due_count else listing().snapshot.parts.detail(each.part) or each
+        for each in report.parts
+    )
+    return of_parts(DuePart, "due", whole)
+
+
 TABLES: dict[str, Callable[[Report, Callable[[], Listing]], TypedTable]] = {
     "summary": lambda report, _: _summary(report),
     "machines": lambda _, listing: TypedTable.of(MachineRow, listing().machines),
@@ -98,5 +122,10 @@ TABLES: dict[str, Callable[[Report, Callable[[], Listing]], TypedTable]] = {
     "phases": lambda report, _: TypedTable.of(Phase, report.phases),
     "outliers": lambda report, _: TypedTable.of(Outlier, report.outliers),
     "inspect_first": lambda report, _: TypedTable.of(MachineRate, report.inspect_first),
+    "parts": lambda report, _: TypedTable.of(PartLife, report.parts).without(("replacement_ages", "due")),
+    "replacement_ages": lambda report, _: of_parts(ReplacementAge, "replacement_ages", report.parts),
+    "due": _due,
+    "modifications": lambda report, _: TypedTable.of(ModificationEffect, report.modifications),
+    "emerging": lambda report, _: TypedTable.of(EmergingMode, report.emerging),
     "warnings": lambda report, _: TypedTable.of(Notice, report.warnings),
 }

@@ -7,6 +7,7 @@ import click
 from stream.cli.file_options import TerminalImporter
 from stream.cli.ledger_options import ledger_options
 from stream.cli.output import json_option, note, print_json
+from stream.cli.remedy_lines import HOW_TO_BEGIN
 from stream.cli.report_tables import print_descriptions, print_summaries
 from stream.config.file import Config
 from stream.errors import InputError
@@ -70,6 +71,8 @@ def command(
         print_summaries(snapshot.summary for snapshot in snapshots)
     elif snapshots:
         print_descriptions([describe(snapshot) for snapshot in snapshots])
+    if not as_json and any(each.failures for each in snapshots) and not any(map(_has_parts, snapshots)):
+        note(HOW_TO_BEGIN)
     if not is_judged:
         note(f"There is no norm, so nothing is judged. For a verdict, {_NORM_OPTIONS}.")
     is_rejected = any(snapshot.test.verdict == "reject" for snapshot in snapshots)
@@ -77,6 +80,10 @@ def command(
         fail_on_alarm and any(each.summary.alarming for each in snapshots)
     ):
         raise SystemExit(1)
+
+
+def _has_parts(snapshot: VerdictSnapshot) -> bool:
+    return bool(snapshot.remedies.parts)
 
 
 def _write_html(

@@ -10,6 +10,7 @@ import click
 from stream.cli.file_options import TerminalImporter, input_options
 from stream.config.batch import ObservedFrom
 from stream.config.file import Config, load_config
+from stream.sources.life_table import pointing_to_life
 
 
 def ledger_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -28,6 +29,7 @@ def ledger_options(command: Callable[..., Any]) -> Callable[..., Any]:
     ) -> Any:
         config = load_config(config_path) if config_path else Config()
         inputs.config = config.overridden(observed_from=observed_from, timezone=inputs.general.timezone)
-        return command(inputs=inputs, config=inputs.config, **others)
+        with pointing_to_life(inputs.paths, inputs.general, "`fleetverdict life`"):
+            return command(inputs=inputs, config=inputs.config, **others)
 
     return with_config

@@ -25,6 +25,7 @@ COMMANDS = {
     "check": "Validate a configuration.",
     "plan": "Design a sequential test and show its true risks.",
     "fit": "Fit norm curves to a fleet's history.",
+    "life": "Fit a Weibull life to a plain table of parts' ages.",
     "compare": "Test whether one batch is better than another.",
     "forecast": "Forecast coming failures, spares and cost, or try that on the past.",
     "calc": "Reliability calculators.",

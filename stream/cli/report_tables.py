@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from stream.cli.output import console, note, table
+from stream.cli.remedy_lines import remedy_lines
 from stream.report.batch import Summary, worst_first
 from stream.report.description import Description
 from stream.report.verdicts import NormCurveReport
@@ -44,6 +45,8 @@ def print_summaries(summaries: Iterable[Summary]) -> None:
     output.print()
     for summary in ordered:
         output.print(f"{summary.batch}: {summary.sentence}")
+        for line in remedy_lines(summary):
+            output.print(line)
         output.print(f"  Next step: {summary.next_step}")
     for summary in ordered:
         for warning in summary.warnings:
@@ -68,6 +71,8 @@ def print_descriptions(descriptions: Sequence[Description]) -> None:
         if each.outliers:
             names = some_of([outlier.machine for outlier in each.outliers])
             output.print(f"  Machines that fail more often than their hours and age explain: {names}.")
+        for line in remedy_lines(each):
+            output.print(line)
     for each in descriptions:
         for warning in each.warnings:
             note(f"Warning, {each.batch}: {warning.message}")

@@ -25,6 +25,20 @@ _ANY_SHAPES = 0.1, 50.0
 _MOST_TERMS = 5_000
 _LOG_STEP = 2e-4
 _LARGEST_LOG = 600
+SMALLEST_AGE, LARGEST_AGE = 1e-18, 1e18
+_LARGEST_COUNT = 1e12
+_AT_ENTRY = "a failure must come after the age at which observation began"
+
+
+class ImpossibleLifeError(ValueError):
+    """The life at `index`, counted from 0, has a `fault` in that `column`."""
+
+    def __init__(self, index: int, column: str, fault: str) -> None:
+        super().__init__(index, column, fault)
+        self.index, self.column, self.fault = index, column, fault
+
+    def __str__(self) -> str:
+        return f"life {self.index + 1}: {self.fault}"
 
 
 @dataclass(frozen=True)
@@ -41,20 +55,22 @@ class Lives:
         """Check the columns, and drop the suspensions that were never observed.
 
         Raises:
-            ValueError: naming the first life that is impossible, counted from 1.
+            ImpossibleLifeError: naming the first life that is impossible, counted from 1.
         """
         ages, flags, entries, counts = np.broadcast_arrays(
             *(np.atleast_1d(np.asarray(each, float)) for each in (age, failed, entry, count))
         )
-        for is_right, fault in (
-            (np.isfinite(ages) & (ages >= 0), "its age must be a number, and not negative"),
-            ((flags == 0) | (flags == 1), "failed must be 1 or 0"),
-            ((entries >= 0) & (entries <= ages), "its entry must lie between 0 and its age"),
-            (np.isfinite(counts) & (counts >= 0) & (counts == np.round(counts)), "its count must be whole"),
-            ((flags == 0) | (ages > entries), "a failure must come after the age at which observation began"),
+        is_whole = (counts >= 0) & (counts <= _LARGEST_COUNT) & (counts == np.floor(counts))
+        for column, is_right, fault in (
+            ("age", ages >= 0, "its age must be a number, and not negative"),
+            ("age", _is_in_range(ages), f"its age must lie between {SMALLEST_AGE:g} and {LARGEST_AGE:g}"),
+            ("failed", (flags == 0) | (flags == 1), "failed must be 1 or 0"),
+            ("entry", (entries >= 0) & (entries <= ages), "its entry must lie between 0 and its age"),
+            ("count", is_whole, f"its count must be whole, from 0 to {_LARGEST_COUNT:g}"),
+            ("age", (flags == 0) | (ages > entries), _AT_ENTRY),
         ):
             if not is_right.all():
-                raise ValueError(f"life {is_right.argmin() + 1}: {fault}")
+                raise ImpossibleLifeError(int(is_right.argmin()), column, fault)
         kept = (ages > entries) & (counts > 0)
         return cls(ages[kept], flags[kept] == 1, entries[kept], counts[kept])
 
@@ -240,6 +256,10 @@ class _Profile:
 
     def _age(self, log_age: float) -> float:
         return self.unit * math.exp(max(min(log_age, _LARGEST_LOG), -_LARGEST_LOG))
+
+
+def _is_in_range(ages: Floats) -> NDArray[np.bool_]:
+    return (ages == 0) | ((ages >= SMALLEST_AGE) & (ages <= LARGEST_AGE))
 
 
 def _terms(logs: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -1,10 +1,13 @@
 """Describes a set of lives as a report does: the fit, the verdict on its B10 and the replacement age."""
 
 from math import log
+from numbers import Real
 
 import numpy as np
 
 from stream.config.batch import PartKeys
+from stream.errors import InputError
+from stream.report.life_table import FittedLife
 from stream.report.remedy import (
     CostCurve,
     LifePoint,
@@ -20,6 +23,8 @@ from stream.stats.replacement import relative_cost, replacement_age
 from stream.stats.weibull import (
     DECISIVE_Z,
     ENOUGH_FAILURES,
+    LARGEST_AGE,
+    SMALLEST_AGE,
     Lives,
     b10_z,
     fit_weibull,
@@ -71,6 +76,26 @@ def life_of(part: str, lives: Lives, keys: PartKeys, unit: str = "h") -> PartLif
     return worded(life.model_copy(update=figures), unit)
 
 
+def fitted_life(
+    part: str, lives: Lives, unit: str | None, b10: float | None, cost_ratio: float | None
+) -> FittedLife:
+    """All that is said of a part in a plain table, whose ages may be in any unit."""
+    keys = PartKeys.model_construct(b10_hours=b10 and float(b10), cost_ratio=cost_ratio and float(cost_ratio))
+    detail, fit = with_charts(life_of(part, lives, keys, unit or ""), lives), fit_weibull(lives)
+    return FittedLife(**dict(detail), unit=unit, log_likelihood=fit and fit.log_likelihood)
+
+
+def check_specification(b10: float | None, cost_ratio: float | None) -> None:
+    """Raise `InputError` for a specified B10 or a cost ratio that cannot be."""
+    if b10 is not None and not (isinstance(b10, Real) and SMALLEST_AGE <= b10 <= LARGEST_AGE):
+        raise InputError(f"--b10 should be an age from {SMALLEST_AGE:g} to {LARGEST_AGE:g}, not {b10!r}")
+    if cost_ratio is not None and not (isinstance(cost_ratio, Real) and 1 < cost_ratio <= 1e6):
+        raise InputError(
+            f"--cost-ratio is a failure's cost over a planned replacement's, so it should be above 1 and at "
+            f"most 1,000,000, not {cost_ratio!r}"
+        )
+
+
 def worded(life: PartLife, unit: str = "h") -> PartLife:
     """The life with a sentence that agrees with its figures."""
     sentences = (life.reason or _estimate(life, unit), _verdict(life, unit), _advice(life, unit))
@@ -111,7 +136,7 @@ def _best_age(shape: float, scale: float, ratio: float) -> ReplacementAge:
     return ReplacementAge(cost_ratio=ratio, hours=best.age, saving=best.saving)
 
 
-def _between(lower: float | None, upper: float | None) -> str:
+def between(lower: float | None, upper: float | None) -> str:
     if lower is None or upper is None:
         return (
             f"at least {figure(lower)}" if lower else f"at most {figure(upper)}" if upper else "no limits yet"
@@ -122,8 +147,8 @@ def _between(lower: float | None, upper: float | None) -> str:
 def _estimate(life: PartLife, unit: str) -> str:
     return (
         f"On {counted(life.failures, 'failure')}, its B10 life is {figure(life.b10)} {unit}".rstrip()
-        + f" ({_between(life.b10_lower, life.b10_upper)}), and its Weibull shape is {figure(life.shape)} "
-        f"({_between(life.shape_lower, life.shape_upper)})."
+        + f" ({between(life.b10_lower, life.b10_upper)}), and its Weibull shape is {figure(life.shape)} "
+        f"({between(life.shape_lower, life.shape_upper)})."
     )
 
 
