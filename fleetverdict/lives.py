@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
+from pydantic import BaseModel
 
 from fleetverdict import notebook
 from fleetverdict.evaluation import warned_of
@@ -26,7 +27,11 @@ if TYPE_CHECKING:
     import polars
 
 LifeTableName = Literal["parts", "replacement_ages", "points", "quantiles"]
-_LISTS = {"replacement_ages": ReplacementAge, "points": LifePoint, "quantiles": LifeQuantile}
+_LISTS: dict[str, type[BaseModel]] = {
+    "replacement_ages": ReplacementAge,
+    "points": LifePoint,
+    "quantiles": LifeQuantile,
+}
 _OF_A_FLEET = ("left_out_failures", "positions", "due_count", "overdue_count")
 
 

@@ -25,7 +25,7 @@ def _pairs(texts: Sequence[str]) -> dict[str, str]:
 def _recipe_options(command: Command) -> Command:
     for name in reversed(RECIPE_OPTIONS):
         metavar, text = OPTIONS[name]
-        metavar, text = metavar.rpartition("]")[2], text.removesuffix(" [default: all]")
+        metavar, text = metavar.rpartition("]")[2], str(text).removesuffix(" [default: all]")
         command = click.option(f"--{name}", metavar=metavar, help=text, multiple=True)(command)
     return command
 

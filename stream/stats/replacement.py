@@ -28,7 +28,8 @@ def relative_cost(age: ArrayLike, shape: float, scale: float, cost_ratio: float)
         cost_ratio: the cost of a failure over that of a planned replacement.
     """
     hazard = (np.asarray(age, float) / scale) ** shape
-    result: Floats = (1 - (cost_ratio - 1) * np.expm1(-hazard)) / (cost_ratio * gammainc(1 / shape, hazard))
+    with np.errstate(divide="ignore"):  # Renewing at the age 0 costs without bound.
+        result: Floats = (1 - (cost_ratio - 1) * np.expm1(-hazard)) / cost_ratio / gammainc(1 / shape, hazard)
     return result
 
 

@@ -24,6 +24,8 @@ _USUAL_SHAPES = 0.5, 8.0
 _ANY_SHAPES = 0.1, 50.0
 _MOST_TERMS = 5_000
 _LOG_STEP = 2e-4
+_BRIEF = 1e-4
+"""A life observed for a smaller share of its age counts by its slope, which rounds better."""
 _LARGEST_LOG = 600
 SMALLEST_AGE, LARGEST_AGE = 1e-18, 1e18
 _LARGEST_COUNT = 1e12
@@ -60,10 +62,11 @@ class Lives:
         ages, flags, entries, counts = np.broadcast_arrays(
             *(np.atleast_1d(np.asarray(each, float)) for each in (age, failed, entry, count))
         )
+        is_in_range = (ages == 0) | ((ages >= SMALLEST_AGE) & (ages <= LARGEST_AGE))
         is_whole = (counts >= 0) & (counts <= _LARGEST_COUNT) & (counts == np.floor(counts))
         for column, is_right, fault in (
             ("age", ages >= 0, "its age must be a number, and not negative"),
-            ("age", _is_in_range(ages), f"its age must lie between {SMALLEST_AGE:g} and {LARGEST_AGE:g}"),
+            ("age", is_in_range, f"its age must lie between {SMALLEST_AGE:g} and {LARGEST_AGE:g}"),
             ("failed", (flags == 0) | (flags == 1), "failed must be 1 or 0"),
             ("entry", (entries >= 0) & (entries <= ages), "its entry must lie between 0 and its age"),
             ("count", is_whole, f"its count must be whole, from 0 to {_LARGEST_COUNT:g}"),
@@ -104,6 +107,11 @@ class Weibull:
     """There are `ENOUGH_FAILURES`, and the shape lies above 1 by `DECISIVE_Z`."""
 
 
+def shape_bounds(failures: int) -> tuple[float, float]:
+    """The shapes among which a fit on so many failures chooses."""
+    return _ANY_SHAPES if failures >= ENOUGH_FAILURES else _USUAL_SHAPES
+
+
 def fit_weibull(lives: Lives, confidence: float = 0.95) -> Weibull | None:
     """The maximum-likelihood fit, with limits that hold for one look. None if no part has failed.
 
@@ -129,8 +137,11 @@ def fit_weibull(lives: Lives, confidence: float = 0.95) -> Weibull | None:
 
 def life_quantiles(lives: Lives, shares: ArrayLike, confidence: float = 0.95) -> list[LifeLimits]:
     """The ages by which these shares of the parts fail. Empty if no part has failed."""
+    wanted = np.atleast_1d(shares).tolist()
+    if not all(0 < each < 1 for each in wanted):
+        raise ValueError("a share must lie between 0 and 1")
     profile = _Profile(lives, confidence) if lives.failures else None
-    return [profile.quantile(each) for each in np.atleast_1d(shares).tolist()] if profile else []
+    return [profile.quantile(each) for each in wanted] if profile else []
 
 
 def b10_z(lives: Lives, b10: float) -> float:
@@ -194,13 +205,18 @@ class _Profile:
     """The log-likelihood as a function of the shape, with the scale at its best. Ages are in `unit`s."""
 
     def __init__(self, lives: Lives, confidence: float = 0.95, unit: float | None = None) -> None:
+        if not 0 < confidence < 1:
+            raise ValueError("the confidence must lie between 0 and 1")
         self.unit = unit or float(lives.age.max())
         self.failures = lives.failures
-        self.bounds = _ANY_SHAPES if self.failures >= ENOUGH_FAILURES else _USUAL_SHAPES
-        logs, late = np.log(lives.age / self.unit), lives.entry > 0
+        self.bounds = shape_bounds(self.failures)
+        logs, widths = np.log(lives.age / self.unit), (lives.age - lives.entry) / lives.age
+        brief, late = widths < _BRIEF, lives.entry > 0
         self.log_ages = float(logs[lives.failed] @ lives.count[lives.failed])
-        ends = _terms(logs, lives.count)
-        entries = _terms(np.log(lives.entry[late] / self.unit), lives.count[late])
+        ends = _terms(logs[~brief], lives.count[~brief])
+        entries = _terms(np.log(lives.entry[late & ~brief]) - math.log(self.unit), lives.count[late & ~brief])
+        spans = -np.log1p(-widths[brief])
+        self._brief = _terms(logs[brief] - spans / 2, lives.count[brief] * spans)
         self._logs, self._weights = np.append(ends[0], entries[0]), np.append(ends[1], -entries[1])
         self.shape, self.best = _maximum(self.over, *self.bounds)
         self._floor = self.best - float(ndtri((1 + confidence) / 2)) ** 2 / 2
@@ -208,7 +224,10 @@ class _Profile:
 
     def log_exposure(self, shapes: Floats) -> Floats:
         """The logarithm of Σ(age^shape − entry^shape)."""
-        return np.log(np.maximum(np.exp(np.outer(shapes, self._logs)) @ self._weights, 1e-300))
+        total = np.exp(np.outer(shapes, self._logs)) @ self._weights
+        if self._brief[0].size:
+            total += shapes * (np.exp(np.outer(shapes, self._brief[0])) @ self._brief[1])
+        return np.log(np.maximum(total, 1e-300))
 
     def over(self, shapes: Floats) -> Floats:
         if not (failures := self.failures):
@@ -256,10 +275,6 @@ class _Profile:
 
     def _age(self, log_age: float) -> float:
         return self.unit * math.exp(max(min(log_age, _LARGEST_LOG), -_LARGEST_LOG))
-
-
-def _is_in_range(ages: Floats) -> NDArray[np.bool_]:
-    return (ages == 0) | ((ages >= SMALLEST_AGE) & (ages <= LARGEST_AGE))
 
 
 def _terms(logs: Floats, weights: Floats) -> tuple[Floats, Floats]:

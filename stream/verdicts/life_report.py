@@ -1,6 +1,7 @@
 """Describes a set of lives as a report does: the fit, the verdict on its B10 and the replacement age."""
 
-from math import log
+from collections.abc import Iterator
+from math import isclose, log
 from numbers import Real
 
 import numpy as np
@@ -30,6 +31,7 @@ from stream.stats.weibull import (
     fit_weibull,
     life_quantiles,
     plotting_positions,
+    shape_bounds,
 )
 
 COST_RATIOS = (2.0, 3.0, 5.0, 10.0, 20.0)
@@ -57,6 +59,11 @@ def life_of(part: str, lives: Lives, keys: PartKeys, unit: str = "h") -> PartLif
     )
     if (fit := fit_weibull(lives)) is None:
         return worded(life.model_copy(update={"reason": "None has failed, so there is no estimate."}), unit)
+    if lives.failures >= ENOUGH_FAILURES and isclose(
+        fit.shape.estimate, least := shape_bounds(lives.failures)[0]
+    ):
+        reason = f"These lives would take a Weibull shape below {least:g}, so there is no estimate."
+        return worded(life.model_copy(update={"reason": reason}), unit)
     ratios = sorted({*COST_RATIOS, *filter(None, [keys.cost_ratio])}) if fit.wears_out else []
     ages = {ratio: _best_age(fit.shape.estimate, fit.scale, ratio) for ratio in ratios}
     chosen = ages.get(keys.cost_ratio or 0)
@@ -82,7 +89,11 @@ def fitted_life(
     """All that is said of a part in a plain table, whose ages may be in any unit."""
     keys = PartKeys.model_construct(b10_hours=b10 and float(b10), cost_ratio=cost_ratio and float(cost_ratio))
     detail, fit = with_charts(life_of(part, lives, keys, unit or ""), lives), fit_weibull(lives)
-    return FittedLife(**dict(detail), unit=unit, log_likelihood=fit and fit.log_likelihood)
+    return FittedLife(
+        **dict(detail) | {"notes": tuple(_cautions(detail, lives))},
+        unit=unit,
+        log_likelihood=fit.log_likelihood if fit and detail.shape else None,
+    )
 
 
 def check_specification(b10: float | None, cost_ratio: float | None) -> None:
@@ -98,7 +109,12 @@ def check_specification(b10: float | None, cost_ratio: float | None) -> None:
 
 def worded(life: PartLife, unit: str = "h") -> PartLife:
     """The life with a sentence that agrees with its figures."""
-    sentences = (life.reason or _estimate(life, unit), _verdict(life, unit), _advice(life, unit))
+    sentences = (
+        life.reason or _estimate(life, unit),
+        _assumed_shape(life),
+        _verdict(life, unit),
+        _advice(life, unit),
+    )
     return life.model_copy(update={"sentence": " ".join(filter(None, sentences))})
 
 
@@ -150,6 +166,24 @@ def _estimate(life: PartLife, unit: str) -> str:
         + f" ({between(life.b10_lower, life.b10_upper)}), and its Weibull shape is {figure(life.shape)} "
         f"({between(life.shape_lower, life.shape_upper)})."
     )
+
+
+def _assumed_shape(life: PartLife) -> str:
+    """Where the lives set no limit to the shape, the B10's limits rest on the bounds of the fit."""
+    if life.shape is None or None not in (life.shape_lower, life.shape_upper):
+        return ""
+    least, most = shape_bounds(life.failures)
+    bounds = between(None if life.shape_lower else least, None if life.shape_upper else most)
+    return f"The lives leave the shape open, so these figures assume that it is {bounds}."
+
+
+def _cautions(life: PartLife, lives: Lives) -> Iterator[str]:
+    if life.b10 is None:
+        return
+    if life.failures > 1 and np.ptp(lives.age[lives.failed]) == 0:
+        yield "All failures have one age. If they were only found then, and came earlier, the fit is wrong."
+    if not lives.entry.min() <= life.b10 <= lives.age.max():
+        yield "The B10 lies outside the ages that were observed, so it rests on the Weibull form."
 
 
 def _verdict(life: PartLife, unit: str) -> str:
