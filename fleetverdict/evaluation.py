@@ -73,13 +73,14 @@ def describe(
     source: Source,
     *,
     config: Configuration = None,
+    complete: bool = False,
     skip_invalid: bool = False,
     **keys: Unpack[EvaluateKeys],
 ) -> Descriptions:
-    """Each batch's MTBF, trend, systems and forecast. It takes what `evaluate` does, and uses no norm."""
+    """Each batch's MTBF, trend, parts and forecast. It takes what `evaluate` does, and uses no norm."""
     with errors_in_python():
         options, settings = read_settings(config, keys, "describe")
-        read = _read(source, options, with_stand_in(settings), complete=False, skip_invalid=skip_invalid)
+        read = _read(source, options, with_stand_in(settings), complete=complete, skip_invalid=skip_invalid)
     return Descriptions(map(Description.of, read.snapshots), warned_of(read.notes), read.files)
 
 

@@ -129,7 +129,7 @@ def life(
 
     >>> fit = life(age=[410, 620, 700, 830, 950, 1000], failed=[1, 1, 1, 1, 1, 0])["default"]
     >>> round(fit.shape, 2), round(fit.b10)
-    (3.79, 477)
+    (3.71, 466)
     """
     given = checked(keys, LifeKeys.__annotations__, "life")
     arguments = zip(FIELDS, (age, failed, censored, entry, count, part), strict=True)

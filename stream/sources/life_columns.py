@@ -25,24 +25,22 @@ _OF_A_PART = (
 TITLES = meanings(
     {
         "age": f"""{_OF_A_PART}, age, time, t, duration, time to event, state end time, stop, exit, hours,
-            operating hours, running hours, days, weeks, months, years, cycles, km, miles, mileage, distance,
-            наработка, возраст""",
+            hrs, operating hours, running hours, days, weeks, months, years, cycles, km, miles, mileage,
+            distance, наработка, возраст""",
         "failed": "failed, failure, is failed, is failure, event, отказ",
         "censored": "censored, is censored, right censored, suspended, suspension, is suspended, survived",
         "status": """status, state, outcome, result, type, censor, cens, censoring, f/s, f or s, state f or s,
             статус, состояние""",
         "entry": "entry, entry age, age at entry, start age, tstart, начало наблюдения",
         "count": "count, quantity, qty, frequency, freq, number in state, количество, кол-во",
-        "part": "part, part name, component, деталь, узел",
-        "owner": "id, item, specimen, subject, part id",
+        "part": "part, part name, failed part, component, деталь, узел",
+        "owner": "id, specimen, subject, part id",
         "harmless": """position, note, notes, comment, comments, remark, remarks, description, mode,
-            failure mode, cause, failure cause, cost, примечание""",
+            failure mode, cause, failure cause, cost, row, index, unnamed: 0, примечание""",
     }
 )
-_STATES = (
-    dict.fromkeys(words("f, fail, fails, failed, failure, broken, отказ"), True)
-    | dict.fromkeys(WORDS["survived"], False)
-    | dict.fromkeys(words("s, c, survivor"), False)
+_STATES = dict.fromkeys(WORDS["survived"], False) | dict.fromkeys(
+    words("fail, failed, failure, broken, отказ"), True
 )
 _FEW_GROUPS = 12
 _NUMBERS = NumberParser("point"), NumberParser("comma")
@@ -73,9 +71,10 @@ class LifeColumn:
 
     @cached_property
     def key(self) -> str:
-        """Its title without a remark that gives a unit or the codes 0 and 1."""
+        """Its title without a remark that gives a unit or lists the codes."""
         name, remark = split_remark(self.title)
-        return word_key(name if _unit_of(remark) or word_key(remark) in ("yn", "yesno") else self.title)
+        is_plain = _unit_of(remark) or remark.lower() in ("y/n", "yes/no", "0/1", "1/0", "f/s")
+        return word_key(name if is_plain and word_key(self.title) not in TITLES else self.title)
 
     @cached_property
     def unit(self) -> str | None:
@@ -192,14 +191,16 @@ class LifeColumns:
         """Whether each code marks a failure, as far as the options, the words or the title say."""
         given = {code: values[code] for code in flag.distinct if code in values}
         marks = {code: _STATES[key] for code in flag.distinct if (key := word_key(code)) in _STATES}
+        if flag.distinct.keys() in ({"f", "s"}, {"f", "c"}):  # Alone, a letter has other meanings.
+            marks = {code: code == "f" for code in flag.distinct}
         field = flag.meaning if self._field == "flag" else self._field
-        # Some programs mark a failure before the first inspection with -1, and the rest with 0 and 1.
-        answers = {code: YES_OR_NO.get(word_key(code)) for code in flag.distinct if code != "-1"}
-        if field != "status" and len(answers) == len(flag.distinct) and None not in answers.values():
+        answers = {code: YES_OR_NO.get(word_key(code)) for code in flag.distinct}
+        # Some programs mark a failure before the first inspection with -1. A lone F may be "false".
+        is_doubtful = field == "status" or "-1" in answers or answers.keys() == {"f"}
+        if not is_doubtful and None not in answers.values():
             titled = {code: is_yes == (field == "failed") for code, is_yes in answers.items()}
             if all(titled[code] == mark for code, mark in given.items()):
-                # A lone F may stand for "false" or for "failure".
-                return given if len(marks) == len(titled) and marks != titled else titled
+                return titled
         return marks | given
 
     def _questions(self, all_failed: bool) -> Iterator[RecipeQuestion]:
@@ -210,8 +211,9 @@ class LifeColumns:
         if self.flag and len(self.marks) < len(self.flag.distinct):
             yield self._which_codes(self.flag)
         elif not (self.flag or all_failed):
-            flags = [each for each in doubtful if len(each.distinct) <= 3 and each.meaning is None]
-            if doubtful or self.bound["age"].key not in words(_AT_FAILURE):
+            others = [each for each in self.unused if each.meaning not in ("owner", "date", "unit")]
+            flags = [each for each in others if len(each.distinct) <= (3 if each.is_numeric else 6)]
+            if others or self.bound["age"].key not in words(_AT_FAILURE):
                 yield self._which_flag(flags)
             doubtful = [each for each in doubtful if each not in flags]
         yield from map(self._what_is, doubtful[:_FEW_GROUPS])
@@ -225,7 +227,9 @@ class LifeColumns:
 
     @cached_property
     def _owners(self) -> list[LifeColumn]:
-        return [each for each in self._free if each.meaning == "owner"]
+        """The columns that name a machine or a piece, the one that repeats most first."""
+        owners = (each for each in self.unused if each.meaning == "owner")
+        return sorted(owners, key=lambda each: len(each.distinct))
 
     @cached_property
     def _histories(self) -> list[list[int]]:
@@ -233,7 +237,7 @@ class LifeColumns:
         if not self._owners or self.bound["age"].key in words(_OF_A_PART):
             return []
         places = [each for each in self._free if each.key == "position"]
-        columns = (*self._owners, *places, *filter(None, [self.bound.get("part")]))
+        columns = (self._owners[0], *places, *filter(None, [self.bound.get("part")]))
         histories = defaultdict(list)
         for at, key in enumerate(zip(*(each.codes for each in columns), strict=True)):
             histories[at if key[0] == BLANK else key].append(at)
@@ -272,7 +276,7 @@ class LifeColumns:
     def _may_matter(self, column: LifeColumn) -> bool:
         """Whether the column may hold entry ages, counts, the flag, or groups that should not be pooled."""
         codes, rows = list(column.distinct), len(self._rows)
-        if column.meaning in ("owner", "harmless", "date") or codes == [BLANK]:
+        if column.meaning in ("owner", "harmless", "date", "unit") or codes == [BLANK]:
             return False
         if column.is_numeric and not {*codes} <= {"0", "1"}:
             first = 0 if codes[0] == "0" else 1
@@ -305,11 +309,13 @@ class LifeColumns:
         else:
             settings = tuple(("value", f"{each}={UNANSWERED}failure|suspension") for each in texts[:6])
             answers = [RecipeAnswer(f"what each of {some_of(map(repr, texts))} means", settings)]
-        return RecipeQuestion(place, f"{text} Correct the cell if it is wrong.", tuple(answers))
+        return RecipeQuestion(
+            place, text + " Correct it if it is a slip." * (len(flag.distinct) > 2), tuple(answers)
+        )
 
     def _which_flag(self, flags: Sequence[LifeColumn]) -> RecipeQuestion:
         answers = [
-            RecipeAnswer.of(f"1 or yes in {each} marks a {mark}", column=f"{field}={each.name}")
+            RecipeAnswer.of(f"{each} marks the {mark}s", column=f"{field}={each.name}")
             for each in flags[:3]
             for field, mark in (("failed", "failure"), ("censored", "suspension"))
         ]

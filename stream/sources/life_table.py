@@ -99,9 +99,11 @@ def read_lives(source: Source, options: LifeOptions) -> LifeTable:
     ]
     values = {code_key(tidy(code) or BLANK): _MARKS[mark] for code, mark in options.values.items()}
     found = LifeColumns(label, rows, free, given, values, all_failed=bool(options.kind))
-    unit = options.unit or _unit(label, found)
+    unit = _unit(label, found)
     parts = _parts(label, rows, found, _lives(table, rows, found, recipe.decimal))
-    return LifeTable(parts, unit, [printable(each) for each in (_account(table, found), *notes)])
+    return LifeTable(
+        parts, options.unit or unit, [printable(each) for each in (_account(table, found), *notes)]
+    )
 
 
 @contextmanager
@@ -213,7 +215,12 @@ def _unit(label: str, found: LifeColumns) -> str | None:
     age, entry = found.bound["age"], found.bound.get("entry")
     if entry and entry.unit and age.unit and entry.unit != age.unit:
         raise InputError(f"{label}: {age} and {entry} are in different units. Give both in one")
-    return age.unit or next((as_text(each.cells[0]) for each in found.unused if each.meaning == "unit"), None)
+    units = next((each for each in found.unused if each.meaning == "unit"), None)
+    if units and len(units.distinct) > 1:
+        raise InputError(
+            f"{label}: {units} has several units. Give all ages in one, or choose it with --where"
+        )
+    return age.unit or (units and as_text(units.cells[0]))
 
 
 def _lives(table: Table, rows: Sequence[int], found: LifeColumns, decimal: str | None) -> list[Floats]:

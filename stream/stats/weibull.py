@@ -27,7 +27,7 @@ _LOG_STEP = 2e-4
 _BRIEF = 1e-4
 """A life observed for a smaller share of its age counts by its slope, which rounds better."""
 _LARGEST_LOG = 600
-SMALLEST_AGE, LARGEST_AGE = 1e-18, 1e18
+SMALLEST_AGE, LARGEST_AGE = 1e-30, 1e30
 _LARGEST_COUNT = 1e12
 _AT_ENTRY = "a failure must come after the age at which observation began"
 
@@ -117,7 +117,7 @@ def fit_weibull(lives: Lives, confidence: float = 0.95) -> Weibull | None:
 
     >>> fit = fit_weibull(Lives.of([410, 620, 700, 830, 950, 1000], [1, 1, 1, 1, 1, 0]))
     >>> round(fit.shape.estimate, 2), round(fit.b10.estimate), fit.wears_out
-    (3.79, 477, False)
+    (3.71, 466, False)
     """
     if not lives.failures:
         return None
@@ -147,15 +147,24 @@ def life_quantiles(lives: Lives, shares: ArrayLike, confidence: float = 0.95) ->
 def b10_z(lives: Lives, b10: float) -> float:
     """The signed root of the likelihood ratio against a specified B10, positive if the parts last longer.
 
-    The B10 is met at `DECISIVE_Z`, and missed at its negative. It needs no failure.
+    The B10 is met at `DECISIVE_Z`, and missed at its negative. It needs no failure. On fewer than
+    `ENOUGH_FAILURES` it is the weaker of those among the usual shapes and among all, since the bounds of
+    the usual ones would otherwise decide for a part whose true shape lies outside them.
 
     >>> round(b10_z(Lives.of(2000, False, count=100), 1000), 2)
     5.46
     """
     if not lives.age.size:
         return 0.0
-    profile = _Profile(lives)
-    failures, log_b10, log_kappa = lives.failures, math.log(b10 / profile.unit), math.log(-math.log(0.9))
+    z = _b10_z(_Profile(lives), b10)
+    if 0 < lives.failures < ENOUGH_FAILURES:
+        unbound = _b10_z(_Profile(lives, bounds=_ANY_SHAPES), b10)
+        return min(z, unbound, key=abs) if z * unbound > 0 else 0.0
+    return z
+
+
+def _b10_z(profile: "_Profile", b10: float) -> float:
+    failures, log_b10, log_kappa = profile.failures, math.log(b10 / profile.unit), math.log(-math.log(0.9))
 
     def given(shapes: Floats) -> Floats:
         log_rate = log_kappa - shapes * log_b10
@@ -204,12 +213,18 @@ def plotting_positions(lives: Lives, shape: float, scale: float) -> tuple[Floats
 class _Profile:
     """The log-likelihood as a function of the shape, with the scale at its best. Ages are in `unit`s."""
 
-    def __init__(self, lives: Lives, confidence: float = 0.95, unit: float | None = None) -> None:
+    def __init__(
+        self,
+        lives: Lives,
+        confidence: float = 0.95,
+        unit: float | None = None,
+        bounds: tuple[float, float] | None = None,
+    ) -> None:
         if not 0 < confidence < 1:
             raise ValueError("the confidence must lie between 0 and 1")
         self.unit = unit or float(lives.age.max())
         self.failures = lives.failures
-        self.bounds = shape_bounds(self.failures)
+        self.bounds = bounds or shape_bounds(self.failures)
         logs, widths = np.log(lives.age / self.unit), (lives.age - lives.entry) / lives.age
         brief, late = widths < _BRIEF, lives.entry > 0
         self.log_ages = float(logs[lives.failed] @ lives.count[lives.failed])
@@ -289,8 +304,14 @@ def _terms(logs: Floats, weights: Floats) -> tuple[Floats, Floats]:
 def _maximum(function: Callable[[Floats], Floats], low: float, high: float) -> tuple[float, float]:
     """The shape at which a function is greatest, and its value there, from ever finer grids."""
     steps = np.linspace(0, 1, 17)
-    for _ in range(8):
+    for _ in range(6):
         shapes = low * (high / low) ** steps
         best = int((values := function(shapes)).argmax())
         low, high = shapes[max(best - 1, 0)], shapes[min(best + 1, len(steps) - 1)]
+    if 0 < best < len(steps) - 1:
+        # On a finer grid, rounding would choose among the values. The top of a parabola is more exact.
+        before, top, after = values[best - 1 : best + 2]
+        if (bend := (top - before) + (top - after)) > 0:
+            shape = shapes[best] * (high / low) ** ((after - before) / bend / 4)
+            return float(shape), float(top + (after - before) ** 2 / bend / 8)
     return float(shapes[best]), float(values[best])

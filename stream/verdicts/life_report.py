@@ -1,7 +1,7 @@
 """Describes a set of lives as a report does: the fit, the verdict on its B10 and the replacement age."""
 
 from collections.abc import Iterator
-from math import isclose, log
+from math import log
 from numbers import Real
 
 import numpy as np
@@ -59,9 +59,7 @@ def life_of(part: str, lives: Lives, keys: PartKeys, unit: str = "h") -> PartLif
     )
     if (fit := fit_weibull(lives)) is None:
         return worded(life.model_copy(update={"reason": "None has failed, so there is no estimate."}), unit)
-    if lives.failures >= ENOUGH_FAILURES and isclose(
-        fit.shape.estimate, least := shape_bounds(lives.failures)[0]
-    ):
+    if fit.shape.estimate == (least := shape_bounds(ENOUGH_FAILURES)[0]):
         reason = f"These lives would take a Weibull shape below {least:g}, so there is no estimate."
         return worded(life.model_copy(update={"reason": reason}), unit)
     ratios = sorted({*COST_RATIOS, *filter(None, [keys.cost_ratio])}) if fit.wears_out else []

@@ -4,7 +4,7 @@ from stream.config.file import Config
 from stream.report.analysis import Trend
 from stream.report.description import Description
 from stream.report.verdicts import Mtbf
-from stream.report.wording import counted, figure
+from stream.report.wording import counted, figure, some_of
 from stream.verdicts.snapshot import VerdictSnapshot
 
 _TREND_LEVEL = 0.05
@@ -18,7 +18,12 @@ def with_stand_in(config: Config) -> Config:
 
 def describe(snapshot: VerdictSnapshot) -> Description:
     report = snapshot.report()
-    sentences = _mtbf(report.mtbf, report.failures, report.operating_hours), _trend(report.trend)
+    worn = [each.part for each in report.parts if each.wears_out]
+    sentences = (
+        _mtbf(report.mtbf, report.failures, report.operating_hours),
+        _trend(report.trend, "the machines' age" if worn else "age"),
+        f"Among the parts, {some_of(worn, 5)} {'wears' if len(worn) == 1 else 'wear'} out." if worn else "",
+    )
     return Description(
         **{name: value for name, value in report if name in Description.model_fields}
         | dict.fromkeys(("sequential", "norm_curve", "drift"))
@@ -43,13 +48,14 @@ def _mtbf(mtbf: Mtbf, failures: int, hours: float) -> str:
     )
 
 
-def _trend(trend: Trend) -> str:
+def _trend(trend: Trend, age: str) -> str:
     if trend.laplace is None or trend.p_value is None:
         return ""
     chance = "p < 0.001" if trend.p_value < 0.001 else f"p = {trend.p_value:.3f}"
     if trend.p_value >= _TREND_LEVEL:
-        return f"The failures show no trend with age ({chance})."
+        return f"The failures show no trend with {age} ({chance})."
     pace = "more" if trend.laplace > 0 else "less"
     return (
-        f"Failures come {pace} often with age ({chance}), so the MTBF is only an average over the ages seen."
+        f"Failures come {pace} often with {age} ({chance}), "
+        "so the MTBF is only an average over the ages seen."
     )
