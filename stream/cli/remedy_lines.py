@@ -6,7 +6,7 @@ from stream.report.remedy import DuePart, PartLife, Remedies
 from stream.report.wording import counted, figure
 from stream.sources.questions import printable
 
-HOW_TO_BEGIN = "To learn how long each part lasts, name the failed part in a column called part."
+HOW_TO_BEGIN = "To learn how long each part lasts, name the failed part in a column or field called part."
 _MOST_SHOWN = 5
 _MOST_NAMED = 10
 

@@ -220,7 +220,7 @@ def _unit(label: str, found: LifeColumns) -> str | None:
         raise InputError(
             f"{label}: {units} has several units. Give all ages in one, or choose it with --where"
         )
-    return age.unit or (units and as_text(units.cells[0]))
+    return age.unit or (as_text(units.cells[0]) if units else None)
 
 
 def _lives(table: Table, rows: Sequence[int], found: LifeColumns, decimal: str | None) -> list[Floats]:
