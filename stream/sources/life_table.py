@@ -238,7 +238,8 @@ def _lives(table: Table, rows: Sequence[int], found: LifeColumns, decimal: str |
             try:
                 if is_blank(cell):
                     raise BadCellError("it has no value")
-                numbers[cell] = parser.hours(cell, "hours") if column.unit == "h" else parser.number(cell)
+                bare = cell.removesuffix(column.unit or "").strip() if isinstance(cell, str) else cell
+                numbers[cell] = parser.hours(cell, "hours") if column.unit == "h" else parser.number(bare)
             except BadCellError as error:
                 place = f"{label}, row {rows[column.cells.index(cell)]}, column {column}"
                 raise InputError(f"{place}: {error}") from None

@@ -66,7 +66,7 @@ def test_the_public_sets_need_no_option(name, shape, b10, replace_at, unit):
 @pytest.mark.parametrize(
     ("content", "unit"),
     [
-        (table("Life (km),Censored", "{age},no", "{age},yes"), "km"),
+        (table("Life (km),Censored", "{age} km,no", "{age},yes"), "km"),
         (table("Age (1000 km),Failed (Y/N)", "{age},Y", "{age},N"), "× 1000 km"),
         (table("age,failed", "{age},T", "{age},F"), None),
         (table("Number in State,State F or S,State End Time (hr)", "1,F,{age}", "1,S,{age}"), "h"),
