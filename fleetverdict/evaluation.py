@@ -23,6 +23,7 @@ from stream.config.inputs import OPTIONS
 from stream.errors import InputError
 from stream.sources.evaluation import has_norm, judge
 from stream.sources.importer import Importer
+from stream.sources.life_table import pointing_to_life
 from stream.sources.read_options import ReadOptions, options_of
 from stream.verdicts.snapshot import VerdictSnapshot
 from stream.verdicts.without_norm import with_stand_in
@@ -72,13 +73,14 @@ def describe(
     source: Source,
     *,
     config: Configuration = None,
+    complete: bool = False,
     skip_invalid: bool = False,
     **keys: Unpack[EvaluateKeys],
 ) -> Descriptions:
-    """Each batch's MTBF, trend, systems and forecast. It takes what `evaluate` does, and uses no norm."""
+    """Each batch's MTBF, trend, parts and forecast. It takes what `evaluate` does, and uses no norm."""
     with errors_in_python():
         options, settings = read_settings(config, keys, "describe")
-        read = _read(source, options, with_stand_in(settings), complete=False, skip_invalid=skip_invalid)
+        read = _read(source, options, with_stand_in(settings), complete=complete, skip_invalid=skip_invalid)
     return Descriptions(map(Description.of, read.snapshots), warned_of(read.notes), read.files)
 
 
@@ -102,7 +104,8 @@ def _read(
     with TemporaryDirectory(prefix="fleetverdict-") as folder:
         parts = readable(source, Path(folder))
         inputs = Importer(parts, skip_invalid, options, config)
-        snapshots = judge(inputs, config, complete=complete) if parts else []
+        with pointing_to_life(parts, inputs.general, "`fleetverdict.life`"):
+            snapshots = judge(inputs, config, complete=complete) if parts else []
     if not snapshots:
         inputs.note("Warning: the source holds no events.")
     files = [each for each in parts if isinstance(each, Path)]

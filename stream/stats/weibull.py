@@ -24,7 +24,23 @@ _USUAL_SHAPES = 0.5, 8.0
 _ANY_SHAPES = 0.1, 50.0
 _MOST_TERMS = 5_000
 _LOG_STEP = 2e-4
+_BRIEF = 1e-4
+"""A life observed for a smaller share of its age counts by its slope, which rounds better."""
 _LARGEST_LOG = 600
+SMALLEST_AGE, LARGEST_AGE = 1e-30, 1e30
+_LARGEST_COUNT = 1e12
+_AT_ENTRY = "a failure must come after the age at which observation began"
+
+
+class ImpossibleLifeError(ValueError):
+    """The life at `index`, counted from 0, has a `fault` in that `column`."""
+
+    def __init__(self, index: int, column: str, fault: str) -> None:
+        super().__init__(index, column, fault)
+        self.index, self.column, self.fault = index, column, fault
+
+    def __str__(self) -> str:
+        return f"life {self.index + 1}: {self.fault}"
 
 
 @dataclass(frozen=True)
@@ -41,20 +57,23 @@ class Lives:
         """Check the columns, and drop the suspensions that were never observed.
 
         Raises:
-            ValueError: naming the first life that is impossible, counted from 1.
+            ImpossibleLifeError: naming the first life that is impossible, counted from 1.
         """
         ages, flags, entries, counts = np.broadcast_arrays(
             *(np.atleast_1d(np.asarray(each, float)) for each in (age, failed, entry, count))
         )
-        for is_right, fault in (
-            (np.isfinite(ages) & (ages >= 0), "its age must be a number, and not negative"),
-            ((flags == 0) | (flags == 1), "failed must be 1 or 0"),
-            ((entries >= 0) & (entries <= ages), "its entry must lie between 0 and its age"),
-            (np.isfinite(counts) & (counts >= 0) & (counts == np.round(counts)), "its count must be whole"),
-            ((flags == 0) | (ages > entries), "a failure must come after the age at which observation began"),
+        is_in_range = (ages == 0) | ((ages >= SMALLEST_AGE) & (ages <= LARGEST_AGE))
+        is_whole = (counts >= 0) & (counts <= _LARGEST_COUNT) & (counts == np.floor(counts))
+        for column, is_right, fault in (
+            ("age", ages >= 0, "its age must be a number, and not negative"),
+            ("age", is_in_range, f"its age must lie between {SMALLEST_AGE:g} and {LARGEST_AGE:g}"),
+            ("failed", (flags == 0) | (flags == 1), "failed must be 1 or 0"),
+            ("entry", (entries >= 0) & (entries <= ages), "its entry must lie between 0 and its age"),
+            ("count", is_whole, f"its count must be whole, from 0 to {_LARGEST_COUNT:g}"),
+            ("age", (flags == 0) | (ages > entries), _AT_ENTRY),
         ):
             if not is_right.all():
-                raise ValueError(f"life {is_right.argmin() + 1}: {fault}")
+                raise ImpossibleLifeError(int(is_right.argmin()), column, fault)
         kept = (ages > entries) & (counts > 0)
         return cls(ages[kept], flags[kept] == 1, entries[kept], counts[kept])
 
@@ -88,12 +107,17 @@ class Weibull:
     """There are `ENOUGH_FAILURES`, and the shape lies above 1 by `DECISIVE_Z`."""
 
 
+def shape_bounds(failures: int) -> tuple[float, float]:
+    """The shapes among which a fit on so many failures chooses."""
+    return _ANY_SHAPES if failures >= ENOUGH_FAILURES else _USUAL_SHAPES
+
+
 def fit_weibull(lives: Lives, confidence: float = 0.95) -> Weibull | None:
     """The maximum-likelihood fit, with limits that hold for one look. None if no part has failed.
 
     >>> fit = fit_weibull(Lives.of([410, 620, 700, 830, 950, 1000], [1, 1, 1, 1, 1, 0]))
     >>> round(fit.shape.estimate, 2), round(fit.b10.estimate), fit.wears_out
-    (3.79, 477, False)
+    (3.71, 466, False)
     """
     if not lives.failures:
         return None
@@ -113,22 +137,34 @@ def fit_weibull(lives: Lives, confidence: float = 0.95) -> Weibull | None:
 
 def life_quantiles(lives: Lives, shares: ArrayLike, confidence: float = 0.95) -> list[LifeLimits]:
     """The ages by which these shares of the parts fail. Empty if no part has failed."""
+    wanted = np.atleast_1d(shares).tolist()
+    if not all(0 < each < 1 for each in wanted):
+        raise ValueError("a share must lie between 0 and 1")
     profile = _Profile(lives, confidence) if lives.failures else None
-    return [profile.quantile(each) for each in np.atleast_1d(shares).tolist()] if profile else []
+    return [profile.quantile(each) for each in wanted] if profile else []
 
 
 def b10_z(lives: Lives, b10: float) -> float:
     """The signed root of the likelihood ratio against a specified B10, positive if the parts last longer.
 
-    The B10 is met at `DECISIVE_Z`, and missed at its negative. It needs no failure.
+    The B10 is met at `DECISIVE_Z`, and missed at its negative. It needs no failure. On fewer than
+    `ENOUGH_FAILURES` it is the weaker of those among the usual shapes and among all, since the bounds of
+    the usual ones would otherwise decide for a part whose true shape lies outside them.
 
     >>> round(b10_z(Lives.of(2000, False, count=100), 1000), 2)
     5.46
     """
     if not lives.age.size:
         return 0.0
-    profile = _Profile(lives)
-    failures, log_b10, log_kappa = lives.failures, math.log(b10 / profile.unit), math.log(-math.log(0.9))
+    z = _b10_z(_Profile(lives), b10)
+    if 0 < lives.failures < ENOUGH_FAILURES:
+        unbound = _b10_z(_Profile(lives, bounds=_ANY_SHAPES), b10)
+        return min(z, unbound, key=abs) if z * unbound > 0 else 0.0
+    return z
+
+
+def _b10_z(profile: "_Profile", b10: float) -> float:
+    failures, log_b10, log_kappa = profile.failures, math.log(b10 / profile.unit), math.log(-math.log(0.9))
 
     def given(shapes: Floats) -> Floats:
         log_rate = log_kappa - shapes * log_b10
@@ -177,14 +213,25 @@ def plotting_positions(lives: Lives, shape: float, scale: float) -> tuple[Floats
 class _Profile:
     """The log-likelihood as a function of the shape, with the scale at its best. Ages are in `unit`s."""
 
-    def __init__(self, lives: Lives, confidence: float = 0.95, unit: float | None = None) -> None:
+    def __init__(
+        self,
+        lives: Lives,
+        confidence: float = 0.95,
+        unit: float | None = None,
+        bounds: tuple[float, float] | None = None,
+    ) -> None:
+        if not 0 < confidence < 1:
+            raise ValueError("the confidence must lie between 0 and 1")
         self.unit = unit or float(lives.age.max())
         self.failures = lives.failures
-        self.bounds = _ANY_SHAPES if self.failures >= ENOUGH_FAILURES else _USUAL_SHAPES
-        logs, late = np.log(lives.age / self.unit), lives.entry > 0
+        self.bounds = bounds or shape_bounds(self.failures)
+        logs, widths = np.log(lives.age / self.unit), (lives.age - lives.entry) / lives.age
+        brief, late = widths < _BRIEF, lives.entry > 0
         self.log_ages = float(logs[lives.failed] @ lives.count[lives.failed])
-        ends = _terms(logs, lives.count)
-        entries = _terms(np.log(lives.entry[late] / self.unit), lives.count[late])
+        ends = _terms(logs[~brief], lives.count[~brief])
+        entries = _terms(np.log(lives.entry[late & ~brief]) - math.log(self.unit), lives.count[late & ~brief])
+        spans = -np.log1p(-widths[brief])
+        self._brief = _terms(logs[brief] - spans / 2, lives.count[brief] * spans)
         self._logs, self._weights = np.append(ends[0], entries[0]), np.append(ends[1], -entries[1])
         self.shape, self.best = _maximum(self.over, *self.bounds)
         self._floor = self.best - float(ndtri((1 + confidence) / 2)) ** 2 / 2
@@ -192,7 +239,10 @@ class _Profile:
 
     def log_exposure(self, shapes: Floats) -> Floats:
         """The logarithm of Σ(age^shape − entry^shape)."""
-        return np.log(np.maximum(np.exp(np.outer(shapes, self._logs)) @ self._weights, 1e-300))
+        total = np.exp(np.outer(shapes, self._logs)) @ self._weights
+        if self._brief[0].size:
+            total += shapes * (np.exp(np.outer(shapes, self._brief[0])) @ self._brief[1])
+        return np.log(np.maximum(total, 1e-300))
 
     def over(self, shapes: Floats) -> Floats:
         if not (failures := self.failures):
@@ -254,8 +304,14 @@ def _terms(logs: Floats, weights: Floats) -> tuple[Floats, Floats]:
 def _maximum(function: Callable[[Floats], Floats], low: float, high: float) -> tuple[float, float]:
     """The shape at which a function is greatest, and its value there, from ever finer grids."""
     steps = np.linspace(0, 1, 17)
-    for _ in range(8):
+    for _ in range(6):
         shapes = low * (high / low) ** steps
         best = int((values := function(shapes)).argmax())
         low, high = shapes[max(best - 1, 0)], shapes[min(best + 1, len(steps) - 1)]
+    if 0 < best < len(steps) - 1:
+        # On a finer grid, rounding would choose among the values. The top of a parabola is more exact.
+        before, top, after = values[best - 1 : best + 2]
+        if (bend := (top - before) + (top - after)) > 0:
+            shape = shapes[best] * (high / low) ** ((after - before) / bend / 4)
+            return float(shape), float(top + (after - before) ** 2 / bend / 8)
     return float(shapes[best]), float(values[best])
