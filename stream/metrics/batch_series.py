@@ -32,7 +32,7 @@ HELP = {
     "batch_mtbf_norm_seconds": "The rejectable MTBF.",
     "batch_silence_limit_seconds": "How long the batch may have no event: its silence_hours, or else a week.",
     "batch_status": "1 for the batch's status now, on all its evidence, and 0 for the others.",
-    "batch_next_step": "1. The label step says what to do, in one of a fixed set of sentences.",
+    "batch_next_step": "1. The label step says what to do. It may name a part, a modification or a mode.",
     "batch_hold": "1 for each reason that holds the sequential test's verdict back.",
     "batch_open_repairs": "Repairs that have no repair time yet, and whose machine has stood since.",
     "batch_severity": "From 0, accepted with nothing to see, to 5, a confirmed rejection that stands.",
@@ -89,6 +89,29 @@ HELP = {
     "coming_labour_seconds": "Their expected labour.",
     "coming_system_failures": "The failures to expect of the ten systems that will fail most.",
     "coming_spares": "The spares for such a system that suffice with 95% certainty.",
+    "batch_missed_parts": "Parts that miss their specified B10.",
+    "batch_overdue_parts": "Parts in service, on all machines, that are past their replacement age.",
+    "batch_worked_modifications": "Modifications that have worked.",
+    "batch_pending_modifications": "Machines that lack one of them, counted once for each.",
+    "batch_emerging_modes": "Parts and fault codes whose share of the failures has jumped.",
+    "part_failures": "The failures that a part's life rests on, for ten parts at most.",
+    "part_shape": "Its Weibull shape. Above 1, it fails more often with age.",
+    "part_limit_shape": "Two-sided 95% limits of the shape, for a single look.",
+    "part_b10_seconds": "The age by which a tenth of these parts fail.",
+    "part_b10_limit_seconds": "Two-sided 95% limits of the B10, for a single look.",
+    "part_specified_b10_seconds": "The plan's b10_hours.",
+    "part_verdict": "1 for the verdict against the specified B10 and 0 for the others.",
+    "part_replacement_age_seconds": "The cheapest age at which to renew a part that wears out.",
+    "part_overdue": "Such parts in service that are past that age.",
+    "modification_ratio": "The failure rate with a modification over that without, for five at most.",
+    "modification_limit_ratio": "Limits of that ratio that may be looked at every day.",
+    "modification_verdict": "1 for the verdict on the modification and 0 for the other.",
+    "modification_modified_machines": "Machines that have it.",
+    "modification_unmodified_machines": "Machines in service that lack it.",
+    "emerging_failures": "The failures of an emerging mode since its jump, for five modes at most.",
+    "emerging_machines": "Machines that have had it since.",
+    "emerging_since_timestamp_seconds": "When the jump began.",
+    "emerging_share_ratio": "Its share of the failures that name a part or a code, before and since.",
     "chart_test_operating_seconds": "Where a point of the sequential chart lies.",
     "chart_test_expected_failures": "The same for a test that runs on the norm curve's expected failures.",
     "chart_test_failures": "The test's step line and boundaries at that point.",
@@ -124,7 +147,7 @@ def verdict_samples(snapshot: VerdictSnapshot) -> Iterator[MetricSample]:
     failures, expected = snapshot.tally.failures[MACHINE], snapshot.tally.moments.expected(curve)
     norm_verdict = ratio_verdict(failures, expected, risk)
     yield MetricSample("batch_info", 1, {"key": quote(snapshot.batch, safe="")})
-    yield _duration("batch_operating", snapshot.operating_hours)
+    yield duration("batch_operating", snapshot.operating_hours)
     yield MetricSample("batch_failures", snapshot.failures)
     yield from _verdict("sequential", test.verdict)
     yield from _verdict("norm_curve", norm_verdict)
@@ -137,13 +160,13 @@ def verdict_samples(snapshot: VerdictSnapshot) -> Iterator[MetricSample]:
     if test.decision is not None:
         step = test.decision.step(dated=False)
         yield MetricSample("batch_decision_failures", step.failures)
-        yield _duration("batch_decision_operating", step.operating_hours)
+        yield duration("batch_decision_operating", step.operating_hours)
     yield MetricSample("batch_norm_failures", failures)
     yield MetricSample("batch_norm_expected_failures", expected)
     yield MetricSample("batch_drift_ratio", drift.statistic / drift.threshold)
     yield MetricSample("batch_running_machines", snapshot.timeline.running)
-    yield _duration("batch_mtbf_norm", plan.mtbf_norm)
-    yield _duration("batch_silence_limit", plan.silence_hours or _QUIET_HOURS)
+    yield duration("batch_mtbf_norm", plan.mtbf_norm)
+    yield duration("batch_silence_limit", plan.silence_hours or _QUIET_HOURS)
 
 
 def alert_samples(active: Mapping[Rule, Status]) -> Iterator[MetricSample]:
@@ -169,18 +192,18 @@ def summary_samples(summary: Summary) -> Iterator[MetricSample]:
     yield MetricSample("batch_excluded_failures", summary.excluded_failures)
     waiting = summary.sequential.waiting
     yield MetricSample("batch_waiting_machines", waiting.machine_count if waiting else 0)
-    yield _moment("batch_waiting_until", waiting.until if waiting else None)
-    yield _moment("batch_newest_event", summary.newest_event)
-    yield _moment("batch_watermark", summary.watermark)
+    yield moment("batch_waiting_until", waiting.until if waiting else None)
+    yield moment("batch_newest_event", summary.newest_event)
+    yield moment("batch_watermark", summary.watermark)
     if outlook := summary.sequential.outlook:
-        yield _duration("batch_accept_remaining", outlook.hours_to_accept)
+        yield duration("batch_accept_remaining", outlook.hours_to_accept)
         yield MetricSample("batch_reject_remaining_failures", outlook.failures_to_reject)
     mtbf, norm = summary.mtbf, summary.norm_curve
     if mtbf.verdict is not None:
         yield from _verdict("mtbf", mtbf.verdict)
-    yield _duration("batch_mtbf", mtbf.estimate)
-    yield _duration("batch_mtbf_limit", mtbf.lower, limit="lower")
-    yield _duration("batch_mtbf_limit", mtbf.upper, limit="upper")
+    yield duration("batch_mtbf", mtbf.estimate)
+    yield duration("batch_mtbf_limit", mtbf.lower, limit="lower")
+    yield duration("batch_mtbf_limit", mtbf.upper, limit="upper")
     yield MetricSample("batch_norm_ratio", norm.ratio)
     yield MetricSample("batch_norm_limit_ratio", norm.lower, {"limit": "lower"})
     yield MetricSample("batch_norm_limit_ratio", norm.upper, {"limit": "upper"})
@@ -205,14 +228,14 @@ def _design_samples(design: Design) -> Iterator[MetricSample]:
 
 
 def _forecast_samples(forecast: Coming) -> Iterator[MetricSample]:
-    yield _duration("coming_horizon", forecast.days * 24)
-    yield _duration("coming_operating", forecast.operating_hours)
+    yield duration("coming_horizon", forecast.days * 24)
+    yield duration("coming_operating", forecast.operating_hours)
     yield MetricSample("coming_failures", forecast.expected)
     yield MetricSample("coming_limit_failures", forecast.lower, {"limit": "lower"})
     yield MetricSample("coming_limit_failures", forecast.upper, {"limit": "upper"})
     yield MetricSample("coming_cost", forecast.expected_cost)
-    yield _duration("coming_repair", forecast.expected_repair_hours)
-    yield _duration("coming_labour", forecast.expected_labour_hours)
+    yield duration("coming_repair", forecast.expected_repair_hours)
+    yield duration("coming_labour", forecast.expected_labour_hours)
     systems = sorted(forecast.by_system.items(), key=lambda entry: (-entry[1].expected, entry[0]))
     for system, part in systems[:_MOST_SYSTEMS]:
         yield MetricSample("coming_system_failures", part.expected, {"system": system})
@@ -226,24 +249,24 @@ def _indicator_samples(summary: Summary) -> Iterator[MetricSample]:
         yield MetricSample("batch_system_failures", count, {"system": system})
     for group, count in values.failures_by_group.items():
         yield MetricSample("batch_group_failures", count, {"group": group})
-    yield _duration("batch_mttr", values.mttr)
+    yield duration("batch_mttr", values.mttr)
     yield MetricSample("batch_open_repairs", values.open_repairs)
     yield MetricSample("batch_repaired_within_ratio", values.repaired_within)
-    yield _duration("batch_mean_labour", values.mean_labour_hours)
+    yield duration("batch_mean_labour", values.mean_labour_hours)
     yield MetricSample("batch_labour_ratio", values.labour_per_operating_hour)
     yield MetricSample("batch_mean_repair_cost", values.mean_cost)
     yield MetricSample("batch_availability_ratio", values.availability)
     yield MetricSample("batch_technical_utilisation_ratio", values.technical_utilisation)
     yield MetricSample("batch_overall_utilisation_ratio", values.overall_utilisation)
     yield MetricSample("batch_failure_free_probability", values.failure_free_probability.estimate)
-    yield _duration("batch_gamma_percent", values.gamma_percent_hours.estimate)
-    yield _duration("batch_first_failure", values.time_to_first_failure.estimate)
-    yield _duration("batch_mean_life", summary.life.operating_hours.mean)
-    yield _duration("batch_gamma_percent_life", summary.life.operating_hours.gamma_percent_life)
+    yield duration("batch_gamma_percent", values.gamma_percent_hours.estimate)
+    yield duration("batch_first_failure", values.time_to_first_failure.estimate)
+    yield duration("batch_mean_life", summary.life.operating_hours.mean)
+    yield duration("batch_gamma_percent_life", summary.life.operating_hours.gamma_percent_life)
     yield MetricSample("batch_gap_variation_ratio", values.gap_variation)
     yield MetricSample("batch_rate_variation_ratio", summary.spread.rate_variation)
     yield MetricSample("batch_power_law_shape", summary.trend.power_law_shape)
-    yield _duration("batch_forecast_mtbf", summary.forecast.mtbf.estimate)
+    yield duration("batch_forecast_mtbf", summary.forecast.mtbf.estimate)
     yield MetricSample("batch_one_shot_reliability_ratio", summary.one_shot.reliability.estimate)
 
 
@@ -252,11 +275,11 @@ def _verdict(rule: str, current: str) -> Iterator[MetricSample]:
         yield MetricSample("batch_verdict", verdict == current, {"rule": rule, "verdict": verdict})
 
 
-def _duration(name: str, hours: float | None, **labels: str) -> MetricSample:
+def duration(name: str, hours: float | None, **labels: str) -> MetricSample:
     return MetricSample(
         f"{name}_seconds", None if hours is None else round(hours * SECONDS_PER_HOUR, 3), labels
     )
 
 
-def _moment(name: str, time: datetime | None) -> MetricSample:
+def moment(name: str, time: datetime | None) -> MetricSample:
     return MetricSample(f"{name}_timestamp_seconds", None if time is None else time.timestamp())

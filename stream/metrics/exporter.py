@@ -21,6 +21,7 @@ from stream.metrics.batch_series import HELP, MetricSample, alert_samples, summa
 from stream.metrics.chart_series import chart_samples
 from stream.metrics.counters import Counters, Exported
 from stream.metrics.refresh_cache import RefreshCache
+from stream.metrics.remedy_series import remedy_samples
 from stream.report.alert import Rule, Status
 from stream.report.batch import worst_first
 from stream.verdicts.fleet import Fleet
@@ -130,7 +131,8 @@ class _Figures(NamedTuple):
 def _figures(snapshot: VerdictSnapshot) -> _Figures:
     with _confined_to(snapshot.batch):
         summary = snapshot.summary
-        return _Figures(worst_first(summary), _lines(snapshot.batch, summary_samples(summary)))
+        samples = [*summary_samples(summary), *remedy_samples(summary)]
+        return _Figures(worst_first(summary), _lines(snapshot.batch, samples))
     return _Figures((0, 0, 0, snapshot.batch), {})
 
 
