@@ -4,7 +4,7 @@ import fnmatch
 import json
 import re
 from collections.abc import Collection
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, SecretStr, model_validator
 
@@ -12,6 +12,8 @@ from stream.config.norms import Section
 
 # A comma inside a URL, as between the addresses of a mail, begins no new one.
 _BETWEEN_URLS = re.compile(r"[\s,;]+(?=[A-Za-z][A-Za-z0-9+.-]*://)")
+_Rule = Literal["sequential", "norm_curve", "drift", "emerging"]
+_EVERY_RULE: tuple[_Rule, ...] = get_args(_Rule)
 
 
 def _listed(value: object) -> object:
@@ -31,12 +33,17 @@ class Recipient(Section):
         BeforeValidator(_listed),
         Field(min_length=1),
     ] = ("provisional", "firing", "resolved")
+    rules: Annotated[tuple[_Rule, ...], BeforeValidator(_listed), Field(min_length=1)] = _EVERY_RULE
+    """Unless this is given, an on-call service does not get `emerging`."""
 
     @model_validator(mode="after")
     def _one_url(self) -> Self:
         if (self.url is None) == (self.url_variable is None):
             raise ValueError("needs either url or url_variable")
         return self
+
+    def takes(self, rule: _Rule, status: str) -> bool:
+        return rule in self.rules and status in self.statuses
 
     def follows(self, batch: str) -> bool:
         return any(_matches(batch, each) for each in self.batches)

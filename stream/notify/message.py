@@ -71,4 +71,5 @@ def message_for(alert: Alert, link: str) -> NotificationMessage:
         title = f"{name} {_RAISED[data.rule]}{', provisionally' * (data.status == 'provisional')}"
     origin = f"Alert {alert.id} ({data.rule}, {data.status}), raised {alert.time:%Y-%m-%d %H:%M} UTC."
     text = f"{data.batch}: {data.sentence}"
-    return NotificationMessage(f"Fleetverdict: {title}", text, _TONES[data.status], link, origin)
+    tone: Tone = "warning" if (data.rule, data.status) == ("emerging", "firing") else _TONES[data.status]
+    return NotificationMessage(f"Fleetverdict: {title}", text, tone, link, origin)

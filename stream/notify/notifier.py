@@ -30,8 +30,10 @@ class Notifier:
         return [each.key for each in self._wanting(alert)]
 
     def unheard(self, batches: Iterable[str]) -> list[str]:
-        """The batches of which no receiver would hear that an alert is firing."""
-        recipients = [each.recipient for each in self.receivers if "firing" in each.recipient.statuses]
+        """The batches of which no receiver would hear that a rejection is confirmed."""
+        recipients = [
+            each.recipient for each in self.receivers if each.recipient.takes("sequential", "firing")
+        ]
         return [batch for batch in batches if not any(each.follows(batch) for each in recipients)]
 
     def receiver_for(self, notification: Notification, key: str) -> Receiver | None:
@@ -46,9 +48,9 @@ class Notifier:
         return present.get(key) or dict(zip(gone, new, strict=False)).get(key)
 
     def _wanting(self, alert: Alert) -> list[Receiver]:
-        batch, status = alert.data.batch, alert.data.status
+        data = alert.data
         return [
             each
             for each in self.receivers
-            if status in each.recipient.statuses and each.recipient.follows(batch)
+            if each.recipient.takes(data.rule, data.status) and each.recipient.follows(data.batch)
         ]

@@ -17,6 +17,11 @@ _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9]{0,19})://")
 _MAIL = "NotifyEmail"
 _VERBATIM = (_MAIL, "NotifyJSON", "NotifyXML", "NotifyForm")
 """Apprise's plugins whose receivers take text as data. Any other may act on it."""
+_ON_CALL = {
+    *("BetterStack", "FireHydrant", "GoAlert", "ILert", "IncidentIO", "Jira", "Opsgenie", "PagerDuty"),
+    *("PagerTree", "SIGNL4", "Spike", "Splunk", "Squadcast", "XMatters"),
+}
+"""Apprise's plugins, without "Notify", that page. They may do so whatever the message's tone."""
 # Apprise's own words can quote a URL or a reply, so only these are taken from them.
 _CAUSES = {
     r"error=([45]\d\d)\b": "it answered with status {}",
@@ -54,7 +59,9 @@ class Receiver:
         scheme = _SCHEME.match(url)
         self.name = f"receiver {number}" + (f" ({scheme[1]}://)" if scheme else "")
         self.recipient = recipient
-        choice = json.dumps([url, sorted(recipient.batches), sorted(recipient.statuses)])
+        # Without `rules` the key is that of earlier versions, which may have left messages waiting.
+        chosen = [sorted(recipient.rules)] if "rules" in recipient.model_fields_set else []
+        choice = json.dumps([url, sorted(recipient.batches), sorted(recipient.statuses), *chosen])
         self.key = hashlib.pbkdf2_hmac("sha256", choice.encode(), b"fleetverdict", 100_000, 6).hex()
         """Stored with each alert that it is owed. The hash is slow because the URL may hold a password."""
         # With a time limit Apprise would send from a pool of its own, which holds up the end of the process.
@@ -67,6 +74,9 @@ class Receiver:
                 "missing, or it needs a package that is not installed. A plain webhook is written "
                 "json://HOST/PATH, or jsons:// for HTTPS"
             )
+        if not chosen and type(self._apprise[0]).__name__.removeprefix("Notify") in _ON_CALL:
+            urgent = tuple(rule for rule in recipient.rules if rule != "emerging")
+            self.recipient = recipient.model_copy(update={"rules": urgent})
 
     def send(self, message: NotificationMessage) -> None:
         """Send a message, and return once the receiver has taken it.
