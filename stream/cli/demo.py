@@ -40,7 +40,7 @@ _PAUSE_SECONDS = 2
     help="Only publish to --broker, for a service that runs elsewhere on the demo's configuration.",
 )
 def command(broker: str | None, host: str | None, port: int | None, seed: int, feed_only: bool) -> None:
-    """Serve a simulated fleet with a good, a bad and an ageing batch, until Ctrl-C.
+    """Serve a simulated fleet with a good, a bad, an ageing and a retrofitted batch, until Ctrl-C.
 
     The last half year's events are sent at once, and later ones as their time comes. They cannot reach
     a real installation: the demo has a temporary data folder, and with --broker topics of its own, named

@@ -3,7 +3,7 @@
 import heapq
 import random
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 from itertools import count
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 from stream.config.file import Config, load_config
 from stream.config.service import ServiceSettings
 from stream.events import Downtime, Event, Failure, Reading
+from stream.sources.simulated_retrofit import Excavator
 
 CONFIG = Path(__file__).with_name("demo.toml")
 DEMO_SUFFIX = ".simulated"
@@ -30,6 +31,8 @@ class SimulatedBatch(NamedTuple):
     rate: Callable[[float], float]
     """Failures per operating hour, by age."""
     systems: dict[str, float]
+    parts: Mapping[str, tuple[str, ...]] = {}
+    """By system, the parts that fail at that rate. Machines that have any are excavators."""
 
 
 MODELS = (
@@ -43,6 +46,18 @@ MODELS = (
     ),
     SimulatedBatch(
         "LD", 10, 14, lambda age: 1 / 900 + min(age / 1800, 1.3) ** 2 / 70, {"hydraulics": 7, "engine": 3}
+    ),
+    SimulatedBatch(
+        "EX",
+        24,
+        15,
+        lambda age: 1 / 420,
+        {"hydraulics": 3, "engine": 3, "electrics": 4},
+        {
+            "hydraulics": ("boom hose", "control valve"),
+            "engine": ("alternator", "fuel pump"),
+            "electrics": ("joystick", "wiring harness"),
+        },
     ),
 )
 
@@ -78,9 +93,7 @@ def start_for(now: datetime, stored: Iterable[Event] = ()) -> datetime:
 def simulate(seed: int = 1, start: datetime = START) -> Iterator[tuple[datetime, Event]]:
     """Endless events from a Monday on, each with the time at which it arrives, in that order."""
     machines = [
-        _arrivals(
-            f"{model.prefix}-{number:03}", model, start, random.Random(f"{seed} {model.prefix} {number}")
-        )
+        _arrivals(number, model, start, random.Random(f"{seed} {model.prefix} {number}"))
         for model in MODELS
         for number in range(1, model.machines + 1)
     ]
@@ -88,12 +101,14 @@ def simulate(seed: int = 1, start: datetime = START) -> Iterator[tuple[datetime,
 
 
 def _arrivals(
-    machine: str, model: SimulatedBatch, start: datetime, chance: random.Random
+    number: int, model: SimulatedBatch, start: datetime, chance: random.Random
 ) -> Iterator[tuple[datetime, Event]]:
     """One machine's events, with their arrival times.
 
     Failures arrive at once. Readings wait for the next upload, on some machines every few days.
     """
+    machine = f"{model.prefix}-{number:03}"
+    excavator = Excavator(machine, number, chance) if model.parts else None
     upload_every = chance.choice((1, 1, 1, 2, 4))
     waiting: list[Event] = []
     age, orders = 0.0, count(1)
@@ -102,11 +117,13 @@ def _arrivals(
         morning = start + timedelta(days=day, hours=5 + chance.random())
         works = day % 7 < 6 and chance.random() < 0.93
         worked = model.shift_hours * chance.uniform(0.7, 1.1) * works
+        at_once = list(excavator.shift(day, morning, age, worked)) if excavator else []
         elapsed = chance.expovariate(model.rate(age))
         while elapsed < worked:
             time = (morning + timedelta(hours=elapsed)).replace(microsecond=0)
-            yield time, _failure(machine, f"WO-{next(orders)}", time, age + elapsed, model, chance)
+            at_once.append(_failure(machine, f"WO-{next(orders)}", time, age + elapsed, model, chance))
             elapsed += chance.expovariate(model.rate(age))
+        yield from sorted(((each.time or morning, each) for each in at_once), key=lambda arrival: arrival[0])
         evening = (morning + timedelta(hours=worked)).replace(microsecond=0)
         if (age + worked) // 250 > age // 250:
             waiting.append(Downtime(machine=machine, time=evening, reason="maintenance", duration_hours=5))
@@ -126,13 +143,15 @@ def _failure(
 ) -> Failure:
     group = chance.choices(_GROUPS, (72, 23, 5))[0]
     repair = round(chance.lognormvariate(0, 0.5) * (1, 3.5, 12)[group - 1], 1)
+    system = chance.choices(list(model.systems), list(model.systems.values()))[0]
     return Failure(
         machine=machine,
         id=order,
         cost=round(repair * 150 * group),
         time=time,
         hours=round(age, 1),
-        system=chance.choices(list(model.systems), list(model.systems.values()))[0],
+        system=system,
+        part=chance.choice(model.parts[system]) if model.parts else None,
         group=group,
         cause=chance.choices(_CAUSES, (5, 2, 2, 1))[0],
         repair_hours=repair,

@@ -20,14 +20,24 @@ def fleet_at(now, stored=()):
 
 # The shortest history and the longest.
 @pytest.mark.parametrize("now", ["2027-01-02T00:00Z", "2031-01-03T23:59Z"])
-def test_the_three_batches_tell_their_story(now):
+def test_the_four_batches_tell_their_story(now):
     events = [json.loads(dump_event(each)) for each in fleet_at(datetime.fromisoformat(now))]
     reports = Service(load_config(CONFIG)).send(events).fleet.summaries()
     assert {name: (each.sequential.verdict, each.status) for name, each in reports.items()} == {
         "trucks-good": ("accept", "meeting"),
         "skidders-bad": ("reject", "failing"),
         "loaders-ageing": ("accept", "failing"),
+        "excavators-retrofit": ("reject", "failing"),
     }
+    # The demo prints its summary once it has counted all that it sent.
+    assert sum(each.failures for each in reports.values()) == sum(e["type"] == "failure" for e in events)
+    story = reports.pop("excavators-retrofit")
+    assert not any(each.parts or each.modifications or each.emerging for each in reports.values())
+    assert [(each.part, each.verdict) for each in story.parts if each.wears_out] == [("slew pump", "missed")]
+    assert story.parts[0].shape_lower < 2.9 < story.parts[0].shape_upper
+    assert [(each.verdict, each.to_modify_count) for each in story.modifications] == [("worked", 12)]
+    assert [each.mode for each in story.emerging] == ["E-417"]
+    assert story.next_step.startswith("Apply pump cooler kit")
 
 
 def test_a_later_restart_repeats_the_stored_events_and_carries_on():

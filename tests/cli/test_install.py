@@ -108,6 +108,7 @@ def test_the_installed_demo_shows_an_accepted_and_a_rejected_batch(scripts, tmp_
         "skidders-bad": ("reject", True),
         "trucks-good": ("accept", True),
         "loaders-ageing": ("accept", True),
+        "excavators-retrofit": ("reject", True),
     }
     assert batches["loaders-ageing"]["drift"]["alarm"] and not batches["trucks-good"]["drift"]["alarm"]
     assert "skidders-bad: Rejected at failure" in log.read_text()
