@@ -14,8 +14,10 @@ from panels import (
     bars,
     colours,
     dashboard,
+    figures,
     history,
     line,
+    row,
     stat,
     table,
     texts,
@@ -42,9 +44,15 @@ DESIGN = {**words(("Not shown worse", "blue"), ("Worse", "orange")), "noValue": 
 EVIDENCE = words(("None lost", "green"), ("Some may be lost", "red"))
 NORM = words(("Within", "blue"), ("Better", "green"), ("Worse", "orange"))
 DRIFT = words(("No alarm", "green"), ("Alarm", "orange"))
+PART = words(("Undecided", "blue"), ("Met", "green"), ("Missed", "red"))
+FIX = words(("Not shown", "blue"), ("Worked", "green"))
+COLOURED = {"custom.cellOptions": {"type": "color-text"}}
 WHOLE = {"decimals": 0, "unit": "locale"}
 HOURS = {"decimals": 1, "unit": "suffix: h"}
 SHARE = {"decimals": 1, "unit": "percentunit"}
+RATIO = {"decimals": 2}
+LOWER, UPPER = 'limit="lower"', 'limit="upper"'
+NO_PARTS = "Name the part in each failure to see how long parts last"
 ANY_IS_ORANGE = colours("text", (1, "orange"))
 SERVICE = {"name": "service", "label": "Fleetverdict at", "type": "textbox", "query": "http://127.0.0.1:8480"}
 STEPS = "max by (batch, step) (fleetverdict_batch_next_step)"
@@ -87,7 +95,7 @@ def fleet() -> Json:
     def count(title: str, condition: str, color: str) -> Json:
         return stat(title, f"sum({condition})", 3, **colours("text", (1, color)))
 
-    severity, cell = each("severity"), {"custom.cellOptions": {"type": "color-text"}}
+    severity = each("severity")
     columns = {
         "Status": Column(status(), 150, {**STATUS, "custom.cellOptions": {"type": "color-background"}}),
         "Operating hours": Column(each("operating_seconds") + " / 3600", 125, WHOLE),
@@ -95,9 +103,9 @@ def fleet() -> Json:
         "MTBF": Column(each("mtbf_seconds") + " / 3600", 85, HOURS),
         "Norm": Column(each("mtbf_norm_seconds") + " / 3600", 85, HOURS),
         "Over norm": Column(each("norm_ratio"), 90, {"decimals": 2}),
-        "Test": Column(verdict("sequential", "accept", "reject"), 90, {**TEST, **cell}),
-        "Against norm": Column(verdict("norm_curve", "below", "above"), 110, {**NORM, **cell}),
-        "Drift": Column(verdict("drift", "alarm"), 80, {**DRIFT, **cell}),
+        "Test": Column(verdict("sequential", "accept", "reject"), 90, {**TEST, **COLOURED}),
+        "Against norm": Column(verdict("norm_curve", "below", "above"), 110, {**NORM, **COLOURED}),
+        "Drift": Column(verdict("drift", "alarm"), 80, {**DRIFT, **COLOURED}),
         "Machines": Column(each("machines"), 85, WHOLE),
         "Outliers": Column(each("outlier_machines"), 70, WHOLE),
     }
@@ -124,8 +132,10 @@ def fleet() -> Json:
         ),
         table(
             "Batches, worst first",
+            "batch",
             columns,
             [status(), severity, f"{each('norm_ratio')} or 0 * {severity}"],
+            12,
             links,
         ),
         history(
@@ -136,6 +146,60 @@ def fleet() -> Json:
         ),
     ]
     return dashboard("fleet", "fleet", panels, (SERVICE,), "${service:raw}/")
+
+
+def parts() -> Json:
+    def of(metric: str, labels: str = "") -> str:
+        return chosen(f"part_{metric}", labels, "part")
+
+    def hours(metric: str, labels: str = "") -> Column:
+        return Column(f"{of(f'{metric}_seconds', labels)} / 3600", 95, WHOLE)
+
+    met, missed = of("verdict", 'verdict="met"'), of("verdict", 'verdict="missed"')
+    columns = {
+        "Failures": Column(of("failures"), 75, WHOLE),
+        "Shape": Column(of("shape"), 70, RATIO),
+        "Shape from": Column(of("limit_shape", LOWER), 95, RATIO),
+        "Shape to": Column(of("limit_shape", UPPER), 85, RATIO),
+        "B10, h": hours("b10"),
+        "B10 from": hours("b10_limit", LOWER),
+        "B10 to": hours("b10_limit", UPPER),
+        "Specified": hours("specified_b10"),
+        "Verdict": Column(f"clamp_max({met} + 2 * {missed}, 2)", 95, {**PART, **COLOURED}),
+        "Replace at": hours("replacement_age"),
+        "Overdue": Column(of("overdue"), 80, {**WHOLE, **ANY_IS_ORANGE, **COLOURED}),
+    }
+    return table("Lives of parts, with 95% limits", "part", columns, [of("failures")], 12, empty=NO_PARTS)
+
+
+def modifications() -> Json:
+    def of(metric: str, labels: str = "") -> str:
+        return chosen(f"modification_{metric}", labels, "modification")
+
+    columns = {
+        "Verdict": Column(of("verdict", 'verdict="worked"'), 100, {**FIX, **COLOURED}),
+        "Rate with, over without": Column(of("ratio"), 180, RATIO),
+        "From": Column(of("limit_ratio", LOWER), 70, RATIO),
+        "To": Column(of("limit_ratio", UPPER), 70, RATIO),
+        "Machines modified": Column(of("modified_machines"), 150, WHOLE),
+        "Still to modify": Column(of("unmodified_machines"), 120, WHOLE),
+    }
+    order = [of("unmodified_machines")]
+    return table("Modifications", "modification", columns, order, 7, empty="No modification is on record")
+
+
+def modes() -> Json:
+    def of(metric: str, labels: str = "") -> str:
+        return chosen(f"emerging_{metric}", labels, "mode")
+
+    columns = {
+        "Since": Column(f"{of('since_timestamp_seconds')} * 1000", 110, {"unit": "time:YYYY-MM-DD"}),
+        "Failures": Column(of("failures"), 75, WHOLE),
+        "Machines": Column(of("machines"), 85, WHOLE),
+        "Share before": Column(of("share_ratio", 'period="before"'), 110, SHARE),
+        "Share since": Column(of("share_ratio", 'period="since"'), 110, SHARE),
+    }
+    return table("Emerging failure modes", "mode", columns, [of("failures")], 7, empty="No mode is emerging")
 
 
 def batch() -> Json:
@@ -173,6 +237,18 @@ def batch() -> Json:
             chosen("batch_waiting_until_timestamp_seconds") + " * 1000",
             6,
             unit="time:YYYY-MM-DD",
+        ),
+        figures(
+            "Parts, modifications and failure modes",
+            {
+                "Parts that miss their B10": chosen("batch_missed_parts"),
+                "Parts past their replacement age": chosen("batch_overdue_parts"),
+                "Modifications that worked": chosen("batch_worked_modifications"),
+                "Machines that still lack one": chosen("batch_pending_modifications"),
+                "Emerging failure modes": chosen("batch_emerging_modes"),
+            },
+            **WHOLE,
+            noValue=NO_PARTS,
         ),
         trend(
             "Sequential test",
@@ -230,8 +306,8 @@ def batch() -> Json:
         ),
         stat("Forecast for the next", chosen("coming_horizon_seconds") + " / 86400", unit="suffix: days"),
         stat("Failures expected", chosen("coming_failures"), decimals=1, noValue="No forecast"),
-        stat("90% interval, from", chosen("coming_limit_failures", 'limit="lower"'), **WHOLE),
-        stat("90% interval, to", chosen("coming_limit_failures", 'limit="upper"'), **WHOLE),
+        stat("90% interval, from", chosen("coming_limit_failures", LOWER), **WHOLE),
+        stat("90% interval, to", chosen("coming_limit_failures", UPPER), **WHOLE),
         stat("Repair hours expected", chosen("coming_repair_seconds") + " / 3600", **WHOLE),
         stat("Cost expected", chosen("coming_cost"), **WHOLE),
         bars(
@@ -249,6 +325,7 @@ def batch() -> Json:
             12,
             noValue="No forecast by system",
         ),
+        row("Parts, modifications and failure modes in detail", [parts(), modifications(), modes()]),
     ]
     variable = {
         "name": "batch",

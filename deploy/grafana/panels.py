@@ -55,6 +55,28 @@ def texts(title: str, query: str, legend: str, size: tuple[int, int], **field: A
     return _panel("stat", title, size, [target], options, {**colours("text"), "noValue": "–", **field})
 
 
+def figures(title: str, queries: dict[str, str], **field: Any) -> Json:
+    """Those of several figures that are known, side by side. ``queries`` is by name."""
+    query = " or ".join(labelled(query, "figure", name) for name, query in queries.items())
+    panel = stat(title, query, _COLUMNS, **field)
+    panel["targets"][0]["legendFormat"] = "{{figure}}"
+    panel["options"] |= {"textMode": "value_and_name", "text": {"titleSize": 14, "valueSize": 20}}
+    return panel
+
+
+def row(title: str, panels: list[Json]) -> Json:
+    """Panels that take one line until it is opened. Grafana would put any later panel in it too."""
+    place = {"w": _COLUMNS, "h": 1}
+    return {
+        "type": "row",
+        "title": title,
+        "gridPos": place,
+        "collapsed": True,
+        "panels": panels,
+        "targets": [],
+    }
+
+
 def bars(title: str, query: str, legend: str, width: int = 8, **field: Any) -> Json:
     """``legend`` names the labels that make up a bar's name, with spaces between them."""
     options = {
@@ -83,29 +105,41 @@ class Column(NamedTuple):
     field: Json
 
 
-def table(title: str, columns: dict[str, Column], order: list[str], links: dict[str, str]) -> Json:
-    """A row per batch: by the queries of ``order``, the highest first, and then by name.
+def table(
+    title: str,
+    label: str,
+    columns: dict[str, Column],
+    order: list[str],
+    height: int,
+    links: dict[str, str] | None = None,
+    empty: str = "–",
+) -> Json:
+    """A row for each value of ``label``: by the queries of ``order``, the highest first, and then by name.
 
-    One query gives every column, told apart by a label, so a batch that lacks a value keeps its row.
+    One query gives every column, told apart by a label, so a row that lacks a value stays.
     """
     hidden = {f"order {at}": query for at, query in enumerate(order, 1)}
     queries = {name: column.query for name, column in columns.items()} | hidden
     query = " or ".join(labelled(query, "column", name) for name, query in queries.items())
-    key = "batch\\column"
-    named = {"custom.minWidth": 160, "links": [{"title": text, "url": url} for text, url in links.items()]}
-    fields = {"Batch": named} | {
-        name: {**column.field, "custom.minWidth": column.width} for name, column in columns.items()
+    key, heading = f"{label}\\column", label.capitalize()
+    linked = {"links": [{"title": text, "url": url} for text, url in links.items()]} if links else {}
+    # Grafana shows the default `noValue` in place of a table with no rows.
+    fields = {heading: {"custom.minWidth": 160, **linked}} | {
+        name: {"noValue": "–", **column.field, "custom.minWidth": column.width}
+        for name, column in columns.items()
     }
-    panel = _panel("table", title, (_COLUMNS, 12), [_instant(query, "table")], {}, {"noValue": "–"}, fields)
+    panel = _panel(
+        "table", title, (_COLUMNS, height), [_instant(query, "table")], {}, {"noValue": empty}, fields
+    )
     # Grafana sorts by one field at a time, and leaves ties as they were.
     sorts = [{"field": key}, *({"field": name, "desc": True} for name in reversed(hidden))]
     layout = {
         "indexByName": {name: at for at, name in enumerate([key, *columns])},
         "excludeByName": dict.fromkeys(hidden, True),
-        "renameByName": {key: "Batch"},
+        "renameByName": {key: heading},
     }
     panel["transformations"] = [
-        _matrix("batch", "column"),
+        _matrix(label, "column"),
         *({"id": "sortBy", "options": {"sort": [sort]}} for sort in sorts),
         {"id": "organize", "options": layout},
     ]
@@ -147,7 +181,8 @@ def dashboard(
 ) -> Json:
     """Panels are placed left to right, and then on the next row. ``page`` is the service's own."""
     left = top = bottom = 0
-    for number, panel in enumerate(panels, 1):
+    every = [each for panel in panels for each in (panel, *panel.get("panels", ()))]
+    for number, panel in enumerate(every, 1):
         place = panel["gridPos"]
         if left + place["w"] > _COLUMNS:
             left, top = 0, bottom

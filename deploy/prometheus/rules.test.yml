@@ -99,6 +99,37 @@ tests:
               description: Recent failures of a come faster than the norm allows.
               runbook_url: docs/reference/runbook.md#fleetverdictbatchdrift
 
+  - name: two modes emerge, the batch is on no worker for a while, and the modes end
+    interval: 1m
+    input_series:
+      - {series: 'fleetverdict_batch_alert{batch="a", rule="emerging", status="firing"}', values: 0 1 stale _x8 1 0}
+      - {series: 'fleetverdict_batch_failures{batch="a"}', values: 90 99 stale _x8 99 99}
+      - {series: 'fleetverdict_emerging_machines{batch="a", mode="{{ 7 }} <b>\"%s\""}', values: _ 6 stale}
+      - {series: 'fleetverdict_emerging_machines{batch="a", mode="E-417"}', values: _ 11 stale}
+      - {series: 'fleetverdict_emerging_machines{batch="b", mode="of another batch"}', values: _ 3 stale}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: FleetverdictBatchEmergingMode}
+      - eval_time: 1m
+        alertname: FleetverdictBatchEmergingMode
+        exp_alerts:
+          - exp_labels: {batch: a, severity: warning}
+            exp_annotations:
+              summary: Batch a has a new failure mode
+              description: >-
+                The share of a part or a fault code in the failures of a has jumped.
+                E-417 has come on 11 of its machines. {{ 7 }} <b>"%s" has come on 6 of its machines.
+              runbook_url: docs/reference/runbook.md#fleetverdictbatchemergingmode
+      - {eval_time: 1m, alertname: FleetverdictBatchRejected}
+      - eval_time: 9m
+        alertname: FleetverdictBatchEmergingMode
+        exp_alerts:
+          - exp_labels: {batch: a, severity: warning}
+            exp_annotations:
+              summary: Batch a has a new failure mode
+              description: The share of a part or a fault code in the failures of a has jumped.
+              runbook_url: docs/reference/runbook.md#fleetverdictbatchemergingmode
+      - {eval_time: 12m, alertname: FleetverdictBatchEmergingMode}
+
   - name: a failure log that has ended, and one that began late
     interval: 1m
     input_series:

@@ -64,6 +64,19 @@ groups:
           description: Recent failures of {{ $labels.batch }} come faster than the norm allows.
           runbook_url: docs/reference/runbook.md#fleetverdictbatchdrift
 
+      # A new failure mode asks for a look in working hours, so it is not critical and pages nobody.
+      - alert: FleetverdictBatchEmergingMode
+        expr: max by (batch) (batch:fleetverdict_batch_alert:held{rule="emerging", status="firing"}) == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: Batch {{ $labels.batch }} has a new failure mode
+          description: >-
+            The share of a part or a fault code in the failures of {{ $labels.batch }} has jumped.
+            {{- range printf "max by (mode) (fleetverdict_emerging_machines{batch=%q})" $labels.batch | query | sortByLabel "mode" }}
+            {{ .Labels.mode }} has come on {{ printf "%.0f" .Value }} of its machines.{{ end }}
+          runbook_url: docs/reference/runbook.md#fleetverdictbatchemergingmode
+
       # A feed that is busy for a round or two opens a gap and closes it again.
       - alert: FleetverdictEvidenceLost
         expr: max by (batch) (fleetverdict_batch_evidence_lost) == 1

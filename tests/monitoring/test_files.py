@@ -12,6 +12,8 @@ from stream.config.service import PREFIX, ServiceSettings
 from stream.report.batch import STATUSES
 from tests.support.core import reading
 from tests.support.paths import ROOT, program
+from tests.support.processes import eventually
+from tests.support.remedies import coded
 from tests.support.stack import SERVICES, mounts
 from tests.support.web import served, two_machines
 
@@ -26,7 +28,9 @@ def load(path):
 
 
 def panels(dashboard):
-    return json.loads((DEPLOY / "grafana" / "dashboards" / f"{dashboard}.json").read_text())["panels"]
+    """Those in a row stand in its place."""
+    found = json.loads((DEPLOY / "grafana" / "dashboards" / f"{dashboard}.json").read_text())["panels"]
+    return [each for panel in found for each in panel.get("panels", [panel])]
 
 
 def query_of(panel):
@@ -64,6 +68,8 @@ def test_the_rules_read_only_metrics_that_are_exported():
     with served() as server:
         server.send(two_machines())
         server.send([reading(f"M{number}", hour, hour) for number in range(20) for hour in (0, 9)])
+        server.send([{**each, "batch": "coded"} for each in coded()])
+        eventually(lambda: server.samples("emerging_machines"))
         exported = set(re.findall(r"^\w+", server.get("/metrics").text, re.MULTILINE))
     assert set(re.findall(r"fleetverdict_\w+", (DEPLOY / "prometheus" / "rules.yml").read_text())) <= exported
 
@@ -75,6 +81,7 @@ def test_the_rules_read_only_metrics_that_are_exported():
         ("alertname=FleetverdictMetricsAbsent severity=critical", "pager"),
         ("alertname=FleetverdictRecordsLost severity=critical", "pager"),
         ("alertname=FleetverdictBatchRejectedProvisionally severity=warning", "tickets"),
+        ("alertname=FleetverdictBatchEmergingMode severity=warning", "tickets"),
         ("alertname=FleetverdictVerdictWaiting severity=info", "tickets"),
     ],
 )
@@ -90,7 +97,14 @@ def test_the_dashboards_are_current_and_have_stock_panels_only(tmp_path):
         path.name: json.loads(path.read_text()) for path in DEPLOY.glob("grafana/dashboards/*")
     }
     kinds = {panel["type"] for dashboard in written.values() for panel in dashboard["panels"]}
-    assert kinds == {"stat", "table", "timeseries", "trend", "bargauge"}
+    assert kinds == {"stat", "table", "timeseries", "trend", "bargauge", "row"}
+
+
+def test_the_tables_of_parts_are_folded_away_in_the_last_row():
+    *others, row = json.loads((DEPLOY / "grafana" / "dashboards" / "batch.json").read_text())["panels"]
+    assert row["collapsed"] and [each["type"] for each in row["panels"]] == ["table"] * 3
+    assert not any(re.search("fleetverdict_(part|modification|emerging)_", query_of(each)) for each in others)
+    assert len({each["id"] for each in (*others, row, *row["panels"])}) == len(others) + 4
 
 
 def test_the_fleet_table_fits_a_laptop_and_links_each_batch_to_its_page():

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import time
 from urllib.parse import quote, urlencode
 
@@ -13,10 +14,15 @@ from tests.support.processes import eventually, fetch, fetch_json, run
 from tests.support.stack import PATIENCE, running_stack
 from tests.support.web import lines
 
-DASHBOARDS = {
-    path.stem: json.loads(path.read_text()) for path in ROOT.glob("deploy/grafana/dashboards/*.json")
+PANELS = {
+    path.stem: [
+        each for panel in json.loads(path.read_text())["panels"] for each in panel.get("panels", [panel])
+    ]
+    for path in ROOT.glob("deploy/grafana/dashboards/*.json")
 }
 BAD, AGEING, GOOD = "skidders-bad", "loaders-ageing", "trucks-good"
+RETROFIT = "excavators-retrofit"
+FINDINGS = "Parts, modifications and failure modes"
 WAITING = 'O\'Brien "north"'
 
 
@@ -44,7 +50,7 @@ def notified(stack, batch):
 
 def shown(stack, dashboard, title, batch=BAD):
     """What a panel's first query returns; for a table or a chart, after its transformations, as rows."""
-    (panel,) = [each for each in DASHBOARDS[dashboard]["panels"] if each["title"] == title]
+    (panel,) = [each for each in PANELS[dashboard] if each["title"] == title]
     series = stack.query(interpolated(panel["targets"][0], batch))
     steps = {step["id"]: step["options"] for step in panel.get("transformations", ())}
     if not steps:
@@ -96,6 +102,16 @@ def test_the_demo_pages_for_the_bad_batch_and_warns_of_the_ageing_one(stack):
     assert {rule["health"] for group in groups for rule in group["rules"]} == {"ok"}
 
 
+def test_the_demos_new_failure_mode_makes_a_ticket_and_no_page(stack):
+    def heard():
+        return [
+            (path, text) for path, name, text in notified(stack, RETROFIT) if name.endswith("EmergingMode")
+        ]
+
+    eventually(lambda: any("E-417 has come on" in text for _, text in heard()), PATIENCE)
+    assert {path for path, _ in heard()} == {"/tickets"}
+
+
 def test_an_acceptance_that_waits_across_a_gap_makes_tickets_and_no_page(stack):
     def heard():
         return {(path, name.removeprefix("Fleetverdict")) for path, name, _ in notified(stack, WAITING)}
@@ -139,15 +155,18 @@ def test_every_query_of_every_panel_returns_numbers(stack):
     def answers(target):
         if target.get("instant"):
             batch = WAITING if "waiting_until" in target["expr"] else BAD
+            batch = (
+                RETROFIT
+                if re.search("_missed_parts|verdict_(part|modification|emerging)_", target["expr"])
+                else batch
+            )
             return [value for _, value in stack.query(interpolated(target, batch))]
         now = time.time()
         span = {"query": interpolated(target), "start": now - 60, "end": now, "step": 2}
         found = fetch_json(f"{stack.prometheus}/api/v1/query_range?{urlencode(span)}")["data"]["result"]
         return [float(value) for series in found for _, value in series["values"]]
 
-    targets = [
-        each for board in DASHBOARDS.values() for panel in board["panels"] for each in panel["targets"]
-    ]
+    targets = [each for board in PANELS.values() for panel in board for each in panel["targets"]]
     assert len(targets) > 40
     for target in targets:
         values = eventually(lambda target=target: answers(target), PATIENCE)
@@ -158,9 +177,9 @@ def test_the_fleet_dashboard_has_the_worst_first(stack):
     def check():
         rows = shown(stack, "fleet", "Batches, worst first")
         names = [row["batch\\column"] for row in rows]
-        assert (set(names[:2]), names[2:]) == ({BAD, "trial"}, [AGEING, WAITING, GOOD])
+        assert (set(names[:3]), names[3:]) == ({BAD, RETROFIT, "trial"}, [AGEING, WAITING, GOOD])
         names_on_page = list(fetch_json(f"{stack.demo}/api/v1/batches")["batches"])
-        assert [name for name in names if name in (BAD, AGEING, GOOD)] == names_on_page
+        assert [name for name in names if name in (BAD, RETROFIT, AGEING, GOOD)] == names_on_page
         trial = rows[names.index("trial")]
         expected = {
             "Status": 4,
@@ -180,7 +199,7 @@ def test_the_fleet_dashboard_has_the_worst_first(stack):
             "Verdicts waiting",
             "Evidence lost",
         )
-        assert [shown(stack, "fleet", title)[0][1] for title in titles] == [3, 1, 0, 0, 1, 1, 1]
+        assert [shown(stack, "fleet", title)[0][1] for title in titles] == [4, 1, 0, 0, 1, 1, 1]
         steps = shown(stack, "fleet", "Next steps for the ten worst batches that fail or are watched")
         assert {labels["batch"] for labels, _ in steps} == set(names) - {GOOD}
         return True
@@ -211,10 +230,44 @@ def test_the_batch_dashboard_draws_what_the_report_says(stack):
     eventually(check, PATIENCE)
 
 
+def test_the_batch_dashboard_shows_the_part_the_fix_and_the_mode_as_the_report_has_them(stack):
+    def check():
+        report = fetch_json(f"{stack.demo}/api/v1/batches/{RETROFIT}")
+        titles = ("Lives of parts, with 95% limits", "Modifications", "Emerging failure modes")
+        parts, (fix,), (mode,) = (shown(stack, "batch", title, RETROFIT) for title in titles)
+        assert [row["part\\column"] for row in parts] == [each["part"] for each in report["parts"]]
+        pump = report["parts"][0]
+        fields = {
+            "Shape from": "shape_lower",
+            "B10, h": "b10",
+            "B10 to": "b10_upper",
+            "Replace at": "replace_at_hours",
+        }
+        assert [parts[0][title] for title in fields] == pytest.approx([pump[key] for key in fields.values()])
+        assert (parts[0]["Verdict"], parts[0]["Specified"], "Verdict" in parts[1]) == (2, 1500, False)
+        assert (fix["Verdict"], fix["Still to modify"], fix["To"]) == (
+            1,
+            12,
+            report["modifications"][0]["upper"],
+        )
+        assert (mode["mode\\column"], mode["Machines"]) == ("E-417", report["emerging"][0]["machine_count"])
+        assert {labels["figure"]: value for labels, value in shown(stack, "batch", FINDINGS, RETROFIT)} == {
+            "Parts that miss their B10": 1,
+            "Parts past their replacement age": pump["overdue_count"],
+            "Modifications that worked": 1,
+            "Machines that still lack one": 12,
+            "Emerging failure modes": 1,
+        }
+        return True
+
+    eventually(check, PATIENCE)
+    assert shown(stack, "batch", FINDINGS, GOOD) == []
+
+
 def test_the_pipeline_dashboard_sees_two_sound_workers(stack):
     titles = ("Workers ready", "Workers down", "Workers stuck", "Dead letters, 1 h", "Batches owned")
 
     def values():
         return [sum(value for _, value in shown(stack, "pipeline", title)) for title in titles]
 
-    eventually(lambda: values() == [2, 0, 0, 0, 5], PATIENCE)
+    eventually(lambda: values() == [2, 0, 0, 0, 6], PATIENCE)
