@@ -9,9 +9,9 @@ from pathlib import Path
 import click
 
 from tests.support.kafka import three_brokers
-from tests.support.load import Load
 from tests.support.site import Site
 from tools.soak.faults import WEIGHTS, Faults
+from tools.soak.load import RemedyLoad
 from tools.soak.operator import Operator
 
 _FAULTS_PER_ROUND = 20
@@ -47,7 +47,7 @@ def soak(count, seed, from_round, folder):
 
 def _round(site, brokers, chosen, seed):
     chance = random.Random(seed)
-    with Load(site, seed, backlog_hours=100, hours_per_second=_HOURS_PER_SECOND) as load:
+    with RemedyLoad(site, seed, backlog_hours=100, hours_per_second=_HOURS_PER_SECOND) as load:
         operator = Operator(site, load)
         faults = Faults(brokers, operator, chance)
         for fault in chosen:

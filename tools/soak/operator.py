@@ -41,6 +41,7 @@ class Operator:
                     self._answer_refusals()
                     self._close_gaps()
                 site.check_reports(expected, *self.workers)
+                _check_modes(site.alerts(), expected)
                 assert site.evaluate(site.exported()) == expected
                 return True
 
@@ -81,6 +82,14 @@ class Operator:
             self.site.call("gaps", "close", *(gap["id"] for gap in gaps))
             self.tally["gaps closed"] += len(gaps)
         assert all(_is_ready(worker) for worker in self.workers)
+
+
+def _check_modes(alerts, reports):
+    """The batches whose last alert of a new mode is firing are those whose report has one."""
+    distinct = {alert["id"]: alert["data"] for alert in alerts}.values()
+    last = {data["batch"]: data["status"] for data in distinct if data["rule"] == "emerging"}
+    firing = {batch for batch, status in last.items() if status == "firing"}
+    assert firing == {batch for batch, report in reports.items() if report["emerging"]}, last
 
 
 def _is_ready(worker):
