@@ -241,6 +241,7 @@ def batch() -> Json:
         figures(
             "Parts, modifications and failure modes",
             {
+                "Parts named": chosen("batch_parts"),
                 "Parts that miss their B10": chosen("batch_missed_parts"),
                 "Parts past their replacement age": chosen("batch_overdue_parts"),
                 "Modifications that worked": chosen("batch_worked_modifications"),

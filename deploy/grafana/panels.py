@@ -60,7 +60,13 @@ def figures(title: str, queries: dict[str, str], **field: Any) -> Json:
     query = " or ".join(labelled(query, "figure", name) for name, query in queries.items())
     panel = stat(title, query, _COLUMNS, **field)
     panel["targets"][0]["legendFormat"] = "{{figure}}"
-    panel["options"] |= {"textMode": "value_and_name", "text": {"titleSize": 14, "valueSize": 20}}
+    panel["options"] |= {
+        "textMode": "value_and_name",
+        "orientation": "vertical",
+        "wideLayout": False,
+        "justifyMode": "center",
+        "text": {"titleSize": 14, "valueSize": 24},
+    }
     return panel
 
 

@@ -89,6 +89,7 @@ HELP = {
     "coming_labour_seconds": "Their expected labour.",
     "coming_system_failures": "The failures to expect of the ten systems that will fail most.",
     "coming_spares": "The spares for such a system that suffice with 95% certainty.",
+    "batch_parts": "Parts that its events or its plan name.",
     "batch_missed_parts": "Parts that miss their specified B10.",
     "batch_overdue_parts": "Parts in service, on all machines, that are past their replacement age.",
     "batch_worked_modifications": "Modifications that have worked.",

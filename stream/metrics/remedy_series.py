@@ -19,9 +19,12 @@ _MOST_MODES = 5
 
 
 def remedy_samples(found: Remedies) -> Iterator[MetricSample]:
-    """At most 195 samples, and none for a batch that has no part, modification or emerging mode."""
+    """At most 196 samples, and none for a batch that has no part, modification or emerging mode."""
     if parts := found.parts:
+        yield MetricSample("batch_parts", found.part_count)
+    if any(each.verdict for each in parts):
         yield MetricSample("batch_missed_parts", sum(each.verdict == "missed" for each in parts))
+    if any(each.replace_at_hours for each in parts):
         yield MetricSample("batch_overdue_parts", sum(each.overdue_count for each in parts))
     if fixes := found.modifications:
         worked = [each for each in fixes if each.verdict == "worked"]

@@ -15,7 +15,7 @@ from tests.support.paths import program
 from tests.support.remedies import at_age, coded, retrofitted, wearing, weekly
 from tests.support.web import AWKWARD_NAMES, served, two_machines
 
-NEW = r"(?:part|modification|emerging)_\w+|batch_(?:missed|overdue|worked|pending|emerging)_\w+"
+NEW = r"(?:part|modification|emerging)_\w+|batch_parts|batch_(?:missed|overdue|worked|pending|emerging)_\w+"
 
 
 @pytest.fixture(autouse=True)
@@ -48,6 +48,7 @@ def test_a_part_that_wears_out():
     overdue = sum(hours >= part["replace_at_hours"] for hours, failed in lives if not failed)
     assert overdue and "pump" in step.labels["step"]
     expected = {
+        "batch_parts": 1,
         "batch_missed_parts": 1,
         "batch_overdue_parts": overdue,
         'part_failures part="pump"': sum(failed for _, failed in lives),
@@ -111,6 +112,7 @@ def test_300_parts_codes_and_fixes_stay_within_the_bounds_and_their_names_stay_w
         parts = {each.labels["part"] for each in server.samples("part_failures")}
     assert parts >= {*awkward[:4], "L" * 200, "P299"} and len(parts) <= 10
     assert kinds["modification_modified_machines"] == 5 and text.count("\nfleetverdict_batch_next_step{") == 1
+    assert 'batch_parts{batch="b"} 306.0' in text and "batch_overdue_parts" not in kinds
     assert not re.search(r"M0\d", text)
     checked = subprocess.run(
         [program("promtool"), "check", "metrics"], input=text.encode(), capture_output=True
@@ -118,7 +120,7 @@ def test_300_parts_codes_and_fixes_stay_within_the_bounds_and_their_names_stay_w
     assert (checked.returncode, checked.stderr) == (0, b"")
 
 
-def test_the_fullest_report_has_195_series_and_what_needs_action_is_among_them():
+def test_the_fullest_report_has_196_series_and_what_needs_action_is_among_them():
     life = dict.fromkeys(["shape", "shape_lower", "shape_upper", "b10", "b10_lower", "b10_upper"], 2)
     life |= {"sentence": "", "failures": 9, "specified_b10": 1, "replace_at_hours": 1, "verdict": "met"}
     effect = {"sentence": "", "verdict": "worked", "ratio": 0.5, "lower": 0, "upper": 1}
@@ -132,7 +134,7 @@ def test_the_fullest_report_has_195_series_and_what_needs_action_is_among_them()
         emerging=[EmergingMode(mode=f"C{n}", share_before=0, share_since=0.1, **mode) for n in range(20)],
     )
     samples = list(remedy_samples(found))
-    assert len(samples) == 195
+    assert len(samples) == 196
     assert {each.labels.get(label) for each in samples for label in ("part", "modification", "mode")} == {
         None,
         *(f"P{n}" for n in (*range(8), 48, 49)),

@@ -252,6 +252,7 @@ def test_the_batch_dashboard_shows_the_part_the_fix_and_the_mode_as_the_report_h
         )
         assert (mode["mode\\column"], mode["Machines"]) == ("E-417", report["emerging"][0]["machine_count"])
         assert {labels["figure"]: value for labels, value in shown(stack, "batch", FINDINGS, RETROFIT)} == {
+            "Parts named": 7,
             "Parts that miss their B10": 1,
             "Parts past their replacement age": pump["overdue_count"],
             "Modifications that worked": 1,
