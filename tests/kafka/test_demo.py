@@ -17,7 +17,8 @@ def test_the_demo_cannot_reach_a_real_installation(site):
         }
         real, log = site.start().wait_until_ready(), site.folder / "demo.log"
         with running([*FLEETVERDICT, "demo", "--feed-only"], log, site.env):
-            eventually(lambda: site.records("simulated.events"), PATIENCE)
+            # Some weeks of events, since a feed that is stopped at once may end before any rejection.
+            eventually(lambda: len(site.records("simulated.events")) > 3000, PATIENCE)
 
         # As in Compose: the same command as the real service's, on a copy of the demo's file.
         site.config = site.folder / "copy.toml"
