@@ -9,7 +9,7 @@ from stream.errors import FleetverdictError
 
 # Each is the `command` of the module of that name in this package.
 COMMANDS = {
-    "demo": "Serve a simulated fleet with a good, a bad and an ageing batch.",
+    "demo": "Serve a simulated fleet with a good, a bad, an ageing and a retrofitted batch.",
     "evaluate": "Judge files of events, with no service.",
     "report": "Report a period's hours, failures, downtime and cost, from files or a service.",
     "serve": "Run the service, on Kafka or embedded.",

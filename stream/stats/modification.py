@@ -35,7 +35,7 @@ _LARGEST_LOG = 600
 
 
 @dataclass(frozen=True)
-class Effect:
+class FixEffect:
     """A modification's effect. Each evidence weighs a ratio of 0.25, 0.5 or 0.7 against one of 0.9."""
 
     shrunk_evidence: float
@@ -66,7 +66,7 @@ def modification_effect(
     part_age: ArrayLike | None = None,
     row: ArrayLike | None = None,
     was_modified: ArrayLike | None = None,
-) -> Effect:
+) -> FixEffect:
     """Compare modified machines with the others, over the whole record from before the first was modified.
 
     Args:
@@ -114,7 +114,7 @@ def modification_effect(
         logs = [each + exact for each in logs]
     own = logs.pop(len(_SHRUNK))
     shrunk, passing = logsumexp(logs[: len(_SHRUNK)], axis=0), logsumexp(logs, axis=0)
-    return Effect(_evidence(shrunk), _evidence(own), _evidence(passing), *_estimate(shrunk, own, passing))
+    return FixEffect(_evidence(shrunk), _evidence(own), _evidence(passing), *_estimate(shrunk, own, passing))
 
 
 def _log_likelihoods(

@@ -18,14 +18,14 @@ LeftOut = Literal["first_life", "unread", "unobserved", "no_hours_between"]
 UNKNOWN = -1
 
 
-class Observed(NamedTuple):
+class RecordedAges(NamedTuple):
     """The ages over which each machine's renewals are on record, in the order of `timeline.names`."""
 
     start: Integers
     end: Integers
 
     @classmethod
-    def of(cls, timeline: TimelineSnapshot, naming_began: int) -> "Observed":
+    def of(cls, timeline: TimelineSnapshot, naming_began: int) -> "RecordedAges":
         columns = timeline.columns
         start = columns.start_age.copy()
         used = [timeline.places[name] for name in timeline.used if name in timeline.places]
@@ -68,7 +68,7 @@ class Spells(NamedTuple):
 
 
 def spells_of(
-    renewals: Sequence[Renewal], positions: Sequence[str], timeline: TimelineSnapshot, seen: Observed
+    renewals: Sequence[Renewal], positions: Sequence[str], timeline: TimelineSnapshot, seen: RecordedAges
 ) -> tuple[Spells, Counter[LeftOut]]:
     """The spells of every position of every machine, and the failures that end no known life.
 

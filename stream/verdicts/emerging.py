@@ -1,6 +1,5 @@
 """Watches a batch for emerging failure modes, beside the way from an event to the batch's other alerts."""
 
-import threading
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -46,7 +45,6 @@ class ModeHistory:
     def __init__(self, timeline: TimelineSnapshot | None = None, named: int = 0) -> None:
         self._unsearched = timeline if named > _TOO_FEW else None
         self._episodes: list[tuple[float, EmergingMode]] = []
-        self._lock = threading.Lock()
 
     @property
     def is_searched(self) -> bool:
@@ -55,10 +53,9 @@ class ModeHistory:
     @property
     def episodes(self) -> list[tuple[float, EmergingMode]]:
         """Every episode in the batch's life with the time at which it ends, the newest first."""
-        if self._unsearched:
-            with self._lock:
-                if timeline := self._unsearched:
-                    self._episodes, self._unsearched = _episodes_in(timeline.failures), None
+        if timeline := self._unsearched:  # Two threads may both search, and find the same.
+            self._episodes = _episodes_in(timeline.failures)
+            self._unsearched = None
         return self._episodes
 
     def emerging(self, timeline: TimelineSnapshot) -> tuple[EmergingMode, ...]:

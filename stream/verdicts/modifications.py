@@ -7,7 +7,7 @@ from functools import lru_cache
 from stream.ledger.time_units import NEVER, to_datetime
 from stream.report.remedy import ModificationEffect
 from stream.report.wording import counted, figure, some_of, with_hint
-from stream.stats.modification import Effect, modification_effect
+from stream.stats.modification import FixEffect, modification_effect
 from stream.timeline.modifications import Campaign
 from stream.timeline.risk_sets import MOST_MACHINES, RiskSets, risk_sets
 from stream.timeline.snapshot import TimelineSnapshot
@@ -51,7 +51,7 @@ def judge_modification(
     )
 
 
-def _effect(sets: RiskSets) -> Effect:
+def _effect(sets: RiskSets) -> FixEffect:
     """Readings change a batch far more often than they change its risk sets, so the results are kept."""
     digest = hashlib.blake2b(
         repr(sets.hours.shape).encode() + b"".join(each.tobytes() for each in sets)
@@ -62,7 +62,7 @@ def _effect(sets: RiskSets) -> Effect:
 
 
 @lru_cache(maxsize=10_000)
-def _kept(digest: bytes) -> list[Effect]:
+def _kept(digest: bytes) -> list[FixEffect]:
     return []
 
 
@@ -105,11 +105,11 @@ def _why_no_verdict(
     return None
 
 
-def _verdict(effect: Effect | None) -> str:
+def _verdict(effect: FixEffect | None) -> str:
     return "It worked." if effect and effect.worked else "It is not shown to work."
 
 
-def _ratio(effect: Effect | None, compared: int) -> str:
+def _ratio(effect: FixEffect | None, compared: int) -> str:
     if effect is None:
         return ""
     lower = figure(effect.lower)

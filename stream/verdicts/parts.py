@@ -13,7 +13,7 @@ from stream.report.wording import counted, figure, some_of, with_hint
 from stream.stats.weibull import DECISIVE_Z, Lives, b10_z, fit_weibull, longer_life_z
 from stream.timeline.cached_property import lazy
 from stream.timeline.modifications import Campaign
-from stream.timeline.part_spells import UNKNOWN, LeftOut, Observed, Spells, spells_of
+from stream.timeline.part_spells import UNKNOWN, LeftOut, RecordedAges, Spells, spells_of
 from stream.timeline.renewals import Renewal, ages_at, commonest, naming_began, renewals_of
 from stream.timeline.snapshot import TimelineSnapshot
 from stream.verdicts.holds import Hold
@@ -81,8 +81,8 @@ class PartLives:
         return naming_began(self._timeline)
 
     @lazy
-    def _observed(self) -> Observed:
-        return Observed.of(self._timeline, self._naming_began)
+    def _observed(self) -> RecordedAges:
+        return RecordedAges.of(self._timeline, self._naming_began)
 
     def _part(self, key: str) -> _Judged:
         if key not in self._judged:
@@ -123,7 +123,7 @@ class PartLives:
             "overdue_count": sum(each.overdue for each in due),
             "notes": tuple(filter(None, (waits, note, *notes))),
         }
-        if life.reason and left_out and not note:
+        if not life.failures and left_out and not note:
             causes = " or ".join(map(_LEFT_OUT.__getitem__, sorted(left_out)))
             changes["reason"] = f"No failure ends a life of known length, since {causes}."
         return _Judged(worded(life.model_copy(update=changes)), lives)
@@ -239,8 +239,8 @@ def _why_no_renewal(spells: Spells) -> str | None:
         return None
     return with_hint(
         "It fails far sooner after a renewal than from new, as it would if a machine had it in several "
-        "positions. Name the position in each failure. If a machine has only one, say so in the plan, and "
-        "look into the spares, the repairs and what has changed of late.",
+        "positions, or if only some machines had it. Name the position in each failure. If each machine has "
+        "one, say so in the plan, and look into the spares, the repairs and what has changed of late.",
         "positions = 1",
     )
 

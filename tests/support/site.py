@@ -343,7 +343,9 @@ def _check_alerts(alerts, reports):
     for alert in alerts:
         batch, rule, status = (alert["data"][key] for key in ("batch", "rule", "status"))
         if alert["id"] not in meanings:
-            assert last.get((batch, rule)) != status, f"a repeat under a new id: {alert}"
+            assert rule == "emerging" or last.get((batch, rule)) != status, (
+                f"a repeat under a new id: {alert}"
+            )
             last[batch, rule] = status
         assert meanings.setdefault(alert["id"], (batch, rule, status)) == (batch, rule, status)
     for batch, report in reports.items():

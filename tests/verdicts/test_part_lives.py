@@ -8,7 +8,7 @@ from scipy.stats import CensoredData, weibull_min
 
 from stream.config.file import make_config
 from stream.errors import InputError
-from stream.timeline.part_spells import Observed, spells_of
+from stream.timeline.part_spells import RecordedAges, spells_of
 from stream.timeline.renewals import naming_began, renewals_of
 from tests.support.core import Service, event, failure, reading, report_of
 from tests.support.remedies import WEEK, at_age, complete, public_lives, wearing, weekly
@@ -30,7 +30,7 @@ def assert_fits(life, lives):
 def lives_of(events, **keys):
     """The pump's lives as (entry, age, failed), where it has one position."""
     timeline = Service(**keys).send(events).fleet.snapshots["b"].timeline
-    seen = Observed.of(timeline, naming_began(timeline))
+    seen = RecordedAges.of(timeline, naming_began(timeline))
     lives = spells_of(renewals_of(timeline)["pump"], [""], timeline, seen)[0].lives()
     return sorted(
         zip(lives.entry.round().tolist(), lives.age.round().tolist(), lives.failed.tolist(), strict=True)
