@@ -78,11 +78,13 @@ def spells_of(
     left_out: Counter[LeftOut] = Counter()
     slots: dict[tuple[int, int], list[Renewal]] = {}
     for each in renewals:
-        if each.age is None:
-            left_out["unobserved"] += each.failed
-        else:
-            slot = timeline.places[each.machine], positions.index(label_key(each.position))
-            slots.setdefault(slot, []).append(each)
+        left_out["unobserved"] += each.failed and each.age is None
+        if (machine := timeline.places.get(each.machine)) is not None:
+            own = slots.setdefault((machine, positions.index(label_key(each.position))), [])
+            if each.age is not None:
+                own.append(each)
+            elif each.time <= timeline.columns.start_time[machine]:
+                own.clear()  # The part that those fitted is gone, and the next one's age is not known.
     fitted = np.where(seen.start <= NEW_WITHIN_HOURS * HOUR, 0, UNKNOWN)[:, None].repeat(len(positions), 1)
     closed: list[tuple[int, ...]] = []
     for (machine, position), own in sorted(slots.items()):

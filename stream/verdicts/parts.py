@@ -1,6 +1,7 @@
 """Judges the life of each of a batch's parts, or says why the record gives none."""
 
 from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
 from typing import NamedTuple
 
 import numpy as np
@@ -111,7 +112,7 @@ class PartLives:
         if not shown and not keys.positions and (reason := _why_no_renewal(spells)):
             return _without_life(name, renewals, shown, keys, reason)
         life = life_of(name, lives := spells.lives(), keys)
-        waits = self._why_undecided(life, spells)
+        waits = self._why_undecided(key, life, spells)
         due = tuple(self._due(spells, [named.get(each) or None for each in positions], life.replace_at_hours))
         on_record = sum(each.failed for each in renewals)
         changes = {
@@ -191,12 +192,14 @@ class PartLives:
                 return new if is_done else old, note
         return spells, None
 
-    def _why_undecided(self, life: PartLife, spells: Spells) -> str | None:
+    def _why_undecided(self, key: str, life: PartLife, spells: Spells) -> str | None:
         """A verdict must hold whatever is still to come: late failures if it is met, and else late hours."""
         timeline, b10 = self._timeline, life.specified_b10 or 0
         if life.verdict == "met":
             if self._missing:
                 return f"The B10 would be met, but evidence is missing. {self._missing[0].next_step}"
+            if doubt := self._under_other_names(key):
+                return f"The B10 would be met, but {doubt}"
             reported = spells.before(ages_at(timeline, reported_until(timeline, self._plan)))
             if verdict_of(b10_z(reported.lives(), b10)) != "met":
                 return "The B10 is met unless failures come late. Wait, or declare the evidence complete."
@@ -204,6 +207,23 @@ class PartLives:
             credited = spells._replace(end=spells.end + spells.is_open * self._unread[spells.machine])
             if verdict_of(b10_z(credited.lives(), b10)) != "missed":
                 return "The B10 is missed unless the machines have worked much since their last readings."
+        return None
+
+    def _under_other_names(self, key: str) -> str | None:
+        """Says which failures may be this part's, though they do not name it as the plan does."""
+        facts = (each.record.facts for each in self._timeline.failures)
+        if unnamed := sum(not each.part and label_key(each.system or "") == key for each in facts):
+            return f"it is the system of {counted(unnamed, 'failure')} with no part. Give each its part."
+        unlisted = [other for other in self._renewals if other not in self._specified]
+        alike = {
+            *get_close_matches(key, unlisted, cutoff=0.8),
+            *(it for it in unlisted if key in it or it in key),
+        }
+        if names := sorted(self._renewals[each][0].part[:MAX_NAME_LENGTH] for each in alike):
+            return (
+                f"{some_of(names, 3)} may be this part too. Give it one name, or list the other part in the "
+                "plan as well."
+            )
         return None
 
     @lazy

@@ -143,6 +143,15 @@ CASES = {
         [*USED, replaced(4700, first=5000), failed(5400, first=5000)],
         [(0, 3600, False), (300, 700, True)],
     ),
+    "and no later one is of unknown age": (
+        [
+            *USED,
+            replaced(4000, first=5000),
+            replaced(4700, first=5000) | {"hours": None},
+            failed(5400, first=5000),
+        ],
+        [(0, 3600, False)],
+    ),
     "or it is stated to be the original": (
         [*USED, event("replacement", "A", 0, part="pump", hours=0), failed(5400, first=5000)],
         [(0, 3600, False), (5000, 5400, True)],
@@ -282,6 +291,22 @@ def test_a_b10_is_met_only_once_late_failures_could_not_undo_it():
     assert pump([*events, complete(30)], parts=parts).verdict == "met"
     assert pump([*events, complete(30), event("gap", "", 5)], parts=parts).verdict == "undecided"
     assert pump([*events, complete(30), failed(50, "M1", part=None)], parts=parts).verdict is None
+
+
+@pytest.mark.parametrize(
+    ("fields", "listed", "verdict"),
+    [
+        ({"part": "belt"}, {}, "met"),
+        ({"part": "pumps"}, {}, "undecided"),
+        ({"part": "fuel pump"}, {}, "undecided"),
+        ({"part": "fuel pump"}, {"fuel pump": {}}, "met"),
+        ({"part": None, "system": "Pump"}, {}, "undecided"),
+    ],
+)
+def test_a_b10_is_not_met_while_its_failures_may_have_another_name(fields, listed, verdict):
+    events = [reading(f"M{number}", hours, hours) for number in range(100) for hours in (0, 1200)]
+    events += [failure("M1", 50, part="hose"), failure("M2", 60, **fields), complete(8)]
+    assert pump(events, parts={"pump": {"b10_hours": 1100}} | listed).verdict == verdict
 
 
 def test_a_b10_is_missed_only_if_late_hours_could_not_undo_it():
