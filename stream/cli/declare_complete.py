@@ -6,7 +6,7 @@ import click
 
 from stream.cli.service_client import ServiceClient
 from stream.errors import FleetverdictError, InputError, InvalidEventError
-from stream.events import Complete, Event, Gap
+from stream.events import NO_EVIDENCE, Complete, Event, Gap
 from stream.ledger.router import Router
 from stream.report.wording import some_of
 
@@ -39,7 +39,7 @@ class CompletionDeclarer:
             InputError: if it cannot be told which batch the service will put the event in.
         """
         time = self._until or event.time
-        if event.type in ("attributes", "import"):
+        if event.type in (*NO_EVIDENCE, "import"):
             return
         # One mistyped year must not vouch for all that is still to come.
         if time and self._is_past(time) and not event.void and event.machine and not isinstance(event, Gap):
@@ -59,7 +59,7 @@ class CompletionDeclarer:
 
     def declare(self) -> None:
         if not self._newest:
-            raise InputError("nothing is declared complete, since no event is dated in the past")
+            raise InputError("nothing is declared complete, since no reading or failure is dated in the past")
         self._wait_until_stored()
         events = [Complete(batch=batch, time=time) for (batch, _), time in sorted(self._newest.items())]
         if refused := self._destination.send(events).refused:

@@ -61,7 +61,9 @@ class Recipe(Section):
     fill_down: Texts = _option("[FILE:]NAME", "A column whose empty cells have the value above them.", ())
     unit: str | None = _option("[FILE=]UNIT", "Of meter values, from milliseconds to years, or kilohours.")
     units: dict[str, str] = _option("[FILE:]NAME=UNIT", "The unit of one column.", {})
-    hours_are: str | None = _option("[FILE=]WHAT", "meter, intervals, since_failure or resetting.")
+    hours_are: str | None = _option(
+        "[FILE=]WHAT", "meter, intervals, since_failure, since_replacement or resetting."
+    )
     period: str | None = _option("[FILE=]PERIOD", "What a row stands for: day to year, previous or none.")
     merge_repeats: bool = _option("", "Count identical rows with no id once.", False)
     batch: Name | None = _option("NAME", "The batch of events that name none.")

@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import compress
 
 import numpy as np
+from msgspec import structs
 
 from stream.ledger.block import VOID, Block, meter_value
 from stream.ledger.records import Facts, Record, given_fields
@@ -22,7 +23,7 @@ class Rows:
 
     def __init__(self, parts: Iterable["Block | Rows"]) -> None:
         self._sources: list[tuple[Block, list[Record]]] = []
-        tables = [np.zeros((9, 0), np.int64)]
+        tables = [np.zeros((10, 0), np.int64)]
         for part in parts:
             if isinstance(part, Rows):
                 self._sources += part._sources
@@ -32,9 +33,8 @@ class Rows:
                 tables.append(_table_of(*self._sources[-1]))
         self._ends = np.cumsum([0, *(block.readings.shape[1] + len(own) for block, own in self._sources)])
         self._table: Integers = np.hstack(tables)
-        self.batch, machine, self.kind, self.time, self.value, self.id, self.facts, self.revision, void = (
-            self._table
-        )
+        self.batch, machine, self.kind, self.time, self.value, self.id, self.facts = self._table[:7]
+        self.revision, void, self.partless_facts = self._table[7:]
         self.is_void = void != 0
         self.machine = _mixed(self.batch, machine)
         self._indexes: dict[Key, tuple[Integers, Integers]] = {}
@@ -94,12 +94,15 @@ class Rows:
         )
 
     def completes(self, other: "Rows", unknown: Marks) -> Marks:
-        """Mark those of the other's ``unknown`` events that these have with the same id and more fields."""
+        """Mark those of the other's ``unknown`` events that these have with more fields.
+
+        Those with no id are known by their content, so they can only have gained a part.
+        """
         rows, marks = self.find(_id, _id(other)), np.zeros(len(other), bool)
         for row in np.flatnonzero((rows != NONE) & unknown).tolist():
             old, new = (given_fields(each[1]) for each in (other.record(row), self.record(int(rows[row]))))
             marks[row] = old.items() <= new.items()
-        return marks
+        return np.asarray(marks | (unknown & (self.find(_partless, other.content) != NONE)))
 
 
 Key = Callable[[Rows], Integers]
@@ -129,6 +132,12 @@ def counterparts(
 
 def _content(rows: Rows) -> Integers:
     return rows.content
+
+
+def _partless(rows: Rows) -> Integers:
+    """For each failure that names a part, its content as it would be without."""
+    content = _mixed(rows.machine, rows.kind, rows.time, rows.value, rows.id, rows.partless_facts)
+    return np.where(rows.partless_facts != 0, content, 0)
 
 
 def _id(rows: Rows) -> Integers:
@@ -176,7 +185,10 @@ def _table_of(block: Block, records: list[Record]) -> Integers:
     batch, kind, none = (np.full_like(times, each) for each in (hash(block.batch), _READING, 0))
     others = np.array([(hash(block.batch), *_columns(each)) for each in records], np.int64)
     return np.hstack(
-        [[batch, names, kind, times, values, none, none, revisions, values == VOID], others.reshape(-1, 9).T]
+        [
+            [batch, names, kind, times, values, none, none, revisions, values == VOID, none],
+            others.reshape(-1, 10).T,
+        ]
     )
 
 
@@ -184,6 +196,7 @@ def _columns(record: Record) -> tuple[int, ...]:
     facts = record.facts
     value, details = meter_value(record.hours, False), 0 if facts.type == "reading" else hash(repr(facts))
     own_id = hash(record.id) if record.id else 0
+    names_part = facts.type == "failure" and (facts.part or facts.position)
     return (
         hash(record.machine),
         hash(facts.type),
@@ -193,6 +206,7 @@ def _columns(record: Record) -> tuple[int, ...]:
         details,
         record.revision,
         facts.void,
+        hash(repr(structs.replace(facts, part=None, position=None))) if names_part else 0,
     )
 
 

@@ -13,7 +13,7 @@ from stream.sources.propose.proposer import propose, whole_recipe
 from stream.sources.questions import QuestionsError, RecipeAnswer, RecipeQuestion
 from stream.sources.read_options import ReadOptions
 from stream.sources.reader_types import Source, some_of
-from stream.sources.recipe import Recipe, literal
+from stream.sources.recipe import FITTINGS, Recipe, literal
 from stream.sources.saved_recipes import SavedRecipes, written
 from stream.sources.table_discovery import DiscoveredTables
 from stream.sources.table_patterns import SourceTable, scope_of, scopes_of, within
@@ -50,9 +50,11 @@ class ImportPlan:
         self._check_columns(saved.tables)
         self._note_unread_lists()
         propose(list(self.drafts), has_events=bool(self.fixed), asks_of_codes=asks_of_codes)
+        self._check_kind_of_fittings()
         if questions := [self._limited(each, draft) for draft in self.drafts for each in draft.questions]:
             raise QuestionsError(questions)
         self.notes += [f"Warning: {draft.label}: {each}" for draft in self.drafts for each in draft.warnings]
+        self.notes += [f"{draft.label}: {each}" for draft in self.drafts for each in draft.hints]
         self._check_bare_logs()
 
     def scope(self, label: str) -> str:
@@ -135,6 +137,16 @@ class ImportPlan:
                 )
             elif names:
                 self.notes.append(note)
+
+    def _check_kind_of_fittings(self) -> None:
+        """Refuse a `--kind replacement` that may catch a meter log or a failure log too."""
+        scopes = [file for file, option, _ in self._scoped if option == "kind"]
+        untyped = [each for each in self.drafts if not (each.has("type") or each.is_register)]
+        if scopes == [""] and (kind := self._options.recipe().kind) in FITTINGS and len(untyped) > 1:
+            raise InputError(
+                f"{spelled(f'--kind {kind}')} would hold for both {untyped[0].label} and {untyped[1].label}. "
+                f"Say which tables it is for, as {spelled(f'--kind NAME={kind}')}"
+            )
 
     def _check_bare_logs(self) -> None:
         """Refuse a `--kind failure` that may catch a meter log too.

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from stream.config.traccar import TraccarSettings
+from stream.events import NO_EVIDENCE
 from stream.option_names import spelled
 from stream.sources.connectors.iso15143.reply import FeedReply
 from stream.sources.connectors.stanford.reader import StanfordReader
@@ -120,7 +121,12 @@ class ImportRun:
         has_hours = any(scan.columns.keys() & {"hours", "stop", "success"} for scan in self._logs)
         if self._assuming:
             yield from self._assumed.readings()
-        if self._plan.fixed or not self._logs:
+        kinds = {kind for scan in self._logs for kind in scan.kinds}
+        if (
+            self._plan.fixed
+            or not self._logs
+            or (kinds & NO_EVIDENCE and kinds <= {*NO_EVIDENCE, "withdrawing"})
+        ):
             return
         if not (has_hours or self._assuming):
             note(

@@ -37,6 +37,10 @@ class ParsedRow:
     """Its failures are a count for the period that ends with it."""
     unused: str = ""
     """Why the row only shows that its machine exists."""
+    fitting: Event | None = None
+    """The replacement or modification that the row's work made. `fitted` gives it as it is sent."""
+    may_precede: bool = False
+    """The row may be from before its machine's record, and so must not begin that."""
 
     @property
     def owner(self) -> Owner:
@@ -64,6 +68,19 @@ class ParsedRow:
             event.model_copy(update={"void": self.event.void}), self.place, "reading", hours=hours
         )
 
+    def fitted(self) -> Iterator["ParsedRow"]:
+        """Its fitting, with the owner, the time and the hours that the row has come to have."""
+        if self.fitting:
+            own = {name: getattr(self.event, name) for name in ("batch", "machine", "time")}
+            row = ParsedRow(self.fitting, self.place, self.fitting.type)
+            yield row.moved(**own) if self.hours is None else row.moved(**own, hours=self.hours)
+
+    def off_the_meter(self) -> Iterator["ParsedRow"]:
+        """What a row gives that is not known to lie within its machine's record."""
+        if self.event.type == "downtime":
+            yield self
+        yield from self.fitted()
+
     def on_the_meter(self) -> Iterator["ParsedRow"]:
         """What a dated row gives: any meter value is a reading, and a stop does not end observation."""
         event = self.event
@@ -72,6 +89,7 @@ class ParsedRow:
             yield self if event.type == "reading" else self.reading(event.time, self.hours)
         if self.kind not in BOUNDS:
             yield self
+        yield from self.fitted()
 
 
 def numbered(event: Event, stem: str, number: int) -> Event:

@@ -18,11 +18,24 @@ from stream.sources.formats.delimited import SEPARATORS
 from stream.sources.formats.numbers import Unit
 from stream.sources.propose.vocabulary import KINDS, TITLES
 from stream.sources.questions import UNANSWERED, Setting
-from stream.sources.recipe import DATE, FIELDS, FILE, HOURS_ARE, NO_FAILURE, PERIODS, Recipe
+from stream.sources.recipe import (
+    DATE,
+    FIELDS,
+    FILE,
+    FITTINGS,
+    HOURS_ARE,
+    NO_FAILURE,
+    PENDING,
+    PERIODS,
+    Recipe,
+)
 
-_FIELD_NAMES = {title: field for title, (field, _) in TITLES[0].items()} | {
-    word_key(each): each for each in FIELDS
-}
+_FIELD_NAMES = (
+    {title: field for title, (field, _) in TITLES[0].items()}
+    | {word_key(each): each for each in FIELDS}
+    | {"modification": "name"}
+)
+_KINDS = KINDS | {word_key(each): each for each in ("ignore", NO_FAILURE, *FITTINGS)}
 _SEPARATORS = {name: sign for sign, name in SEPARATORS.items()} | {"\\t": "\t", "pipe": "|"}
 
 
@@ -180,12 +193,10 @@ def _respelled(key: str, value: Any) -> Any:
             }
             return columns | ({"time": (DATE,)} if columns.get("time") == (FILE,) else {})
         case "values":
-            kinds = KINDS | {word_key(each): each for each in ("ignore", "counted", NO_FAILURE)}
+            kinds = _KINDS | {each: each for each in ("counted", PENDING)}
             return {tidy(text): _choose(kind, kinds) for text, kind in value.items()}
         case "kind":
-            return _choose(
-                value, KINDS | {"register": "register", "ignore": "ignore", "nofailure": NO_FAILURE}
-            )
+            return _choose(value, _KINDS | {"register": "register"})
         case "unit":
             return str(Unit.named(value))
         case "units":

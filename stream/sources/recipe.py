@@ -19,10 +19,12 @@ DATES = ("time", "since", "end", "in_service", "out_of_service")
 CODED = ("type", "status", "failure")
 """The fields whose cells mean what `values` says."""
 FLAGS = ("void", "cancelled", "duplicate", "preventive", "censored")
+LABELS = ("part", "position", "name")
+"""The fields that say what failed or was fitted. Their columns may hold another field too."""
 FIELDS = (
     *("machine", "batch", *DATES, "clock", "year", "month", "day", *HOUR_FIELDS, "unit", "duration_unit"),
     *("meter_name", *CODED, *FLAGS, *COUNTS, "weight", "id", "revision", "system", "group", "cause", "code"),
-    *("reason", "cost", "relevant", "note", "success", "design_fixed", "attribute"),
+    *("reason", "cost", "relevant", "note", "success", "design_fixed", "attribute", *LABELS),
 )
 NO_FAILURE = "no_failure"
 """The kind of a row marked 0. It is a reading, or in a table of ages the end of observation."""
@@ -30,7 +32,14 @@ BOUNDS = ("start", "stop", NO_FAILURE)
 """The kinds of row that have no event of their own, but say that the machine was under observation."""
 REASONS = ("maintenance", "organisational", "worn_out", "withdrawn")
 """The kinds of row that are a downtime or a retirement for that reason."""
-HOURS_ARE = ("meter", "intervals", "since_failure", "resetting")
+FITTINGS = {"replacement": "replacement", "modification": "modification", "renewal": "replacement"}
+"""The kinds of row that are maintenance and also fit something, each with the event that says what.
+
+A renewal is any planned work of a log of orders, and replaces a part only if it names one.
+"""
+PENDING = "pending"
+"""The status of an order that is not done yet. Its failure counts, but it has fitted nothing."""
+HOURS_ARE = ("meter", "intervals", "since_failure", "since_replacement", "resetting")
 GRAINS = ("day", "week", "month", "quarter", "year")
 PERIODS = (*GRAINS, "previous", "none")
 BLANK, ANY = "(blank)", "*"

@@ -30,7 +30,14 @@ _NOUNS = {
     "period": "counting period",
     "undated": "table of ages",
 }
-_FORMATS = {"hours": "meter at {} h", "id": "order {}", "system": "{}", "cause": "{}", "reason": "{}"}
+_FORMATS = {
+    "hours": "meter at {} h",
+    "id": "order {}",
+    "system": "{}",
+    "cause": "{}",
+    "reason": "{}",
+    "name": "{}",
+}
 
 
 def import_rows(stored: BatchImports) -> list[ImportRow]:

@@ -55,14 +55,19 @@ class MessageReader:
             found = messages(value, origin)
         except InvalidEventError as error:
             return self.unreadable(str(error))
+        versions: dict[object, list[Event]] = {}
         for number, message in enumerate(found, 1):
-            refused = len(outcome.refusals)
+            refused, start = len(outcome.refusals), len(outcome.events)
             self.add(message, outcome, earlier if len(found) == 1 else known(RowVersion()))
             if len(found) > 1:
                 outcome.refusals[refused:] = [f"item {number}: {why}" for why in outcome.refusals[refused:]]
+                own: dict[object, list[Event]] = {}
+                for event in outcome.events[start:]:
+                    own.setdefault(_identity(event), []).append(event)
+                versions |= own
         if len(found) > 1 and all(message.change for message in found):
             # The changes in one record share its revision, so only an event's last version is kept.
-            outcome.events = list({_identity(event): event for event in outcome.events}.values())
+            outcome.events = [event for last in versions.values() for event in last]
         if not found:
             outcome.passed_over.append("an empty list")
         return outcome
@@ -119,7 +124,7 @@ class MessageReader:
             self._withdraw(message, message.change, own, earlier)
         outcome.events += own.events
         outcome.precautions += own.precautions
-        outcome.refusals += own.refusals
+        outcome.refusals += own.refusals + own.questions
         outcome.may_be_failures += own.may_be_failures
         outcome.is_change |= own.is_change or message.change is not None
         if own.events and not own.standing:
@@ -176,6 +181,7 @@ class MessageReader:
             taken = mapping.read(message)
             outcome.events += taken.events
             outcome.refusals += taken.refusals
+            outcome.questions += taken.questions
             outcome.may_be_failures += taken.may_be_failures
             if taken.events or taken.refusals:
                 outcome.passed_over += taken.passed_over

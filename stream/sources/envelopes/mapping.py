@@ -28,7 +28,7 @@ from stream.sources.formats.json_paths import ITEMS, SPREAD, CompiledPaths, Path
 from stream.sources.formats.json_values import cell, number_cell, time_cell
 from stream.sources.formats.numbers import Unit
 from stream.sources.parsed_row import numbered
-from stream.sources.propose.record_fields import ImplicitFields, meanings_of
+from stream.sources.propose.record_fields import ImplicitFields, check_replacement, meanings_of, open_question
 from stream.sources.propose.record_time import fallback_time, named_time, time_field
 from stream.sources.propose.vocabulary import other_measure, unit_in
 from stream.sources.read_options import recipe_of
@@ -44,6 +44,7 @@ _BASE64 = re.compile(r"(?=.*[A-Za-z=])([A-Za-z0-9+/]{4})*[A-Za-z0-9+/]{2}[A-Za-z
 _TYPE_OF_REASON = {
     "maintenance": "downtime",
     "organisational": "downtime",
+    "renewal": "downtime",
     "worn_out": "retired",
     "withdrawn": "retired",
 }
@@ -119,6 +120,14 @@ class RecordMapping:
         self._usual = ImplicitFields(recipe, taken, is_bare=word_key(meter.rpartition(".")[2]) in _BARE)
         self._ignored = {word_key(name) for name in recipe.ignore}
         self._columns_read = {_column_of(parse_path(path)) for path in paths.values()}
+        fields_of = {path.casefold(): field for field, path in self._tags}
+        values = {
+            f"{fields_of[name.casefold()]}={code}" if name.casefold() in fields_of else text: kind
+            for text, kind in recipe.values.items()
+            for name, _, code in [text.partition("=")]
+        }
+        self._given = recipe.model_copy(update={"values": values})
+        """The recipe, where a code's column goes by the name of its field."""
         self._reader = lru_cache(maxsize=256)(self._make_reader)
 
     def read(self, message: Message) -> RowsOutcome:
@@ -132,7 +141,7 @@ class RecordMapping:
             try:
                 if self.conditions and not self._keeps(row):
                     taken.passed_over.append(LEFT_OUT)
-                elif events := self._events(row, message):
+                elif events := self._events(row, message, taken.questions):
                     taken.events += events
                 else:
                     taken.passed_over.append("no meter value" if self.kind == "reading" else "no event")
@@ -259,7 +268,7 @@ class RecordMapping:
                 return False
         return True
 
-    def _events(self, row: Row, message: Message) -> list[Event]:
+    def _events(self, row: Row, message: Message, questions: list[str]) -> list[Event]:
         values = self._values(row, message)
         if self.kind == "reading" and values.keys().isdisjoint(("hours", "void", "type", "failure", "count")):
             check_not_misnamed(self.columns, message)
@@ -273,6 +282,12 @@ class RecordMapping:
             raise missing("time", self.columns, message)
         if self.kind != "reading":
             check_is_an_event(self.kind, self.columns, cells)
+        if "part" in cells:
+            paths = (path.rpartition(".")[2] for path in self.columns.get("type", ()))
+            scope = self._scopes(row, message)[-1]
+            names = [*paths] or [name for name in scope if scope[name] == values.get("type")] or ["type"]
+            check_replacement(cells, self._given, names)
+            questions += filter(None, [open_question(cells, self._given, self._reader_for(cells).recipe)])
         try:
             events = self._read(cells)
         except InvalidEventError as error:
@@ -285,7 +300,8 @@ class RecordMapping:
             scopes[self._item_path if ITEMS in row else ""] = self._scopes(row, message)[-1]
             for path, scope in scopes.items():
                 if type(scope) is dict:
-                    self._usual.check(scope, path, [*values.values()], is_failure="failure" in counting)
+                    used = [value for field, value in values.items() if field != "name"]
+                    self._usual.check(scope, path, used, is_failure="failure" in counting)
         return events
 
     def _read(self, cells: dict[str, Cell]) -> list[Event]:
@@ -296,12 +312,14 @@ class RecordMapping:
         if row.count > 1:
             stem = row.event.id or as_text(cells.get("time", "count"))
             return [numbered(row.event, stem, number) for number in range(1, row.count + 1)]
-        return [each.event for each in row.on_the_meter()]
+        return [each.event for each in (row.off_the_meter() if row.may_precede else row.on_the_meter())]
 
     def _values(self, row: Row, message: Message) -> dict[str, Any]:
         """The row's values by field, as the record has them."""
         scopes = self._scopes(row, message)
         values = self._usual.find(scopes) if scopes else {}
+        if "part" not in values and not self.columns.get("part"):
+            values.pop("position", None)
         if "id" in values and values["id"] == values.get("machine", self._first(row, "machine")):
             del values["id"]
         for tag in reversed(self._tags):
@@ -392,13 +410,7 @@ class RecordMapping:
         columns = {
             field: (field,) for field in (*fields, *(name for name, paths in self.columns.items() if paths))
         }
-        fields_of = {path.casefold(): field for field, path in self._tags}
-        values = {
-            f"{fields_of[name.casefold()]}={code}" if name.casefold() in fields_of else text: kind
-            for text, kind in self.recipe.values.items()
-            for name, _, code in [text.partition("=")]
-        }
-        keys = {"columns": columns, "values": dict(meanings) | values, "units": self._units}
+        keys = {"columns": columns, "values": dict(meanings) | self._given.values, "units": self._units}
         return RowReader(self.recipe.model_copy(update=keys), of_programs=True)
 
 

@@ -28,6 +28,8 @@ class RowsOutcome:
     """Why, for each row that holds nothing of use."""
     may_be_failures: list[dict[str, Any]] = field(default_factory=list)
     """What could be read of each refused row that may be a failure."""
+    questions: list[str] = field(default_factory=list)
+    """What is open about rows whose events count all the same. Each makes a dead letter too."""
 
 
 @dataclass(slots=True)

@@ -12,6 +12,7 @@ from stream.sources.formats.json_paths import leaves
 from stream.sources.formats.json_values import cell
 from stream.sources.propose.vocabulary import TITLES
 from stream.sources.reader_types import some_of
+from stream.sources.recipe import LABELS
 
 Columns = dict[str, list[str]]
 """A mapping's paths, by field."""
@@ -75,11 +76,15 @@ def _likeliest_meter(paths: tuple[str, ...], found: tuple[str, ...]) -> str | No
 
 
 def shared_id(events: list[Event]) -> str | None:
-    """An id that two different events have, so that one would replace the other."""
+    """An id that two different events have, so that one would replace the other.
+
+    One order may have several parts, or apply several modifications.
+    """
     seen: dict[object, Event] = {}
     for event in events:
         version = (event.type, event.machine, event.id, event.revision)
-        if event.id and event.type != "reading" and seen.setdefault(version, event) != event:
+        rest = event.model_copy(update=dict.fromkeys(LABELS))
+        if event.id and event.type != "reading" and seen.setdefault(version, rest) != rest:
             return event.id
     return None
 

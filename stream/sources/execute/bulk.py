@@ -28,6 +28,7 @@ from stream.sources.formats.spellings import TOTALS
 from stream.sources.parsed_row import ParsedRow
 from stream.sources.reader_types import Owner, ReadingSink
 from stream.sources.recipe import NO_FAILURE
+from stream.sources.transforms.record_starts import RecordStarts
 
 _MOST_PATTERNS = 50_000
 _OWN = ("machine", "batch", "time", "clock", "hours")
@@ -53,8 +54,15 @@ class BulkTableReader:
         is_plain = all(sizes.get(field) == 1 for field in ("machine", "hours")) and sizes.get("batch", 1) == 1
         return is_plain and "time" in sizes and sizes.keys().isdisjoint(("weight", "ages", "observed_until"))
 
-    def __init__(self, scan: TableScan, sink: ReadingSink, memory: OwnerCache, logged: LoggedAttributes):
-        self._logged = logged
+    def __init__(
+        self,
+        scan: TableScan,
+        sink: ReadingSink,
+        memory: OwnerCache,
+        logged: LoggedAttributes,
+        starts: RecordStarts,
+    ):
+        self._logged, self._starts = logged, starts
         self._scan, self._sink, self._memory, self._table = scan, sink, memory, scan.table
         marks = [
             name
@@ -123,6 +131,7 @@ class BulkTableReader:
             owners = list(filter(None, owners))
         moments = np.rint(times[good]).astype(np.int64)
         refused = self._sink.add_readings(owners, moments, hours[good])
+        self._starts.see_readings(owners, moments)
         if self._logged.places:
             cells = list(zip(*chunk.columns(self._logged.places), strict=True))
             described = map(cells.__getitem__, places[good].tolist())
@@ -182,4 +191,4 @@ class BulkTableReader:
 def _is_plain_reading(row: ParsedRow) -> bool:
     event = row.event
     is_reading = event.type == "reading" and row.kind in ("reading", NO_FAILURE) and row.hours is not None
-    return is_reading and not (event.void or event.revision or row.began or row.since is not None)
+    return is_reading and not (event.void or event.revision or row.began or row.fitting) and row.since is None

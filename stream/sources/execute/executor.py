@@ -29,6 +29,7 @@ from stream.sources.transforms.accumulation import hold, needs_neighbours, with_
 from stream.sources.transforms.ages import AgeCalendar
 from stream.sources.transforms.assumed_hours import AssumedHours
 from stream.sources.transforms.names import NameResolver, name_key
+from stream.sources.transforms.record_starts import RecordStarts
 from stream.sources.transforms.register import NO_DATE, RegisterEntry
 from stream.sources.transforms.repeats import RepeatNumberer, joined_stops, without_replaced_voids
 from stream.timeline.attributes import attribute_key
@@ -55,21 +56,25 @@ class RecipeExecutor:
             self.register += self._entries(scan)
             self._summarise(scan)
         logs, memory = [each for each in self.scans if each.recipe.kind != "register"], OwnerCache()
-        self._logged = {scan: LoggedAttributes(scan, sink.zone if sink else None) for scan in logs}
+        zone = sink.zone if sink else None
+        self._logged = {scan: LoggedAttributes(scan, zone) for scan in logs}
         for scan in (each for each in logs if each.reader.is_dated and not needs_neighbours(each.recipe)):
+            starts = RecordStarts(scan.recipe, zone)
             rows = (
-                BulkTableReader(scan, sink, memory, self._logged[scan]).rows()
+                BulkTableReader(scan, sink, memory, self._logged[scan], starts).rows()
                 if sink and BulkTableReader.suits(scan)
                 else scan.rows()
             )
             if {"void", "hours"} <= scan.columns.keys() and "revision" not in scan.columns:
                 rows = without_replaced_voids(rows, self._quiet(scan).rows)
-            yield from self._dated(scan, _joined(scan, rows))
+            yield from self._dated(scan, starts.settled(_joined(scan, rows)))
             self._summarise(scan)
         self._metered.update(machine for _, machine in memory.metered)
         held = self._hold([each for each in logs if needs_neighbours(each.recipe)])
         for scan in (each for each in held if each.reader.is_dated):
-            yield from self._dated(scan, held[scan])
+            is_summed = scan.recipe.hours_are not in (None, "meter")
+            rows = iter(held[scan]) if is_summed else RecordStarts(scan.recipe, zone).settled(held[scan])
+            yield from self._dated(scan, rows)
             self._summarise(scan, held[scan])
         yield from self._ages([each for each in logs if not each.reader.is_dated], held)
         yield from self._logged_attributes()
@@ -132,6 +137,9 @@ class RecipeExecutor:
         return self._repeats.events(scan.label, each, merge=scan.recipe.merge_repeats)
 
     def _on_the_meter(self, recipe: Recipe, row: ParsedRow) -> Iterator[ParsedRow]:
+        if row.may_precede:
+            yield from row.off_the_meter()
+            return
         if row.hours is not None:
             self._metered.add(row.event.machine)
         elif row.kind in BOUNDS and recipe.hours_per_day is not None:

@@ -9,15 +9,24 @@ from stream.sources.formats.cells import word_key
 from stream.sources.formats.non_data_rows import FULL_SHEETS
 from stream.sources.parsed_row import NOT_READ
 from stream.sources.reader_types import some_of
-from stream.sources.recipe import NO_FAILURE
+from stream.sources.recipe import NO_FAILURE, PENDING
 
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_NOUNS = ("reading", "failure", "demand", "downtime")
-_PLURALS = {"failure": "failures", "reading": "readings", NO_FAILURE: "no failure"}
+_NOUNS = ("reading", "failure", "demand", "downtime", "replacement", "modification")
+_PLURALS = {
+    "failure": "failures",
+    "reading": "readings",
+    NO_FAILURE: "no failure",
+    "replacement": "replacements",
+    "modification": "modifications",
+    "renewal": "planned work that renews its part",
+    PENDING: "not done yet",
+}
 _HOURS_WORDS = {
     "intervals": "the hours are intervals, summed from each machine's first row",
     **dict.fromkeys(
-        ("resetting", "since_failure"), "the hours start again from 0 at each change, and are summed"
+        ("resetting", "since_failure", "since_replacement"),
+        "the hours start again from 0 at each change, and are summed",
     ),
 }
 

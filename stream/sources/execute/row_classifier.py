@@ -8,13 +8,14 @@ from stream.option_names import spelled
 from stream.sources.formats.cells import AmbiguousError, BadCellError, Cell, as_text, code_key, word_key
 from stream.sources.formats.numbers import is_zero
 from stream.sources.formats.spellings import YES_OR_NO
-from stream.sources.recipe import ANY, BLANK, COUNTS, NO_FAILURE, Recipe, bound
+from stream.sources.recipe import ANY, BLANK, COUNTS, FITTINGS, NO_FAILURE, PENDING, Recipe, bound
 
 Cells = Mapping[str, Cell]
 """A row's cells that are not blank, by the names of their columns."""
 CALLED_OFF = "cancelled"
 """The kind of a row that withdraws an earlier failure with its id."""
 _PASSIVE = (None, NO_FAILURE, "reading")
+_WORK = ("failure", "downtime", "maintenance", "ignore", *FITTINGS)
 
 
 class CellError(BadCellError):
@@ -59,15 +60,24 @@ class RowClassifier:
             return NO_FAILURE
         kind = self._of_types(cells)
         if kind in (None, "failure") and self.is_set("preventive", cells):
-            kind = "maintenance"
+            kind = self._said_to_fit("preventive", ANY) or "maintenance"
         for name in self._filled("failure", cells):
             kind = self._with_mark(kind, name, cells[name])
         kind = kind or self._unmarked(cells)
-        for name, said in states if kind == "failure" else ():
+        for name, said in states if kind == "failure" or kind in FITTINGS else ():
             if said is None and name in cells:
                 raise UnknownCodeError(name, "status", as_text(cells[name]))
-            kind = kind if said in (None, "counted", "failure") else said or kind
+            kind = kind if said in (None, "counted", "failure", PENDING) else said or kind
+        if kind in FITTINGS and any(said == PENDING for _, said in states):
+            return "maintenance" if kind == "renewal" else PENDING
         return kind
+
+    def called_off_fitting(self, cells: Cells) -> str | None:
+        """The kind of a cancelled row that was to be just a replacement or a modification."""
+        with suppress(CellError):
+            kind = self._of_types(cells) or self._default
+            return kind if kind in FITTINGS.values() and "failure" not in self._columns else None
+        return None
 
     def meaning(self, column: str, cell: Cell, *, any_other: bool = True) -> str | None:
         """What `values` says of a code. An entry for one column outranks one for all."""
@@ -96,13 +106,21 @@ class RowClassifier:
         """The reason of a downtime or a retirement, which `values` may spell out."""
         return text and (self.meaning("", text, any_other=False) or text)
 
-    def may_fail(self, cells: Cells) -> bool:
+    def known(self, cells: Cells) -> str | None:
         with suppress(CellError):
-            return self.of(cells) == "failure"
-        return True
+            return self.of(cells)
+        return None
+
+    def may_fail(self, cells: Cells) -> bool:
+        return self.known(cells) in ("failure", None)
 
     def _filled(self, field: str, cells: Cells) -> list[str]:
         return [name for name in self._columns[field] if name in cells] if field in self._columns else []
+
+    def _said_to_fit(self, field: str, code: str) -> str | None:
+        """The kind of fitting that `values` gives this code of a flag, or that all rows have."""
+        kinds = (self.meaning(name, code) or self._default for name in self._columns[field])
+        return next((kind for kind in kinds if kind in FITTINGS), None)
 
     def _of_types(self, cells: Cells) -> str | None:
         """The kind that the type columns give.
@@ -114,9 +132,7 @@ class RowClassifier:
             if (kind := self.meaning(name, cells.get(name, BLANK))) is None and name in cells:
                 raise UnknownCodeError(name, "type", as_text(cells[name]))
             kinds += [kind] if kind not in (None, "counted") else []
-        return min(
-            kinds, key=lambda kind: (kind in _PASSIVE, kind == "failure", kind != "ignore"), default=None
-        )
+        return min(kinds, key=_precedence, default=None)
 
     def _with_mark(self, kind: str | None, name: str, cell: Cell) -> str | None:
         """The kind, given a failure column.
@@ -128,21 +144,26 @@ class RowClassifier:
         said = self.meaning(name, cell, any_other=flag is None)
         if said is None and flag is None and kind in _PASSIVE:
             raise UnknownCodeError(name, "mark of a failure", text)
-        said = said or ("failure" if flag or flag is None else NO_FAILURE)
+        unfailed = self._default if self._default in FITTINGS else NO_FAILURE
+        said = said or ("failure" if flag or flag is None else unfailed)
         if said not in ("failure", "counted"):
             return said if kind in (None, "failure") else kind
-        if flag and kind not in (*_PASSIVE, "failure", "downtime", "maintenance", "ignore"):
+        if flag and kind not in (*_PASSIVE, *_WORK):
             raise CellError(name, f"the row is both a failure and of the type {kind}; give each its own row")
         return "failure" if kind in _PASSIVE or (flag and kind != "ignore") else kind
 
     def _unmarked(self, cells: Cells) -> str:
         if "failure" in self._columns and "type" not in self._columns:
-            return NO_FAILURE
+            return self._said_to_fit("failure", BLANK) or NO_FAILURE
         if self.by_count:
             return self._default or ("failure" if cells.keys() & self._counts else NO_FAILURE)
         if self._default is None:
             raise UnknownCodeError(self._columns.get("type", ("type",))[0], "type", BLANK)
         return self._default
+
+
+def _precedence(kind: str | None) -> tuple[bool, ...]:
+    return kind in _PASSIVE, kind == "failure", kind != "ignore", kind == "maintenance"
 
 
 @lru_cache(maxsize=4_096)

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from stream.errors import InvalidEventError
-from stream.events import EVENT_TYPES, as_sent, make_event
+from stream.events import EVENT_TYPES, Event, as_sent, make_event
 from stream.fields import MAX_METER_VALUE, MAX_TEXT_LENGTH
 from stream.option_names import spelled
 from stream.sources.execute.row_classifier import CALLED_OFF, CellError, Cells, RowClassifier, yes_or_no
@@ -22,9 +22,12 @@ from stream.sources.reader_types import Place, as_instant
 from stream.sources.recipe import (
     COUNTS,
     DURATIONS,
+    FITTINGS,
     HOUR_FIELDS,
+    LABELS,
     METER_FIELDS,
     NO_FAILURE,
+    PENDING,
     ROW,
     Recipe,
     bound,
@@ -73,7 +76,7 @@ class RowReader:
             for name in self.columns.get(field, ())
         }
         readers: dict[str, Callable[[Cell], Any]] = {
-            **dict.fromkeys(("system", "code", "note", "reason"), as_text),
+            **dict.fromkeys(("system", "code", "note", "reason", *LABELS), as_text),
             **dict.fromkeys(("machine", "batch", "id"), identifier),
             **dict.fromkeys(
                 ("success", "design_fixed", "relevant"), lambda cell: yes_or_no("", as_text(cell))
@@ -119,6 +122,12 @@ class RowReader:
         kind = "failure" if is_void and self.kinds.may_fail(cells) else self.kinds.of(cells)
         if kind == "ignore":
             return self._set_aside(cells, place, f"ignored by {spelled('--value')}")
+        if kind == PENDING:
+            return replace(self._set_aside(cells, place, "not done yet"), may_precede=True)
+        if kind == CALLED_OFF and (planned := self.kinds.called_off_fitting(cells)):
+            if self.value("id", cells) is None:
+                return replace(self._set_aside(cells, place, CALLED_OFF), may_precede=True)
+            kind, is_void = planned, True
         if kind == CALLED_OFF:
             # It withdraws the failure that an earlier export may have sent.
             row = self._set_aside(cells, place, CALLED_OFF)
@@ -132,6 +141,11 @@ class RowReader:
             kind = "stop"
         values, began = self._values(cells, kind, self._fields)
         hours = values["hours"] = values.get("stop") if values.get("hours") is None else values["hours"]
+        fitting, may_precede = None, kind in FITTINGS.values()
+        if kind in FITTINGS:
+            fitting, kind = _fitting(kind, values | {"void": is_void}), "maintenance"
+            # The meter showed its value, even if the work is withdrawn.
+            hours = values["hours"] = None if fitting and is_void else hours
         kind, count = _counted(kind, next((values[field] for field in COUNTS if field in values), None))
         unused = ""
         if hours is None and kind in ("reading", NO_FAILURE) and not is_void:
@@ -157,6 +171,8 @@ class RowReader:
             began,
             values.get("end"),
             unused=unused,
+            fitting=fitting,
+            may_precede=may_precede,
         )
 
     def legible(self, cells: Cells) -> dict[str, Any]:
@@ -321,6 +337,17 @@ def identifier(cell: Cell) -> str:
     if "+" in text and re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", text):
         raise BadCellError(f"a spreadsheet has cut a long number down to {text}; export the column as text")
     return text
+
+
+def _fitting(kind: str, values: dict[str, Any]) -> Event | None:
+    """The replacement or modification of a row. A modification with no system is for the row's part."""
+    if kind == "renewal" and "part" not in values:
+        return None
+    if kind == "replacement" and "part" not in values and not values["void"]:
+        raise InvalidEventError(
+            "part: is missing; planned work that replaces a part only where it names one has the kind renewal"
+        )
+    return make_event({"system": values.get("part")} | values | {"type": FITTINGS[kind]})
 
 
 def _counted(kind: str, count: int | None) -> tuple[str, int]:

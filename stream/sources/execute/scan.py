@@ -16,7 +16,7 @@ from stream.sources.formats.non_data_rows import is_decoration, is_summary, is_t
 from stream.sources.parsed_row import NOT_READ, ParsedRow
 from stream.sources.questions import QuestionsError, RecipeAnswer, RecipeQuestion
 from stream.sources.reader_types import Place, RefuseCallback
-from stream.sources.recipe import HOUR_FIELDS, Recipe, bound, conditions_of
+from stream.sources.recipe import FITTINGS, HOUR_FIELDS, Recipe, bound, conditions_of
 from stream.sources.transforms.names import NameResolver
 
 
@@ -36,9 +36,11 @@ class TableScan:
         self.places = {name: table.names.index(name) for each in self.columns.values() for name in each}
         self.conditions = [(each, table.names.index(each.column)) for each in conditions_of(recipe)]
         self._naming = {*self.columns.get("machine", ()), *self.columns.get("batch", ())}
-        self.lists_failures = recipe.kind == "failure" or not self.columns.keys().isdisjoint(
+        self.lists_failures = recipe.kind in ("failure", *FITTINGS) or not self.columns.keys().isdisjoint(
             ("type", "failure", "count")
         )
+        """Its rows may be failures or other work, so it need not have every machine."""
+        self._has_failures = "failure" in (recipe.kind, *recipe.values.values(), *self.columns)
         self.kinds: Counter[str] = Counter()
         self.unused: Counter[str] = Counter()
         """By reason, the rows that gave nothing."""
@@ -75,7 +77,9 @@ class TableScan:
             if (owner := self._owner(row.event.batch, row.event.machine)) != row.owner:
                 row.event = row.event.model_copy(update={"batch": owner[0], "machine": owner[1]})
             row.cells = line
-            if (event := row.event).id and event.time and event.type != "failure" and not row.unused:
+            # A list of parts that were issued has the ids of repairs too, and does not revise those.
+            is_order = not row.unused and (self._has_failures or not row.may_precede)
+            if (event := row.event).id and event.time and event.type != "failure" and is_order:
                 self.other_orders.add((event.machine, event.id, event.time.date()))
             for field in getattr(row.event, "flaws", None) or ():
                 self.flawed.append(self.located(place, self.columns.get(field, ("",))[0]))
@@ -85,7 +89,8 @@ class TableScan:
             if row.unused:
                 self.unused[row.unused] += 1
             else:
-                self.kinds["withdrawing" if row.event.void else row.kind] += row.count
+                kind = row.fitting.type if row.fitting else row.kind
+                self.kinds["withdrawing" if row.event.void else kind] += row.count
         return rows
 
     def cells(self, number: int, line: list[Cell]) -> Cells | None:

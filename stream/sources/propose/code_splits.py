@@ -22,10 +22,12 @@ class CodeSplits:
 
     def __init__(self, draft: RecipeDraft, column: Column):
         self._draft, self._column, self._final = draft, column, draft.final_codes(column)
-        self._in_meter_log = draft.recipe.kind in ("reading", "stop") and not draft.has_marks
+        self._in_meter_log = draft.recipe.kind in ("reading", "stop", "replacement") and not draft.has_marks
         # Beside other marks, or where the column has a field already, it can only take failures away.
         only_removes = not self._in_meter_log and (draft.has_marks or column not in draft.unbound)
         self._field, self._yes = ("status", "counted") if only_removes else ("type", "failure")
+        pairs = (pair for part in draft.all("part") for pair in zip(column.codes, part.codes, strict=True))
+        self._with_parts = {code for code, part in pairs if part != BLANK}
         others = (each for each in draft.columns.values() if each is not column)
         self._codes_elsewhere = {code_key(text) for each in others for text in each.texts[:MOST_CODES]}
 
@@ -38,7 +40,12 @@ class CodeSplits:
         for chosen in splits if likely is None else (likely, *splits):
             label = f"the failures are the rows with {_listed(chosen)}"
             meanings = {code: self._yes if code in chosen else self._no(code) for code in codes}
-            yield self._answer(label if chosen else "none of these rows is a failure", meanings)
+            label = label if chosen else "none of these rows is a failure"
+            planned = [code for code in self._with_parts if meanings.get(code) == "maintenance"]
+            yield self._answer(label + ", and the others replace no part" * bool(planned), meanings)
+            if planned:
+                renewing = meanings | dict.fromkeys(planned, "renewal")
+                yield self._answer(f"{label}, and the others replace the parts that they name", renewing)
         if self._field == "type" and not self._in_meter_log and not self._column.is_numeric:
             yield self._answer("all are failures, but a new code may not be", dict.fromkeys(codes, self._yes))
         if count > ALL_SPLITS:
@@ -64,6 +71,8 @@ class CodeSplits:
 
     def _no(self, code: str) -> str:
         """What a row with this code is, if it is no failure."""
+        if self._in_meter_log and self._draft.recipe.kind == "replacement":
+            return "replacement"
         if self._in_meter_log or code in self._final:
             return "reading" if self._draft.is_dated else "stop"
         return "ignore" if kind_of(code) == "ignore" else "maintenance"

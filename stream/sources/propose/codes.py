@@ -9,13 +9,18 @@ from stream.sources.formats.numbers import is_not_known_yet, is_zero
 from stream.sources.formats.spellings import YES_OR_NO
 from stream.sources.propose.column_profile import MOST_CODES, Column
 from stream.sources.propose.draft import RecipeDraft
+from stream.sources.propose.fitting_codes import bare_replacements
 from stream.sources.propose.vocabulary import WORDS, kind_of, preset_for, speaks_against_failure, state_of
 from stream.sources.questions import RecipeAnswer
-from stream.sources.recipe import ANY, BLANK, CODED, NO_FAILURE, REASONS
+from stream.sources.recipe import ANY, BLANK, CODED, NO_FAILURE, PENDING, REASONS
 
 LABELS = {
     "failure": "a failure",
     "maintenance": "planned work",
+    "replacement": "a replacement of a part that has not failed",
+    "renewal": "planned work that replaces the part that it names",
+    "modification": "a modification",
+    PENDING: "it is not done yet, so it has fitted nothing, but a failure counts",
     "reading": "a meter reading",
     "organisational": "a stop for another reason",
     "stop": "the end of observation",
@@ -79,7 +84,7 @@ def _read_column(draft: RecipeDraft, field: str, column: Column, *, asks: bool) 
         return bool(kinds.meaning(column.name, code, any_other=field != "failure"))
 
     if field == "type":
-        known, codes = known_kinds(draft, column), column.texts
+        known, codes = known_kinds(draft, column) | bare_replacements(draft, column), column.texts
     elif field == "status":
         known = {text: state for text in column.texts if (state := state_of(text))}
         codes = list(dict.fromkeys(column.codes[row] for row in draft.failures()))
@@ -92,9 +97,9 @@ def _read_column(draft: RecipeDraft, field: str, column: Column, *, asks: bool) 
         {} if draft.is_saved else {code: kind for code, kind in known.items() if kind and not is_said(code)}
     )
     draft.define({(f"{column.name}=" if code == ANY else prefix) + code: kind for code, kind in sure.items()})
-    if asks and ANY not in sure:
+    if ANY not in sure:
         unknown = [code for code in codes if code != BLANK and not (code in sure or is_said(code))]
-        _ask_codes(draft, field, column, unknown, known, prefix)
+        _ask_codes(draft, field, column, [c for c in unknown if asks or known.get(c) == _OPEN], known, prefix)
 
 
 def _marks_of_failure(draft: RecipeDraft, column: Column) -> dict[str, str]:
@@ -133,13 +138,18 @@ def _ask_codes(
 ) -> None:
     labels, final = LABELS, draft.final_codes(column)
     if field == "status":
-        kinds = ["counted", "ignore"]
+        kinds = ["counted", *([PENDING] if draft.fittings else []), "ignore"]
         labels = LABELS | {"ignore": "it is left out, and withdraws any failure with its id"}
     elif draft.is_dated:
         readings = ["reading"] if draft.has("hours") else []
         kinds = ["failure", *readings, "maintenance", "organisational", "ignore"]
     else:
         kinds = ["failure", "stop", "maintenance", "ignore"]
+    if field != "status" and draft.has("part"):
+        kinds[-1:-1] = ["renewal"]
+        labels = LABELS | {"maintenance": "planned work that replaces no part"}
+    if field == "type" and any(each.says("modification", "campaign") for each in draft.free):
+        kinds[-1:-1] = ["modification"]
     is_all_new = field == "type" and not (known or draft.is_given("type")) and len(codes) == len(column.texts)
     for code in codes[:MOST_CODES]:
         if code in final and final != set(column.codes):
@@ -148,12 +158,19 @@ def _ask_codes(
             likeliest = kinds[1] if speaks_against_failure(code) else kinds[0]
         answers = [
             RecipeAnswer.of(labels.get(kind, kind.replace("_", " ")), value=f"{prefix}{code}={kind}")
-            for kind in (known.get(code) or likeliest, *kinds)
+            for kind in (
+                known.get(code) or likeliest,
+                *["replacement"] * (word_key(code) == "replacement"),
+                *kinds,
+            )
         ]
         if is_all_new:
             label = "the column does not say what the rows are"
             answers.append(RecipeAnswer.of(label, column="type=", ignore=column.name))
         noun = "mark of a failure" if field == "failure" else field
-        draft.ask(
-            f"{code[:60]!r} is not a known {noun}. The column {column} holds {column.shown()}.", *answers
+        doubt = (
+            "may or may not follow a failure"
+            if field == "type" and code in known and not known[code]
+            else f"is not a known {noun}"
         )
+        draft.ask(f"{code[:60]!r} {doubt}. The column {column} holds {column.shown()}.", *answers)

@@ -17,7 +17,17 @@ from stream.sources.propose.sample import TableSample
 from stream.sources.propose.vocabulary import fields_of
 from stream.sources.questions import RecipeAnswer, RecipeQuestion
 from stream.sources.reader_types import as_instant
-from stream.sources.recipe import CODED, COUNTS, DATE, MADE_COLUMNS, VALUE, Recipe, bound, conditions_of
+from stream.sources.recipe import (
+    CODED,
+    COUNTS,
+    DATE,
+    FITTINGS,
+    MADE_COLUMNS,
+    VALUE,
+    Recipe,
+    bound,
+    conditions_of,
+)
 from stream.sources.transforms.reshaping import reshaped
 
 _SHARING = ("status", "failure", "end")
@@ -56,6 +66,7 @@ class RecipeDraft:
         """The import also has files that are no tables, and they may hold hours and failures."""
         self.questions: list[RecipeQuestion] = []
         self.warnings: list[str] = []
+        self.hints: list[str] = []
         self.spent: set[str] = set()
         """The columns with no field that need no question."""
         self.reshape()
@@ -159,6 +170,12 @@ class RecipeDraft:
         return self.has("id", "system", "cause", "code")
 
     @property
+    def fittings(self) -> list[str]:
+        """The events of the fittings that the recipe can give."""
+        kinds = self.recipe.kind, *self.recipe.values.values()
+        return sorted({FITTINGS[kind] for kind in kinds if kind in FITTINGS})
+
+    @property
     def vague(self) -> list[Column]:
         """The columns titled just "Reason" or "Code". They have a field, but may hold the kinds of row."""
         return [each for each in self.all("reason", "code") if not (each.says("failure") or each.is_harmless)]
@@ -206,6 +223,11 @@ class RecipeDraft:
         """Each row's filled cells in the columns that have a field."""
         columns = self.all(*self.recipe.columns)
         return [{own.name: own.cells[row] for own in columns if own.cells[row] != ""} for row in self.rows]
+
+    def kinds(self) -> list[str | None]:
+        """Each row's kind, or None where that is not known."""
+        classifier = RowClassifier(self.recipe)
+        return [classifier.known(cells) for cells in self.cells()]
 
     def failures(self) -> list[int]:
         """The rows that may be failures."""

@@ -47,12 +47,12 @@ class _Hours:
         self.steps = HourSteps.of(self.histories.values())
         are_all_failures, kinds = len(self.failures) == len(draft.rows), draft.recipe.values.values()
         has_readings = "reading" in (draft.recipe.kind, *kinds) or draft.has("failure")
-        are_orders = draft.has("id", "cause") and not has_readings
+        are_orders = (draft.has("id", "cause") or bool(draft.fittings)) and not has_readings
         self.are_events = (are_all_failures or are_orders) and not draft.is_by_count
         self.said = next(filter(column.says, HOURS_ARE), None)
         if not self.said and (draft.has("old_hours") or "meter_change" in kinds):
             self.said = "meter"
-        elif self.said == "since_failure" and are_all_failures:
+        elif self.said in ("since_failure", "since_replacement") and are_all_failures:
             self.said = "intervals"
 
     def judge(self) -> None:

@@ -6,10 +6,12 @@ from functools import partial
 from stream.sources.propose import (
     codes,
     date_columns,
+    fitting_codes,
     hours_meaning,
     machine_column,
     meter_column,
     multi_row_stops,
+    part_columns,
     periods,
     registers,
     row_kinds,
@@ -31,9 +33,11 @@ def propose(drafts: Sequence[RecipeDraft], *, has_events: bool, asks_of_codes: b
         asks_of_codes: an unknown code is a question, and not just a bad row.
     """
     steps: tuple[Callable[[RecipeDraft], None], ...] = (
+        part_columns.bind_fitting_date,
         registers.find_register,
         date_columns.find_time,
         machine_column.find_machine,
+        part_columns.bind_part,
         meter_column.find_hours,
         date_columns.find_notation,
         meter_column.find_units,
@@ -41,6 +45,7 @@ def propose(drafts: Sequence[RecipeDraft], *, has_events: bool, asks_of_codes: b
         row_kinds.bind_marks,
         partial(codes.read_codes, asks=asks_of_codes),
         row_kinds.find_kind,
+        part_columns.find_labels,
         registers.check_undated,
         machine_column.check_against_meters,
         question_columns,
@@ -48,6 +53,9 @@ def propose(drafts: Sequence[RecipeDraft], *, has_events: bool, asks_of_codes: b
         multi_row_stops.question_ends,
         hours_meaning.judge_hours,
         periods.find_period,
+        fitting_codes.question_planned_parts,
+        part_columns.question_positions,
+        part_columns.offer_part,
         bind_attributes,
     )
     for draft in drafts:

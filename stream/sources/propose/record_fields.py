@@ -4,33 +4,53 @@ What would be a question in a file makes a dead letter here.
 """
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
 from stream.errors import InvalidEventError
-from stream.sources.execute.row_classifier import Cells
+from stream.sources.execute.row_classifier import Cells, RowClassifier
 from stream.sources.formats.cells import as_text, word_key
 from stream.sources.formats.json_values import cell, is_wrapped
 from stream.sources.formats.spellings import OTHER_UNITS, UNITS, YES_OR_NO
+from stream.sources.propose.fitting_codes import PLANNED, deciding_code
 from stream.sources.propose.vocabulary import (
     SAYS,
     TITLES,
     WORDS,
     fields_of,
     is_bad_value,
+    is_pending,
+    is_place,
     is_suspect,
     kind_of,
     says,
     speaks_against_failure,
     state_of,
 )
-from stream.sources.recipe import ANY, COUNTS, DATES, FIELDS, FLAGS, NO_FAILURE, REASONS, Recipe, toml_pair
+from stream.sources.recipe import (
+    ANY,
+    COUNTS,
+    DATES,
+    FIELDS,
+    FLAGS,
+    LABELS,
+    NO_FAILURE,
+    PENDING,
+    REASONS,
+    Recipe,
+    toml_pair,
+)
 
 _OF_ANY_RECORD = {"machine", "batch", "hours", "revision", "void", "cancelled"}
 _OF_TABLES = {*DATES, *COUNTS[1:], "clock", "start", "stop", "censored", "unit", "meter_name"}
 _QUALIFIERS = ("type", "status", *FLAGS)
 _LABELS = ("name", "label", "value", "code")
+_TITLES_OF = {
+    "part": SAYS["part"],
+    "position": {"position", "partposition"},
+    "name": {"name", *SAYS["modification"]},
+}
 _CODE = re.compile(r"[A-Z]{1,4}\d{0,2}")
 
 
@@ -45,6 +65,8 @@ class ImplicitFields:
     def __init__(self, recipe: Recipe, taken: Collection[str], *, is_bare: bool):
         fields = _OF_ANY_RECORD if recipe.kind == "reading" else set(FIELDS) - _OF_TABLES
         self._wanted = fields - recipe.columns.keys()
+        if recipe.kind and "modification" not in (recipe.kind, *recipe.values.values()):
+            self._wanted -= {"name"}
         self._taken, self._recipe = frozenset(taken), recipe
         self._meter_names = SAYS["meter_name"] if is_bare else frozenset()
         self._names_in = lru_cache(maxsize=256)(self._choose)
@@ -58,7 +80,11 @@ class ImplicitFields:
                 # An item takes only these from around its list. The id or the hours there are the machine's.
                 if not given or not (scope is scopes[-1] or field in ("machine", "batch")):
                     continue
-                if len(given) > 1 and word_key(given[0]) != word_key(field) and field not in _QUALIFIERS:
+                if (
+                    len(given) > 1
+                    and word_key(given[0]) != word_key(field)
+                    and field not in (*_QUALIFIERS, "name", "part")
+                ):
                     edit = f'give columns.{field} = "{given[0]}", or "" for neither'
                     raise InvalidEventError(f"{field}: could be {given[0]} or {given[1]}; {edit}")
                 found[field] = _plain(scope[given[0]])
@@ -118,6 +144,8 @@ class ImplicitFields:
             # Beside a given kind, a `type` mostly names the message.
             is_open = not self._recipe.kind or bool(self._recipe.values)
             return is_open or kind_of(text) in ("maintenance", "reading") or bool(_CODE.fullmatch(text))
+        if field in LABELS:
+            return not (isinstance(found, bool | float) or (field == "position" and is_place(text)))
         if field == "group":
             return bool(re.fullmatch(r"(group|группа)?([123]|i{1,3})", word_key(text)))
         return field != "revision" or any(map(str.isdigit, text))
@@ -128,9 +156,15 @@ class ImplicitFields:
         # A bare count is how often a fault has recurred.
         for name in sorted(each for each in names if self._is_free(each) and word_key(each) != "count"):
             surest = TITLES[0].get(word_key(name), ("",))[0]
-            for field in fields_of(name).keys() & self._wanted & {surest, *_QUALIFIERS}:
+            labels = {field for field in LABELS if word_key(name) in _TITLES_OF[field]}
+            for field in self._wanted & (labels | (fields_of(name).keys() & {surest, *_QUALIFIERS})):
                 own = choices.setdefault(field, [])
-                own.insert(0 if word_key(name) == word_key(field) else len(own), name)
+                own.insert(
+                    0
+                    if word_key(name) == word_key("modification" if field == "name" else field)
+                    else len(own),
+                    name,
+                )
         return choices
 
 
@@ -139,6 +173,8 @@ def meanings_of(cells: Cells, recipe: Recipe) -> tuple[tuple[str, str], ...]:
     said, found = set(map(word_key, recipe.values)), {}
     for field in cells.keys() & {"type", "status", "failure", "reason"}:
         code, kind = _meaning(field, as_text(cells[field]), said)
+        if field == "type" and word_key(code) == "replacement":
+            kind = "replacement" if "part" in cells or recipe.kind == "replacement" else kind
         if kind and word_key(as_text(cells[field])) not in said:
             found[code if field == "reason" else f"{field}={code}"] = kind
     return tuple(sorted(found.items()))
@@ -155,10 +191,39 @@ def _meaning(field: str, text: str, said: Collection[str]) -> tuple[str, str | N
         case "failure":
             return (text, "counted") if word in WORDS["plain_failure"] else (ANY, "failure")
         case "status":
-            return text, state_of(text)
+            return text, PENDING if is_pending(text) else state_of(text)
         case "reason":
             return text, kind_of(text) if kind_of(text) in REASONS else None
     return text, kind_of(text)
+
+
+def open_question(cells: Cells, recipe: Recipe, whole: Recipe) -> str | None:
+    """Why it is open whether a record renews the part that it names.
+
+    ``recipe`` has the codes that the user gave, and ``whole`` also those of the vocabulary.
+    """
+    if "part" not in cells or (kind := RowClassifier(whole).known(cells)) not in PLANNED:
+        return None
+    code = deciding_code(whole, cells)
+    if not code or RowClassifier(recipe).meaning(*code):
+        return None
+    yes, no = (toml_pair("=".join(code)[:80], each) for each in ("renewal", kind))
+    return (
+        f"part: the record is no failure, and names {as_text(cells['part'])[:60]!r}. All else in it counts. "
+        f"If such records replace their part, give values = {{ {yes} }}; if not, give values = {{ {no} }}"
+    )
+
+
+def check_replacement(cells: Cells, recipe: Recipe, names: Iterable[str]) -> None:
+    """Refuse "replacement" as a kind of work, which may follow a failure. ``names`` are those of its field."""
+    text = as_text(cells.get("type", ""))
+    if word_key(text) != "replacement" or recipe.kind == "replacement":
+        return
+    if not (RowClassifier(recipe).meaning("type", text) or any(says(name, "event") for name in names)):
+        raise InvalidEventError(
+            f"type: {text!r} may or may not follow a failure; "
+            f'give values = {{ {toml_pair(text, "failure")} }}, or "replacement" if the part has not failed'
+        )
 
 
 def _may_be_no_failure(name: str, text: str) -> bool:

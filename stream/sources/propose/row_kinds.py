@@ -8,11 +8,12 @@ from stream.sources.propose.answers import named, taking
 from stream.sources.propose.codes import LABELS, ending_codes, known_kinds
 from stream.sources.propose.column_profile import MOST_CODES, Column
 from stream.sources.propose.draft import RecipeDraft
+from stream.sources.propose.part_columns import modification_names
 from stream.sources.propose.vocabulary import WORDS, kind_of, preset_for, state_of, unit_in
 from stream.sources.questions import RecipeAnswer
 from stream.sources.recipe import ANY, BLANK, CODED, DURATIONS, NO_FAILURE, ROW
 
-_DETAILS = ("code", "cause", "system", "group", "id", *DURATIONS, "cost", "reason")
+_DETAILS = ("code", "cause", "system", "group", "id", *DURATIONS, "cost", "reason", "part")
 
 
 def bind_marks(draft: RecipeDraft) -> None:
@@ -151,19 +152,26 @@ def _find_unmarked_kind(draft: RecipeDraft) -> None:
     details = [each for each in draft.all(*_DETAILS) if each.texts]
     # Beside a meter, a column of details may be filled in only for failures.
     gappy = list(filter(_has_gaps, details)) if draft.has("hours") and draft.is_dated else []
+    gappy = [each for each in gappy if each not in draft.all("part") or not _lists_failures(draft)]
     gappy = [] if any(each.says("failure") and each not in gappy for each in details) else gappy
     describes_events = any(not (each.key == "id" and each.is_whole) for each in details)
     is_plain_log = not draft.has("preventive") and (draft.has("meter_name") or not describes_events)
+    names = modification_names(draft)
     if draft.has("success"):
         draft.set(kind="demand")
-    elif not gappy and _lists_failures(draft):
+    elif names and names[0].says("modification") and not draft.has("id", "cause", "code", "preventive"):
+        draft.set(kind="modification")
+    elif not (gappy or names) and _lists_failures(draft):
         draft.set(kind="failure")
-    elif draft.is_dated and draft.has("hours", "stop") and is_plain_log:
+    elif draft.is_dated and draft.has("hours", "stop") and is_plain_log and not names:
         draft.set(kind="reading")
     else:
         label = "only the rows with something in {} ({}) are failures"
         answers = [taking("failure", each, label.format(each, each.shown())) for each in gappy]
         answers += _kinds(draft, "each row is")
+        for each in names[:1]:
+            label = f"each row is the modification that {each} names"
+            answers.append(RecipeAnswer(label, (("kind", "modification"), *named("name", each))))
         if draft.has_each_once and (time := draft.one("time")) and not draft.has("hours"):
             ends = [each for each in draft.unbound if each.is_dated][:1]
             settings = (("kind", "register"), *named("in_service", time), *named("out_of_service", *ends))
@@ -200,4 +208,5 @@ def _lists_failures(draft: RecipeDraft) -> bool:
 def _kinds(draft: RecipeDraft, start: str) -> list[RecipeAnswer]:
     others = ["reading", "maintenance"] if draft.has("hours") else ["maintenance"]
     kinds = ["failure", *(others if draft.is_dated else ["stop"])]
+    kinds += [] if not (part := draft.one("part")) else ["renewal" if part.has_blanks else "replacement"]
     return [RecipeAnswer.of(f"{start} {LABELS[kind]}", kind=kind) for kind in kinds]

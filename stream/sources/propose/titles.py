@@ -13,12 +13,25 @@ from stream.sources.propose.column_profile import MOST_CODES, Column
 from stream.sources.propose.date_columns import bind_date_parts, bind_period_ends
 from stream.sources.propose.draft import RecipeDraft
 from stream.sources.propose.vocabulary import TITLES, other_measure, unit_in
-from stream.sources.recipe import ACROSS, CODED, COUNTS, DATES, DURATIONS, FIELDS, FLAGS, HOUR_FIELDS, VALUE
+from stream.sources.recipe import (
+    ACROSS,
+    CODED,
+    COUNTS,
+    DATES,
+    DURATIONS,
+    FIELDS,
+    FLAGS,
+    HOUR_FIELDS,
+    LABELS,
+    VALUE,
+)
 from stream.sources.transforms.reshaping import is_date_title
 
 _ESSENTIAL = ("machine", "time", "hours")
 _OF_A_LIST = ("machine", "batch", "unit", "meter_name", "time")
 """The fields that JSON may give once for a whole list."""
+_DESCRIBING = ("failure", "id", "system", "group", "cause", "code", "reason", "note")
+"""The fields that keep their column when the user names it as the part too, so no failure changes."""
 _GROUP = re.compile(r"(group|группа|гр)?([123]|[iіпш]{1,3})я?(группа|гр)?")
 
 
@@ -102,7 +115,10 @@ def _rank(draft: RecipeDraft, field: str, column: Column) -> tuple[int, int] | N
 
 def _candidates(draft: RecipeDraft, field: str, rank: int) -> list[Column]:
     """The columns with a title of this rank for the field, the best first."""
-    titled = (each for each in draft.unbound if each.may_hold(field, "time"))
+    others = draft.all(*draft.recipe.columns.keys() - LABELS)
+    shared = [each for each in draft.all(*LABELS) if field in _DESCRIBING and each not in others]
+    available = {*draft.unbound, *shared}
+    titled = (each for each in draft.columns.values() if each in available and each.may_hold(field, "time"))
     places = {each: own[1] for each in titled if (own := _rank(draft, field, each)) and own[0] == rank}
     found = [each for each in places if _fits(field, each) and _suits(draft, field, each)]
     found = [each for each in found if not each.is_outer] or found
@@ -195,7 +211,8 @@ def _widen_sample(draft: RecipeDraft) -> None:
         # The rows of each mark show what the harmless columns hold beside it.
         others = [each for each in draft.unbound if each not in marks]
         others = [each for each in others if not (each.says("harmless") and (marks or each.is_numeric))]
-        others += draft.all("system", "cause", "code", "reason", "note")
+        others += draft.all("system", "cause", "code", "reason", "note", *LABELS)
+        others += [each for each in draft.unbound if each.says("part") and each not in others]
         if not others:  # A full column of yes and no then has nothing more to show.
             marks = [each for each in marks if each.has_blanks or not each.holds_flags]
         draft.sample.widen(marks, others, draft.one("machine") if draft.has("hours") else None)

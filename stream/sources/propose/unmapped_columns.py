@@ -88,7 +88,8 @@ def _meanings(
     draft: RecipeDraft, column: Column, failures: Sequence[int], *, is_known: bool
 ) -> Iterator[RecipeAnswer]:
     """What the column could mean. If its title ``is_known``, only a telling word in it counts."""
-    if draft.has_marks or draft.recipe.kind == "failure" or not draft.has("hours", "stop"):
+    is_metered = draft.has("hours", "stop") or draft.recipe.kind == "replacement"
+    if draft.has_marks or draft.recipe.kind in ("failure", "modification") or not is_metered:
         yield from _among_failures(draft, column, failures, is_known=is_known or column.may_hold("hours"))
     elif not is_known or column in draft.all("note") or _telling(column):
         yield from _in_meter_log(draft, column)

@@ -18,7 +18,7 @@ WORDS = {name: frozenset(words(text)) for name, text in _DATA["words"].items()}
 RECORD_TIMES = words(_DATA["says"]["record_time"])
 KINDS = meanings(_DATA["kinds"])
 _DATA["titles"][-1]["hours"] += "".join(
-    f", {_DATA['says'][name]}" for name in ("intervals", "since_failure", "resetting")
+    f", {_DATA['says'][name]}" for name in ("intervals", "since_failure", "since_replacement", "resetting")
 )
 TITLES = [
     {word: (field, rank) for field, text in tier.items() for rank, word in enumerate(words(text))}
@@ -176,11 +176,31 @@ def state_of(code: str) -> str | None:
     >>> [state_of(text) for text in ("Cancelled", "NOCO DLFL", "REL GMPS PRC", "Draft")]
     ['ignore', 'ignore', 'counted', None]
     """
-    is_list = code.isupper() and all(len(word) <= 4 for word in code.split())
-    keys = [word_key(word) for word in code.split()] if is_list else [word_key(code)]
+    keys = _states(code)
     if not WORDS["cancelled"].isdisjoint(keys):
         return "ignore"
     return "counted" if keys and keys[0] in WORDS["standing"] | WORDS["finished"] else None
+
+
+def is_pending(code: str) -> bool:
+    """Whether an order in this state counts, but its work is not done yet.
+
+    >>> [is_pending(text) for text in ("Scheduled", "REL PRC", "REL CNF", "Closed")]
+    [True, True, False, False]
+    """
+    return (
+        state_of(code) == "counted" and (keys := _states(code))[0] in WORDS["pending"] and "cnf" not in keys
+    )
+
+
+def _states(code: str) -> list[str]:
+    is_list = code.isupper() and all(len(word) <= 4 for word in code.split())
+    return [word_key(word) for word in code.split()] if is_list else [word_key(code)]
+
+
+def is_place(text: str) -> bool:
+    """Whether the text under "Position" holds coordinates."""
+    return bool(re.search(r"\d[.,]\d{2}|°|\d[.,]\d.*\d[.,]\d", text))
 
 
 def preset_for(title: str, codes: Collection[str]) -> dict[str, str]:

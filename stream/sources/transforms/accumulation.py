@@ -13,6 +13,7 @@ from stream.sources.recipe import BOUNDS, GRAINS, NO_FAILURE, Recipe, bound
 from stream.sources.transforms.ages import MAX_AGE
 
 _DAY = timedelta(days=1)
+_RESTARTS = {"since_failure": ("failure",), "since_replacement": ("failure", "replacement")}
 _RUNNING = ("cumulative_count", "year_to_date_count")
 
 
@@ -33,7 +34,7 @@ def hold(
         rows = _dated_at_ends(rows, recipe.period)
     machines: dict[Owner, list[ParsedRow]] = {}
     for row in rows:
-        row.ends_period = by_period and row.kind in ("failure", "reading", NO_FAILURE)
+        row.ends_period = by_period and row.kind in ("failure", "reading", NO_FAILURE) and not row.fitting
         machines.setdefault(row.owner, []).append(row)
     result = []
     for own in machines.values():
@@ -148,7 +149,8 @@ def _summed(rows: list[ParsedRow], recipe: Recipe, refuse: RefuseCallback) -> li
             shared.add((moment or position, hours))
         else:
             total += hours - before if hours >= before else hours
-            before = 0 if recipe.hours_are == "since_failure" and row.kind == "failure" else hours
+            kind = row.fitting.type if row.fitting else row.kind
+            before = 0 if kind in _RESTARTS.get(recipe.hours_are or "", ()) else hours
         if (
             moment
             and are_intervals
@@ -156,7 +158,7 @@ def _summed(rows: list[ParsedRow], recipe: Recipe, refuse: RefuseCallback) -> li
         ):
             start = min(row.began or moment, moment - timedelta(hours=min(total, MAX_AGE)), key=as_instant)
             opening = moment, row.reading(start, 0)
-        summed.append(row.moved(hours=round(total, 9)))
+        summed.append(replace(row.moved(hours=round(total, 9)), may_precede=False))
     # Of several shifts on one date, only the last gives the meter's value at its end.
     newest = {row.event.time: row.hours for row in summed if row.hours is not None}
     for at, row in enumerate(summed):

@@ -126,7 +126,7 @@ class AgeCalendar:
                     self._refuse(row.place, _fault(row), row.legible)
                 continue
             stretches = self._stretches[event.batch, event.machine]
-            if row.hours < stretches[0].start:
+            if row.hours < stretches[0].start and not row.fitting:
                 self._refuse(
                     row.place, f"{row.hours:g} h is before the start at {stretches[0].start:g} h", row.legible
                 )
@@ -138,9 +138,11 @@ class AgeCalendar:
                 )
                 continue
             time = self._time(stretch, row.hours)
-            if row.kind not in BOUNDS:
-                yield replace(row, event=event.model_copy(update={"machine": stretch.name, "time": time}))
-            if row.ends_period and row.hours > stretch.start and not event.void:
+            row = replace(row, event=event.model_copy(update={"machine": stretch.name, "time": time}))
+            yield from row.fitted()
+            if row.kind not in BOUNDS and (row.hours or 0) >= stretch.start:
+                yield row
+            if row.ends_period and (row.hours or 0) > stretch.start and not event.void:
                 since = None if row.since is None else self._time(stretch, row.since)
                 period = Period(batch=event.batch, machine=stretch.name, time=time, since=since)
                 yield ParsedRow(period, row.place, "period")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, time, timedelta
 
-from stream.events import Event, Reading
+from stream.events import NO_EVIDENCE, Event, Reading
 from stream.option_names import spelled
 from stream.sources.questions import UNANSWERED, QuestionsError, RecipeAnswer, RecipeQuestion
 from stream.sources.reader_types import ImportListener, Located, Owner, Place, as_instant, some_of
@@ -47,7 +47,7 @@ class AssumedHours:
         self, event: Event, place: Place, recipe: Recipe, kind: str = "", began: datetime | None = None
     ) -> None:
         """Note an event. ``kind`` is "start" or "stop" for a row that switches the machine on or off."""
-        if event.type == "attributes":
+        if event.type in NO_EVIDENCE:
             return
         if getattr(event, "hours", None) is not None:
             self.metered.add(event.machine)

@@ -1,0 +1,89 @@
+"""Settles which rows renew a part that has not failed."""
+
+from collections.abc import Iterator
+
+from stream.fields import label_key
+from stream.option_names import spelled
+from stream.sources.execute.row_classifier import Cells, RowClassifier
+from stream.sources.formats.cells import as_text, word_key
+from stream.sources.propose.column_profile import MOST_CODES, Column, shown_code
+from stream.sources.propose.draft import RecipeDraft
+from stream.sources.propose.vocabulary import WORDS
+from stream.sources.questions import RecipeAnswer, quoted
+from stream.sources.reader_types import some_of
+from stream.sources.recipe import ANY, BLANK, NO_FAILURE, Recipe, bound
+
+PLANNED = ("maintenance", NO_FAILURE)
+"""The kinds of row that may or may not have renewed a part that they name."""
+_OWN_KINDS = {"replacement", "modification", "reading", "downtime", "meterchange", "retired"}
+
+
+def bare_replacements(draft: RecipeDraft, column: Column) -> dict[str, str]:
+    """What the code "replacement" means in a column of kinds, or "" where that must be asked.
+
+    It is the product's event where a part is named, and a column titled like "Type" sets it against
+    "failure" or has only the product's own words. With nothing that could name a part, it stays a failure.
+    """
+    has_failure = not column.words.isdisjoint(WORDS["plain_failure"] | WORDS["failed"] | {"1"})
+    is_own = has_failure or (draft.is_dated and column.words <= _OWN_KINDS)
+    may_name = draft.has("system") or any(each.says("part_number") for each in draft.free)
+    if draft.recipe.kind == "replacement" or (draft.has("part") and is_own and column.says("event")):
+        meaning = "replacement"
+    else:
+        meaning = "" if draft.has("part") or (may_name and has_failure) else "failure"
+    return {code: meaning for code in column.texts if word_key(code) == "replacement"}
+
+
+def question_planned_parts(draft: RecipeDraft) -> None:
+    """Ask whether planned work renews the part that it names, where that part also fails."""
+    if not (part := draft.one("part")):
+        return
+    said, doubts = RowClassifier(draft.given), dict[tuple[str, str, str], set[str]]()
+    final = set() if draft.is_dated else set(_last_rows(draft))
+    deciding: dict[object, tuple[str, str] | None] = {}
+    marks = [each.name for each in draft.all("type", "status", "failure", "preventive")]
+    for row, (kind, cells) in enumerate(zip(draft.kinds(), draft.cells(), strict=True)):
+        if kind in PLANNED and part.name in cells and row not in final:
+            if (key := tuple(map(cells.get, marks))) not in deciding:
+                deciding[key] = deciding_code(draft.recipe, cells)
+            if (code := deciding[key]) and not said.meaning(*code):
+                doubts.setdefault((*code, kind), set()).add(part.codes[row])
+    if draft.recipe.kind == "maintenance" and part.texts and not draft.has_marks:
+        draft.warnings.append(f"if its rows replace the parts in {part}, give {spelled('--kind renewal')}.")
+    failing = {name for each in (draft, *draft.logs) for name in _failing(each)} if doubts else set()
+    for (name, text, kind), parts in list(doubts.items())[:MOST_CODES]:
+        shown = "a yes" if text == ANY else shown_code(text)
+        rows = f"the rows with {shown} in {draft.columns[name]} name {some_of(map(repr, sorted(parts)), 5)}"
+        if draft.is_given("part") or not failing.isdisjoint(map(label_key, parts)):
+            draft.ask(
+                f"{rows}, and are no failures. If they fit a new part, its age starts again.",
+                RecipeAnswer.of("they replace the part", value=f"{name}={text}=renewal"),
+                RecipeAnswer.of(
+                    "they leave it in place, as an inspection does", value=f"{name}={text}={kind}"
+                ),
+            )
+        else:
+            option = spelled(f"--value {quoted(f'{name}={text}=renewal')}")
+            draft.warnings.append(f"{rows}. If they replace these parts, give {option}.")
+
+
+def deciding_code(recipe: Recipe, cells: Cells) -> tuple[str, str] | None:
+    """The column and the code whose entry in `values` would make a planned row renew its part."""
+    for field in ("type", "preventive", "failure", "status"):
+        for name in bound(recipe).get(field, ()):
+            code = ANY if field == "preventive" else as_text(cells.get(name, BLANK))
+            trial = recipe.model_copy(update={"values": recipe.values | {f"{name}={code}": "renewal"}})
+            if RowClassifier(trial).known(cells) == "renewal" and (code != BLANK or field == "failure"):
+                return name, code
+    return None
+
+
+def _failing(draft: RecipeDraft) -> set[str]:
+    return {label_key(part.codes[row]) for part in draft.all("part") for row in draft.failures()}
+
+
+def _last_rows(draft: RecipeDraft) -> Iterator[int]:
+    """In a table of ages, the rows at each machine's greatest. A part that is fitted then never works."""
+    ages = [age or 0 for each in draft.all("hours", "stop")[:1] for age in each.numbers]
+    oldest = dict(sorted(zip(draft.machines, ages, strict=False)))
+    return (row for row, age in enumerate(ages) if age == oldest[draft.machines[row]])
