@@ -36,6 +36,9 @@ class FileVersion:
         self.first, self.last = int(times.min(initial=NEVER)), int(times.max(initial=-NEVER))
         self.middle = float(np.median(times)) if len(times) else NEVER
         self.kinds = set(np.unique(rows.kind[self.dated]).tolist())
+        fittings = rows.are("replacement") | rows.are("modification")
+        self.lists_fittings = bool(fittings.any() and (fittings | described | rows.are("downtime")).all())
+        """It has replacements or modifications, and nothing else but their stops."""
 
     def covers(self, other: "FileVersion") -> Marks:
         """Mark the other's events that lie in this one's period."""
@@ -96,6 +99,8 @@ class _Pair:
         is_same_period = new.first <= old.middle <= new.last and old.first <= new.middle <= old.last
         if self._has_same_bytes or (self.has_same_name and is_same_period and self.shares_machines):
             return True
+        if new.lists_fittings != old.lists_fittings and not self.has_same_name:
+            return False  # The parts that were issued for repairs have those repairs' ids and dates.
         # Work orders may repeat some readings of a meter log, but they also have what that log never has.
         return any(
             (self.has_same_name or one.kinds <= other.kinds or 2 * self.likeness > 1)

@@ -72,6 +72,8 @@ def deciding_code(recipe: Recipe, cells: Cells) -> tuple[str, str] | None:
     for field in ("type", "preventive", "failure", "status"):
         for name in bound(recipe).get(field, ()):
             code = ANY if field == "preventive" else as_text(cells.get(name, BLANK))
+            if field == "status" and RowClassifier(recipe).meaning(name, code) not in PLANNED:
+                continue
             trial = recipe.model_copy(update={"values": recipe.values | {f"{name}={code}": "renewal"}})
             if RowClassifier(trial).known(cells) == "renewal" and (code != BLANK or field == "failure"):
                 return name, code

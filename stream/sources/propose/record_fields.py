@@ -215,7 +215,7 @@ def open_question(cells: Cells, recipe: Recipe, whole: Recipe) -> str | None:
 
 
 def check_replacement(cells: Cells, recipe: Recipe, names: Iterable[str]) -> None:
-    """Refuse "replacement" as a kind of work, which may follow a failure. ``names`` are those of its field."""
+    """Refuse "replacement" as a kind of work, which may follow a failure. ``names`` are its field's."""
     text = as_text(cells.get("type", ""))
     if word_key(text) != "replacement" or recipe.kind == "replacement":
         return
