@@ -11,6 +11,7 @@ from stream.sources.reader_types import Owner, Place
 from stream.sources.recipe import BOUNDS
 
 NOT_READ = "readings that were not taken"
+NOT_DONE = "not done yet"
 
 
 @dataclass(slots=True)

@@ -29,6 +29,9 @@ SLOTS = [
     (0.4, ["Tunnit", "Luku"], [*AMOUNTS, "900+"]),
     (0.3, ["Rikki", "Laji"], ["0", "1", "002", "x", "km", "J-4001", "PM-12", "BD-13", ""]),
     (0.15, ["Alku", "Start time"], ["06:00", "14:00", "23:59", ""]),
+    (0.3, ["Part", "Part name", "Retrofit"], ["pump", "belt", "7", ""]),
+    (0.15, ["Position", "Name", "Location"], ["left", "right", ""]),
+    (0.15, ["Type"], ["failure", "replacement", "modification", "PM", "reading"]),
     (0.15, ["Loppu"], ["06:00", "14:00", "24:00", "x"]),
 ]
 OPTIONS = [("hours_per_day", "8"), ("timezone", "Europe/Berlin"), ("start", "2026-01-01"), ("batch", "b")]

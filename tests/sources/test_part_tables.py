@@ -167,7 +167,8 @@ LAYOUTS = {
         orders(
             "Asset,Date,Part,Side,Removed for", "{c.machine},{c.date},Pump,{c.side},{code}", ("Failed", "Due")
         ),
-        "--kind orders.csv=replacement --column 'type=Removed for' --value Failed=failure --value Due=replacement",
+        "--kind orders.csv=replacement --column 'type=Removed for' "
+        "--value Failed=failure --value Due=replacement",
     ),
     "components, with the word replacement beside failure": (
         orders(
@@ -321,6 +322,7 @@ def test_a_replacement_has_the_sum_of_the_hours_worked_in_their_unit():
         ("Machine,Date,Type,Component\nA,2026-01-01,Replacement,pump\nA,2026-02-01,PM,", ["failure"]),
         ("Machine,Date,Type,Part\nA,2026-01-01,Replacement,pump\nA,2026-02-01,Repair,pump", None),
         ("Machine,Date,Work type,Part\nA,2026-01-01,Replacement,pump\nA,2026-02-01,CM,pump", None),
+        ("type,machine,time,component\nreplacement,A,2026-01-01,pump", None),
         ("Machine,Hours,Event,Part\nA,100,Replacement,seat\nA,200,End,", None),
     ],
 )
@@ -328,7 +330,7 @@ def test_the_word_replacement_stays_a_failure_or_is_asked_about(text, kinds):
     if kinds:
         assert [each.type for each in log(text).events] == kinds
     else:
-        with pytest.raises(InputError, match="'Replacement' may or may not follow a failure"):
+        with pytest.raises(InputError, match="eplacement' may or may not follow a failure"):
             log(text, "--skip-invalid")
 
 
@@ -374,7 +376,7 @@ def test_a_kind_for_all_files_does_not_make_replacements_of_failures():
         ("Machine,Date installed,Modification,Part\nA,2026-01-01,kit,pump", ""),
         ("machine,time,name,system\nA,2026-01-01,kit,pump", "--kind modification"),
         (
-            "Unit,Date,Campaign,System,Status\nA,2026-01-01,kit,pump,Closed\nB,2026-02-01,kit,pump,Open",
+            "Unit,Date,Campaign,System,Status\nA,2026-01-01,kit,pump,Closed\nB,,kit,pump,Open",
             "--kind modification",
         ),
         (
@@ -393,6 +395,7 @@ def test_modifications(text, options):
 @pytest.mark.parametrize(
     "text",
     [
+        "machine,time,hours,name,system\nA,2026-01-01,700,kit,pump\nB,2026-01-05,900,kit,pump",
         "machine,time,name,system\nA,2026-01-01,kit,pump\nB,2026-01-05,kit,pump",
         "type,machine,time,name\nmodification,A,2026-01-01,Joe\nfailure,A,2026-01-05,Ann",
     ],
@@ -400,6 +403,16 @@ def test_modifications(text, options):
 def test_a_name_that_may_be_anything_is_asked_about(text):
     with pytest.raises(InputError, match="--column name=name"):
         log(text)
+
+
+def test_a_recipe_from_before_its_orders_renewed_parts_warns_of_open_ones():
+    files = written(
+        {"log.csv": "Machine,Date,Type,Status,Item\nA,2026-01-01,PM,Open,pump\nA,2026-02-01,CM,Open,pump"}
+    )
+    printed = run("check", *files).stdout
+    Path("fleet.toml").write_text(printed[printed.index("# The recipe") :])
+    options = ["--config", "fleet.toml", "--column", "part=Item", "--value", "Type=PM=renewal"]
+    assert "work in the state 'Open' is done" in run(*JUDGE, *files, *options).stderr
 
 
 def test_a_meter_log_with_a_model_under_modification_is_a_meter_log():
@@ -438,7 +451,11 @@ ALIKE = "Machine,Failure date,Hours,Part\nA,2026-01-05,40,pump\nA,2026-01-05,40,
 def test_reading_the_parts_of_what_the_release_published_adds_no_failure():
     """These are the events that commit 4494efa made of the table."""
     first = {"type": "failure", "machine": "A", "time": "2026-01-05T00:00:00", "hours": 40.0}
-    before = [first, first | {"id": ""}, first | {"time": "2026-01-09T00:00:00", "hours": 80.0}]
+    before = [
+        first,
+        first | {"id": "f494ec4bf7ed9dd8a8d2#2"},
+        first | {"time": "2026-01-09T00:00:00", "hours": 80.0},
+    ]
     files = {
         "before.jsonl": list(map(json.dumps, before)),
         "meters.csv": "Machine,Date,Hours\nA,2026-01-01,0\n",

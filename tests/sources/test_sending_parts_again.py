@@ -1,5 +1,7 @@
 """Files with parts, replacements and modifications are sent to a service, and sent again."""
 
+import re
+
 import pytest
 
 from stream.events import dump_event
@@ -53,6 +55,11 @@ def test_a_newer_version_takes_a_replacement_back(server, publish):
     assert publish("changes.csv", newer, "--replace").exit_code == 0
     assert parts(server) == (0, {"belt": 0, "filter": 0})
     assert server.get("/api/v1/batches/trial").json["modifications"] == []
+    newest = re.findall(r"import-\w{16}", run("imports", "trial", "--url", server.url).stdout)[0]
+    assert (
+        run("imports", "trial", "--undo", newest, "--why", "Wrong file", "--url", server.url).exit_code == 0
+    )
+    assert parts(server) == (0, {"belt": 0, "fan": 0})
 
 
 def test_the_parts_issued_for_a_repair_do_not_withdraw_its_failure(server, publish):

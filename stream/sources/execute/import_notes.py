@@ -7,7 +7,7 @@ from stream.report.wording import counted
 from stream.sources.execute.scan import TableScan
 from stream.sources.formats.cells import word_key
 from stream.sources.formats.non_data_rows import FULL_SHEETS
-from stream.sources.parsed_row import NOT_READ
+from stream.sources.parsed_row import NOT_DONE, NOT_READ
 from stream.sources.reader_types import some_of
 from stream.sources.recipe import NO_FAILURE, PENDING
 
@@ -20,7 +20,7 @@ _PLURALS = {
     "replacement": "replacements",
     "modification": "modifications",
     "renewal": "planned work that renews its part",
-    PENDING: "not done yet",
+    PENDING: NOT_DONE,
 }
 _HOURS_WORDS = {
     "intervals": "the hours are intervals, summed from each machine's first row",

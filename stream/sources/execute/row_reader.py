@@ -17,7 +17,7 @@ from stream.sources.formats.dates import DateParser, looks_like_clock
 from stream.sources.formats.numbers import NumberParser, Unit, is_not_known_yet, is_not_read
 from stream.sources.formats.periods import bounds, span_of
 from stream.sources.formats.spellings import MONTHS, OTHER_UNITS, UNITS
-from stream.sources.parsed_row import NOT_READ, ParsedRow
+from stream.sources.parsed_row import NOT_DONE, NOT_READ, ParsedRow
 from stream.sources.reader_types import Place, as_instant
 from stream.sources.recipe import (
     COUNTS,
@@ -123,7 +123,7 @@ class RowReader:
         if kind == "ignore":
             return self._set_aside(cells, place, f"ignored by {spelled('--value')}")
         if kind == PENDING:
-            return replace(self._set_aside(cells, place, "not done yet"), may_precede=True)
+            return replace(self._set_aside(cells, place, NOT_DONE), may_precede=True)
         if kind == CALLED_OFF and (planned := self.kinds.called_off_fitting(cells)):
             if self.value("id", cells) is None:
                 return replace(self._set_aside(cells, place, CALLED_OFF), may_precede=True)

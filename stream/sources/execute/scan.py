@@ -13,10 +13,10 @@ from stream.sources.execute.row_reader import RowReader
 from stream.sources.formats.cells import AmbiguousError, Cell, as_text, is_blank, tidied
 from stream.sources.formats.grids import Table
 from stream.sources.formats.non_data_rows import is_decoration, is_summary, is_total, says_cut_short
-from stream.sources.parsed_row import NOT_READ, ParsedRow
+from stream.sources.parsed_row import NOT_DONE, NOT_READ, ParsedRow
 from stream.sources.questions import QuestionsError, RecipeAnswer, RecipeQuestion
 from stream.sources.reader_types import Place, RefuseCallback
-from stream.sources.recipe import FITTINGS, HOUR_FIELDS, Recipe, bound, conditions_of
+from stream.sources.recipe import FITTINGS, HOUR_FIELDS, PENDING, Recipe, bound, conditions_of
 from stream.sources.transforms.names import NameResolver
 
 
@@ -65,6 +65,9 @@ class TableScan:
         try:
             rows = self.reader.rows(cells, place)
         except CellError as error:
+            if self.reader.kinds.known(cells) == PENDING:  # Such work often has no date yet.
+                self.unused[NOT_DONE] += 1
+                return []
             ask_if_ambiguous(self.label, error)
             self._refuse(self.located(place, error.column), str(error), self._legible(cells))
             return []

@@ -26,11 +26,12 @@ def bare_replacements(draft: RecipeDraft, column: Column) -> dict[str, str]:
     """
     has_failure = not column.words.isdisjoint(WORDS["plain_failure"] | WORDS["failed"] | {"1"})
     is_own = has_failure or (draft.is_dated and column.words <= _OWN_KINDS)
-    may_name = draft.has("system") or any(each.says("part_number") for each in draft.free)
+    words = (each for each in draft.free if not (each.is_numeric or each.is_dated or each.is_harmless))
+    may_name = draft.has("system") or any(words) or any(each.says("part_number") for each in draft.free)
     if draft.recipe.kind == "replacement" or (draft.has("part") and is_own and column.says("event")):
         meaning = "replacement"
     else:
-        meaning = "" if draft.has("part") or (may_name and has_failure) else "failure"
+        meaning = "" if draft.has("part") or (may_name and is_own) else "failure"
     return {code: meaning for code in column.texts if word_key(code) == "replacement"}
 
 

@@ -9,6 +9,7 @@ from stream.sources.propose.column_profile import Column
 from stream.sources.propose.draft import RecipeDraft
 from stream.sources.propose.vocabulary import is_pending, is_place, is_suspect
 from stream.sources.questions import RecipeAnswer, quoted
+from stream.sources.reader_types import some_of
 from stream.sources.recipe import BLANK, FILE, FITTINGS, PENDING
 
 _MOST_ANSWERS = 8
@@ -17,7 +18,7 @@ _MOST_ANSWERS = 8
 def bind_fitting_date(draft: RecipeDraft) -> None:
     """In a list of what was fitted, "Install date" is the row's time, and not when its machine began work."""
     lists_fittings = draft.recipe.kind in FITTINGS or (
-        not draft.recipe.kind and any(each.says("part", "modification") for each in draft.free)
+        not draft.is_register and any(each.says("part", "modification") for each in draft.free)
     )
     is_open = draft.lacks("time", "year") and not (draft.is_given("in_service") or draft.is_saved)
     column = draft.one("in_service")
@@ -51,15 +52,24 @@ def _holds_names(column: Column) -> bool:
     return not (is_amount or is_flag or column.is_dated)
 
 
+def lists_modifications(draft: RecipeDraft, names: Column) -> bool:
+    """Whether this title settles it. In a meter log, "Modification" may be each machine's variant."""
+    is_other = draft.has("id", "cause", "code", "preventive") or _may_be_meter_log(draft)
+    return names.says("modification") and not is_other
+
+
+def _may_be_meter_log(draft: RecipeDraft) -> bool:
+    return draft.has("hours") and not (draft.has("system") or any(each.has("hours") for each in draft.logs))
+
+
 def modification_names(draft: RecipeDraft) -> list[Column]:
     """The columns by which a dated table with no marks may list modifications: no machine has one twice."""
     if not draft.is_dated or any(each.says("failure") and each.texts for each in draft.columns.values()):
         return []
-    is_meter_log = draft.has("hours") and not (draft.has("system") or any(c.has("hours") for c in draft.logs))
     found = []
     for column in [*draft.all("name"), *draft.free]:
         is_once = len(set(zip(draft.machines, column.codes, strict=True))) == len(draft.rows)
-        is_shared = 2 * len(column.texts) <= len(draft.rows) and not is_meter_log
+        is_shared = 2 * len(column.texts) <= len(draft.rows) and not _may_be_meter_log(draft)
         is_titled = column.says("modification") or (column.says("campaign") and is_shared)
         if is_titled and is_once and not column.has_blanks and _holds_names(column):
             found.append(column)
@@ -74,8 +84,14 @@ def find_labels(draft: RecipeDraft) -> None:
         if kind in draft.fittings and not draft.has(field) and (rows := _rows_of(draft, kind)):
             _ask_label(draft, kind, field, rows)
     for column in draft.all("status") if draft.fittings else ():
+        done = {column.codes[row] for kind in draft.fittings for row in _rows_of(draft, kind)}
         said = {code.rpartition("=")[2].casefold() for code in draft.given.values}
         pending = [code for code in column.texts if is_pending(code) and code.casefold() not in said]
+        if draft.is_saved and (counted := [code for code in sorted(done - {*pending}) if is_pending(code)]):
+            draft.warnings.append(
+                f"by the recipe, work in the state {some_of(map(repr, counted))} is done. If it has fitted "
+                f'nothing yet, give it the value "{PENDING}".'
+            )
         values = {code: kind for code, kind in draft.recipe.values.items() if code not in pending}
         draft.set(values=values | {f"{column.name}={code}": PENDING for code in pending})
 

@@ -8,7 +8,7 @@ from stream.sources.propose.answers import named, taking
 from stream.sources.propose.codes import LABELS, ending_codes, known_kinds
 from stream.sources.propose.column_profile import MOST_CODES, Column
 from stream.sources.propose.draft import RecipeDraft
-from stream.sources.propose.part_columns import modification_names
+from stream.sources.propose.part_columns import lists_modifications, modification_names
 from stream.sources.propose.vocabulary import WORDS, kind_of, preset_for, state_of, unit_in
 from stream.sources.questions import RecipeAnswer
 from stream.sources.recipe import ANY, BLANK, CODED, DURATIONS, NO_FAILURE, ROW
@@ -159,7 +159,7 @@ def _find_unmarked_kind(draft: RecipeDraft) -> None:
     names = modification_names(draft)
     if draft.has("success"):
         draft.set(kind="demand")
-    elif names and names[0].says("modification") and not draft.has("id", "cause", "code", "preventive"):
+    elif names and lists_modifications(draft, names[0]):
         draft.set(kind="modification")
     elif not (gappy or names) and _lists_failures(draft):
         draft.set(kind="failure")
