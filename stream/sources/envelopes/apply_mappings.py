@@ -119,12 +119,13 @@ class MessageReader:
             own = self._unknown(message, lacking)
         else:
             own = RecordOutcome() if operation == "d" else self._events(message, self.mappings)
-        if message.change and not own.refusals:
+        if message.change and own.standing is not None:
             own.is_change = True
             self._withdraw(message, message.change, own, earlier)
         outcome.events += own.events
         outcome.precautions += own.precautions
-        outcome.refusals += own.refusals + own.questions
+        outcome.refusals += own.refusals
+        outcome.questions += own.questions
         outcome.may_be_failures += own.may_be_failures
         outcome.is_change |= own.is_change or message.change is not None
         if own.events and not own.standing:
@@ -180,7 +181,7 @@ class MessageReader:
         for mapping in mappings:
             taken = mapping.read(message)
             outcome.events += taken.events
-            outcome.refusals += taken.refusals
+            outcome.refusals += taken.refusals + taken.questions
             outcome.questions += taken.questions
             outcome.may_be_failures += taken.may_be_failures
             if taken.events or taken.refusals:

@@ -29,7 +29,7 @@ class RowsOutcome:
     may_be_failures: list[dict[str, Any]] = field(default_factory=list)
     """What could be read of each refused row that may be a failure."""
     questions: list[str] = field(default_factory=list)
-    """What is open about rows whose events count all the same. Each makes a dead letter too."""
+    """What is open about rows whose events count all the same. A record's are among its refusals too."""
 
 
 @dataclass(slots=True)
@@ -49,4 +49,5 @@ class RecordOutcome(RowsOutcome):
     @property
     def standing(self) -> list[Event] | None:
         """What a later change of its row would withdraw. None if it was refused."""
-        return None if self.refusals else [event for event in self.events if not event.void]
+        is_refused = len(self.refusals) > len(self.questions)
+        return None if is_refused else [event for event in self.events if not event.void]

@@ -59,6 +59,13 @@ def test_planned_work_that_names_a_part_counts_as_before_and_is_asked_about():
     assert renewing.events(record, "type", "hours") == [("reading", 40), ("replacement", 40)]
 
 
+def test_an_order_that_turns_out_to_be_planned_work_is_withdrawn_while_its_part_is_asked_about():
+    topic, before = Topic(""), ROW | {"id": 7, "type": "CM", "part": "pump"}
+    events = topic.send(change("c", None, before), key={"id": 7}).events
+    update = topic.send(change("u", before, before | {"type": "PM"}), key={"id": 7})
+    assert len(update.refusals) == 1 and parts_after(events + update.events) == (0, {})
+
+
 def parts_after(events):
     readings = [
         {"type": "reading", "machine": "A", "time": f"2026-03-0{day}T00:00:00Z", "hours": 10 * day - 10}
