@@ -60,7 +60,7 @@ def label_key(text: str) -> str:
     >>> label_key("Final-Drive") == label_key("final  drive"), label_key("-1") == label_key("1")
     (True, False)
     """
-    return " ".join(re.sub(r"(?<=\w)[-_]", " ", composed(text).casefold()).split())
+    return " ".join(re.sub(r"(?<=\w)[-_]", " ", composed(text[:MAX_NAME_LENGTH]).casefold()).split())
 
 
 def blank_is_missing(value: object) -> object:

@@ -29,6 +29,8 @@ class Conflict(NamedTuple):
     """If they are readings of one time, how far apart their values are."""
     other_parts: tuple[Record, ...] = ()
     """The losing versions of a failure that name another part or position. Those parts failed too."""
+    is_dispute: bool = True
+    """False if they differ in nothing else, as the lines of one work order do."""
 
 
 def identity(record: Record) -> Hashable:
@@ -168,7 +170,8 @@ def _fullest(versions: list[Record]) -> tuple[Record, Conflict | None]:
     hidden_from = min(each.time for each in versions) if are_apart else NEVER
     slot = winner.facts.part, winner.facts.position
     others = [each for each in versions if each.facts.part and (each.facts.part, each.facts.position) != slot]
-    return winner, Conflict(winner.time, what, hidden_from, other_parts=tuple(others))
+    is_dispute = not {"part", "position"}.issuperset(differing)
+    return winner, Conflict(winner.time, what, hidden_from, NEVER, tuple(others), is_dispute)
 
 
 def is_sent_again(flawed: Record, other: Record) -> bool:

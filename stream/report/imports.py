@@ -85,6 +85,6 @@ def counts_in_words(counts: dict[str, int]) -> str:
     >>> counts_in_words({"failure": 1, "reading": 20, "retired": 2})
     '1 failure, 20 readings, 2 other events'
     """
-    named = {kind: counts.get(kind, 0) for kind in ("failure", "reading")}
+    named = {kind: counts.get(kind, 0) for kind in ("failure", "reading", "replacement", "modification")}
     named["other event"] = sum(counts.values()) - sum(named.values())
     return ", ".join(counted(count, kind) for kind, count in named.items() if count)

@@ -36,6 +36,8 @@ class Renewal(NamedTuple):
     is_disputed: bool = False
     """Its meter value contradicts the readings, so its date places it."""
     is_in_period: bool = False
+    is_shared: bool = False
+    """Its work order names other parts or positions as failed too."""
 
 
 def renewals_of(timeline: TimelineSnapshot) -> dict[str, list[Renewal]]:
@@ -87,7 +89,8 @@ def _at_failures(machine: Machine) -> Iterator[Renewal]:
         if entry.kind not in ("repeat", "duplicate"):
             named[facts.code] = named[None] = set()
         known = named.setdefault(facts.code if entry.kind == "repeat" else None, set())
-        for each in (entry.record, *_other_parts(machine, entry)):
+        others = _other_parts(machine, entry)
+        for each in (entry.record, *others):
             part, position = each.facts.part, each.facts.position or ""
             if part and (slot := (label_key(part), label_key(position))) not in known:
                 known.add(slot)
@@ -100,6 +103,7 @@ def _at_failures(machine: Machine) -> Iterator[Renewal]:
                     failed=entry.kind != "excluded" and facts.relevant,
                     is_unread=entry.loose and entry.record.hours is None,
                     is_in_period=bool(machine.periods and machine.period_of(entry)),
+                    is_shared=bool(others),
                 )
 
 

@@ -168,6 +168,11 @@ class PartLives:
                 "record began, since the part's age is not known. A replacement with its date and meter "
                 "value from before then makes it known."
             )
+        if shared := sum(each.failed and each.is_shared for each in renewals):
+            yield (
+                f"{_failures_are(shared)} on a work order with other parts or positions. Each part "
+                "that an order names is taken to have failed, so record any other as a replacement."
+            )
         if disputed := sorted({each.machine for each in renewals if each.is_disputed}):
             yield f"Replacements on {some_of(disputed, 5)} go by date, since readings contradict their hours."
         if unplaced := sorted({each.machine for each in renewals if each.is_planned and each.age is None}):

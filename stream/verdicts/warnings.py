@@ -61,10 +61,10 @@ def _unit(machine: Machine) -> str:
 
 
 def _conflicts(machine: Machine) -> str:
-    if not machine.conflicts:
+    if not (conflicts := [each for each in machine.conflicts if each.is_dispute]):
         return ""
-    time, what, *_ = max(machine.conflicts)
-    more = f"{len(machine.conflicts):,} conflicts, the newest: " if len(machine.conflicts) > 1 else ""
+    time, what = max(each[:2] for each in conflicts)
+    more = f"{len(conflicts):,} conflicts, the newest: " if len(conflicts) > 1 else ""
     return f"{more}{what}{_at(machine, time)}"
 
 

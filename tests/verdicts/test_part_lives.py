@@ -10,7 +10,7 @@ from stream.config.file import make_config
 from stream.errors import InputError
 from stream.timeline.part_spells import RecordedAges, spells_of
 from stream.timeline.renewals import naming_began, renewals_of
-from tests.support.core import Service, event, failure, reading, report_of
+from tests.support.core import Service, event, failure, reading, report_of, warnings_of
 from tests.support.remedies import WEEK, at_age, complete, public_lives, wearing, weekly
 
 PUMP = {"pump": {"b10_hours": 1200, "cost_ratio": 5}}
@@ -211,6 +211,19 @@ def test_lives(events, lives):
     assert lives_of(events) == lives_of(events[::-1] * 2) == lives
 
 
+def test_an_order_with_a_line_for_each_part_is_one_failure_and_no_conflict():
+    report = report_of([*NEW, failed(1000, id="1"), failed(1000, id="1", part="seal")])
+    assert (report.failures, [each.failures for each in report.parts], warnings_of(report)) == (1, [1, 1], {})
+    assert all("with other parts" in each.notes[1] for each in report.parts)
+    differing = [*NEW, failed(1000, id="1", cost=5), failed(1000, id="1", part="seal", cost=6)]
+    assert list(warnings_of(report_of(differing))) == ["id_conflict"]
+
+
+def test_a_machine_whose_only_event_is_decades_off_gives_no_life():
+    stray = failure("B", -24 * 365 * 40, 0, part="pump")
+    assert pump([*NEW, *weekly("C", 3), stray]).b10 is None
+
+
 def test_a_used_machine_is_explained():
     life = pump([*USED, failed(5400, first=5000)])
     assert (life.failures, life.left_out_failures, life.b10) == (0, 1, None)
@@ -244,7 +257,9 @@ def test_a_failure_sent_again_with_its_part_counts_once():
 
 @pytest.mark.parametrize("foreign", [{"lat": 61.8, "lon": 34.3}, [1, 2], True, "x" * 5000, "a\x00b", 7.0])
 def test_a_failure_counts_whatever_it_holds_under_the_new_names(foreign):
-    report = report_of([*NEW, failed(1000, part=foreign, position=foreign)])
+    service = Service().send([*NEW, failed(1000, part=foreign, position=foreign)])
+    report = service.report()
+    assert all(service.fleet.snapshots["b"].parts.detail(each.part).points for each in report.parts)
     assert report.failures == 1
     assert len(report.model_dump_json(include={"parts", "next_step"})) < 3000
 
