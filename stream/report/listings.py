@@ -11,7 +11,7 @@ from typing import Literal
 from pydantic import Field, JsonValue, computed_field
 from pydantic.json_schema import SkipJsonSchema
 
-from stream.events import Event, Reading
+from stream.events import Event, Modification, Reading, Replacement
 from stream.report.base import Notice, ReportModel
 from stream.report.verdicts import TestVerdict
 
@@ -26,6 +26,8 @@ def event_key(event: Event) -> str:
         identity = str(time)
     elif event.id:
         identity = f"id {event.id}"
+        if isinstance(event, Replacement | Modification):
+            identity += event.model_dump_json(include={"part", "position", "name"})
     else:
         identity = f"{time} {event.model_dump_json(exclude=_NO_PART_OF_IDENTITY, exclude_defaults=True)}"
     return (
@@ -72,6 +74,8 @@ class FailureRow(ReportModel):
     time: datetime | None
     age_hours: float | None
     system: str | None
+    part: str | None
+    position: str | None
     group: int | None
     cause: str | None
     code: str | None

@@ -3,13 +3,26 @@
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 
-from stream.events import Attributes, Event, Failure, Import, MeterChange, Reading, RefusedRecord, Retired
+from stream.events import (
+    Attributes,
+    Event,
+    Failure,
+    Import,
+    MeterChange,
+    Modification,
+    Reading,
+    RefusedRecord,
+    Replacement,
+    Retired,
+)
 from stream.ledger.open_refusals import UNKNOWN_TIME
 from stream.ledger.time_units import from_datetime
 from stream.report.alert import Alert
 from stream.report.listings import Change, Edited, EventRow, MendRow, Revision, event_key
 from stream.verdicts.corrections import Corrections, earlier_version
 
+BY_HAND = "hand-"
+"""Begins the id that a correction gives to an event that has none."""
 _NOUNS = {
     "meter_change": "meter change",
     "retired": "retirement",
@@ -21,8 +34,6 @@ _NOUNS = {
     "rejection_closed": "closing of the rejection",
     "plan_change": "change of plan",
     "attributes": "details",
-    "replacement": "replacement",
-    "modification": "modification",
 }
 _FIELDS = {
     "hours": "meter value",
@@ -45,16 +56,20 @@ def describe(event: Event, dated: bool = True) -> str:
         words += f" from {_hours(event.old_hours)} to {_hours(event.new_hours)}"
     elif isinstance(event, Retired) and event.reason:
         words += f" ({event.reason.replace('_', ' ')})"
-    elif isinstance(event, Failure) and (about := [each for each in (event.id, event.system) if each]):
-        words += f" ({', '.join(about)})"
+    elif isinstance(event, Failure):
+        words += _aside(event.id, event.system, event.part, event.position)
+    elif isinstance(event, Replacement):
+        meter = None if event.hours is None else f"at {_hours(event.hours)}"
+        words += f" of {event.part}" * bool(event.part) + _aside(event.position, meter, event.id)
+    elif isinstance(event, Modification):
+        words += f" “{event.name}”" * bool(event.name) + _aside(event.system, event.id)
     elif isinstance(event, Import):
         return f"{words} of {event.file} at {_moment(event.time)}"
     elif isinstance(event, Attributes):
         values = ", ".join(f"{name}: {value or 'none'}" for name, value in (event.values or {}).items())
         return f"{words} ({values}) of {event.machine}" + f" from {_moment(event.time)}" * dated
     elif isinstance(event, RefusedRecord):
-        known = ", ".join(filter(None, (event.legible.machine, event.legible.id)))
-        words, dated = words + f" ({known})" * bool(known), dated and _is_dated(event)
+        words, dated = words + _aside(event.legible.machine, event.legible.id), dated and _is_dated(event)
     if event.machine:
         words += f" of {event.machine}" if isinstance(event, Retired | Failure) else f" on {event.machine}"
     if dated:
@@ -62,16 +77,27 @@ def describe(event: Event, dated: bool = True) -> str:
     return words + (f" at {_hours(event.hours)}" if isinstance(event, Failure) and event.hours else "")
 
 
+def _aside(*details: str | None) -> str:
+    return f" ({', '.join(filter(None, details))})" * any(details)
+
+
 def changes_of(events: Iterable[Event], dated: bool = True) -> tuple[Change, ...]:
     """What one correction did, given the events that it made.
 
     Where the right values make it another event, one is withdrawn and one added. That is one change.
     """
-    match sorted(events, key=_in_order):
+    ordered = sorted(events, key=_in_order)
+    match [each for each in ordered if not _is_only_stored_again(each)] or ordered:
         case [gone, come] if gone.void and not come.void and gone.type == come.type:
             return (_change(come, _corrected(earlier_version(gone) or gone, come, dated)),)
         case every:
             return tuple(_change(each, _done_to(each, dated)) for each in every)
+
+
+def _is_only_stored_again(event: Event) -> bool:
+    """Whether it is a line of a work order whose correction changed another line."""
+    was = earlier_version(event) if isinstance(event, Failure | Replacement | Modification) else None
+    return was is not None and was.void == event.void and not any(_differences(was, event))
 
 
 def _change(event: Event, words: str) -> Change:
@@ -97,7 +123,8 @@ def _corrected(was: Event, event: Event, dated: bool) -> str:
 def _differences(was: Event, event: Event) -> Iterator[str]:
     old, new = ({name: value for name, value in each if name not in _OF_THE_VERSION} for each in (was, event))
     for name, value in new.items():
-        if (before := old.get(name)) != value:
+        before = old.get(name)
+        if before != value and not (name == "id" and str(before or value).startswith(BY_HAND)):
             same_minute = name == "time" and _moment(before) == _moment(value)
             first, second = (_value(name, each, same_minute) for each in (before, value))
             yield f"{_FIELDS.get(name, name.replace('_', ' '))} from {first} to {second}"

@@ -17,6 +17,8 @@ class MadeCorrection(NamedTuple):
     version: Event
     edit: Edit
     stands: bool
+    latest: Event
+    """The event as it is now."""
 
 
 class Corrections:
@@ -60,7 +62,7 @@ def _history_of(event: Event) -> Iterator[MadeCorrection]:
     version: Event | None = event
     stands, undone = True, None
     while version is not None and (edit := version.edit) is not None:
-        yield MadeCorrection(version, edit, stands)
+        yield MadeCorrection(version, edit, stands, event)
         if stands:
             stands, undone = False, edit.undoes
         else:

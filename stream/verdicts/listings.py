@@ -91,6 +91,8 @@ def failure_rows(snapshot: VerdictSnapshot, failures: Iterable[FailureEntry]) ->
             time=snapshot.date(failure.time),
             age_hours=None if failure.kind == "outside" else failure.age / HOUR,
             system=facts.system,
+            part=facts.part,
+            position=facts.position,
             group=facts.group,
             cause=facts.cause,
             code=facts.code,
@@ -167,6 +169,11 @@ class Listing:
         return failure_rows(
             self.snapshot, (one for each in self.snapshot.timeline.everyone for one in each.reports())
         )
+
+    @lazy
+    def labels(self) -> set[str]:
+        """Which of `part` and `position` some failure has."""
+        return {name for name in ("part", "position") if any(getattr(row, name) for row in self.failures)}
 
     @lazy
     def tested(self) -> list[FailureRow]:

@@ -1,15 +1,16 @@
 """Puts a plan's keys, and the recorded changes of a batch's plan, into words."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
 from pydantic import ValidationError
 
-from stream.config.batch import BatchKeys, BatchPlan, PlanTable
+from stream.config.batch import BatchKeys, BatchPlan, PartKeys, PlanTable
 from stream.config.norms import PRESETS, Curve, NormCurve
 from stream.events import PlanChange
+from stream.fields import label_key
 from stream.ledger.records import Record
 from stream.report.listings import PlanChangeRow
 from stream.verdicts.plan_changes import keys_of
@@ -64,6 +65,22 @@ def _texts(values: Sequence[str]) -> str:
     return ", ".join(f"“{each}”" for each in values) or "none"
 
 
+_PART_KEYS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "b10_hours": ("specified B10", _hours),
+    "cost_ratio": ("cost ratio", lambda ratio: number(ratio, 12)),
+    "positions": ("number of positions", number),
+}
+
+
+def _part(keys: PartKeys) -> str:
+    given = (f"{_PART_KEYS[key][0]} {_PART_KEYS[key][1](value)}" for key, value in keys if value)
+    return ", ".join(given) or "nothing specified"
+
+
+def _parts(parts: Mapping[str, PartKeys]) -> str:
+    return "; ".join(f"“{name}” ({_part(keys)})" for name, keys in parts.items()) or "none"
+
+
 KEYS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "mtbf_norm": ("Specified MTBF", _hours),
     "mtbf_accept": ("Acceptable MTBF", _hours),
@@ -87,6 +104,7 @@ KEYS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "same_failure_hours": ("Span of one failure's reports", _hours),
     "norm_curve": ("Norm curve", _norm),
     "other_systems": ("Systems with no curve", _texts),
+    "parts": ("Parts", _parts),
     "confidence": ("Confidence of the limits", _share),
     "false_alarm_risk": ("Risk of a false alarm against the norm", _share),
     "drift_false_alarm_interval": ("Failures between false drift alarms", number),
@@ -106,12 +124,28 @@ def differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> tuple[st
     >>> differences({"mtbf_norm": 70, "max_hours": None}, {"mtbf_norm": 7, "max_hours": None})
     ('Specified MTBF: from 70 h to 7 h.',)
     """
-    return tuple(
-        f"{KEYS[name][0] if name in KEYS else name}: "
-        f"from {_value(name, before.get(name))} to {_value(name, after[name])}."
-        for name in dict.fromkeys([*KEYS, *after])
-        if name in after and before.get(name) != after[name]
-    )
+    sentences: list[str] = []
+    for name in dict.fromkeys([*KEYS, *after]):
+        if name in after and (old := before.get(name)) != (new := after[name]):
+            words = KEYS[name][0] if name in KEYS else name
+            whole = f"{words}: from {_value(name, old)} to {_value(name, new)}."
+            sentences += (list(_of_parts(old, new)) if name == "parts" else []) or [whole]
+    return tuple(sentences)
+
+
+def _of_parts(before: object, after: object) -> Iterator[str]:
+    """A sentence for each key of each part that differs."""
+    try:
+        tables = [BatchKeys.model_validate({"parts": each or {}}).parts for each in (before, after)]
+    except ValidationError:
+        return
+    old, new = ({label_key(name): dict(keys) for name, keys in table.items()} for table in tables)
+    for part, name in {label_key(name): name for table in tables for name in table}.items():
+        for key, (words, written) in _PART_KEYS.items():
+            values = [each.get(part, {}).get(key) for each in (old, new)]
+            if values[0] != values[1]:
+                first, second = (written(each) if each else "not set" for each in values)
+                yield f"Part “{name}”, {words}: from {first} to {second}."
 
 
 def plan_change_rows(statements: Iterable[Record]) -> tuple[PlanChangeRow, ...]:

@@ -9,12 +9,15 @@ from typing import NamedTuple
 
 from stream.report.batch import worst_first
 from stream.report.listings import History
+from stream.report.remedy import PartDetail
 from stream.verdicts.chart_data import Observed
 from stream.verdicts.listings import Listing
 from stream.verdicts.plan_history import plan_change_rows, unrecorded
 from stream.verdicts.snapshot import VerdictSnapshot
 from stream.verdicts.without_norm import describe
 from stream.web.rendering import render
+
+_MOST_PLOTTED = 3
 
 
 class _Input(NamedTuple):
@@ -48,6 +51,7 @@ def acceptance_report(
         reports=sorted((snapshot.report() for snapshot in snapshots), key=worst_first),
         observed={snapshot.batch: Observed.of(snapshot) for snapshot in snapshots},
         listings={snapshot.batch: Listing(snapshot) for snapshot in snapshots},
+        plotted={snapshot.batch: _plotted(snapshot) for snapshot in snapshots},
         at=at,
         corrections=history.mends if history else (),
         plan_changes=plan_changes,
@@ -62,11 +66,18 @@ def description_report(snapshots: Sequence[VerdictSnapshot], inputs: Sequence[Pa
     """As `acceptance_report`, for batches that have no norm."""
     return render(
         "description.html",
-        batches=[(describe(each), each.report(), Observed.of(each)) for each in snapshots],
+        batches=[(describe(each), each.report(), Observed.of(each), _plotted(each)) for each in snapshots],
         inputs=[_describe(path) for path in inputs],
         written=datetime.now(UTC),
         version=version("fleetverdict"),
     )
+
+
+def _plotted(snapshot: VerdictSnapshot) -> list[PartDetail]:
+    """The parts whose charts are printed: those that are specified, and then those that wear out."""
+    fitted = [each for each in snapshot.summary.parts if each.shape and (each.verdict or each.wears_out)]
+    first = sorted(fitted, key=lambda each: (each.verdict != "missed", each.verdict is None))[:_MOST_PLOTTED]
+    return [detail for each in first if (detail := snapshot.parts.detail(each.part))]
 
 
 def _describe(path: Path) -> _Input:

@@ -23,8 +23,9 @@ from stream.web.list_queries import (
     page_of,
 )
 from stream.web.page_maker import PageMaker, html_answer
-from stream.web.plan_form import form_values
+from stream.web.plan_form import form_values, part_values
 from stream.web.routes import Route
+from stream.web.stored_events import StoredEvents
 from stream.web.thread_pool import in_background
 from stream.web.users import Caller
 
@@ -54,6 +55,8 @@ class CorrectionPageQuery(BatchQuery):
         "correct",
         "reading",
         "failure",
+        "replacement",
+        "modification",
         "meter_change",
         "retired",
         "attributes",
@@ -68,6 +71,12 @@ class CorrectionPageQuery(BatchQuery):
     """The events to correct."""
     machine: Named = ""
     """The machine to fill in."""
+    part: Named = ""
+    """The part to fill in."""
+    position: Named = ""
+    """Its position."""
+    name: Named = ""
+    """The modification to fill in."""
     mend: AwareDatetime | None = None
     """The time of the correction to undo."""
 
@@ -154,7 +163,8 @@ class CorrectionPages:
             return await self._plan_page(request, caller, query)
         summary = await in_background(lambda: listing.snapshot.summary)
         events = await self._evidence.events_of(query.batch, set(map(machine_of, query.key)))
-        targets = await in_background(lambda: [each for each in events if event_key(each) in query.key])
+        kept = await in_background(StoredEvents, events, listing)
+        targets = [event for key, event in kept.events.items() if key in query.key]
         undone, problem, attributes = None, "", {}
         if query.action in ("exclude", "include", "void", "correct") and not targets:
             problem = "Nothing was chosen, or it is no longer on record."
@@ -177,7 +187,10 @@ class CorrectionPages:
             query=query,
             targets=[(event_key(each), describe(each, listing.dated), each) for each in targets],
             undone=undone,
-            plan=form_values(self._backend.config.keys_for(query.batch)),
+            plan=form_values(keys := self._backend.config.keys_for(query.batch)),
+            planned_parts=part_values(keys, (each.part for each in summary.parts)),
+            positions=sorted({name for each in summary.parts for name in each.positions}),
+            fix=next((each for each in summary.modifications if each.name == query.name), None),
             today=datetime.now(listing.snapshot.plan.timezone).date(),
             attributes=attributes,
             attribute_fields=(dict.fromkeys(_USUAL_ATTRIBUTES) | attributes).items(),

@@ -16,9 +16,11 @@ from stream.events import (
     Attributes,
     Event,
     Failure,
+    Modification,
     PlanChange,
     Reading,
     RejectionClosed,
+    Replacement,
     Retired,
     dump_event,
     make_event,
@@ -27,13 +29,14 @@ from stream.fields import MAX_DURATION_HOURS, MAX_TEXT_LENGTH, Name, OptionalNam
 from stream.ledger.time_units import from_datetime, to_datetime
 from stream.report.listings import event_key, machine_of
 from stream.report.wording import some_of
-from stream.verdicts.audit_trail import describe
-from stream.verdicts.corrections import Corrections
-from stream.verdicts.listings import Listing
+from stream.verdicts.audit_trail import BY_HAND, describe
+from stream.verdicts.corrections import Corrections, earlier_version
 from stream.web.preview import Seal
+from stream.web.stored_events import NotOnRecordError, StoredEvents, order_of
 
 _MOST_VERSIONS = 10
-_BY_HAND = "hand-"
+_LABELS = {"part", "position", "name", "system"}
+_LINES = Replacement | Modification
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 Fields = dict[str, Any]
@@ -41,41 +44,6 @@ Words = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, ma
 Hours = Annotated[float, Field(ge=0, le=MAX_DURATION_HOURS)]
 Key = Annotated[str, Field(pattern=r"^[0-9a-f]{20}:", max_length=250)]
 Keys = Annotated[tuple[Key, ...], Field(min_length=1, max_length=1_000)]
-
-
-class NotOnRecordError(InputError):
-    """A correction names something that is not on record."""
-
-
-class StoredEvents:
-    """The stored events that a correction may touch, withdrawals included."""
-
-    def __init__(self, events: Iterable[Event], listing: Listing) -> None:
-        self.events = {event_key(event): event for event in events}
-        self.newest = listing.newest
-        """The batch's newest accepted event."""
-        self.snapshot = listing.snapshot
-
-    def named(self, keys: Iterable[str]) -> Iterator[Event]:
-        for key in dict.fromkeys(keys):
-            if key not in self.events:
-                raise NotOnRecordError(
-                    "what was chosen is no longer on record; choose it again from the list"
-                )
-            if (event := self.events[key]).void:
-                raise InputError(f"{describe(event)} has been removed")
-            yield event
-
-    def moment(self, time: date) -> datetime:
-        """A date as its midnight in the batch's time zone."""
-        if time.year == 1:
-            raise InputError(f"{time:%Y-%m-%d} is too long ago")
-        zone = self.snapshot.plan.timezone
-        return time if isinstance(time, datetime) else datetime(time.year, time.month, time.day, tzinfo=zone)
-
-    def require(self, machine: str) -> None:
-        if not any(event.machine == machine and not event.void for event in self.events.values()):
-            raise NotOnRecordError(f"the batch has no machine {machine!r}")
 
 
 class _Correction(BaseModel):
@@ -92,7 +60,10 @@ class _Correction(BaseModel):
 
     @abstractmethod
     def versions(self, kept: StoredEvents) -> Iterable[Fields]:
-        """The new version of each event, still without its revision and its `edit`."""
+        """The new version of each event, still without its revision and its `edit`.
+
+        It replaces the event under `replaces`, or else the one that has its key.
+        """
 
 
 class _OfEvents(_Correction):
@@ -127,32 +98,45 @@ class Void(_OfEvents):
     action: Literal["void"]
 
     def versions(self, kept: StoredEvents) -> Iterable[Fields]:
-        return [{**_fields(event), "void": True} for event in kept.named(self.keys)]
+        return [_changed(event, void=True) for event in kept.named(self.keys)]
 
 
 class Correct(_Correction):
-    """Give a reading, a failure or a retirement its right meter value or time."""
+    """Give an event its right meter value, time or names. What is left out stays, and null clears a name."""
 
     action: Literal["correct"]
     key: Key
     hours: Hours | None = None
     time: AwareDatetime | None = None
+    part: Name | None = None
+    position: Name | None = None
+    name: Name | None = None
+    """Of a modification."""
+    system: Name | None = None
 
     def machines(self) -> set[str]:
         return {machine_of(self.key)}
 
     def versions(self, kept: StoredEvents) -> Iterable[Fields]:
-        (event,) = kept.named([self.key])
-        if not isinstance(event, Reading | Failure | Retired):
+        event, *other_parts = kept.named([self.key])
+        if not isinstance(event, Reading | Failure | Retired | Replacement | Modification):
             raise InputError(f"{describe(event)} cannot be corrected; remove it, and enter it anew")
-        right = make_event(
-            {**_fields(event), **self.model_dump(include={"hours", "time"}, exclude_none=True)}
-        )
+        place = self.model_dump(include={"hours", "time"}, exclude_none=True)
+        changes = place | self.model_dump(include=_LABELS, exclude_unset=True)
+        if foreign := [name for name in changes if changes[name] is not None and not hasattr(event, name)]:
+            raise InputError(f"{describe(event)} has no {foreign[0]}")
+        right = make_event(_fields(event) | changes)
         if right == make_event(_fields(event)):
-            raise InputError("the meter value and the time are already as given")
-        if event_key(right) == self.key:
-            return [_fields(right)]
-        return [{**_fields(event), "void": True}, _new(right, kept)]
+            what = "the meter value and the time" if changes == place else "its details"
+            raise InputError(f"{what} are already as given")
+        if event.id or event_key(right) == self.key:
+            return [_changed(event, **changes), *(_changed(each, **place) for each in other_parts)]
+        if isinstance(event, Failure) and right != make_event(_fields(event) | place):
+            # Without an id, it would be joined to its withdrawn version, or stand beside its source's next.
+            right = _with_id(right, self.key)
+            earlier = kept.events.get(event_key(right)) or _as_sent(event)
+            return [_changed(event, void=True), {**_new(right, kept), "replaces": earlier}]
+        return [_changed(event, void=True), _new(right, kept)]
 
 
 class _OfMachine(_Correction):
@@ -184,6 +168,8 @@ class AddFailure(_OfMachine):
     action: Literal["failure"]
     hours: Hours | None = None
     system: Name | None = None
+    part: Name | None = None
+    position: Name | None = None
     cause: Words | None = None
     repair_hours: Hours | None = None
     id: Name | None = None
@@ -192,9 +178,43 @@ class AddFailure(_OfMachine):
 
     def _event(self) -> Event:
         event = super()._event()
-        # With an id it can be corrected in place, and the same report sent twice is still one.
-        digest = hashlib.blake2b(event_key(event).encode(), digest_size=4).hexdigest()
-        return event.model_copy(update={"id": event.id or _BY_HAND + digest})
+        return _with_id(event, event_key(event))
+
+
+class AddReplacement(_OfMachine):
+    """Record that a part was renewed without having failed."""
+
+    action: Literal["replacement"]
+    part: Name
+    position: Name | None = None
+    hours: Hours | None = None
+    why: Words = "Entered by hand."
+
+    def versions(self, kept: StoredEvents) -> Iterable[Fields]:
+        kept.require(self._event().machine)
+        return super().versions(kept)
+
+
+class AddModification(_Correction):
+    """Record that a fix was applied."""
+
+    action: Literal["modification"]
+    machine: Name | Annotated[tuple[Name, ...], Field(min_length=1, max_length=1_000)]
+    """One machine, or several that got it together."""
+    time: AwareDatetime
+    name: Name
+    system: Name | None = None
+    """The system or the part whose failures it should prevent."""
+    why: Words = "Entered by hand."
+
+    def machines(self) -> set[str]:
+        return set(map(composed, [self.machine] if isinstance(self.machine, str) else self.machine))
+
+    def versions(self, kept: StoredEvents) -> Iterable[Fields]:
+        fields = self.model_dump(include={"time", "name", "system"})
+        for machine in sorted(self.machines()):
+            kept.require(machine)
+            yield _new(make_event({"type": "modification", "machine": machine, **fields}), kept)
 
 
 class ChangeMeter(_OfMachine):
@@ -242,7 +262,7 @@ class SetAttributes(_Correction):
         kept.require(composed(self.machine))
         time = kept.moment(self.time)
         # A second entry for one moment corrects the first, since two values cannot both hold from then.
-        own_id = f"{_BY_HAND}attributes-{time.timestamp():.3f}"
+        own_id = f"{BY_HAND}attributes-{time.timestamp():.3f}"
         fields = {"type": "attributes", "machine": self.machine, "time": time, "id": own_id}
         old = kept.events.get(event_key(make_event({**fields, "values": self.values})))
         earlier = old.values or {} if isinstance(old, Attributes) and not old.void else {}
@@ -309,21 +329,23 @@ class Undo(_Correction):
     """The time of the correction, from the history."""
 
     def versions(self, kept: StoredEvents) -> Iterable[Fields]:
-        corrections = Corrections(kept.events.values())
+        corrections = Corrections(kept.every)
         if not (undone := corrections.undone_by(self.at)):
             if any(each.stands for each in corrections.made.get(self.at, ())):
                 raise InputError(
                     "a later correction has changed what this one put in place; undo that one first"
                 )
             raise NotOnRecordError("that correction no longer stands; it may have been undone already")
-        for event, edit, _ in undone:
-            if not edit.was:
-                yield {**_fields(event), "void": not event.void}
-                continue
-            earlier = make_event({**edit.was, "batch": event.batch})
-            if earlier.time is None or event_key(earlier) != event_key(event):
+        for event, edit, _, latest in undone:
+            earlier = make_event({**edit.was, "batch": event.batch}) if edit.was else None
+            if earlier is None or (_has_own_id(event) and not earlier.id):
+                yield _changed(event, void=not event.void, replaces=latest)
+            elif earlier.time and (order_of(earlier) or event_key(earlier)) == (
+                order_of(event) or event_key(event)
+            ):
+                yield _changed(earlier, replaces=latest)
+            else:
                 raise InputError(f"the earlier version of {describe(event)} is that of another event")
-            yield _fields(earlier)
 
 
 CorrectionRequest = Annotated[
@@ -333,6 +355,8 @@ CorrectionRequest = Annotated[
     | Correct
     | AddReading
     | AddFailure
+    | AddReplacement
+    | AddModification
     | ChangeMeter
     | Retire
     | SetAttributes
@@ -357,6 +381,7 @@ def events_for(correction: CorrectionRequest, batch: str, kept: StoredEvents, no
         raise InputError(f"{time:%Y-%m-%d %H:%M} is in the future")
     revision = LEAST_CORRECTION_REVISION + (now - _EPOCH) // timedelta(microseconds=1)
     events, versions = [], list(correction.versions(kept))
+    versions += _other_lines(versions, kept)
     about = {
         "by": correction.by,
         "at": now,
@@ -365,10 +390,11 @@ def events_for(correction: CorrectionRequest, batch: str, kept: StoredEvents, no
         "undoes": getattr(correction, "at", None),
     }
     for fields in versions:
+        replaced = fields.pop("replaces", None)
         event = make_event({**fields, "batch": batch})
         if isinstance(event, PlanChange):
             raise InputError("a change of plan stays on record; to go back, change the plan again")
-        old = kept.events.get(event_key(event))
+        old = replaced or kept.events.get(event_key(event))
         if old and old.revision == 2**63 - 1:
             raise InputError(f"{describe(old)} has the highest possible revision, so nothing can replace it")
         edit = {**about, "was": _earlier_versions(old) if old else None}
@@ -379,7 +405,7 @@ def events_for(correction: CorrectionRequest, batch: str, kept: StoredEvents, no
 
 def cautions(events: Sequence[Event]) -> list[str]:
     """Warnings of what a person would not expect of these corrected events."""
-    ids = sorted({each.id for each in events if each.void and each.id and not each.id.startswith(_BY_HAND)})
+    ids = sorted({each.id for each in events if each.void and each.id and not _has_own_id(each)})
     if not ids or not any(each.type == "failure" for each in events):
         return []
     return [f"A withdrawn work order stays out even if its source sends it later: {some_of(ids)}."]
@@ -389,6 +415,34 @@ def _fields(event: Event) -> Fields:
     return {"type": event.type, **event.model_dump(exclude={"revision", "edit"}, exclude_defaults=True)}
 
 
+def _changed(event: Event, **changes: Any) -> Fields:
+    return {**_fields(event), "replaces": event, **changes}
+
+
+def _other_lines(versions: Sequence[Fields], kept: StoredEvents) -> Iterator[Fields]:
+    """The other replacements or modifications of the same work orders, which must be stored again to stay."""
+    replaced = [each["replaces"] for each in versions if isinstance(each.get("replaces"), _LINES)]
+    lines = {event_key(line): line for each in replaced for line in kept.lines_of(each)}
+    return (_changed(lines[key]) for key in sorted(lines.keys() - set(map(event_key, replaced))))
+
+
+def _with_id(failure: Event, key: str) -> Event:
+    """With an id it can be corrected in place, and the same report sent twice is still one."""
+    digest = hashlib.blake2b(key.encode(), digest_size=4).hexdigest()
+    return failure.model_copy(update={"id": failure.id or BY_HAND + digest})
+
+
+def _has_own_id(event: Event) -> bool:
+    return (event.id or "").startswith(BY_HAND)
+
+
+def _as_sent(event: Event | None) -> Event | None:
+    """The source's version, by which a correction follows the event into a newer file."""
+    while event and event.edit:
+        event = earlier_version(event)
+    return event
+
+
 def _judged(event: Event, relevant: bool, why: str) -> Fields:
     if not isinstance(event, Failure):
         raise InputError(f"{describe(event)} is no failure")
@@ -396,7 +450,7 @@ def _judged(event: Event, relevant: bool, why: str) -> Fields:
         raise InputError(
             f"{describe(event)} is {'not marked as excluded' if relevant else 'excluded already'}"
         )
-    return {**_fields(event), "relevant": relevant, "note": why}
+    return _changed(event, relevant=relevant, note=why)
 
 
 def _new(event: Event, kept: StoredEvents) -> Fields:

@@ -9,6 +9,7 @@ PARAMETER_WORDS = {
     "at": "the date",
     "batch": "the batch's name",
     "machine": "the machine's name",
+    "cost_ratio": "the cost ratio",
     "page": "the page number",
     "per_page": "the number of rows",
     "key": "the chosen event",

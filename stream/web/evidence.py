@@ -22,21 +22,14 @@ from stream.verdicts.plan_history import plan_change_rows
 from stream.web.api import submit
 from stream.web.backend import Backend
 from stream.web.batch_lookup import OWNED, BatchLookup, BatchQuery
-from stream.web.corrections import (
-    CorrectionRequest,
-    NotOnRecordError,
-    StoredEvents,
-    Undo,
-    UpToNewest,
-    cautions,
-    events_for,
-)
+from stream.web.corrections import CorrectionRequest, Undo, UpToNewest, cautions, events_for
 from stream.web.imports import ImportApi
 from stream.web.list_queries import FailureQuery, ListQuery, MachineQuery, Page, Row, as_csv, page_of
 from stream.web.machine_records import MachineRecordQuery, record_of
 from stream.web.preview import Brief, Effect, digest, effect, outdated
 from stream.web.routes import CSV, JSON, Route, json_answer
 from stream.web.saving import edited_in, judged_now, read_back, turn_to_save
+from stream.web.stored_events import NotOnRecordError, StoredEvents
 from stream.web.thread_pool import in_background
 from stream.web.users import Caller
 
@@ -150,7 +143,8 @@ class EvidenceApi:
         listing = await self._batches.listing(request, query.batch, query.at)
         rows = await in_background(lambda: query.select(listing.failures))
         if query.format == "csv":
-            return await _download(rows, FailureRow, query.batch, "failures", query.at)
+            unused = await in_background(lambda: {"part", "position"} - listing.labels)
+            return await _download(rows, FailureRow, query.batch, "failures", query.at, unused)
         page = page_of(rows, query.page, query.per_page)
         return await json_answer(
             lambda: FailureList(failures=tuple(page.rows), **dict(_paged(request, query, page)))
@@ -327,12 +321,17 @@ def _paged(request: web.Request, query: ListQuery, page: Page[Row]) -> _Paged:
 
 
 async def _download(
-    rows: Sequence[Row], model: type[Row], batch: str, kind: str, at: date | None
+    rows: Sequence[Row],
+    model: type[Row],
+    batch: str,
+    kind: str,
+    at: date | None,
+    without: Collection[str] = (),
 ) -> web.Response:
     moment = f"-{at:%Y-%m-%dT%H%M%z}" if isinstance(at, datetime) else f"-{at}" if at else ""
     name = f"{batch}-{kind}{moment}.csv"
     return web.Response(
-        body=await in_background(as_csv, rows, model),
+        body=await in_background(as_csv, rows, model, without),
         content_type=CSV,
         charset="utf-8",
         headers={"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"},

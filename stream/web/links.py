@@ -39,6 +39,15 @@ class Links(NamedTuple):
         path = batch_path(prefix, self.batch)
         return f"{path}{'&' if '?' in path else '?'}{urlencode({'at': self.at})}" if self.at else path
 
+    def parts(self, **parameters: object) -> str:
+        """The URL of the tab of parts and fixes.
+
+        >>> Links("a/b", at="2026-03-31").parts(part="oil pump"), Links("..").parts()
+        ('/batches/a%2Fb/parts?at=2026-03-31&part=oil%20pump', '/batches//parts?name=..')
+        """
+        path, _, name = batch_path("", self.batch).partition("?name=")
+        return self.to(f"{path}/parts", batch="", name=name, **parameters).removesuffix("?")
+
     def to(self, path: str, **parameters: object) -> str:
         """The URL of one of the batch's pages. Empty parameters are left out.
 

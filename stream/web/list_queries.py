@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import datetime
 from math import ceil
 from operator import attrgetter
@@ -11,7 +11,7 @@ from typing import Annotated, Any, Generic, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
-from stream.fields import MAX_TEXT_LENGTH
+from stream.fields import MAX_TEXT_LENGTH, label_key
 from stream.report.base import ReportModel
 from stream.report.listings import FailureRow, MachineRow
 from stream.web.batch_lookup import AsOfQuery, BatchQuery, Named
@@ -117,21 +117,35 @@ class FailureQuery(ListQuery):
     """Only this machine's failures."""
     system: Named = ""
     """Only the failures of this system, in any letter case."""
+    part: Named = ""
+    """Only the failures of this part, in any of its spellings."""
     sort: Literal[
-        "time", "machine", "age_hours", "system", "cause", "counts", "test_number", "repair_hours", "cost"
+        "time",
+        "machine",
+        "age_hours",
+        "system",
+        "part",
+        "position",
+        "cause",
+        "counts",
+        "test_number",
+        "repair_hours",
+        "cost",
     ] = "time"
     """Equal rows stay in the order of time."""
 
     def select(self, rows: Sequence[FailureRow]) -> list[FailureRow]:
-        shown, system = FAILURE_FILTERS[self.show], self.system.casefold()
+        shown, system, part = FAILURE_FILTERS[self.show], self.system.casefold(), label_key(self.part)
         kept = [
             row
             for row in rows
             if shown(row)
             and self.machine in ("", row.machine)
             and (not system or system == (row.system or "").casefold())
+            and (not part or part == label_key(row.part or ""))
         ]
-        return self._chosen(kept, ("machine", "system", "cause", "code", "id", "note", "why"), self.sort)
+        texts = ("machine", "system", "part", "position", "cause", "code", "id", "note", "why")
+        return self._chosen(kept, texts, self.sort)
 
 
 def _sortable(value: Any) -> Any:
@@ -151,9 +165,9 @@ def _as_text(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def as_csv(rows: Sequence[Row], model: type[Row]) -> bytes:
+def as_csv(rows: Sequence[Row], model: type[Row], without: Collection[str] = ()) -> bytes:
     """The rows as CSV in UTF-8, with a byte-order mark, without which Excel guesses another encoding."""
-    columns = [name for name, about in model.model_fields.items() if not about.exclude]
+    columns = [name for name, about in model.model_fields.items() if not (about.exclude or name in without)]
     text, cells = io.StringIO(), attrgetter(*columns)
     writer = csv.writer(text)
     writer.writerow(columns)

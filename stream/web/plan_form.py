@@ -1,9 +1,11 @@
 """Gives the values with which the form of a batch's plan is filled in."""
 
+from collections.abc import Iterable
 from datetime import time
 from typing import Any
 
 from stream.config.batch import BatchKeys, PlanTable
+from stream.fields import label_key
 from stream.verdicts.plan_history import preset_of
 
 
@@ -28,6 +30,17 @@ def form_values(keys: BatchKeys) -> dict[str, Any]:
         values["test_from"] = (
             local.date().isoformat() if local.time() == time() else local.isoformat("T", "minutes")
         )
+    return _as_text(values)
+
+
+def part_values(keys: BatchKeys, named: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """The same for each part of the plan, followed by those that only the events name."""
+    planned = set(map(label_key, keys.parts))
+    others: dict[str, dict[str, Any]] = {name: {} for name in named if label_key(name) not in planned}
+    return {name: _as_text(dict(each)) for name, each in keys.parts.items()} | others
+
+
+def _as_text(values: dict[str, Any]) -> dict[str, Any]:
     return {
         name: f"{value:.12g}" if isinstance(value, int | float) else value
         for name, value in values.items()

@@ -7,14 +7,14 @@ from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 from aiohttp import web
-from pydantic import ConfigDict, ValidationError
+from pydantic import ConfigDict, Field, ValidationError
 
-from stream.config.batch import BatchKeys, BatchPlan, NewPlan, PlanChoice, Risk
+from stream.config.batch import MOST_PARTS, BatchKeys, BatchPlan, NewPlan, PartKeys, PlanChoice, Risk
 from stream.config.error_messages import explain
 from stream.config.file import Config
 from stream.errors import FleetverdictError, InputError
 from stream.events import dump_event
-from stream.fields import Name
+from stream.fields import Name, label_key
 from stream.report.base import ReportModel
 from stream.verdicts.plan_changes import PlanAuthor
 from stream.verdicts.plans import design_plan
@@ -41,19 +41,36 @@ class PlanRequest(BatchKeys):
     consumer_risk: Risk | None = None  # type: ignore[assignment]
     plan: PlanChoice | None = None  # type: ignore[assignment]
     timezone: ZoneInfo | None = None  # type: ignore[assignment]
+    parts: dict[Name, PartKeys | None] = Field(default_factory=dict, max_length=2 * MOST_PARTS)  # type: ignore[assignment]
+    """Likewise for each part and each of its keys."""
     by: Name | None = None
     """Who makes the change. A user's own name takes its place."""
     why: Words | None = None
     seal: Seal | None = None
 
-    def over(self, table: BatchKeys) -> dict[str, Any]:
+    def over(self, table: BatchKeys, in_force: BatchKeys) -> dict[str, Any]:
         """A batch's own keys with these changes, as JSON."""
         given = self.model_dump(mode="json", include=set(BatchKeys.model_fields), exclude_unset=True)
+        if "parts" in given:
+            given["parts"] = self._parts_over(table.parts, in_force.parts) or None
         return {
             name: value
             for name, value in (table.model_dump(mode="json", exclude_unset=True) | given).items()
             if value is not None or BatchKeys.model_fields[name].default is None
         }
+
+    def _parts_over(self, own: Mapping[str, PartKeys], in_force: Mapping[str, PartKeys]) -> dict[str, Any]:
+        """A batch's own part takes the place of that in `[defaults]`, so it starts from those keys."""
+        parts = {name: keys.model_dump(exclude_none=True) for name, keys in own.items()}
+        spellings = {label_key(name): name for name in in_force}
+        for given, changes in self.parts.items():
+            name = spellings.get(label_key(given), given)
+            keys = dict(in_force.get(name, ())) | changes.model_dump(exclude_unset=True) if changes else {}
+            if kept := {key: value for key, value in keys.items() if value is not None}:
+                parts[name] = kept
+            else:
+                parts.pop(name, None)
+        return parts
 
 
 class PlanSaved(ReportModel):
@@ -109,7 +126,7 @@ class PlanApi:
         before, config = await judged_now(self._backend, self._batches, request, name), self._backend.config
         if name not in self._backend.added_batches:
             raise web.HTTPConflict(text=f"the plan of {name!r} is in the configuration file; change it there")
-        keys = body.over(config.batches[name])
+        keys = body.over(config.batches[name], before.plan)
         return before, keys, await checked_plan(config, name, keys)
 
     async def _effect(self, before: VerdictSnapshot, plan: BatchPlan) -> Effect:

@@ -17,6 +17,7 @@ from stream.stats.history import Floats
 _MOST_STEPS = 7
 _MOST_DATES = 5
 _HOUR_STEPS = (1, 3, 6, 12, 24, 48, 96, 168, 336)
+_SHARES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 0.9, 0.99)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -78,6 +79,47 @@ class DateAxis(Axis):
             for each in moments
             if low <= each.timestamp() <= self.high
         ]
+
+
+class LogAxis(Axis):
+    """A logarithmic axis, with ticks as close as a phone can show them.
+
+    >>> [label for _, label in LogAxis("Age, h", 80, 3000).ticks]
+    ['100', '200', '500', '1,000', '2,000']
+    """
+
+    def __init__(self, title: str, low: float, high: float) -> None:
+        self.title, self._low, self.high = title, low, high
+        powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+        for factors in ((1, 2, 3, 5), (1, 2, 5), (1, 3), (1,)):
+            values = [it for power in powers for each in factors if low <= (it := each * 10.0**power) <= high]
+            if len(values) < _MOST_STEPS:
+                break
+        self.ticks = [
+            (float(self.place(value)), f"{value / 1000:,.0f}k" if value >= 10_000 else f"{value:,g}")
+            for value in values[:: len(values) // _MOST_STEPS + 1]
+        ]
+
+    def place(self, values: ArrayLike) -> Floats:
+        low, high = self.scaled([self._low, self.high])
+        places: Floats = (self.scaled(values) - low) / (high - low) * 100
+        return places.round(2)
+
+    @staticmethod
+    def scaled(values: ArrayLike) -> Floats:
+        return np.log(np.asarray(values, dtype=float))
+
+
+class WeibullAxis(LogAxis):
+    """The share F that has failed, placed by ln(−ln(1 − F)), so that a Weibull life is a straight line."""
+
+    def __init__(self, title: str, low: float, high: float) -> None:
+        self.title, self._low, self.high = title, low, high
+        self.ticks = [(float(self.place(each)), f"{100 * each:g}") for each in _SHARES if low <= each <= high]
+
+    @staticmethod
+    def scaled(values: ArrayLike) -> Floats:
+        return np.log(-np.log1p(-np.asarray(values, dtype=float)))
 
 
 class Shape(NamedTuple):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from stream.report.wording import with_hint
 from stream.verdicts.holds import HOLD_OF_STEP
 from stream.verdicts.status import NextStep
 from stream.web.links import Links
@@ -28,6 +29,10 @@ def _list(words: str, path: str, **parameters: str) -> Remedy:
 def _card(words: str, card: str, **parameters: str) -> Remedy:
     """A part of the machine's page. Several machines are each named with a link anyway."""
     return Remedy(words, lambda links, machine: machine and f"{links.machine(machine, **parameters)}#{card}")
+
+
+def _tab(words: str, card: str) -> Remedy:
+    return Remedy(words, lambda links, _: f"{links.parts()}#{card}", writes=False)
 
 
 _ADD = Remedy("Add files", lambda links, _: links.to("/upload"))
@@ -86,12 +91,23 @@ REMEDIES: dict[str, tuple[Remedy, ...]] = {
     NextStep.INSPECT_PARTS: (_SYSTEMS,),
 }
 """By the code of a warning or a hold, or by a next step."""
+_OF_SUBJECTS = {
+    "part": (_tab("See the parts", "parts"),),
+    "modification": (_tab("See the modifications", "modifications"),),
+    "emerging": (_tab("See the machines that have it", "emerging"),),
+}
+_PLAN_HINTS = tuple(with_hint("", hint) for hint in ("test_from", "positions", "positions = 1"))
 
 
 def remedies(about: str, links: Links, machines: Sequence[str]) -> list[tuple[str, str]]:
-    """The words and the address of each link. A plan that the pages cannot change has words alone."""
+    """The words and the address of each link. A plan that the pages cannot change has words alone.
+
+    Args:
+        about: a key of `REMEDIES`, a `next_step_about`, or advice on a part or a fix, with its hint.
+    """
     machine, found = machines[0] if len(machines) == 1 else "", []
-    for remedy in REMEDIES.get(HOLD_OF_STEP.get(about, about), ()):
+    known = REMEDIES.get(HOLD_OF_STEP.get(about, about)) or _OF_SUBJECTS.get(about)
+    for remedy in known or (_PLAN,) * about.endswith(_PLAN_HINTS):
         if remedy.writes and (links.at or not links.may_write):
             continue
         if remedy is _PLAN and not links.replannable:

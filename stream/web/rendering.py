@@ -14,10 +14,9 @@ from stream.report.batch import Overview, Summary
 from stream.report.verdicts import NormComparison, with_norms
 from stream.report.wording import AGAINST_NORM, counted, delay, figure, without_hint
 from stream.web.charts import flow_chart, mcf_chart, meter_chart, sequential_chart
+from stream.web.life_charts import cost_chart, probability_plot
 from stream.web.links import Links, batch_path
 from stream.web.remedies import remedies
-
-_WIDEST_RATIO = 4
 
 
 class Badge(NamedTuple):
@@ -66,13 +65,13 @@ def system_rows(
     return [(name, failures, norm, by_name.get(name)) for name, failures, norm in rows]
 
 
-def ratio_place(ratio: float) -> float:
+def ratio_place(ratio: float, widest: float = 4) -> float:
     """Per cent along a logarithmic scale that has the norm in its middle.
 
     >>> [ratio_place(ratio) for ratio in (0, 0.5, 1, 9)]
     [0.0, 25.0, 50.0, 100.0]
     """
-    return round(50 + 50 * math.log(min(max(ratio, 1 / _WIDEST_RATIO), _WIDEST_RATIO), _WIDEST_RATIO), 1)
+    return round(50 + 50 * math.log(min(max(ratio, 1 / widest), widest), widest), 1)
 
 
 def hours(value: float | None) -> str:
@@ -125,7 +124,7 @@ TEMPLATES = jinja2.Environment(
     auto_reload=False,
 )
 _FILTERS = (figure, counted, hours, delay, precise, percent, moment, meter, without_hint, days_later)
-_CHARTS = (sequential_chart, mcf_chart, flow_chart, meter_chart)
+_CHARTS = (sequential_chart, mcf_chart, flow_chart, meter_chart, probability_plot, cost_chart)
 TEMPLATES.filters.update({each.__name__: each for each in _FILTERS})
 for _each in (standing, statuses, shares, system_rows, remedies, ratio_place, batch_path, Links, *_CHARTS):
     TEMPLATES.globals[_each.__name__] = _each

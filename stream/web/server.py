@@ -30,6 +30,7 @@ from stream.web.import_pages import ImportPages
 from stream.web.openapi import document
 from stream.web.page_maker import PageMaker, script_routes
 from stream.web.pages import BatchPages
+from stream.web.part_pages import PartPages
 from stream.web.period_pages import PeriodPages
 from stream.web.plans import PlanApi
 from stream.web.routes import JSON, JSON_LINES, TEXT, Query, Route
@@ -148,6 +149,7 @@ def routes(backend: Backend, access: AccessControl, forwarder: RequestForwarder)
             {JSON: ForgetRequest},
         ),
         *FleetPage(backend, batches, maker).routes(),
+        *PartPages(batches, maker).routes(),  # First, since a batch's name takes the rest of any path.
         *BatchPages(backend, batches, evidence, maker).routes(),
         *CorrectionPages(backend, batches, evidence, maker).routes(),
         *ImportPages(backend, batches, maker).routes(),

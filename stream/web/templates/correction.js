@@ -5,7 +5,7 @@ import { arrange, readPlan, showPlan } from "./plan.js";
 const [form, effect, title, body, save, error] = ["mend", "effect", "effect-title", "effect-body", "save", "error"].map((id) =>
   document.getElementById(id),
 );
-const { by, time } = form.elements;
+const { by, every, time } = form.elements;
 const batch = new URLSearchParams({ batch: form.dataset.batch });
 const { action } = form.dataset;
 const route = action === "plan" ? "/api/v1/plans" : "/api/v1/mends";
@@ -31,9 +31,14 @@ function checkAttributes() {
 function request() {
   const fields = action === "plan" ? readPlan(form) : { action };
   if (action === "attributes") fields.values = attributes();
-  for (const { name, type, value, checked } of form.querySelectorAll("[name]:not(.plan *)")) {
+  for (const { name, type, value, defaultValue, checked } of form.querySelectorAll("[name]:not(.plan *)")) {
+    // A name that is on record is sent only if it was changed, and null clears it.
+    if (action === "correct" && type === "text" && defaultValue) {
+      if (value !== defaultValue) fields[name] = value.trim() || null;
+      continue;
+    }
     if (!value.trim() || (["radio", "checkbox"].includes(type) && !checked)) continue;
-    if (name === "keys") (fields.keys ??= []).push(value);
+    if (name === "keys" || type === "checkbox") (fields[name] ??= []).push(value);
     else if (type === "number") fields[name] = Number(value);
     else if (type === "datetime-local") fields[name] = new Date(value).toISOString();
     else fields[name] = value;
@@ -53,7 +58,7 @@ function show(asked, preview) {
   const same = ["status", "verdict", "confirmed"].every((name) => before[name] === after[name]);
   save.hidden = action === "plan" && !plan;
   title.textContent = save.hidden ? "The plan is like this already" : same ? "The verdict would stay the same" : "The verdict would change";
-  const values = ["correct", "attributes", "undo", "complete"].includes(action) && listed(preview.changes);
+  const values = ["correct", "attributes", "replacement", "modification", "undo", "complete"].includes(action) && listed(preview.changes);
   body.replaceChildren(...[showEffect(preview), values, showPlan(plan)].filter(Boolean));
   effect.hidden = false;
   effect.focus({ preventScroll: true });
@@ -81,6 +86,16 @@ else [...form.querySelectorAll("input:not([type=hidden])")].find((input) => !inp
 if (action === "attributes") {
   form.addEventListener("input", checkAttributes);
   checkAttributes();
+}
+if (every) {
+  const boxes = [...form.querySelectorAll("[name=machine]")];
+  const check = ({ target }) => {
+    if (target === every) boxes.forEach((box) => (box.checked = every.checked));
+    every.checked = boxes.every((box) => box.checked);
+    every.setCustomValidity(boxes.some((box) => box.checked) ? "" : "Choose one machine at least.");
+  };
+  form.addEventListener("input", check);
+  check({});
 }
 
 form.addEventListener("input", () => (effect.hidden = true));

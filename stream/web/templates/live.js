@@ -2,7 +2,7 @@
 "use strict";
 
 const PAUSE_MS = 2000;
-const TYPED = "[type=search], [type=date]";
+const TYPED = "[type=search], [type=date], [type=number]";
 const FOCUSABLE = "a, summary, button, input:not([type=hidden])";
 const main = document.querySelector("main");
 const status = document.getElementById("live");

@@ -27,6 +27,10 @@ export function readPlan(form) {
     if (readers[name] && (value || name === "exclude_causes")) plan[name] = readers[name](value);
     else plan[name] = type === "number" ? number(name) : value.trim() || null;
   }
+  for (const input of [...form.querySelectorAll("#part-keys [data-key]")].filter(isChanged)) {
+    const name = input.closest("fieldset").dataset.part || elements["part-name"].value.trim();
+    ((plan.parts ??= Object.create(null))[name] ??= {})[input.dataset.key] = input.value ? Number(input.value) : null;
+  }
   if ((plan.max_failures || plan.max_hours) && !elements.plan.value) plan.plan = "exact";
   return plan;
 }
@@ -36,6 +40,7 @@ export function arrange(form) {
   const { elements } = form;
   for (const part of form.querySelectorAll("[data-part-of]")) part.hidden = part.disabled = elements[part.dataset.partOf].value !== part.dataset.choice;
   elements.mtbf_norm.required = !elements.norm_curve.value;
+  if (elements["part-name"]) elements["part-name"].required = [...form.querySelectorAll("[data-part=''] [data-key]")].some(isChanged);
   const norm = Number(elements.mtbf_norm.value);
   const check = (name, problem) => elements[name].setCustomValidity((elements[name].value && problem) || "");
   const uncappable = !["", "exact"].includes(elements.plan.value) && "Only a plan with exact risks can be capped.";
@@ -84,8 +89,8 @@ export function showPlan(plan) {
   );
 }
 
-document.addEventListener("input", ({ target }) => target.closest(".plan") && arrange(target.form), true);
-document.addEventListener("invalid", ({ target }) => target.closest(".plan details")?.setAttribute("open", ""), true);
+document.addEventListener("input", ({ target }) => target.closest(".plan, #part-keys") && arrange(target.form), true);
+document.addEventListener("invalid", ({ target }) => target.closest(".plan details, #part-keys")?.setAttribute("open", ""), true);
 document.addEventListener("click", async ({ target }) => {
   if (!target.matches(".copy")) return;
   const clause = target.closest("details, section").querySelector(".clause");
