@@ -15,12 +15,14 @@ from playwright.sync_api import sync_playwright
 from stream.config.file import load_config
 from stream.events import dump_event
 from stream.sources.simulator import CONFIG, START, simulate
+from stream.web.links import Links
 from tests.support.browsing import launch
 from tests.support.paths import ROOT
 from tests.support.web import served
 
 IMAGES = ROOT / "docs" / "images"
 BATCH = "skidders-bad"
+LAST_DAY = 730
 
 
 def write_sheets(events, folder):
@@ -72,6 +74,12 @@ def draw_desk(page, url, sheets):
     shoot(page, "upload", "#sending")
 
 
+def draw_parts(page, url, batch):
+    page.set_viewport_size({"width": 1280, "height": 800})
+    page.goto(url + Links(batch).parts())
+    shoot(page, "parts", "#part")
+
+
 def draw_phones(page, url):
     page.set_viewport_size({"width": 380, "height": 780})
     page.goto(f"{url}/mend?batch={BATCH}&action=failure&machine=TB-005")
@@ -104,11 +112,11 @@ def draw_phones(page, url):
 
 
 def main():
-    events = []
+    events, later = [], []
     for arrival, event in simulate():
-        if arrival > START + timedelta(days=200):
+        if arrival > START + timedelta(days=LAST_DAY):
             break
-        events.append(json.loads(dump_event(event)))
+        (later if arrival > START + timedelta(days=200) else events).append(json.loads(dump_event(event)))
     with (
         served(load_config(CONFIG)) as server,
         tempfile.TemporaryDirectory() as folder,
@@ -119,6 +127,9 @@ def main():
         page = browser.new_page(viewport={"width": 1280, "height": 800}, locale="en-GB")
         draw_desk(page, server.url, write_sheets(events, Path(folder)))
         draw_phones(page, server.url)
+        server.send(later)
+        batches = server.get("/api/v1/batches").json["batches"]
+        draw_parts(page, server.url, max(batches, key=lambda name: len(batches[name]["modifications"])))
 
 
 if __name__ == "__main__":

@@ -30,6 +30,12 @@ class Corrections:
             for made in _history_of(event):
                 self.made.setdefault(_aware(made.edit.at), []).append(made)
 
+    def has_replaced(self, event: Event) -> bool:
+        """Whether a correction withdrew the event only to put its right version in its place."""
+        made = self.made.get(_aware(event.edit.at), []) if event.void and event.edit else []
+        standing = (each.version for each in made if not each.version.void)
+        return any(each.type == event.type and (not each.id or each.id != event.id) for each in standing)
+
     def undone_by(self, at: datetime) -> list[MadeCorrection]:
         """What an undo of the correction would take back. Nothing, if it cannot be undone.
 

@@ -24,6 +24,7 @@ from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.machine import Machine
 from stream.verdicts.analysis import machine_rates
 from stream.verdicts.audit_trail import event_row
+from stream.verdicts.corrections import Corrections
 from stream.verdicts.snapshot import VerdictSnapshot
 
 _WHY_NOT = {
@@ -212,8 +213,12 @@ class Listing:
         if not (rows := machine_rows(snapshot, [machine])):
             return None
         events = sorted(events, key=_time_of)
+        corrections = Corrections(events)
         others = (
-            each for each in events if not isinstance(each, Reading | Failure) or _is_void_failure(each)
+            each
+            for each in events
+            if not isinstance(each, Reading | Failure) or _is_void_failure(each)
+            if not corrections.has_replaced(each)
         )
         return MachineRecord(
             batch=snapshot.batch,

@@ -19,13 +19,15 @@ def probability_plot(part: PartDetail) -> Plot | None:
     marked = [part.b10, *filter(None, [part.specified_b10]), *(each.hours for each in part.points)]
     left, right = min(marked) / _MARGIN, max(marked) * _MARGIN
     seen = [0.1, *(each.failed for each in part.points)]
-    low, high = 0.001 if min(seen) < 0.01 else 0.01, 0.99 if max(seen) > 0.45 else 0.5
+    low = next((share for share in (0.01, 0.003) if share <= min(seen)), 0.001)
+    high = 0.99 if max(seen) > 0.45 else 0.5
     plot = Plot(
         f"Weibull probability plot of {part.part}",
         LogAxis(_AGE, left, right),
         WeibullAxis("Failed by that age, %", low, high),
     )
-    heights = np.linspace(*WeibullAxis.scaled([low, high]), 120)
+    bottom, top = WeibullAxis.scaled([low, high])
+    heights = np.linspace(bottom, top, 120)
     known = WeibullAxis.scaled([each.failed for each in part.quantiles])
 
     def limit(ages: list[float]) -> list[tuple[float, float]]:
@@ -44,8 +46,8 @@ def probability_plot(part: PartDetail) -> Plot | None:
         about = f"{figure(100 * point.failed)}% by {figure(point.hours)} h"
         plot.pin("life", point.hours, min(max(point.failed, low), high), about)
         plot.pin_names["life"] = "Failures"
-    has_room_beside = plot.across.place(part.b10) < 65
-    plot.mark("dot beside" if has_room_beside else "dot", part.b10, 0.1, f"B10 {figure(part.b10)} h")
+    side = "before" if plot.across.place(part.b10) > 30 else "beside"
+    plot.mark(f"dot {side}", part.b10, 0.1, f"B10 {figure(part.b10)} h")
     return plot
 
 
@@ -67,7 +69,7 @@ def cost_chart(part: PartDetail) -> Plot | None:
         points = [(age, 100 * cost) for age, cost in zip(curve.hours, curve.relative_cost, strict=True)]
         if best.hours and best.saving and best.hours <= oldest:
             points.append(least := (best.hours, 100 * (1 - best.saving)))
-            plot.mark("dot", *least, f"{'Best: ' * bool(part.cost_ratio)}{figure(best.hours)} h")
+            plot.mark("dot below", *least, f"{'Best: ' * bool(part.cost_ratio)}{figure(best.hours)} h")
         shown = sorted(each for each in points if each[1] <= _HIGHEST_COST)
         plot.draw(f"line {styles[best.cost_ratio]}", shown, f"Cost ratio {figure(best.cost_ratio)}")
     return plot

@@ -107,7 +107,8 @@ class LogAxis(Axis):
 
     @staticmethod
     def scaled(values: ArrayLike) -> Floats:
-        return np.log(np.asarray(values, dtype=float))
+        logs: Floats = np.log(np.asarray(values, dtype=float))
+        return logs
 
 
 class WeibullAxis(LogAxis):
@@ -119,7 +120,7 @@ class WeibullAxis(LogAxis):
 
     @staticmethod
     def scaled(values: ArrayLike) -> Floats:
-        return np.log(-np.log1p(-np.asarray(values, dtype=float)))
+        return LogAxis.scaled(-np.log1p(-np.asarray(values, dtype=float)))
 
 
 class Shape(NamedTuple):

@@ -52,6 +52,7 @@ def test_adding_changing_and_clearing_a_part_each_leave_one_failure(fleet, sent)
         fleet.send(source)
         assert slots(fleet) == [state]
         states.append(state)
+    assert fleet.get("/api/v1/machine?batch=b&machine=A").json["events"] == []
     assert said(saved[0])[0].startswith("Corrected the failure") and "work order" not in said(saved[0])[0]
     for each, state in zip(reversed(saved), states[-2::-1], strict=True):
         undone = mend(fleet, "undo", at=each["at"])

@@ -55,7 +55,7 @@ def test_the_charts_put_each_figure_in_its_place(worn):
     plot = probability_plot(detail)
     up, across = ({label: at for at, label in axis.ticks} for axis in (plot.up, plot.across))
     low, tenth, high = (log(-log(1 - share)) for share in (0.01, 0.1, 0.99))
-    assert up["10"] == pytest.approx(100 * (tenth - low) / (high - low), abs=0.01)
+    assert (up["10"] - up["1"]) / (100 - up["1"]) == pytest.approx((tenth - low) / (high - low), abs=0.001)
     (b10,) = plot.marks
     doubling = across["1,000"] - across["500"]
     assert b10.across == pytest.approx(across["500"] + doubling * log(detail.b10 / 500, 2), abs=0.05)

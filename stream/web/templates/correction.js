@@ -82,7 +82,7 @@ if (time?.type === "datetime-local") {
 if (by) by.value = remembered("localStorage", "name");
 wake();
 if (action === "plan") arrange(form);
-else [...form.querySelectorAll("input:not([type=hidden])")].find((input) => !input.value || input.type === "radio")?.focus();
+else [...form.querySelectorAll("input:not([type=hidden])")].find((input) => !input.value || input.type === "radio" || input === every)?.focus();
 if (action === "attributes") {
   form.addEventListener("input", checkAttributes);
   checkAttributes();
