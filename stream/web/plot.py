@@ -91,13 +91,12 @@ class LogAxis(Axis):
     def __init__(self, title: str, low: float, high: float) -> None:
         self.title, self._low, self.high = title, low, high
         powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-        for factors in ((1, 2, 3, 5), (1, 2, 5), (1, 3), (1,)):
+        for factors in ((1, 1.5, 2, 3, 5, 7), (1, 2, 3, 5), (1, 2, 5), (1, 3), (1,)):
             values = [it for power in powers for each in factors if low <= (it := each * 10.0**power) <= high]
             if len(values) < _MOST_STEPS:
                 break
         self.ticks = [
-            (float(self.place(value)), f"{value / 1000:,.0f}k" if value >= 10_000 else f"{value:,g}")
-            for value in values[:: len(values) // _MOST_STEPS + 1]
+            (float(self.place(value)), _short(value)) for value in values[:: len(values) // _MOST_STEPS + 1]
         ]
 
     def place(self, values: ArrayLike) -> Floats:
@@ -109,6 +108,10 @@ class LogAxis(Axis):
     def scaled(values: ArrayLike) -> Floats:
         logs: Floats = np.log(np.asarray(values, dtype=float))
         return logs
+
+
+def _short(value: float) -> str:
+    return f"{value / 1e6:,g}M" if value >= 1e6 else f"{value / 1e3:g}k" if value >= 1e4 else f"{value:,g}"
 
 
 class WeibullAxis(LogAxis):
