@@ -22,7 +22,6 @@ from tests.support.web import served
 
 IMAGES = ROOT / "docs" / "images"
 BATCH = "skidders-bad"
-LAST_DAY = 730
 
 
 def write_sheets(events, folder):
@@ -112,11 +111,11 @@ def draw_phones(page, url):
 
 
 def main():
-    events, later = [], []
+    events = []
     for arrival, event in simulate():
-        if arrival > START + timedelta(days=LAST_DAY):
+        if arrival > START + timedelta(days=200):
             break
-        (later if arrival > START + timedelta(days=200) else events).append(json.loads(dump_event(event)))
+        events.append(json.loads(dump_event(event)))
     with (
         served(load_config(CONFIG)) as server,
         tempfile.TemporaryDirectory() as folder,
@@ -127,7 +126,6 @@ def main():
         page = browser.new_page(viewport={"width": 1280, "height": 800}, locale="en-GB")
         draw_desk(page, server.url, write_sheets(events, Path(folder)))
         draw_phones(page, server.url)
-        server.send(later)
         batches = server.get("/api/v1/batches").json["batches"]
         draw_parts(page, server.url, max(batches, key=lambda name: len(batches[name]["modifications"])))
 

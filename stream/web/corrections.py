@@ -36,6 +36,7 @@ from stream.web.stored_events import NotOnRecordError, StoredEvents, order_of
 
 _MOST_VERSIONS = 10
 _LABELS = {"part", "position", "name", "system"}
+_EARLIER = "earlier version"
 _LINES = Replacement | Modification
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -62,7 +63,7 @@ class _Correction(BaseModel):
     def versions(self, kept: StoredEvents) -> Iterable[Fields]:
         """The new version of each event, still without its revision and its `edit`.
 
-        It replaces the event under `replaces`, or else the one that has its key.
+        It replaces the event under `_EARLIER`, or else the one that has its key.
         """
 
 
@@ -135,7 +136,7 @@ class Correct(_Correction):
             # Without an id, it would be joined to its withdrawn version, or stand beside its source's next.
             right = _with_id(right, self.key)
             earlier = kept.events.get(event_key(right)) or _as_sent(event)
-            return [_changed(event, void=True), {**_new(right, kept), "replaces": earlier}]
+            return [_changed(event, void=True), {**_new(right, kept), _EARLIER: earlier}]
         return [_changed(event, void=True), _new(right, kept)]
 
 
@@ -339,11 +340,11 @@ class Undo(_Correction):
         for event, edit, _, latest in undone:
             earlier = make_event({**edit.was, "batch": event.batch}) if edit.was else None
             if earlier is None or (_has_own_id(event) and not earlier.id):
-                yield _changed(event, void=not event.void, replaces=latest)
+                yield {**_changed(event, void=not event.void), _EARLIER: latest}
             elif earlier.time and (order_of(earlier) or event_key(earlier)) == (
                 order_of(event) or event_key(event)
             ):
-                yield _changed(earlier, replaces=latest)
+                yield {**_fields(earlier), _EARLIER: latest}
             else:
                 raise InputError(f"the earlier version of {describe(event)} is that of another event")
 
@@ -390,7 +391,7 @@ def events_for(correction: CorrectionRequest, batch: str, kept: StoredEvents, no
         "undoes": getattr(correction, "at", None),
     }
     for fields in versions:
-        replaced = fields.pop("replaces", None)
+        replaced = fields.pop(_EARLIER, None)
         event = make_event({**fields, "batch": batch})
         if isinstance(event, PlanChange):
             raise InputError("a change of plan stays on record; to go back, change the plan again")
@@ -416,12 +417,12 @@ def _fields(event: Event) -> Fields:
 
 
 def _changed(event: Event, **changes: Any) -> Fields:
-    return {**_fields(event), "replaces": event, **changes}
+    return {**_fields(event), _EARLIER: event, **changes}
 
 
 def _other_lines(versions: Sequence[Fields], kept: StoredEvents) -> Iterator[Fields]:
     """The other replacements or modifications of the same work orders, which must be stored again to stay."""
-    replaced = [each["replaces"] for each in versions if isinstance(each.get("replaces"), _LINES)]
+    replaced = [each[_EARLIER] for each in versions if isinstance(each.get(_EARLIER), _LINES)]
     lines = {event_key(line): line for each in replaced for line in kept.lines_of(each)}
     return (_changed(lines[key]) for key in sorted(lines.keys() - set(map(event_key, replaced))))
 
