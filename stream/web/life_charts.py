@@ -19,7 +19,7 @@ def probability_plot(part: PartDetail) -> Plot | None:
     marked = [part.b10, *filter(None, [part.specified_b10]), *(each.hours for each in part.points)]
     left, right = min(marked) / _MARGIN, max(marked) * _MARGIN
     seen = [0.1, *(each.failed for each in part.points)]
-    low = next((share for share in (0.01, 0.003) if share <= min(seen)), 0.001)
+    low = next((share for share in (0.01, 0.003, 0.001, 1e-4) if share <= min(seen)), 1e-5)
     high = 0.99 if max(seen) > 0.45 else 0.5
     plot = Plot(
         f"Weibull probability plot of {part.part}",
@@ -27,8 +27,8 @@ def probability_plot(part: PartDetail) -> Plot | None:
         WeibullAxis("Failed by that age, %", low, high),
     )
     bottom, top = WeibullAxis.scaled([low, high])
-    heights = np.linspace(bottom, top, 120)
     known = WeibullAxis.scaled([each.failed for each in part.quantiles])
+    heights = np.linspace(max(bottom, known[0]), top, 120)
 
     def limit(ages: list[float]) -> list[tuple[float, float]]:
         between = np.exp(np.interp(heights, known, np.log(ages)))
@@ -39,12 +39,12 @@ def probability_plot(part: PartDetail) -> Plot | None:
     plot.draw("area band", [*lower, *reversed(upper)], "95% limits")
     if specified := part.specified_b10:
         plot.draw("line norm", [(specified, low), (specified, high)], f"Specified B10, {figure(specified)} h")
-    ends = (part.scale * np.exp(heights[[0, -1]] / part.shape)).clip(left, right)
+    ends = (part.scale * np.exp(np.array([bottom, top]) / part.shape)).clip(left, right)
     shares = -np.expm1(-((ends / part.scale) ** part.shape))
     plot.draw("line batch", np.column_stack([ends, shares]), f"Fitted, shape {figure(part.shape)}")
-    for point in part.points:
+    for point in (each for each in part.points if low <= each.failed <= high):
         about = f"{figure(100 * point.failed)}% by {figure(point.hours)} h"
-        plot.pin("life", point.hours, min(max(point.failed, low), high), about)
+        plot.pin("life", point.hours, point.failed, about)
         plot.pin_names["life"] = "Failures"
     side = "before" if plot.across.place(part.b10) > 30 else "beside"
     plot.mark(f"dot {side}", part.b10, 0.1, f"B10 {figure(part.b10)} h")

@@ -18,6 +18,7 @@ _MOST_STEPS = 7
 _MOST_DATES = 5
 _HOUR_STEPS = (1, 3, 6, 12, 24, 48, 96, 168, 336)
 _SHARES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 0.9, 0.99)
+_WIDE_SHARES = (1e-5, 1e-4, 0.001, 0.01, 0.1, 0.5, 0.99)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -119,7 +120,8 @@ class WeibullAxis(LogAxis):
 
     def __init__(self, title: str, low: float, high: float) -> None:
         self.title, self._low, self.high = title, low, high
-        self.ticks = [(float(self.place(each)), f"{100 * each:g}") for each in _SHARES if low <= each <= high]
+        shares = [each for each in (_SHARES if low >= _SHARES[0] else _WIDE_SHARES) if low <= each <= high]
+        self.ticks = [(float(self.place(each)), f"{100 * each:g}") for each in shares]
 
     @staticmethod
     def scaled(values: ArrayLike) -> Floats:
