@@ -14,6 +14,7 @@ from stream.web.acceptance_report import acceptance_report, description_report
 from stream.web.life_charts import cost_chart, probability_plot
 from stream.web.links import Links
 from tests.support.core import configure, daily, event, failure
+from tests.support.processes import eventually
 from tests.support.remedies import coded, complete, retrofitted, wearing
 from tests.support.web import AWKWARD_NAMES, add_trial, served, two_machines
 
@@ -123,8 +124,18 @@ def test_an_emerging_mode_shows_with_its_machines_and_its_alert(server):
     machine = max((each for each in events if each.get("code") == "NEW"), key=lambda each: each["time"])
     assert re.search(f"NEW .*Since 2026-.*>{machine['machine']}<", page(server, "/batches/b/parts"), re.S)
     assert "Emerging failure modes" in page(server, "/acceptance-report?batch=b")
+
+    def sentence(status):
+        server.send(events[:1])  # The rig has no clock, so only a request makes it collect the search.
+        alerts = (each["data"] for each in server.get("/api/v1/alerts").json["alerts"])
+        return next(
+            (it["sentence"] for it in alerts if (it["rule"], it["status"]) == ("emerging", status)), ""
+        )
+
+    fired = eventually(lambda: sentence("firing"))
+    assert fired in page(server, "/") and fired in page(server, "/batches/b")
     server.send([{**each, "void": True} for each in events if each.get("code") == "NEW"])
-    assert all(page(server, path) for path in ("/", "/batches/b", "/history?batch=b"))
+    assert eventually(lambda: sentence("resolved")) in page(server, "/history?batch=b")
 
 
 @pytest.mark.parametrize("name", [*AWKWARD_NAMES, "north/parts"])
