@@ -17,6 +17,8 @@ class MadeCorrection(NamedTuple):
     version: Event
     edit: Edit
     stands: bool
+    latest: Event
+    """The event as it is now."""
 
 
 class Corrections:
@@ -27,6 +29,12 @@ class Corrections:
         for event in events:
             for made in _history_of(event):
                 self.made.setdefault(_aware(made.edit.at), []).append(made)
+
+    def has_replaced(self, event: Event) -> bool:
+        """Whether a correction withdrew the event only to put its right version in its place."""
+        made = self.made.get(_aware(event.edit.at), []) if event.void and event.edit else []
+        standing = (each.version for each in made if not each.version.void)
+        return any(each.type == event.type and (not each.id or each.id != event.id) for each in standing)
 
     def undone_by(self, at: datetime) -> list[MadeCorrection]:
         """What an undo of the correction would take back. Nothing, if it cannot be undone.
@@ -60,7 +68,7 @@ def _history_of(event: Event) -> Iterator[MadeCorrection]:
     version: Event | None = event
     stands, undone = True, None
     while version is not None and (edit := version.edit) is not None:
-        yield MadeCorrection(version, edit, stands)
+        yield MadeCorrection(version, edit, stands, event)
         if stands:
             stands, undone = False, edit.undoes
         else:

@@ -24,6 +24,7 @@ from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.machine import Machine
 from stream.verdicts.analysis import machine_rates
 from stream.verdicts.audit_trail import event_row
+from stream.verdicts.corrections import Corrections
 from stream.verdicts.snapshot import VerdictSnapshot
 
 _WHY_NOT = {
@@ -91,6 +92,8 @@ def failure_rows(snapshot: VerdictSnapshot, failures: Iterable[FailureEntry]) ->
             time=snapshot.date(failure.time),
             age_hours=None if failure.kind == "outside" else failure.age / HOUR,
             system=facts.system,
+            part=facts.part,
+            position=facts.position,
             group=facts.group,
             cause=facts.cause,
             code=facts.code,
@@ -169,6 +172,11 @@ class Listing:
         )
 
     @lazy
+    def labels(self) -> set[str]:
+        """Which of `part` and `position` some failure has."""
+        return {name for name in ("part", "position") if any(getattr(row, name) for row in self.failures)}
+
+    @lazy
     def tested(self) -> list[FailureRow]:
         """The failures that the sequential test took, in its order."""
         taken = (step.failure for step in self.snapshot.test.sprt_path.steps if step.failure)
@@ -205,8 +213,12 @@ class Listing:
         if not (rows := machine_rows(snapshot, [machine])):
             return None
         events = sorted(events, key=_time_of)
+        corrections = Corrections(events)
         others = (
-            each for each in events if not isinstance(each, Reading | Failure) or _is_void_failure(each)
+            each
+            for each in events
+            if not isinstance(each, Reading | Failure) or _is_void_failure(each)
+            if not corrections.has_replaced(each)
         )
         return MachineRecord(
             batch=snapshot.batch,
