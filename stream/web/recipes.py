@@ -16,7 +16,7 @@ from stream.sources.recipe import FIELDS, HOURS_ARE, PERIODS
 
 MOST_RECIPES, MOST_RECIPE_LENGTH = 100, 100_000
 _SUGGESTIONS = {
-    "kind": sorted({*KINDS.values()}),
+    "kind": sorted({*KINDS.values(), "renewal"}),
     "column": [f"{field}=" for field in FIELDS],
     "hours_are": HOURS_ARE,
     "period": PERIODS,

@@ -38,6 +38,13 @@ def test_the_readme_s_commands_give_its_verdict(tmp_path, monkeypatch):
     assert (alert["data"]["status"], alert["data"]["sentence"]) == ("firing", sentence)
 
 
+def test_the_readme_quotes_the_worked_example():
+    """tests/docs runs that page's commands."""
+    quoted = re.findall(r'^\| .*\? \| [^"]*"(.*)"', README, re.MULTILINE)
+    page = (ROOT / "docs" / "tasks" / "find-the-remedy.md").read_text()
+    assert [each in page for each in quoted] == [True] * 4
+
+
 def test_the_configuration_page_has_every_key_and_valid_examples():
     page = (ROOT / "docs" / "reference" / "configuration.md").read_text()
     keys = [key for model in (BatchKeys, ServiceSettings, Limits) for key in model.model_fields]

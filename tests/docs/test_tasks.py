@@ -13,7 +13,13 @@ from tests.support.processes import eventually, fetch, fetch_json, free_port, ru
 from tests.support.receivers import Webhook
 from tests.support.site import PATIENCE, Site
 
-OFFLINE = ["tasks/report-a-period", "tasks/forecast-spares", "tasks/fit-and-compare", "reference/calculators"]
+OFFLINE = [
+    "tasks/find-the-remedy",
+    "tasks/report-a-period",
+    "tasks/forecast-spares",
+    "tasks/fit-and-compare",
+    "reference/calculators",
+]
 TRIED_SINGLY = [
     *("tasks/first-verdict", "tasks/connect-meters", "tasks/answer-a-rejection", "tasks/plan-a-test"),
     *("tasks/back-up", "tasks/get-notified", "tasks/monitor", "tasks/control-access"),
