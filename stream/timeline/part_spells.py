@@ -61,6 +61,10 @@ class Spells(NamedTuple):
         limit = ages[self.machine]
         return self._replace(start=np.maximum(self.start, limit)).only(self.end + self.is_open > limit)
 
+    def fitted_from(self, ages: Integers) -> "Spells":
+        """Take the parts that were fitted over a day before an age of each machine to be of unknown age."""
+        return self._replace(fitted=np.where(self.fitted + DAY < ages[self.machine], UNKNOWN, self.fitted))
+
     def lives(self) -> Lives:
         """Those whose fitting is known, in hours."""
         _, _, fitted, start, end, failed, _ = self.only(self.fitted != UNKNOWN)

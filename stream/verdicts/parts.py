@@ -11,7 +11,7 @@ from stream.fields import MAX_NAME_LENGTH, label_key
 from stream.ledger.time_units import HOUR, NEVER, Integers, to_datetime
 from stream.report.remedy import DuePart, PartDetail, PartLife
 from stream.report.wording import counted, figure, some_of, with_hint
-from stream.stats.weibull import DECISIVE_Z, Lives, b10_z, fit_weibull, longer_life_z
+from stream.stats.weibull import DECISIVE_Z, ENOUGH_FAILURES, Lives, b10_z, fit_weibull, longer_life_z
 from stream.timeline.cached_property import lazy
 from stream.timeline.modifications import Campaign
 from stream.timeline.part_spells import UNKNOWN, LeftOut, RecordedAges, Spells, spells_of
@@ -186,14 +186,14 @@ class PartLives:
             ages = np.where(campaign.times < NEVER, ages_at(self._timeline, campaign.times), NEVER)
             old, new = spells.before(ages), spells.after(ages)
             if abs(longer_life_z(old.lives(), new.lives())) >= DECISIVE_Z:
-                is_done = not campaign.lacking.any()
+                # The modification may have renewed the part that was fitted then, or may have left it.
+                new, is_done = new.fitted_from(ages), not campaign.lacking.any()
                 own, other = ("with", "Without") if is_done else ("without", "With")
+                note = f"These are the lives {own} {campaign.name}, since the others differ."
                 rest = (old if is_done else new).lives()
-                fit = fit_weibull(rest)
-                found = f"the B10 is {figure(fit.b10.estimate)} h" if fit else "none has failed"
-                if fit:
-                    found += f", on {counted(rest.failures, 'failure')}"
-                note = f"These are the lives {own} {campaign.name}, which changes them. {other} it, {found}."
+                if rest.failures >= ENOUGH_FAILURES and (fit := fit_weibull(rest)):
+                    found = f"{figure(fit.b10.estimate)} h, on {counted(rest.failures, 'failure')}"
+                    note += f" {other} it, the B10 is {found}."
                 return new if is_done else old, note
         return spells, None
 

@@ -348,6 +348,21 @@ def test_lives_with_and_without_a_fix_that_changes_them_are_not_mixed():
     assert "without steel" in life.notes[0]
 
 
+def test_once_all_have_a_fix_the_life_that_it_may_have_ended_is_left_out():
+    old, _ = wearing()
+    new, lives = wearing(seed=2, weeks=300, scale=5000)
+    moved = [
+        at_age(each["type"], each["machine"], 4000 + each["hours"], part="pump")
+        for each in new
+        if each["hours"]
+    ]
+    fixes = [at_age("modification", f"M{number:02}", 4000, name="steel") for number in range(20)]
+    renewals = [replaced(4000, f"M{number:02}") for number in range(20)]
+    assert_fits(pump(old + moved + fixes + renewals), lives)
+    later = [life for life, before in zip(lives[1:], lives, strict=False) if before[1]]
+    assert_fits(pump(old + moved + fixes), later)
+
+
 def test_counts_for_a_period_give_no_life():
     assert (
         "counts for periods"
