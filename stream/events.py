@@ -28,6 +28,7 @@ from stream.fields import (
     Flag,
     Group,
     ImportId,
+    Label,
     MeterValue,
     Name,
     OptionalName,
@@ -117,9 +118,9 @@ class Failure(_Event):
     repair_hours: Duration | None = None
     labour_hours: Duration | None = None
     cost: Annotated[float, Field(allow_inf_nan=False, ge=-1e15, le=1e15)] | None = None
-    part: AnyText = None
+    part: Label = None
     """The part that failed and was renewed."""
-    position: AnyText = None
+    position: Label = None
     """Which one, where a machine has several such parts."""
     code: AnyText = None
     """A fault code or alarm. Its reports on one machine are one failure until it has been quiet."""
@@ -209,8 +210,8 @@ class Replacement(_Event):
     """A part is renewed without having failed."""
 
     type: Literal["replacement"] = "replacement"
-    part: AnyText = None
-    position: AnyText = None
+    part: Label = None
+    position: Label = None
     hours: MeterValue | None = None
     """The meter's value. It places the replacement, and adds no operating hours to the batch."""
     note: AnyText = None

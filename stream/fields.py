@@ -21,6 +21,7 @@ MAX_TEXT_LENGTH = 1_000
 # which sets them aside and names the machine.
 MAX_METER_VALUE = 1e12
 MAX_DURATION_HOURS = 1e6
+_NO_LABELS = frozenset(["", "unknown", "none", "null", "n/a", "other", "misc", "various", "both", "all"])
 
 
 def _amount(limit: float) -> GetPydanticSchema:
@@ -80,6 +81,12 @@ def _as_text(value: object) -> str | None:
     return composed(text).strip()[:MAX_TEXT_LENGTH].strip() or None
 
 
+def _as_label(value: object) -> str | None:
+    """Any value as a part or a position. A word that stands for none, or for no single one, is none."""
+    text = _as_text(value)
+    return None if text is None or text.casefold().strip("-?. ") in _NO_LABELS else text
+
+
 def not_denied(value: object) -> bool:
     """Read `relevant`. Only a plain no takes a failure out of the verdicts."""
     return str(value).strip().casefold() not in ("false", "f", "no", "n", "off", "0", "0.0")
@@ -109,4 +116,5 @@ MeterValue = Annotated[float, _amount(MAX_METER_VALUE)]
 Duration = Annotated[float, _amount(MAX_DURATION_HOURS)]
 Group = Annotated[Literal[1, 2, 3] | None, BeforeValidator(_read_group)]
 AnyText = Annotated[str | None, BeforeValidator(_as_text)]
+Label = Annotated[str | None, BeforeValidator(_as_label)]
 Flag = Annotated[bool, null_is(False)]

@@ -10,8 +10,9 @@ from stream.config.batch import BatchKeys, ObservedFrom
 from stream.config.file import Config
 from stream.config.inputs import InputTable
 from stream.errors import InputError
-from stream.events import RefusedRecord
+from stream.events import Import, RefusedRecord
 from stream.ledger.ledger import Ledger
+from stream.ledger.records import Record
 from stream.ledger.refused_records import MOST_NAMES
 from stream.sources.file_opener import FileOpener, Opener
 from stream.sources.import_plan import ImportPlan
@@ -189,6 +190,11 @@ class Importer:
         for event, place in self._events(files, loader):
             loader.add(event, place)
         ledgers = loader.finish(note for note, _ in self.refused())
+        for meter in sorted(set(self.made_up_meters.values()))[:1]:
+            # A service knows from its record of the import that these meters' 0 shows no new machine.
+            note = Record.of(Import(id=f"import-{0:016}", meter=meter), 0)
+            for ledger in ledgers.values():
+                ledger.merge_records([note])
         unsaid = {name: ledgers[name] for name in ledgers if not self.config.keys_for(name).observed_from}
         if not (self.ages_only or self._start):
             from_new = self._totals(unsaid, "new")

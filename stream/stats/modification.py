@@ -158,8 +158,9 @@ def _estimate(*every: Floats) -> tuple[float, float, float | None]:
     fine = np.log(np.geomspace(_RATIOS[0], _RATIOS[-1], 2401))
     curves = [CubicSpline(np.log(_RATIOS), logs)(fine) for logs in every]
     inner = (fine >= np.log(_LIKELY[0])) & (fine <= np.log(_LIKELY[1]))
-    ratio = float(np.exp(np.average(fine[inner], weights=np.exp(curves[0][inner] - curves[0][inner].max()))))
     floors = (logsumexp(each[inner]) - np.log(inner.sum() * DECISIVE_EVIDENCE) for each in curves)
     possible = np.any([each > floor for each, floor in zip(curves, floors, strict=True)], axis=0)
     lower, upper = np.exp(fine[possible][[0, -1]]).tolist()
+    inner |= (fine < 0) & (upper < _GOOD[1])  # Such clear evidence may well put it lower still.
+    ratio = float(np.exp(np.average(fine[inner], weights=np.exp(curves[0][inner] - curves[0][inner].max()))))
     return ratio, 0.0 if possible[0] else lower, None if possible[-1] else upper

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from stream.fields import label_key
+from stream.events import Import
 from stream.ledger.thinning import Marks
 from stream.ledger.time_units import DAY, HOUR, NEVER, Integers
 from stream.stats.history import NEW_WITHIN_HOURS
@@ -14,7 +14,7 @@ from stream.stats.weibull import Lives
 from stream.timeline.renewals import Renewal, ages_at
 from stream.timeline.snapshot import TimelineSnapshot
 
-LeftOut = Literal["first_life", "unread", "unobserved", "no_hours_between"]
+LeftOut = Literal["first_life", "unread", "unobserved", "no_hours_between", "follow_up"]
 UNKNOWN = -1
 
 
@@ -23,6 +23,8 @@ class RecordedAges(NamedTuple):
 
     start: Integers
     end: Integers
+    is_made_up: bool
+    """Some meter values are sums of hours worked or assumed hours, which count from 0 on any machine."""
 
     @classmethod
     def of(cls, timeline: TimelineSnapshot, naming_began: int) -> "RecordedAges":
@@ -32,7 +34,13 @@ class RecordedAges(NamedTuple):
         start[used] = columns.unobserved_age[used]
         if naming_began > -NEVER:
             start = np.maximum(start, ages_at(timeline, naming_began))
-        return cls(start, columns.end_age)
+        imports = (each.event() for each in timeline.statements if each.facts.type == "import")
+        is_made_up = any(isinstance(each, Import) and each.meter != "read" for each in imports)
+        return cls(start, columns.end_age, is_made_up and not timeline.rules.from_new)
+
+    @property
+    def from_new(self) -> Marks:
+        return self.start <= (UNKNOWN if self.is_made_up else NEW_WITHIN_HOURS * HOUR)
 
 
 class Spells(NamedTuple):
@@ -84,12 +92,12 @@ def spells_of(
     for each in renewals:
         left_out["unobserved"] += each.failed and each.age is None
         if (machine := timeline.places.get(each.machine)) is not None:
-            own = slots.setdefault((machine, positions.index(label_key(each.position))), [])
+            own = slots.setdefault((machine, positions.index(each.place)), [])
             if each.age is not None:
                 own.append(each)
             elif each.time <= timeline.columns.start_time[machine]:
                 own.clear()  # The part that those fitted is gone, and the next one's age is not known.
-    fitted = np.where(seen.start <= NEW_WITHIN_HOURS * HOUR, 0, UNKNOWN)[:, None].repeat(len(positions), 1)
+    fitted = np.where(seen.from_new, 0, UNKNOWN)[:, None].repeat(len(positions), 1)
     closed: list[tuple[int, ...]] = []
     for (machine, position), own in sorted(slots.items()):
         first, last, age = int(seen.start[machine]), int(seen.end[machine]), int(fitted[machine, position])

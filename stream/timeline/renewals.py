@@ -17,6 +17,9 @@ from stream.timeline.meter_cleaning import COARSE
 from stream.timeline.snapshot import TimelineSnapshot
 
 _CHANCE = 0.001
+_SIDES = {
+    each: side for side in ("left", "right") for each in (side[0] + "h", side[0] + "/h", f"{side} hand")
+}
 
 
 class Renewal(NamedTuple):
@@ -38,6 +41,11 @@ class Renewal(NamedTuple):
     is_in_period: bool = False
     is_shared: bool = False
     """Its work order names other parts or positions as failed too."""
+
+    @property
+    def place(self) -> str:
+        """What the spellings of its position share."""
+        return _SIDES.get(key := label_key(self.position), key)
 
 
 def renewals_of(timeline: TimelineSnapshot) -> dict[str, list[Renewal]]:

@@ -2,7 +2,7 @@
 
 import zlib
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,25 +46,31 @@ class RiskSets(NamedTuple):
         return int(differ[self.row].sum())
 
     @property
+    def saved(self) -> float:
+        """How many more failures the modified machines would have had, at the rate of those beside them."""
+        with_it, without = (
+            (self.hours * each).sum(axis=1)[self.row] for each in (self.modified, 1 - self.modified)
+        )
+        beside = without > 0
+        return float(np.where(self.was_modified[beside], -1, with_it[beside] / without[beside]).sum())
+
+    @property
     def has_past(self) -> bool:
         """Whether a modified machine was working at some failure before it was modified."""
         return bool((((self.hours > 0) & (self.modified < 1)).any(axis=0) & self.modified.any(axis=0)).any())
 
 
-def risk_sets(timeline: TimelineSnapshot, campaign: Campaign, others: Sequence[Campaign]) -> RiskSets | None:
-    """The failures up to the watermark, each among the machines that had the same ``others`` as its own.
+def risk_sets(
+    timeline: TimelineSnapshot, campaign: Campaign, others: Sequence[Campaign], chosen: Iterable[FailureEntry]
+) -> RiskSets | None:
+    """Some failures up to the watermark, each among the machines that had the same ``others`` as its own.
 
     So no modification takes the credit for another. To bound the work, a large batch's machines are sampled,
     and failures that follow each other share a row. The result is None if there is no such failure.
     """
     places, columns = _sampled(timeline), timeline.columns
     column_of = {timeline.names[place]: column for column, place in enumerate(places.tolist())}
-    failures = [
-        each
-        for each in timeline.failures
-        if each.time <= timeline.watermark.time and each.machine in column_of
-        if campaign.covers(each.record.facts)
-    ]
+    failures = [each for each in chosen if each.time <= timeline.watermark.time and each.machine in column_of]
     if not failures:
         return None
     times, machine = np.array([(each.time, column_of[each.machine]) for each in failures], np.int64).T
@@ -117,7 +123,7 @@ def _fitted_at(
     if part and 4 * parts[part] >= len(failures):
         for one in renewals_of(timeline).get(part, ()):
             if one.age is not None and one.machine in column_of:
-                slots.setdefault((one.machine, label_key(one.position)), []).append((one.time, one.age))
+                slots.setdefault((one.machine, one.place), []).append((one.time, one.age))
     else:
         for each in failures:
             slots.setdefault((each.machine, ""), []).append((each.time, each.age))

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import count
 
@@ -97,14 +97,25 @@ def _search(history: ModeHistory) -> float:
 def _episodes_in(failures: Sequence[FailureEntry]) -> list[tuple[float, EmergingMode]]:
     named = [(each, mode) for each in failures if (mode := mode_of(each))]
     named.sort(key=lambda each: (each[0].time, each[0].machine, each[1], bool(each[0].record.facts.part)))
-    machines, modes = dict[str, int](), dict[str, int]()
+    machines, modes, parts = dict[str, int](), dict[str, int](), _successors(each for each, _ in named)
+    keys = [(label_key(mode), each.record.facts.part) for each, mode in named]
     found = emerging_modes(
         [each.time / DAY for each, _ in named],
         list(map(machines.setdefault, (each.machine for each, _ in named), count())),
-        list(map(modes.setdefault, (label_key(mode) for _, mode in named), count())),
+        list(map(modes.setdefault, (key if part else parts.get(key, key) for key, part in keys), count())),
         [int(bool(each.record.facts.part)) for each, _ in named],
     )
     return [(each.ends * DAY, _described(each, named)) for each in reversed(found)]
+
+
+def _successors(failures: Iterable[FailureEntry]) -> dict[str, str]:
+    """By fault code, the part that most of its failures have named since the first did. They are one mode."""
+    since: dict[str, Counter[str]] = {}
+    for facts in (each.record.facts for each in failures if each.record.facts.code):
+        if (code := label_key(facts.code or "")) in since or facts.part:
+            since.setdefault(code, Counter())[label_key(facts.part or "")] += 1
+    leading = {code: (*parts.most_common(1)[0], parts.total()) for code, parts in since.items()}
+    return {code: part for code, (part, own, total) in leading.items() if part and 2 * own > total > 2}
 
 
 def _described(episode: Episode, named: Sequence[tuple[FailureEntry, str]]) -> EmergingMode:

@@ -2,32 +2,48 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
+from stream.config.batch import BatchPlan
+from stream.fields import label_key
 from stream.ledger.time_units import NEVER, to_datetime
 from stream.report.remedy import ModificationEffect
 from stream.report.wording import counted, figure, some_of, with_hint
 from stream.stats.modification import FixEffect, modification_effect
+from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.modifications import Campaign
 from stream.timeline.risk_sets import MOST_MACHINES, RiskSets, risk_sets
 from stream.timeline.snapshot import TimelineSnapshot
 from stream.verdicts.holds import Hold
+from stream.verdicts.reporting_delay import reported_until
 
 MOST_MODIFICATIONS = 20
 _MOST_NAMED = 100
 _FEW = 5
+_REPORTED_EVIDENCE = 5
+"""What the failures that are surely in must show by themselves."""
+_RENAMED_RATIO = 1.5
 
 
 def judge_modification(
-    campaign: Campaign, every: Sequence[Campaign], timeline: TimelineSnapshot, missing: Sequence[Hold]
+    campaign: Campaign,
+    every: Sequence[Campaign],
+    timeline: TimelineSnapshot,
+    plan: BatchPlan,
+    missing: Sequence[Hold],
 ) -> ModificationEffect:
     others = [each for each in every if each is not campaign and each.overlaps(campaign)]
-    sets = risk_sets(timeline, campaign, others)
+    failures = [each for each in timeline.failures if campaign.covers(each.record.facts)]
+    sets_of = partial(risk_sets, timeline, campaign, others)
+    sets = sets_of(failures)
     compared = sets.compared if sets and timeline.dated else 0
     effect = _effect(sets) if sets and compared else None
-    reason = _why_no_verdict(campaign, others, sets, compared, timeline)
-    if effect and effect.worked and missing and not reason:
-        reason = f"It seems to work, but evidence is missing. {missing[0].next_step}"
+    reason = _why_no_verdict(campaign, others, sets, compared, timeline, failures)
+    if sets and effect and effect.worked and not reason:
+        until = reported_until(timeline, plan)
+        reported = sets_of(each for each in failures if each.time <= until)
+        renamed = sets_of(_perhaps_renamed(campaign, timeline, failures))
+        reason = _why_waiting(sets, reported, renamed, missing)
     lacking = timeline.named(campaign.lacking)
     return ModificationEffect(
         name=campaign.name,
@@ -66,18 +82,53 @@ def _kept(digest: bytes) -> list[FixEffect]:
     return []
 
 
+def _perhaps_renamed(
+    campaign: Campaign, timeline: TimelineSnapshot, covered: Sequence[FailureEntry]
+) -> Iterator[FailureEntry]:
+    """The failures outside its systems that may belong there: their names are missing, vague or new."""
+    vague = {label_key(each.record.facts.system or "") for each in covered} | {""}
+    known: set[str] = set()
+    for each in timeline.failures:
+        facts = each.record.facts
+        name = label_key(facts.part or facts.system or "")
+        if each.time <= campaign.first:
+            known.add(name)
+        if not campaign.covers(facts) and (name in vague or name not in known):
+            yield each
+
+
+def _why_waiting(
+    sets: RiskSets, reported: RiskSets | None, renamed: RiskSets | None, missing: Sequence[Hold]
+) -> str | None:
+    """A fix must not seem to work because the modified machines' failures are lost, late or named anew."""
+    if missing:
+        return f"It seems to work, but evidence is missing. {missing[0].next_step}"
+    if not reported or _effect(reported).evidence < _REPORTED_EVIDENCE:
+        return (
+            "It seems to work, but failures of the modified machines may still be reported. Wait, or declare "
+            "the evidence complete."
+        )
+    if renamed and -renamed.saved >= sets.saved / 2 and _effect(renamed).ratio >= _RENAMED_RATIO:
+        return (
+            "It seems to work, but the modified machines have more failures that name no part or a new one. "
+            "If those are the failures that it should prevent, give them its system or part."
+        )
+    return None
+
+
 def _why_no_verdict(
     campaign: Campaign,
     others: Sequence[Campaign],
     sets: RiskSets | None,
     compared: int,
     timeline: TimelineSnapshot,
+    failures: Sequence[FailureEntry],
 ) -> str | None:
     if not timeline.dated:
         return "A table of ages has no dates, so it cannot show which machines worked side by side."
     if not (campaign.times < NEVER).any():
         return "The batch has no readings of the machines that have it. Check how their names are spelt."
-    if not any(campaign.covers(each.record.facts) for each in timeline.failures):
+    if not failures:
         scope = f" names {some_of(sorted(campaign.systems.values()))} as its system or part"
         return (
             f"No failure on record{scope if campaign.systems else ' counts'}, so there is nothing to compare."
@@ -88,7 +139,7 @@ def _why_no_verdict(
             "Begin a new test from that date to see whether the batch now meets its norm.",
             "test_from",
         )
-    if not compared and others and (alone := risk_sets(timeline, campaign, ())) and alone.compared:
+    if not compared and others and (alone := risk_sets(timeline, campaign, (), failures)) and alone.compared:
         names = some_of([each.name for each in others], 3)
         return f"Its effect cannot be told from that of {names}, since the same machines have both."
     if not (sets and compared):

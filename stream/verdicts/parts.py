@@ -1,7 +1,8 @@
 """Judges the life of each of a batch's parts, or says why the record gives none."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from difflib import get_close_matches
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,23 +14,30 @@ from stream.report.remedy import DuePart, PartDetail, PartLife
 from stream.report.wording import counted, figure, some_of, with_hint
 from stream.stats.weibull import DECISIVE_Z, ENOUGH_FAILURES, Lives, b10_z, fit_weibull, longer_life_z
 from stream.timeline.cached_property import lazy
+from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.modifications import Campaign
 from stream.timeline.part_spells import UNKNOWN, LeftOut, RecordedAges, Spells, spells_of
 from stream.timeline.renewals import Renewal, ages_at, commonest, naming_began, renewals_of
 from stream.timeline.snapshot import TimelineSnapshot
 from stream.verdicts.holds import Hold
 from stream.verdicts.life_report import life_of, verdict_of, with_charts, worded
+from stream.verdicts.part_checks import (
+    alike_names,
+    follow_ups,
+    hidden_failures,
+    mixed_positions,
+    unnamed_positions,
+)
 from stream.verdicts.reporting_delay import reported_until
 
 _MOST_DUE = 25
 _NEAR = 0.9
-_NO_RENEWAL_Z = -4.0
-"""Later lives are so much shorter than first ones that machines which merely differ cannot explain it."""
 _LEFT_OUT: dict[LeftOut, str] = {
     "first_life": "the part was fitted before the record began",
     "unread": "no meter value has come with or after it yet",
     "unobserved": "the machine was not under observation then",
     "no_hours_between": "the part had worked no hours since it was last renewed",
+    "follow_up": "it followed a renewal within 24 h, and so seems to belong to that repair",
 }
 
 
@@ -93,61 +101,65 @@ class PartLives:
     def _judge(self, key: str, cost_ratio: float | None = None) -> _Judged:
         renewals = self._renewals.get(key, [])
         name, keys = self._specified.get(key) or (commonest(each.part for each in renewals), PartKeys())
-        name, keys = (
-            name[:MAX_NAME_LENGTH],
-            keys.model_copy(update={"cost_ratio": cost_ratio or keys.cost_ratio}),
-        )
-        named = {label_key(each.position): each.position[:MAX_NAME_LENGTH] for each in reversed(renewals)}
+        keys = keys.model_copy(update={"cost_ratio": cost_ratio or keys.cost_ratio})
+        named = {each.place: each.position[:MAX_NAME_LENGTH] for each in reversed(renewals)}
         positions = sorted(named) or [""]
-        shown = tuple(filter(None, (named.get(each) for each in positions[:MOST_POSITIONS])))
-        if reason := self._why_no_spells(renewals, shown, keys):
-            return _without_life(name, renewals, shown, keys, reason)
+        shown = tuple(filter(None, map(named.get, positions[:MOST_POSITIONS])))
+        refuse = partial(_without_life, name := name[:MAX_NAME_LENGTH], renewals, shown, keys)
+        if reason := self._why_no_ages(key, renewals) or mixed_positions(renewals, shown, keys):
+            return refuse(reason)
         positions += [""] * ((keys.positions or 0) - len(positions))
-        spells, left_out = spells_of(renewals, positions, self._timeline, self._observed)
-        notes = [*self._assumptions(spells, renewals, shown, keys)]
+        every, left_out = spells_of(renewals, positions, self._timeline, self._observed)
+        if reason := hidden_failures(every, *self._unnamed_places):
+            return refuse(reason)
+        notes = list(self._assumptions(every, renewals, shown, keys))
+        every, design = self._of_one_design(key, every)
+        spells = follow_ups(every)
+        left_out += Counter[LeftOut]({"follow_up": len(every.end) - len(spells.end)})
+        if not shown and not keys.positions and (reason := unnamed_positions(spells)):
+            return refuse(reason)
+        life = life_of(name, lives := spells.lives(), keys)
+        waits = self._why_undecided(key, life, every, spells)
         notes += [
             f"{_failures_are(count)} left out, since {_LEFT_OUT[why]}." for why, count in left_out.items()
         ]
-        spells, note = self._of_one_design(key, spells)
-        if not shown and not keys.positions and (reason := _why_no_renewal(spells)):
-            return _without_life(name, renewals, shown, keys, reason)
-        life = life_of(name, lives := spells.lives(), keys)
-        waits = self._why_undecided(key, life, spells)
         due = tuple(self._due(spells, [named.get(each) or None for each in positions], life.replace_at_hours))
-        on_record = sum(each.failed for each in renewals)
         changes = {
-            "left_out_failures": on_record - life.failures,
+            "left_out_failures": sum(each.failed for each in renewals) - life.failures,
             "positions": shown,
             "verdict": "undecided" if waits else life.verdict,
             "due": due,
             "due_count": len(due),
             "overdue_count": sum(each.overdue for each in due),
-            "notes": tuple(filter(None, (waits, note, *notes))),
+            "notes": tuple(filter(None, (waits, design, *notes))),
         }
-        if not life.failures and left_out and not note:
+        if not life.failures and left_out and not design:
             causes = " or ".join(map(_LEFT_OUT.__getitem__, sorted(left_out)))
             changes["reason"] = f"No failure ends a life of known length, since {causes}."
         return _Judged(worded(life.model_copy(update=changes)), lives)
 
-    def _why_no_spells(
-        self, renewals: Sequence[Renewal], positions: Sequence[str], keys: PartKeys
-    ) -> str | None:
-        unnamed = len(self._timeline.failures)
-        if unnamed and not any(not each.is_planned for own in self._renewals.values() for each in own):
-            return f"No failure names its part, so any of the {unnamed:,} on record may be this one's."
+    @lazy
+    def _unnamed(self) -> list[FailureEntry]:
+        """The failures that name no part, since the record of renewals began."""
+        failures = self._timeline.failures
+        return [each for each in failures if not each.record.facts.part and each.time >= self._naming_began]
+
+    @lazy
+    def _unnamed_places(self) -> Integers:
+        places = [(self._timeline.places[each.machine], each.age) for each in self._unnamed]
+        return np.array(places, np.int64).reshape(-1, 2).T
+
+    @lazy
+    def _unnamed_systems(self) -> Counter[str]:
+        return Counter(label_key(each.record.facts.system or "") for each in self._unnamed)
+
+    def _why_no_ages(self, key: str, renewals: Sequence[Renewal]) -> str | None:
+        if self._unnamed and all(each.is_planned for own in self._renewals.values() for each in own):
+            return f"No failure names its part, so any of the {len(self._unnamed):,} may be this one's."
+        if 10 * (unnamed := self._unnamed_systems[key]) > len(renewals):
+            return f"It is the system of {counted(unnamed, 'failure')} with no part. Name the part in each."
         if any(each.is_in_period for each in renewals):
             return "Its failures are counts for periods, which do not say at what age each came."
-        blank = sorted({each.machine for each in renewals if not each.position})
-        if blank and (positions or (keys.positions or 1) > 1):
-            return (
-                f"A machine has it in several positions, and some events of {some_of(blank, 5)} do not "
-                "say which. Name the position in each, or the lives of different positions would be mixed."
-            )
-        if len({label_key(each.position) for each in renewals}) > (most := keys.positions or MOST_POSITIONS):
-            return (
-                f"Its events name more than the {counted(most, 'position')} that a machine can have "
-                f"({some_of(positions, 8)}). Give each position one spelling."
-            )
         return None
 
     def _assumptions(
@@ -160,11 +172,14 @@ class PartLives:
         if self._naming_began > -NEVER:
             day = to_datetime(self._naming_began).date()
             yield f"Failures name their parts only from {day} on, so the record of renewals begins then."
-        if (
-            joined := np.unique(spells.machine[(spells.fitted == UNKNOWN) & (spells.end > spells.start)])
-        ).size:
+        elif self._observed.is_made_up:
+            advice = "The hours are summed or assumed, so a 0 shows no new machine. If they were new, say so."
+            yield with_hint(advice, 'observed_from = "new"')
+        if joined := len(
+            set(spells.machine[(spells.fitted == UNKNOWN) & (spells.end > spells.start)].tolist())
+        ):
             yield (
-                f"The first life is left out on {counted(joined.size, 'machine')} that had worked before the "
+                f"The first life is left out on {counted(joined, 'machine')} that may have worked before the "
                 "record began, since the part's age is not known. A replacement with its date and meter "
                 "value from before then makes it known."
             )
@@ -197,7 +212,7 @@ class PartLives:
                 return new if is_done else old, note
         return spells, None
 
-    def _why_undecided(self, key: str, life: PartLife, spells: Spells) -> str | None:
+    def _why_undecided(self, key: str, life: PartLife, every: Spells, spells: Spells) -> str | None:
         """A verdict must hold whatever is still to come: late failures if it is met, and else late hours."""
         timeline, b10 = self._timeline, life.specified_b10 or 0
         if life.verdict == "met":
@@ -205,6 +220,8 @@ class PartLives:
                 return f"The B10 would be met, but evidence is missing. {self._missing[0].next_step}"
             if doubt := self._under_other_names(key):
                 return f"The B10 would be met, but {doubt}"
+            if every is not spells and verdict_of(b10_z(every.lives(), b10)) != "met":
+                return "The B10 is met only without the failures that followed a renewal within 24 h."
             reported = spells.before(ages_at(timeline, reported_until(timeline, self._plan)))
             if verdict_of(b10_z(reported.lives(), b10)) != "met":
                 return "The B10 is met unless failures come late. Wait, or declare the evidence complete."
@@ -216,14 +233,9 @@ class PartLives:
 
     def _under_other_names(self, key: str) -> str | None:
         """Says which failures may be this part's, though they do not name it as the plan does."""
-        facts = (each.record.facts for each in self._timeline.failures)
-        if unnamed := sum(not each.part and label_key(each.system or "") == key for each in facts):
-            return f"it is the system of {counted(unnamed, 'failure')} with no part. Give each its part."
-        unlisted = [other for other in self._renewals if other not in self._specified]
-        alike = {
-            *get_close_matches(key, unlisted, cutoff=0.8),
-            *(it for it in unlisted if key in it or it in key),
-        }
+        if unnamed := self._unnamed_systems[key]:
+            return f"it is the system of {counted(unnamed, 'failure')} with no part. Name the part in each."
+        alike = alike_names(key, (other for other in self._renewals if other not in self._specified))
         if names := sorted(self._renewals[each][0].part[:MAX_NAME_LENGTH] for each in alike):
             return (
                 f"{some_of(names, 3)} may be this part too. Give it one name, or list the other part in the "
@@ -255,19 +267,6 @@ class PartLives:
 
 def _failures_are(count: int) -> str:
     return f"{counted(count, 'failure')} {'is' if count == 1 else 'are'}"
-
-
-def _why_no_renewal(spells: Spells) -> str | None:
-    """Several positions that are fitted as one show as later lives that are far shorter than first ones."""
-    first, later = (spells.only(marked).lives() for marked in (spells.fitted == 0, spells.fitted > 0))
-    if longer_life_z(first, later) > _NO_RENEWAL_Z:
-        return None
-    return with_hint(
-        "It fails far sooner after a renewal than from new, as it would if a machine had it in several "
-        "positions, or if only some machines had it. Name the position in each failure. If each machine has "
-        "one, say so in the plan, and look into the spares, the repairs and what has changed of late.",
-        "positions = 1",
-    )
 
 
 def _without_life(

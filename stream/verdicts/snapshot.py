@@ -169,7 +169,7 @@ class VerdictSnapshot:
             parts=self.parts.shown(),
             part_count=len(self.parts.ranked),
             modifications=tuple(
-                judge_modification(each, every, self.timeline, self.missing)
+                judge_modification(each, every, self.timeline, self.plan, self.missing)
                 for each in every[:MOST_MODIFICATIONS]
             ),
             modification_count=len(every),

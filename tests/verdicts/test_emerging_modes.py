@@ -76,6 +76,17 @@ def test_beginning_to_name_codes_or_parts_is_no_mode():
         assert Service().send(each).fleet.snapshots["b"].modes.episodes == []
 
 
+def test_an_old_code_that_begins_to_name_its_part_is_no_mode():
+    began = at(24 * 500).isoformat()
+    events = [
+        it | {"part": "pump"} if it.get("code") == "C0" and it["time"] > began else it
+        for it in coded(share=0)
+    ]
+    assert report_of(events).emerging == ()
+    under_a_common_code = [it | {"code": "C0"} if "part" in it else it for it in coded(label="part")]
+    assert [each.mode for each in report_of(under_a_common_code).emerging] == ["NEW"]
+
+
 def test_a_mode_that_is_merely_reported_sooner_than_the_rest_is_not_emerging():
     events = coded(share=0)
     prompt = [each for each in events if each["type"] == "reading" or each["code"] == "C0"]

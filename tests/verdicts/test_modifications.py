@@ -72,6 +72,30 @@ def test_no_verdict_has_a_reason(events, cause):
     )
 
 
+def test_a_fix_has_not_worked_while_the_modified_machines_may_only_report_late():
+    events = retrofitted(ratio=1, machines=160, modified=80, weeks=32)
+    early = [
+        it
+        for it in events
+        if not (it["type"] == "failure" and it["hours"] > 1040 and int(it["machine"][1:]) < 80)
+    ]
+    assert "may still be reported" in effect(early).reason
+    assert (effect([*early, complete(32)]).verdict, effect(events).verdict) == ("worked", "not_shown")
+
+
+@pytest.mark.parametrize("part", [None, "seal mk2"])
+def test_a_fix_has_not_worked_where_its_failures_only_have_another_name(part):
+    events = [
+        each | {"part": part if each["machine"] < "M10" and each["hours"] > 1040 else "seal"}
+        for each in without_fixes(retrofitted(ratio=1))
+    ]
+    assert "no part or a new one" in effect(events + fixes("fix", range(10), 26, system="seal")).reason
+
+
+def test_a_fix_that_ends_all_failures_has_a_ratio_near_zero():
+    assert effect(retrofitted(ratio=0)).ratio < 0.05
+
+
 def test_a_fix_does_not_take_the_credit_for_another():
     events = retrofitted(machines=40, modified=20) + fixes("paint", range(3, 22), 30)
     assert {each.name: each.verdict for each in report_of(events).modifications} == {

@@ -73,6 +73,8 @@ def test_a_position_that_never_failed_counts_once_the_plan_states_it():
         (lambda at, each: {"position": None} if at == 3 else {}, {}, "do not say which"),
         (lambda at, each: {"position": None}, {"pump": {"positions": 4}}, "do not say which"),
         (lambda at, each: {"position": None}, {}, "several positions"),
+        (lambda at, each: {"position": "Unknown"} if at == 3 else {}, {}, "do not say which"),
+        (lambda at, each: {"position": "aa"} if at == 3 else {}, {}, "position aa has 1 event"),
         (lambda at, each: {}, {"pump": {"positions": 3}}, "more than the 3 positions"),
     ],
 )
@@ -83,6 +85,40 @@ def test_mixed_positions_give_no_life(change, parts, cause):
     life = pump([each for each in events if each["type"] != "failure"] + changed, parts=parts)
     assert cause in life.reason
     assert (life.shape, life.b10, life.verdict, life.failures) == (None, None, None, len(failures))
+
+
+def test_the_usual_spellings_of_a_side_are_one_position():
+    events, lives = wearing(positions=("left", "right"))
+    short = {"left": "L/H", "right": "RH"}
+    mixed = [
+        it | {"position": short[it["position"]]} if "part" in it and at % 3 else it
+        for at, it in enumerate(events)
+    ]
+    assert_fits(pump(mixed), lives)
+
+
+@pytest.mark.parametrize(
+    "is_blank",
+    [
+        lambda at, each: at % 2,
+        lambda at, each: random.Random(at).random() < 0.5,
+        lambda at, each: each["hours"] > 6000,
+    ],
+)
+def test_failures_that_have_lost_their_part_give_no_life(is_blank):
+    events, _ = wearing(weeks=300, machines=30)
+    life = pump([it | {"part": None} if is_blank(at, it) else it for at, it in enumerate(events)])
+    assert (life.b10, "seem to be its own" in life.reason) == (None, True)
+
+
+def test_orders_that_finish_a_repair_are_no_lives():
+    events, lives = wearing()
+    again = [failed(each["hours"] + 0.01, each["machine"]) for each in events if "part" in each][:5]
+    assert_fits(life := pump(events + again), lives)
+    assert (life.left_out_failures, "within 24 h" in life.notes[-1]) == (5, True)
+    early, lives = wearing(shape=0.6)
+    assert min(lives)[0] < 24
+    assert_fits(pump(early, parts={"pump": {"positions": 1}}), lives)
 
 
 def test_spellings_are_one_part():
@@ -315,7 +351,8 @@ def test_a_b10_is_met_only_once_late_failures_could_not_undo_it():
         ({"part": "pumps"}, {}, "undecided"),
         ({"part": "fuel pump"}, {}, "undecided"),
         ({"part": "fuel pump"}, {"fuel pump": {}}, "met"),
-        ({"part": None, "system": "Pump"}, {}, "undecided"),
+        ({"part": None, "system": "Pump"}, {}, None),
+        ({"part": "pmp", "system": "Pump"}, {}, "undecided"),
     ],
 )
 def test_a_b10_is_not_met_while_its_failures_may_have_another_name(fields, listed, verdict):

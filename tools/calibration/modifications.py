@@ -22,6 +22,7 @@ class Trial(NamedTuple):
     variation: float = 0.5
     ratio: float = 1
     late_days: float = 0
+    modified_late_days: float = 0
     runs: int = 200
 
 
@@ -37,6 +38,9 @@ USELESS = (
     Trial("the same with 60 machines", "worst of late", "spells", 60, runs=100),
     Trial("each machine at its next failure", "next failure"),
     Trial("monthly readings, failures up to 45 days late", "worst", late_days=45),
+    Trial(
+        "only the modified machines' failures come 45 days late", machines=60, modified_late_days=45, runs=100
+    ),
     Trial("the fix merely renews a part that wears out, 60 machines", "random", "pump", 60, 0, runs=100),
 )
 USEFUL = (
@@ -123,6 +127,7 @@ def _feed(trial, generator):
                 feed.add("reading", machine, WEEK * week, hours=own[week])
         for week in weeks:
             delay, age = generator.uniform(0, 24 * trial.late_days), np.interp(week, range(WEEKS + 1), own)
+            delay += 24 * trial.modified_late_days * (week > modified)
             feed.add("failure", machine, WEEK * week, delay, hours=age)
     return feed
 

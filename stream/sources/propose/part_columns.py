@@ -3,14 +3,17 @@
 Their titles are ordinary ones in other tables, so each binds only where it has a use.
 """
 
+from itertools import combinations
+
 from stream.option_names import spelled
-from stream.sources.propose.answers import ignoring, taking
-from stream.sources.propose.column_profile import Column
+from stream.sources.propose.answers import ignoring, named, taking
+from stream.sources.propose.code_splits import ALL_SPLITS
+from stream.sources.propose.column_profile import Column, shown_code
 from stream.sources.propose.draft import RecipeDraft
-from stream.sources.propose.vocabulary import is_pending, is_place, is_suspect
+from stream.sources.propose.vocabulary import is_pending, is_place, is_suspect, state_of
 from stream.sources.questions import RecipeAnswer, quoted
 from stream.sources.reader_types import some_of
-from stream.sources.recipe import BLANK, FILE, FITTINGS, PENDING
+from stream.sources.recipe import ANY, BLANK, FILE, FITTINGS, PENDING
 
 _MOST_ANSWERS = 8
 
@@ -94,6 +97,34 @@ def find_labels(draft: RecipeDraft) -> None:
             )
         values = {code: kind for code, kind in draft.recipe.values.items() if code not in pending}
         draft.set(values=values | {f"{column.name}={code}": PENDING for code in pending})
+
+
+def question_done(draft: RecipeDraft) -> None:
+    """Ask about a column that parts the rows which fit something, since some may have fitted nothing."""
+    rows = [row for kind in ("replacement", "modification") for row in _rows_of(draft, kind)]
+    for column in draft.free if rows and not draft.is_saved else ():
+        codes = sorted({column.codes[row] for row in rows})
+        is_aside = column.is_harmless and not column.is_dated and state_of(column.title) != "counted"
+        if len(codes) < 2 or is_aside or (column.is_prose and not column.has_groups(rows)):
+            continue
+        choices = [[BLANK]] if BLANK in codes and not column.is_numeric else []
+        if (
+            len(codes) <= ALL_SPLITS
+            and column.has_groups(rows)
+            and (column.holds_flags or not column.is_numeric)
+        ):
+            choices = [list(each) for size in range(1, len(codes)) for each in combinations(codes, size)]
+        answers = [_not_done(draft, column, each) for each in choices]
+        if answers:
+            text = f"the column {column} may say which rows are done. It holds {column.shown()}."
+            draft.ask(text, ignoring(column), *answers)
+
+
+def _not_done(draft: RecipeDraft, column: Column, codes: list[str]) -> RecipeAnswer:
+    meanings = {BLANK: "counted", ANY: "counted"} | dict.fromkeys(codes, PENDING)
+    values = (("value", f"{column.name}={code}={meaning}") for code, meaning in meanings.items())
+    label = f"the rows with {some_of(map(shown_code, codes))} are not done"
+    return RecipeAnswer(label, (*named("status", *draft.all("status"), column), *values))
 
 
 def _rows_of(draft: RecipeDraft, event: str) -> list[int]:

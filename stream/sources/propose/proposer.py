@@ -55,6 +55,7 @@ def propose(drafts: Sequence[RecipeDraft], *, has_events: bool, asks_of_codes: b
         periods.find_period,
         fitting_codes.question_planned_parts,
         part_columns.question_positions,
+        part_columns.question_done,
         part_columns.offer_part,
         bind_attributes,
     )
