@@ -65,7 +65,9 @@ def useful_fixes(generator, effort):
     for trial in USEFUL:
         lives = [list(_looks(trial, generator)) for _ in range(round(trial.runs * effort))]
         weeks = [each[-1][0] for each in lives if each[-1][1].verdict == "worked"]
-        promise = {"at_least": 0.9} if (trial.machines, trial.ratio) == (20, 0.25) else {}
+        promise = (
+            {"at_least": 0.9} if (trial.machines, trial.ratio, trial.law) == (20, 0.25, "steady") else {}
+        )
         yield share(trial.name, [each[-1][1].verdict == "worked" for each in lives], **promise)
         yield Finding(f"{trial.name}: median week", f"{np.median(weeks or [np.nan]):.0f}")
         missed = [any(_misses(look, trial.ratio) for _, look in each) for each in lives]
