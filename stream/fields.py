@@ -84,7 +84,7 @@ def _as_text(value: object) -> str | None:
 def _as_label(value: object) -> str | None:
     """Any value as a part or a position. A word that stands for none, or for no single one, is none."""
     text = _as_text(value)
-    return None if text is None or text.casefold().strip("-?. ") in _NO_LABELS else text
+    return None if text is None or text.casefold().strip("-? ") in _NO_LABELS else text
 
 
 def not_denied(value: object) -> bool:

@@ -23,8 +23,8 @@ def test_a_large_block_is_stored_in_bounded_pieces():
 
 def test_newer_and_damaged_entries_are_refused():
     (piece,) = block_of(daily("A", [1, 2])).encode()
-    with pytest.raises(StoredFormatError, match="format version 5, and this release reads up to 4"):
-        Block.decode(piece[:3] + b"\x05" + piece[4:])
+    with pytest.raises(StoredFormatError, match="format version 6, and this release reads up to 5"):
+        Block.decode(piece[:3] + b"\x06" + piece[4:])
     with pytest.raises(StoredFormatError, match="damaged"):
         Block.decode(piece[:-3])
     with pytest.raises(StoredFormatError, match="format version 9"):

@@ -112,7 +112,8 @@ def test_300_parts_codes_and_fixes_stay_within_the_bounds_and_their_names_stay_w
         parts = {each.labels["part"] for each in server.samples("part_failures")}
     assert parts >= {*awkward[:4], "L" * 200, "P299"} and len(parts) <= 10
     assert kinds["modification_modified_machines"] == 5 and text.count("\nfleetverdict_batch_next_step{") == 1
-    assert 'batch_parts{batch="b"} 306.0' in text and "batch_overdue_parts" not in kinds
+    # The two long names are one part, since only 200 characters count.
+    assert 'batch_parts{batch="b"} 305.0' in text and "batch_overdue_parts" not in kinds
     assert not re.search(r"M0\d", text)
     checked = subprocess.run(
         [program("promtool"), "check", "metrics"], input=text.encode(), capture_output=True

@@ -10,11 +10,10 @@ from itertools import count
 
 import numpy as np
 
-from tests.support.core import failure, reading
-from tests.support.processes import fetch, fetch_json
-from tests.support.web import lines
+from tests.support.processes import fetch
 from tools.benchmarks import cluster, rig
 from tools.benchmarks.rig import compare
+from tools.benchmarks.viewers import alert_delay
 from tools.benchmarks.workload import Workload
 
 _PARTS = 12
@@ -46,7 +45,7 @@ def measure(folder, small=False):
 def _compare(title, services, workload, probes):
     """Two services take turns. The first gets the plain events, and the second the same with remedies."""
     plain = list(workload.lines())
-    feeds, delays, numbers = [], ([], []), count()
+    feeds, delays, numbers, chance = [], ([], []), count(), np.random.default_rng(1)
     for service, days in zip(services, (plain, _with_remedies(plain)), strict=True):
         for events in days[: len(days) * 3 // 4]:
             rig.post(service, events)
@@ -59,7 +58,10 @@ def _compare(title, services, workload, probes):
             with ThreadPoolExecutor() as pool:
                 jobs = pool.submit(_keep_changing, service, feed, stop), pool.submit(_scrape, service, stop)
                 try:
-                    own += [_alert_delay(service, f"probe-{next(numbers)}") for _ in range(probes)]
+                    own += [
+                        alert_delay(service, f"probe-{next(numbers)}", chance.uniform(0.1, 0.2))
+                        for _ in range(probes)
+                    ]
                 finally:
                     stop.set()
             for job in jobs:
@@ -92,15 +94,3 @@ def _keep_changing(service, feed, stop):
 def _scrape(service, stop):
     while not stop.wait(5):
         fetch(f"{service.url}/metrics")
-
-
-def _alert_delay(service, batch):
-    """A new batch, which its third failure rejects."""
-    time.sleep(0.1 + zlib.crc32(batch.encode()) % 100 / 1000)
-    events = [reading("A", 0, 0, batch=batch), *(failure("A", at, at, batch=batch) for at in (1, 2, 3))]
-    began = time.perf_counter()
-    rig.post(service, lines(events).splitlines())
-    while not any(each["subject"] == batch for each in fetch_json(f"{service.url}/api/v1/alerts")["alerts"]):
-        rig.check_running(service)
-        time.sleep(0.005)
-    return time.perf_counter() - began

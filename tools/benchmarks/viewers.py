@@ -38,7 +38,7 @@ def _compare(title, service, workload, probes):
     numbers, changes = count(), iter(today)
     for viewers in (0, _VIEWERS):
         with _viewed(service, viewers, changes) as views:
-            delays = [_alert_delay(service, f"probe-{next(numbers)}") for _ in range(probes)]
+            delays = [alert_delay(service, f"probe-{next(numbers)}") for _ in range(probes)]
         figure = f"{median(delays):.2f} s, {max(delays):.2f} s"
         show(f"  Event to alert with {viewers} viewers: median, longest", figure, "< 1 s", max(delays) < 1)
     show(f"  One of their {len(views)} views: median, longest", f"{median(views):.1f} s, {max(views):.1f} s")
@@ -69,13 +69,13 @@ def _viewed(service, viewers, changes):
         job.result()
 
 
-def _alert_delay(service, batch):
+def alert_delay(service, batch, pause=0.5):
     """A new batch, which its third failure rejects."""
-    time.sleep(0.5)
+    time.sleep(pause)
     events = [reading("A", 0, 0, batch=batch), *(failure("A", at, at, batch=batch) for at in (1, 2, 3))]
     began = time.perf_counter()
     rig.post(service, lines(events).splitlines())
     while not any(each["subject"] == batch for each in fetch_json(f"{service.url}/api/v1/alerts")["alerts"]):
         rig.check_running(service)
-        time.sleep(0.02)
+        time.sleep(pause / 25)
     return time.perf_counter() - began
