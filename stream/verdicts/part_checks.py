@@ -15,6 +15,7 @@ from stream.timeline.part_spells import UNKNOWN, Spells
 from stream.timeline.renewals import Renewal
 
 _CHANCE = 0.001
+_UNSEEN = 0.02
 _NO_RENEWAL_Z = -4.0
 """Later lives are so much shorter than first ones that machines which merely differ cannot explain it."""
 _AGE_BITS = 42
@@ -43,6 +44,17 @@ def mixed_positions(renewals: Sequence[Renewal], positions: Sequence[str], keys:
         )
         return with_hint(advice, "positions")
     return None
+
+
+def unseen_positions(renewals: Sequence[Renewal], keys: PartKeys) -> str | None:
+    """A position that has had no event yet is not counted, so the first few failures look too many."""
+    named = len({each.place for each in renewals if each.position})
+    if keys.positions or (named / (named + 1)) ** len(renewals) < _UNSEEN:
+        return None
+    advice = (
+        "The B10 is missed unless it has positions that have not failed yet. State their number in the plan."
+    )
+    return with_hint(advice, "positions")
 
 
 def unnamed_positions(spells: Spells) -> str | None:

@@ -27,6 +27,7 @@ from stream.verdicts.part_checks import (
     hidden_failures,
     mixed_positions,
     unnamed_positions,
+    unseen_positions,
 )
 from stream.verdicts.reporting_delay import reported_until
 
@@ -120,6 +121,8 @@ class PartLives:
             return refuse(reason)
         life = life_of(name, lives := spells.lives(), keys)
         waits = self._why_undecided(key, life, every, spells)
+        if life.verdict == "missed":
+            waits = waits or unseen_positions(renewals, keys)
         notes += [
             f"{_failures_are(count)} left out, since {_LEFT_OUT[why]}." for why, count in left_out.items()
         ]

@@ -373,6 +373,16 @@ def test_a_b10_is_missed_only_if_late_hours_could_not_undo_it():
     assert pump(read + failures, parts=parts).z > -3
 
 
+def test_a_b10_is_not_missed_on_the_few_positions_that_have_failed_so_far():
+    events = [reading(f"M{number}", hours, hours) for number in range(10) for hours in (0, 600)]
+    events += [failure(f"M{number}", 100 + 90 * number, part="pump", position="a") for number in range(5)]
+    verdicts = [
+        pump([*events, complete(4)], parts={"pump": {"b10_hours": 900} | keys}).verdict
+        for keys in ({}, {"positions": 1}, {"positions": 8})
+    ]
+    assert verdicts == ["undecided", "missed", "undecided"]
+
+
 def test_lives_with_and_without_a_fix_that_changes_them_are_not_mixed():
     old, lives = wearing(weeks=200)
     new, better = wearing(seed=2, weeks=200, scale=5000)
