@@ -24,9 +24,11 @@ _EVENTS_A_POST = 20
 def measure(folder, small=False):
     workload, probes = (
         Workload(1000, 20, 60 if small else 240, failures_a_day=0.04, late=0),
-        5 if small else 40,
+        5 if small else 15,
     )
     config = rig.configured(folder)
+    # The probes have old dates, and would otherwise wait as history does.
+    config.write_text("alert_settle_seconds = 0\n" + config.read_text())
     with ExitStack() as stack:
         _compare(
             "Embedded",
