@@ -7,6 +7,7 @@ Data, chapters 8 and 11).
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -77,6 +78,11 @@ class Lives:
         kept = (ages > entries) & (counts > 0)
         return cls(ages[kept], flags[kept] == 1, entries[kept], counts[kept])
 
+    def within(self, start: float, end: float = math.inf) -> Self:
+        """What was observed of these lives between two ages."""
+        age, entry = self.age.clip(start, end), self.entry.clip(start, end)
+        return self.of(age, self.failed & (self.age <= end) & (age > entry), entry, self.count)
+
     @property
     def failures(self) -> int:
         return int(self.count[self.failed].sum())
@@ -135,6 +141,16 @@ def fit_weibull(lives: Lives, confidence: float = 0.95) -> Weibull | None:
     )
 
 
+def likeliest_shape(*groups: Lives) -> tuple[float, float]:
+    """The shape that groups of lives share, each with a scale of its own, and its log-likelihood."""
+    failures, unit = sum(each.failures for each in groups), max(each.age.max(initial=0) for each in groups)
+    profiles = [_Profile(each, unit=unit) for each in groups if each.failures]
+    shape, best = _maximum(
+        lambda shapes: np.sum([it.over(shapes) for it in profiles], 0), *shape_bounds(failures)
+    )
+    return shape, best - failures * math.log(unit)
+
+
 def life_quantiles(lives: Lives, shares: ArrayLike, confidence: float = 0.95) -> list[LifeLimits]:
     """The ages by which these shares of the parts fail. Empty if no part has failed."""
     wanted = np.atleast_1d(shares).tolist()
@@ -183,14 +199,12 @@ def longer_life_z(first: Lives, second: Lives) -> float:
     """
     if not (first.age.size and second.age.size and first.failures + second.failures):
         return 0.0
-    both = _Profile(
-        Lives(*map(np.concatenate, zip(vars(first).values(), vars(second).values(), strict=True)))
-    )
-    one, other = (_Profile(each, unit=both.unit) for each in (first, second))
-    shape, apart = _maximum(lambda shapes: one.over(shapes) + other.over(shapes), *both.bounds)
+    both = Lives(*map(np.concatenate, zip(vars(first).values(), vars(second).values(), strict=True)))
+    (shape, apart), together = likeliest_shape(first, second), likeliest_shape(both)[1]
+    one, other = (_Profile(each, unit=both.age.max()) for each in (first, second))
     gap = (other.log_exposure(np.array([shape])) - one.log_exposure(np.array([shape]))).item()
     is_longer = not second.failures or (first.failures and gap > math.log(second.failures / first.failures))
-    return math.sqrt(2 * max(apart - both.best, 0)) * (1 if is_longer else -1)
+    return math.sqrt(2 * max(apart - together, 0)) * (1 if is_longer else -1)
 
 
 def plotting_positions(lives: Lives, shape: float, scale: float) -> tuple[Floats, Floats]:
@@ -233,9 +247,19 @@ class _Profile:
         spans = -np.log1p(-widths[brief])
         self._brief = _terms(logs[brief] - spans / 2, lives.count[brief] * spans)
         self._logs, self._weights = np.append(ends[0], entries[0]), np.append(ends[1], -entries[1])
-        self.shape, self.best = _maximum(self.over, *self.bounds)
-        self._floor = self.best - float(ndtri((1 + confidence) / 2)) ** 2 / 2
-        self._range: tuple[float, float] | None = None
+        self._fall = float(ndtri((1 + confidence) / 2)) ** 2 / 2
+
+    @cached_property
+    def _top(self) -> tuple[float, float]:
+        return _maximum(self.over, *self.bounds)
+
+    @property
+    def shape(self) -> float:
+        return self._top[0]
+
+    @property
+    def best(self) -> float:
+        return self._top[1]
 
     def log_exposure(self, shapes: Floats) -> Floats:
         """The logarithm of Σ(age^shape − entry^shape)."""
@@ -254,18 +278,17 @@ class _Profile:
     def at(self, shape: float) -> float:
         return float(self.over(np.array([shape], float))[0])
 
-    @property
+    @cached_property
     def shape_range(self) -> tuple[float, float]:
         """The shape's limits, or its bounds where the likelihood does not fall that far."""
-        if self._range is None:
-            low, high = (
-                bound
-                if self.at(bound) >= self._floor
-                else root(lambda shape: self.at(shape) - self._floor, *sorted((bound, self.shape)))
-                for bound in self.bounds
-            )
-            self._range = low, high
-        return self._range
+        floor = self.best - self._fall
+        low, high = (
+            bound
+            if self.at(bound) >= floor
+            else root(lambda shape: self.at(shape) - floor, *sorted((bound, self.shape)))
+            for bound in self.bounds
+        )
+        return low, high
 
     def quantile_at(self, share: float) -> float:
         return self._age(self._log_quantiles(np.array([self.shape]), share).item())
@@ -275,7 +298,7 @@ class _Profile:
 
         def limit(sign: int) -> float | None:
             def reach(shapes: Floats) -> Floats:
-                room = np.maximum((self.over(shapes) - self._floor) / self.failures, 1e-12)
+                room = np.maximum((self.over(shapes) - self.best + self._fall) / self.failures, 1e-12)
                 factor = -lambertw(-np.exp(-1 - room), -1 if sign < 0 else 0).real
                 result: Floats = sign * (self._log_quantiles(shapes, share) - np.log(factor) / shapes)
                 return result

@@ -14,8 +14,9 @@ from stream.stats.weibull import Lives
 from stream.timeline.renewals import Renewal, ages_at
 from stream.timeline.snapshot import TimelineSnapshot
 
-LeftOut = Literal["first_life", "unread", "unobserved", "no_hours_between", "follow_up"]
+LeftOut = Literal["first_life", "unread", "unobserved", "no_hours_between", "follow_up", "original"]
 UNKNOWN = -1
+_AGE_BITS = 42
 
 
 class RecordedAges(NamedTuple):
@@ -73,9 +74,31 @@ class Spells(NamedTuple):
         """Take the parts that were fitted over a day before an age of each machine to be of unknown age."""
         return self._replace(fitted=np.where(self.fitted + DAY < ages[self.machine], UNKNOWN, self.fitted))
 
+    def without_originals(self) -> "Spells":
+        return self._replace(fitted=np.where(self.fitted == 0, UNKNOWN, self.fitted))
+
+    def renewed_at(self, machines: Integers, ages: Integers) -> tuple["Spells", "Spells"]:
+        """One position's spells if it was renewed at these ages too: the old ones cut short, and the new."""
+        starts, cuts = (self.machine << _AGE_BITS) + self.start, (machines << _AGE_BITS) + ages
+        order, begins = starts.argsort(), np.union1d(starts, cuts[cuts > starts.min()])
+        rows = order[starts[order].searchsorted(begins, "right") - 1]
+        own = Spells._make(each[rows] for each in self)
+        start = own.start + begins - starts[rows]
+        end = np.minimum(own.end, start + np.diff(begins, append=begins[-1] + (1 << _AGE_BITS)))
+        cut, is_new = (
+            own._replace(start=start, end=end, failed=own.failed & (end == own.end)),
+            start > own.start,
+        )
+        return cut.only(~is_new), cut._replace(fitted=start).only(is_new & (end > start))
+
+    @property
+    def known(self) -> "Spells":
+        """Those that were observed, and whose fitting is known."""
+        return self.only((self.fitted != UNKNOWN) & (self.end > self.start))
+
     def lives(self) -> Lives:
-        """Those whose fitting is known, in hours."""
-        _, _, fitted, start, end, failed, _ = self.only(self.fitted != UNKNOWN)
+        """The known spells as lives, in hours."""
+        _, _, fitted, start, end, failed, _ = self.known
         return Lives.of((end - fitted) / HOUR, failed, (start - fitted) / HOUR)
 
 

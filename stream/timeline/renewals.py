@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import bdtrc
 
 from stream.fields import label_key
 from stream.ledger.records import Record
@@ -16,7 +15,7 @@ from stream.timeline.meter import interpolate
 from stream.timeline.meter_cleaning import COARSE
 from stream.timeline.snapshot import TimelineSnapshot
 
-_CHANCE = 0.001
+_MORE_THAN_CHANCE = 5
 _SIDES = {
     each: side for side in ("left", "right") for each in (side[0] + "h", side[0] + "/h", f"{side} hand")
 }
@@ -51,7 +50,7 @@ class Renewal(NamedTuple):
 def renewals_of(timeline: TimelineSnapshot) -> dict[str, list[Renewal]]:
     """By the key of each part, its renewals in calendar order."""
     found = [each for machine in timeline.eventful for each in _at_failures(machine)]
-    found += [_planned(each, timeline) for each in timeline.described("replacement")]
+    found += _replacements(timeline)
     by_part: dict[str, list[Renewal]] = {}
     for each in sorted(found, key=lambda each: (*each[:4], each.age or 0, *each[5:])):
         by_part.setdefault(label_key(each.part), []).append(each)
@@ -65,8 +64,8 @@ def commonest(spellings: Iterable[str]) -> str:
 def naming_began(timeline: TimelineSnapshot) -> int:
     """When failures began to name their parts, or -NEVER if they may always have done so.
 
-    It shows as the failures with no part giving way: their rate falls by more than half beyond chance, and
-    most failures name a part from then on. The earlier ones then hide renewals.
+    It shows as the failures with no part giving way: most failures name a part from then on, and those that
+    do not fall to well under half their rate. The earlier ones then hide renewals.
     """
     failures = timeline.failures
     before = next((at for at, each in enumerate(failures) if each.record.facts.part), 0)
@@ -75,8 +74,8 @@ def naming_began(timeline: TimelineSnapshot) -> int:
         return -NEVER
     began, columns = failures[before].time, timeline.columns
     ages = ages_at(timeline, began)
-    early, late = 2 * int((ages - columns.start_age).sum()), int((columns.end_age - ages).sum())
-    return began if bdtrc(before - 1, before + after, early / max(early + late, 1)) < _CHANCE else -NEVER
+    early, late = int((ages - columns.start_age).sum()), int((columns.end_age - ages).sum())
+    return began if before >= 2 * after * early / max(late, 1) + _MORE_THAN_CHANCE else -NEVER
 
 
 def ages_at(timeline: TimelineSnapshot, time: int | Integers) -> Integers:
@@ -128,8 +127,17 @@ def _age_of(entry: FailureEntry, machine: Machine) -> int | None:
     return machine.start_age if hours is not None and from_hours(hours) == machine.start_age else None
 
 
-def _planned(record: Record, timeline: TimelineSnapshot) -> Renewal:
-    facts, time = record.facts, record.time
+def _replacements(timeline: TimelineSnapshot) -> Iterator[Renewal]:
+    """One that has the meter value of a failure of its machine was made then, whenever it was booked."""
+    records = timeline.described("replacement")
+    failed_at = {(it.machine, it.record.hours): it.time for it in timeline.incidents} if records else {}
+    for each in records:
+        time = failed_at.get((each.machine, each.hours), each.time) if each.hours else each.time
+        yield _planned(each, time, timeline)
+
+
+def _planned(record: Record, time: int, timeline: TimelineSnapshot) -> Renewal:
+    facts = record.facts
     renewal = Renewal(time, record.machine, facts.part or "", facts.position or "", None, False, True)
     place, columns = timeline.places.get(record.machine), timeline.columns
     if place is None or columns.start_time[place] == -NEVER:

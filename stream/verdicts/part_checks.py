@@ -1,111 +1,56 @@
-"""Finds the faults in a part's record that would give a wrong life. Each says why, and what to do."""
+"""Checks a part's recorded renewals against its lives. Each check says what is amiss, and what to do."""
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from math import log
 
 import numpy as np
-from scipy.special import bdtr, pdtrc
+from scipy.special import pdtrc
 
-from stream.config.batch import MOST_POSITIONS, PartKeys
 from stream.ledger.time_units import DAY, HOUR, Integers
-from stream.report.wording import counted, some_of, with_hint
-from stream.stats.weibull import ENOUGH_FAILURES, fit_weibull, longer_life_z
-from stream.timeline.part_spells import UNKNOWN, Spells
-from stream.timeline.renewals import Renewal
+from stream.stats.life_diagnostics import better_clock_z, kept_age_z
+from stream.stats.weibull import DECISIVE_Z, ENOUGH_FAILURES, fit_weibull
+from stream.timeline.part_spells import Spells
 
 _CHANCE = 0.001
-_UNSEEN = 0.02
-_NO_RENEWAL_Z = -4.0
-"""Later lives are so much shorter than first ones that machines which merely differ cannot explain it."""
-_AGE_BITS = 42
+_WEAR_SHAPES = 1.3, 10
+"""Machines that merely differ can give a lower shape, and a higher one shows a schedule."""
 
 
-def mixed_positions(renewals: Sequence[Renewal], positions: Sequence[str], keys: PartKeys) -> str | None:
-    """Says why the events do not tell a machine's positions apart, if they do not."""
-    blank = sorted({each.machine for each in renewals if not each.position})
-    if blank and (positions or (keys.positions or 1) > 1):
-        return (
-            f"A machine has it in several positions, and some events of {some_of(blank, 5)} do not say "
-            "which. Name the position in each, or the lives of different positions would be mixed."
-        )
-    counts = Counter(each.place for each in renewals)
-    if len(counts) > (most := keys.positions or MOST_POSITIONS):
-        return (
-            f"Its events name more than the {counted(most, 'position')} that a machine can have "
-            f"({some_of(positions, 8)}). Give each position one spelling."
-        )
-    rare, common = min(counts.values(), default=0), max(counts.values(), default=0)
-    if not keys.positions and 4 * rare < common and bdtr(rare, rare + common, 0.5) < _CHANCE:
-        name = next(each.position for each in renewals if counts[each.place] == rare)[:60]
-        advice = (
-            f"Its position {name} has {counted(rare, 'event')}, where another has {common:,}. If that is a "
-            "slip, correct it. If each machine has that position, state their number in the plan."
-        )
-        return with_hint(advice, "positions")
-    return None
+def keeps_its_age(spells: Spells) -> bool:
+    """Whether wear outlasts the renewals, as it does where several positions are fitted as one."""
+    known = spells.known
+    slots = known.machine * (known.position.max(initial=0) + 1) + known.position
+    return kept_age_z(known.lives(), slots, known.fitted / HOUR) >= DECISIVE_Z
 
 
-def unseen_positions(renewals: Sequence[Renewal], keys: PartKeys) -> str | None:
-    """A position that has had no event yet is not counted, so the first few failures look too many."""
-    named = len({each.place for each in renewals if each.position})
-    if keys.positions or (named / (named + 1)) ** len(renewals) < _UNSEEN:
-        return None
-    advice = (
-        "The B10 is missed unless it has positions that have not failed yet. State their number in the plan."
-    )
-    return with_hint(advice, "positions")
-
-
-def unnamed_positions(spells: Spells) -> str | None:
-    """Several positions that are fitted as one show as later lives that are far shorter than first ones."""
-    first, later = (spells.only(marked).lives() for marked in (spells.fitted == 0, spells.fitted > 0))
-    if longer_life_z(first, later) > _NO_RENEWAL_Z:
-        return None
-    return with_hint(
-        "It fails far sooner after a renewal than from new, as it would if a machine had it in several "
-        "positions, or if only some machines had it. Name the position in each failure. If each machine has "
-        "one, say so in the plan, and look into the spares, the repairs and what has changed of late.",
-        "positions = 1",
-    )
-
-
-def hidden_failures(spells: Spells, machines: Integers, ages: Integers) -> str | None:
-    """Failures that name no part should not depend on this part's age. If they spare it, they are its own.
+def renewing_events(spells: Spells, events: Mapping[str, Integers]) -> str | None:
+    """Which other events, if any, give better lives when they count as renewals of this position.
 
     Args:
-        machines: with ``ages``, the places of those failures.
+        events: by their description, the machines and ages of each kind of event.
     """
-    later, positions = spells.only(spells.fitted > 0), int(spells.position.max(initial=0)) + 1
-    ended = (spells.end - spells.fitted)[spells.failed & (spells.fitted != UNKNOWN)]
-    if not (len(ages) and len(ended)):
+    known = spells.known
+    if not events or known.failed.sum() < ENOUGH_FAILURES:
         return None
-    found = np.sort((machines << _AGE_BITS) + ages)
-
-    def are_scarce(new_for: float) -> bool:
-        until = np.clip(later.fitted + int(new_for), later.start, later.end)
-        start, middle, end = (
-            found.searchsorted((later.machine << _AGE_BITS) + each, "right").sum()
-            for each in (later.start, until, later.end)
-        )
-        young, every = (middle - start) // positions, (end - start) // positions
-        share = (until - later.start).sum() / max((later.end - later.start).sum(), 1)
-        return bool(2 * young < share * every and bdtr(young, every, share) < _CHANCE)
-
-    if not any(map(are_scarce, np.quantile(ended, 0.25) / np.array([2, 4]))):
-        return None
-    return (
-        "Failures that name no part hardly come while this part is new, so many of them seem to be its own. "
-        "Name the part in each."
-    )
+    # Each counts from a day before, or a failure that is found at a service would seem to be due to the last.
+    cut = (known.renewed_at(machines, (ages - DAY).clip(0)) for machines, ages in events.values())
+    renewed = ([each.lives() for each in groups] for groups in cut)
+    z, name = max(zip(better_clock_z(known.lives(), renewed, _WEAR_SHAPES), events, strict=True))
+    return name if z**2 >= DECISIVE_Z**2 + 2 * log(len(events)) else None
 
 
 def follow_ups(spells: Spells) -> Spells:
     """Leave out the lives of under a day that the others make implausible: orders that finish a repair."""
     brief = spells.failed & (spells.fitted > 0) & (spells.end - spells.fitted <= DAY)
-    if not brief.any() or (lives := spells.only(~brief).lives()).failures < ENOUGH_FAILURES:
+    if not brief.any():
         return spells
-    if not (fit := fit_weibull(lives)) or (shape := fit.shape.estimate) <= 1:
+    lives = spells.lives().within(DAY / HOUR)
+    if (
+        lives.failures < ENOUGH_FAILURES
+        or not (fit := fit_weibull(lives))
+        or (shape := fit.shape.lower or 0) <= 1
+    ):
         return spells
     expected = np.count_nonzero(spells.fitted > 0) * min(DAY / HOUR / fit.scale, 1) ** shape
     return spells.only(~brief) if pdtrc(brief.sum() - 1, expected) < _CHANCE else spells

@@ -3,43 +3,56 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from stream.config.batch import MOST_PARTS, MOST_POSITIONS, BatchPlan, PartKeys
 from stream.fields import MAX_NAME_LENGTH, label_key
-from stream.ledger.time_units import HOUR, NEVER, Integers, to_datetime
-from stream.report.remedy import DuePart, PartDetail, PartLife
-from stream.report.wording import counted, figure, some_of, with_hint
+from stream.ledger.time_units import HOUR, NEVER, Integers
+from stream.report.remedy import DuePart, PartDetail, PartLife, PartVerdict
+from stream.report.wording import counted, figure, with_hint
+from stream.stats.life_diagnostics import hazard_falls_from
 from stream.stats.weibull import DECISIVE_Z, ENOUGH_FAILURES, Lives, b10_z, fit_weibull, longer_life_z
 from stream.timeline.cached_property import lazy
-from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.modifications import Campaign
-from stream.timeline.part_spells import UNKNOWN, LeftOut, RecordedAges, Spells, spells_of
-from stream.timeline.renewals import Renewal, ages_at, commonest, naming_began, renewals_of
+from stream.timeline.part_spells import UNKNOWN, LeftOut, Spells, spells_of
+from stream.timeline.renewals import Renewal, ages_at, commonest
 from stream.timeline.snapshot import TimelineSnapshot
 from stream.verdicts.holds import Hold
 from stream.verdicts.life_report import life_of, verdict_of, with_charts, worded
-from stream.verdicts.part_checks import (
-    alike_names,
-    follow_ups,
-    hidden_failures,
-    mixed_positions,
-    unnamed_positions,
-    unseen_positions,
-)
+from stream.verdicts.part_checks import follow_ups, keeps_its_age
+from stream.verdicts.part_positions import mixed_positions, unseen_positions
+from stream.verdicts.part_record import PartRecord, failures_are
 from stream.verdicts.reporting_delay import reported_until
 
 _MOST_DUE = 25
 _NEAR = 0.9
 _LEFT_OUT: dict[LeftOut, str] = {
     "first_life": "the part was fitted before the record began",
-    "unread": "no meter value has come with or after it yet",
+    "unread": "no later meter value has come yet",
     "unobserved": "the machine was not under observation then",
     "no_hours_between": "the part had worked no hours since it was last renewed",
-    "follow_up": "it followed a renewal within 24 h, and so seems to belong to that repair",
+    "follow_up": "a failure within 24 h of a renewal seems to belong to that repair",
+    "original": "the first lives are too long to be like later ones. Early failures may not be on record, or "
+    "the spares may be worse",
 }
+_SEVERAL_POSITIONS = with_hint(
+    "A renewal does not make it as good as new. That is how it looks when a machine has it in several "
+    "positions that the events do not tell apart. Name the position in each, or state their number in "
+    "the plan.",
+    "positions",
+)
+_NOT_RENEWED = (
+    "A renewal does not make it as good as new, so it has no life of its own. If it is repaired and not "
+    "replaced, name the part within it that is."
+)
+_FALLS_AGAIN = (
+    "Its failure rate rises with age and falls again after {age} h, which no Weibull life does. Check that "
+    "its renewals are on record for every machine and period. If they are, only some parts have the fault."
+)
+_HOURS_DUE = "The B10 is missed unless the machines have worked much since their last readings."
 
 
 class _Judged(NamedTuple):
@@ -59,12 +72,13 @@ class PartLives:
     ) -> None:
         self._timeline, self._plan, self._missing, self._campaigns = timeline, plan, missing, campaigns
         self._specified = {label_key(name): (name, keys) for name, keys in plan.parts.items()}
+        self._record = PartRecord(timeline, self._specified)
         self._judged: dict[str, _Judged] = {}
 
     @lazy
     def ranked(self) -> list[str]:
         """The key of every part that is specified or named, the one with the most failures first."""
-        failures = {key: sum(each.failed for each in own) for key, own in self._renewals.items()}
+        failures = {key: sum(each.failed for each in own) for key, own in self._record.renewals.items()}
         return sorted({*failures, *self._specified}, key=lambda key: (-failures.get(key, 0), key))
 
     def shown(self) -> tuple[PartLife, ...]:
@@ -82,49 +96,49 @@ class PartLives:
             return None
         return with_charts(*(self._judge(key, cost_ratio) if cost_ratio else self._part(key)))
 
-    @lazy
-    def _renewals(self) -> dict[str, list[Renewal]]:
-        return renewals_of(self._timeline)
-
-    @lazy
-    def _naming_began(self) -> int:
-        return naming_began(self._timeline)
-
-    @lazy
-    def _observed(self) -> RecordedAges:
-        return RecordedAges.of(self._timeline, self._naming_began)
-
     def _part(self, key: str) -> _Judged:
         if key not in self._judged:
             self._judged[key] = self._judge(key)
         return self._judged[key]
 
     def _judge(self, key: str, cost_ratio: float | None = None) -> _Judged:
-        renewals = self._renewals.get(key, [])
+        record = self._record
+        renewals = record.renewals.get(key, [])
         name, keys = self._specified.get(key) or (commonest(each.part for each in renewals), PartKeys())
         keys = keys.model_copy(update={"cost_ratio": cost_ratio or keys.cost_ratio})
+        if keys.positions == 1 and len({each.place for each in renewals} - {""}) == 1:
+            renewals = [each._replace(position="") for each in renewals]
         named = {each.place: each.position[:MAX_NAME_LENGTH] for each in reversed(renewals)}
         positions = sorted(named) or [""]
         shown = tuple(filter(None, map(named.get, positions[:MOST_POSITIONS])))
         refuse = partial(_without_life, name := name[:MAX_NAME_LENGTH], renewals, shown, keys)
-        if reason := self._why_no_ages(key, renewals) or mixed_positions(renewals, shown, keys):
+        if reason := record.why_no_ages(key, renewals) or mixed_positions(renewals, shown, keys):
             return refuse(reason)
         positions += [""] * ((keys.positions or 0) - len(positions))
-        every, left_out = spells_of(renewals, positions, self._timeline, self._observed)
-        if reason := hidden_failures(every, *self._unnamed_places):
-            return refuse(reason)
-        notes = list(self._assumptions(every, renewals, shown, keys))
+        every, left_out = spells_of(renewals, positions, self._timeline, record.observed)
+        notes = list(record.assumptions(every, renewals, shown, keys))
         every, design = self._of_one_design(key, every)
         spells = follow_ups(every)
         left_out += Counter[LeftOut]({"follow_up": len(every.end) - len(spells.end)})
-        if not shown and not keys.positions and (reason := unnamed_positions(spells)):
+        if reason := record.other_renewals(key, spells, positions, keys):
             return refuse(reason)
+        if (is_worn := keeps_its_age(spells)) and not keys.positions:
+            return refuse(_SEVERAL_POSITIONS)
+        if is_worn:
+            left_out += Counter[LeftOut]({"original": int((spells.failed & (spells.fitted == 0)).sum())})
+            every = spells = spells.without_originals()
+            if keeps_its_age(spells):
+                return refuse(_NOT_RENEWED)
+        if fall := hazard_falls_from(spells.lives()):
+            # Renewals that are not on record can only flatter a part, so its early failures may still miss.
+            is_missed = self._is_missed(spells, keys, fall) and not unseen_positions(renewals, keys)
+            return refuse(_FALLS_AGAIN.format(age=figure(fall)), "missed" if is_missed else None)
         life = life_of(name, lives := spells.lives(), keys)
-        waits = self._why_undecided(key, life, every, spells)
+        waits = self._why_not_met(key, every, spells, keys) if life.verdict == "met" else None
         if life.verdict == "missed":
-            waits = waits or unseen_positions(renewals, keys)
+            waits = unseen_positions(renewals, keys) if self._is_missed(spells, keys) else _HOURS_DUE
         notes += [
-            f"{_failures_are(count)} left out, since {_LEFT_OUT[why]}." for why, count in left_out.items()
+            f"{failures_are(count)} left out, since {_LEFT_OUT[why]}." for why, count in left_out.items()
         ]
         due = tuple(self._due(spells, [named.get(each) or None for each in positions], life.replace_at_hours))
         changes = {
@@ -140,61 +154,6 @@ class PartLives:
             causes = " or ".join(map(_LEFT_OUT.__getitem__, sorted(left_out)))
             changes["reason"] = f"No failure ends a life of known length, since {causes}."
         return _Judged(worded(life.model_copy(update=changes)), lives)
-
-    @lazy
-    def _unnamed(self) -> list[FailureEntry]:
-        """The failures that name no part, since the record of renewals began."""
-        failures = self._timeline.failures
-        return [each for each in failures if not each.record.facts.part and each.time >= self._naming_began]
-
-    @lazy
-    def _unnamed_places(self) -> Integers:
-        places = [(self._timeline.places[each.machine], each.age) for each in self._unnamed]
-        return np.array(places, np.int64).reshape(-1, 2).T
-
-    @lazy
-    def _unnamed_systems(self) -> Counter[str]:
-        return Counter(label_key(each.record.facts.system or "") for each in self._unnamed)
-
-    def _why_no_ages(self, key: str, renewals: Sequence[Renewal]) -> str | None:
-        if self._unnamed and all(each.is_planned for own in self._renewals.values() for each in own):
-            return f"No failure names its part, so any of the {len(self._unnamed):,} may be this one's."
-        if 10 * (unnamed := self._unnamed_systems[key]) > len(renewals):
-            return f"It is the system of {counted(unnamed, 'failure')} with no part. Name the part in each."
-        if any(each.is_in_period for each in renewals):
-            return "Its failures are counts for periods, which do not say at what age each came."
-        return None
-
-    def _assumptions(
-        self, spells: Spells, renewals: Sequence[Renewal], positions: Sequence[str], keys: PartKeys
-    ) -> Iterator[str]:
-        if not keys.positions:
-            has = f"it in the positions {some_of(positions)}" if positions else "one"
-            advice = f"Each machine is taken to have {has}. If it has more, state their number in the plan."
-            yield with_hint(advice, "positions")
-        if self._naming_began > -NEVER:
-            day = to_datetime(self._naming_began).date()
-            yield f"Failures name their parts only from {day} on, so the record of renewals begins then."
-        elif self._observed.is_made_up:
-            advice = "The hours are summed or assumed, so a 0 shows no new machine. If they were new, say so."
-            yield with_hint(advice, 'observed_from = "new"')
-        if joined := len(
-            set(spells.machine[(spells.fitted == UNKNOWN) & (spells.end > spells.start)].tolist())
-        ):
-            yield (
-                f"The first life is left out on {counted(joined, 'machine')} that may have worked before the "
-                "record began, since the part's age is not known. A replacement with its date and meter "
-                "value from before then makes it known."
-            )
-        if shared := sum(each.failed and each.is_shared for each in renewals):
-            yield (
-                f"{_failures_are(shared)} on a work order with other parts or positions. Each part "
-                "that an order names is taken to have failed, so record any other as a replacement."
-            )
-        if disputed := sorted({each.machine for each in renewals if each.is_disputed}):
-            yield f"Replacements on {some_of(disputed, 5)} go by date, since readings contradict their hours."
-        if unplaced := sorted({each.machine for each in renewals if each.is_planned and each.age is None}):
-            yield f"Replacements on {some_of(unplaced, 5)} are not used, since no meter value places them."
 
     def _of_one_design(self, key: str, spells: Spells) -> tuple[Spells, str | None]:
         """Where a modification changes the life, keep the lives without it until no machine lacks it."""
@@ -215,36 +174,26 @@ class PartLives:
                 return new if is_done else old, note
         return spells, None
 
-    def _why_undecided(self, key: str, life: PartLife, every: Spells, spells: Spells) -> str | None:
-        """A verdict must hold whatever is still to come: late failures if it is met, and else late hours."""
-        timeline, b10 = self._timeline, life.specified_b10 or 0
-        if life.verdict == "met":
-            if self._missing:
-                return f"The B10 would be met, but evidence is missing. {self._missing[0].next_step}"
-            if doubt := self._under_other_names(key):
-                return f"The B10 would be met, but {doubt}"
-            if every is not spells and verdict_of(b10_z(every.lives(), b10)) != "met":
-                return "The B10 is met only without the failures that followed a renewal within 24 h."
-            reported = spells.before(ages_at(timeline, reported_until(timeline, self._plan)))
-            if verdict_of(b10_z(reported.lives(), b10)) != "met":
-                return "The B10 is met unless failures come late. Wait, or declare the evidence complete."
-        if life.verdict == "missed":
-            credited = spells._replace(end=spells.end + spells.is_open * self._unread[spells.machine])
-            if verdict_of(b10_z(credited.lives(), b10)) != "missed":
-                return "The B10 is missed unless the machines have worked much since their last readings."
+    def _why_not_met(self, key: str, every: Spells, spells: Spells, keys: PartKeys) -> str | None:
+        """A B10 is met only if it is so whatever failures are still to come."""
+        timeline, b10 = self._timeline, keys.b10_hours or 0
+        if self._missing:
+            return f"The B10 would be met, but evidence is missing. {self._missing[0].next_step}"
+        if doubt := self._record.under_other_names(key):
+            return f"The B10 would be met, but {doubt}"
+        if every is not spells and verdict_of(b10_z(every.lives(), b10)) != "met":
+            return "The B10 is met only without the failures that followed a renewal within 24 h."
+        reported = spells.before(ages_at(timeline, reported_until(timeline, self._plan)))
+        if verdict_of(b10_z(reported.lives(), b10)) != "met":
+            return "The B10 is met unless failures come late. Wait, or declare the evidence complete."
         return None
 
-    def _under_other_names(self, key: str) -> str | None:
-        """Says which failures may be this part's, though they do not name it as the plan does."""
-        if unnamed := self._unnamed_systems[key]:
-            return f"it is the system of {counted(unnamed, 'failure')} with no part. Name the part in each."
-        alike = alike_names(key, (other for other in self._renewals if other not in self._specified))
-        if names := sorted(self._renewals[each][0].part[:MAX_NAME_LENGTH] for each in alike):
-            return (
-                f"{some_of(names, 3)} may be this part too. Give it one name, or list the other part in the "
-                "plan as well."
-            )
-        return None
+    def _is_missed(self, spells: Spells, keys: PartKeys, up_to: float = inf) -> bool:
+        """Whether the lives up to an age miss the B10, whatever hours are still to come."""
+        credited = spells._replace(end=spells.end + spells.is_open * self._unread[spells.machine])
+        return bool(
+            keys.b10_hours and b10_z(credited.lives().within(0, up_to), keys.b10_hours) <= -DECISIVE_Z
+        )
 
     @lazy
     def _unread(self) -> Integers:
@@ -268,12 +217,13 @@ class PartLives:
             )
 
 
-def _failures_are(count: int) -> str:
-    return f"{counted(count, 'failure')} {'is' if count == 1 else 'are'}"
-
-
 def _without_life(
-    name: str, renewals: Sequence[Renewal], positions: tuple[str, ...], keys: PartKeys, reason: str
+    name: str,
+    renewals: Sequence[Renewal],
+    positions: tuple[str, ...],
+    keys: PartKeys,
+    reason: str,
+    verdict: PartVerdict | None = None,
 ) -> _Judged:
     life = PartLife(
         part=name,
@@ -282,6 +232,7 @@ def _without_life(
         positions=positions,
         reason=reason,
         specified_b10=keys.b10_hours,
+        verdict=verdict,
         cost_ratio=keys.cost_ratio,
     )
-    return _Judged(life, Lives.of([], []))
+    return _Judged(worded(life), Lives.of([], []))

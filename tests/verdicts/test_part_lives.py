@@ -4,27 +4,16 @@ import random
 
 import numpy as np
 import pytest
-from scipy.stats import CensoredData, weibull_min
 
 from stream.config.file import make_config
 from stream.errors import InputError
 from stream.timeline.part_spells import RecordedAges, spells_of
 from stream.timeline.renewals import naming_began, renewals_of
 from tests.support.core import Service, event, failure, reading, report_of, warnings_of
+from tests.support.part_lives import assert_fits, pump
 from tests.support.remedies import WEEK, at_age, complete, public_lives, wearing, weekly
 
 PUMP = {"pump": {"b10_hours": 1200, "cost_ratio": 5}}
-
-
-def pump(events, **keys):
-    return next(each for each in report_of(events, **keys).parts if each.part.lower() == "pump")
-
-
-def assert_fits(life, lives):
-    ages, failed = np.array(lives).T
-    shape, _, scale = weibull_min.fit(CensoredData.right_censored(ages, failed == 0), floc=0)
-    assert (life.failures, life.suspensions) == (failed.sum(), len(lives) - failed.sum())
-    assert (life.shape, life.scale) == pytest.approx((shape, scale), rel=1e-4)
 
 
 def lives_of(events, **keys):
@@ -63,8 +52,8 @@ def test_each_position_has_its_own_age():
 
 
 def test_a_position_that_never_failed_counts_once_the_plan_states_it():
-    events, lives = wearing(positions=("left", "right"))
-    assert_fits(pump(events, parts={"pump": {"positions": 3}}), lives + [(4000, False)] * 20)
+    events, lives = wearing(positions=("left", "right"), weeks=30)
+    assert_fits(pump(events, parts={"pump": {"positions": 3}}), lives + [(1200, False)] * 20)
 
 
 @pytest.mark.parametrize(
@@ -76,6 +65,13 @@ def test_a_position_that_never_failed_counts_once_the_plan_states_it():
         (lambda at, each: {"position": "Unknown"} if at == 3 else {}, {}, "do not say which"),
         (lambda at, each: {"position": "aa"} if at == 3 else {}, {}, "position aa has 1 event"),
         (lambda at, each: {}, {"pump": {"positions": 3}}, "more than the 3 positions"),
+        (lambda at, each: {"position": each["position"] + " side" * (at % 2)}, {}, "a and a side may be one"),
+        (lambda at, each: {"position": "wxyz"[ord(each["position"]) % 4]} if at % 2 else {}, {}, "be one"),
+        (
+            lambda at, each: {"position": "left" if each["position"] < "c" else "right"},
+            {},
+            "several positions",
+        ),
     ],
 )
 def test_mixed_positions_give_no_life(change, parts, cause):
@@ -97,20 +93,6 @@ def test_the_usual_spellings_of_a_side_are_one_position():
     assert_fits(pump(mixed), lives)
 
 
-@pytest.mark.parametrize(
-    "is_blank",
-    [
-        lambda at, each: at % 2,
-        lambda at, each: random.Random(at).random() < 0.5,
-        lambda at, each: each["hours"] > 6000,
-    ],
-)
-def test_failures_that_have_lost_their_part_give_no_life(is_blank):
-    events, _ = wearing(weeks=300, machines=30)
-    life = pump([it | {"part": None} if is_blank(at, it) else it for at, it in enumerate(events)])
-    assert (life.b10, "seem to be its own" in life.reason) == (None, True)
-
-
 def test_orders_that_finish_a_repair_are_no_lives():
     events, lives = wearing()
     again = [failed(each["hours"] + 0.01, each["machine"]) for each in events if "part" in each][:5]
@@ -119,6 +101,21 @@ def test_orders_that_finish_a_repair_are_no_lives():
     early, lives = wearing(shape=0.6)
     assert min(lives)[0] < 24
     assert_fits(pump(early, parts={"pump": {"positions": 1}}), lives)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_brief_lives_of_a_part_that_does_not_wear_are_kept(seed):
+    events, lives = wearing(seed, machines=30, weeks=10, shape=1, scale=100)
+    assert_fits(pump(events), lives)
+
+
+def test_a_position_may_be_named_or_not_where_there_is_one():
+    events, lives = wearing()
+    some = [
+        each | {"position": "main"} if at % 3 else each for at, each in enumerate(events) if "part" in each
+    ]
+    readings = [each for each in events if "part" not in each]
+    assert_fits(pump(readings + some, parts={"pump": {"positions": 1}}), lives)
 
 
 def test_spellings_are_one_part():
@@ -169,6 +166,10 @@ CASES = {
     ),
     "the replacement that repairs a failure is no second renewal": (
         [*NEW, failed(1000), replaced(998) | {"hours": None}],
+        [(0, 1000, True), (0, 3000, False)],
+    ),
+    "nor is one that was booked weeks later with the failure's meter value": (
+        [*NEW, failed(1000), replaced(1080) | {"hours": 1000}],
         [(0, 1000, True), (0, 3000, False)],
     ),
     "a used machine's first life is left out": (

@@ -26,6 +26,13 @@ class Case(NamedTuple):
     late_days: float = 0
     """Failures are reported up to so late, and readings come monthly."""
     true_b10: float = B10
+    names_positions: bool = True
+    renamed: float = 0
+    """The share of its failures that are logged under another part's name."""
+    unlogged: int = 0
+    """So many machines have no log of failures."""
+    others: int = 0
+    """So many other parts fail as often, at random, and one of them is never named."""
 
 
 CASES = (
@@ -39,6 +46,16 @@ CASES = (
     Case("shape 2.5, used machines, fittings known", 2.5, 4000, joins_used=True, knows_fitting=True),
     Case("shape 2.5, four positions", 2.5, 2500, positions=4),
     Case("shape 2.5, late failures, monthly readings", 2.5, 4500, late_days=45),
+)
+SOUND = (
+    Case("shape 2.5 among four other parts", 2.5, 4500, others=4),
+    Case("shape 1 among four other parts", 1, 9000, others=4),
+)
+FAULTY = (
+    Case("two positions, none named", 2.5, 0, positions=2, names_positions=False),
+    Case("four positions, none named", 2.5, 0, positions=4, names_positions=False),
+    Case("a third of the failures under another name", 2.5, 0, renamed=1 / 3),
+    Case("a third of the machines with no log", 2.5, 0, unlogged=MACHINES // 3),
 )
 
 
@@ -62,7 +79,7 @@ def part_limits(generator, effort):
 
 
 def part_power(generator, effort):
-    """Lives of parts, at one look: verdicts on a wrong B10, machines that differ, and unnamed positions"""
+    """Lives of parts, at one look: verdicts on a wrong B10, machines that differ, and faulty records"""
     runs = range(round(400 * effort))
     for factor, verdict in ((1 / 2, "missed"), (2 / 3, "missed"), (1.5, "met"), (2, "met")):
         case = Case("", 2.5, 4500 * factor, true_b10=B10 * factor)
@@ -71,9 +88,13 @@ def part_power(generator, effort):
     lives = [_looks(Case("", 2.5, 4500, variation=0.5), generator, 1)[0] for _ in runs]
     yield share("machines vary by 0.5: B10 limits hold", [_holds(it, "b10", B10) for it in lives if it.b10])
     yield share("machines vary by 0.5: no life", [each.b10 is None for each in lives], at_most=0.05)
-    for hours in (2500, 4500):
-        lives = [_looks(Case("", 2.5, hours, positions=4), generator, 1, named=False)[0] for _ in runs]
-        yield share(f"four positions, none named, {hours:,} h: no life", [it.b10 is None for it in lives])
+    for case in SOUND:
+        refused = [_looks(case, generator, 1)[0].b10 is None for _ in runs]
+        yield share(f"{case.name}: no life", refused, at_most=0.02)
+    for case in FAULTY:
+        for hours in (2500, 4500, 9000):
+            refused = [_looks(case._replace(hours=hours), generator, 1)[0].b10 is None for _ in runs]
+            yield share(f"{case.name}, {hours:,} h: no life", refused)
     lives = [_looks(Case("", 2.5, 4500), generator, 1)[0] for _ in runs]
     savings = [each.saving for each in lives if each.saving]
     yield Finding("median claimed saving at a cost ratio of 5", f"{np.median(savings):.1%}", "true 38.6%")
@@ -83,7 +104,7 @@ def _holds(life, name, truth):
     return (getattr(life, f"{name}_lower") or 0) <= truth <= (getattr(life, f"{name}_upper") or np.inf)
 
 
-def _looks(case, generator, looks, named=True):
+def _looks(case, generator, looks):
     feed = Feed(mtbf_norm=1000, parts={"pump": {"b10_hours": B10, "cost_ratio": 5}})
     scale, end = case.true_b10 / (-log(0.9)) ** (1 / case.shape), case.hours / USE
     step = 30 * 24 if case.late_days else max(end / LOOKS, WEEK)
@@ -93,8 +114,16 @@ def _looks(case, generator, looks, named=True):
         for clock in clocks:
             feed.add("reading", machine, clock, hours=first + USE * clock)
         rate = generator.gamma(case.variation**-2, case.variation**2) if case.variation else 1
-        for position in range(case.positions):
-            own = {"part": "pump", "position": position if case.positions > 1 and named else None}
+        for other in range(case.others):
+            for age in generator.uniform(0, case.hours, generator.poisson(case.hours / scale)):
+                feed.add(
+                    "failure", machine, age / USE, hours=first + age, part=f"other {other}" if other else None
+                )
+        for position in range(case.positions if machine >= case.unlogged else 0):
+            own = {
+                "part": "pump",
+                "position": position if case.positions > 1 and case.names_positions else None,
+            }
             age = 0.0
             while True:
                 life = scale * generator.weibull(case.shape) / rate ** (1 / case.shape)
@@ -106,7 +135,8 @@ def _looks(case, generator, looks, named=True):
                 if age > first:
                     kind = "failure" if life < case.planned_at else "replacement"
                     delay = generator.uniform(0, 24 * case.late_days)
-                    feed.add(kind, machine, (age - first) / USE, delay, hours=age, **own)
+                    name = {"part": "PN-4471"} if case.renamed and generator.random() < case.renamed else {}
+                    feed.add(kind, machine, (age - first) / USE, delay, hours=age, **own | name)
     moments = np.linspace(0, end, looks + 1)[1:] + 0.001
     moments[-1] += 24 * case.late_days
-    return [feed.look(clock).parts.shown()[0] for clock in moments]
+    return [next(it for it in feed.look(clock).parts.shown() if it.part == "pump") for clock in moments]
