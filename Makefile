@@ -8,7 +8,7 @@ demo: .venv/.product  ## Serve a simulated fleet. Options go in ARGS, as in ARGS
 	$(BIN)/fleetverdict demo $(ARGS)
 
 test: .venv/.test  ## Tests that need Kafka, Prometheus or Chromium skip where those are missing.
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
 quick: .venv/.test  ## The core and the methods, in about a minute. It starts no server and no browser.
 	$(BIN)/pytest -n 2 --dist worksteal tests/test_*.py tests/config tests/ledger tests/timeline tests/verdicts tests/stats \
