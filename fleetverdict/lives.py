@@ -42,6 +42,7 @@ class LifeKeys(TypedDict, total=False):
     values: Mapping[Any, Literal["failure", "suspension"]]
     kind: Literal["failure"]
     unit: str
+    skip_rows: str | Iterable[int]
     where: Texts | Mapping[str, Texts]
     ignore: Texts
     sheet: str
@@ -109,6 +110,10 @@ def life(
     entry: ArrayLike | None = None,
     count: ArrayLike | None = None,
     part: ArrayLike | None = None,
+    mode: ArrayLike | None = None,
+    failures: ArrayLike | None = None,
+    suspensions: ArrayLike | None = None,
+    installed: ArrayLike | None = None,
     b10: float | None = None,
     cost_ratio: float | None = None,
     **keys: Unpack[LifeKeys],
@@ -117,10 +122,15 @@ def life(
 
     Args:
         source: a path, an open file, a pandas or Polars frame, a list of records or a dict of columns.
-        age: with a source, this and the next five name its columns. Without one, they are the columns.
+        age: with a source, this and the next nine name its columns. Without one, they are the columns, and
+            pandas series are paired by their index.
         failed: true where the part failed at its age. Give this or ``censored``, which is its opposite.
         entry: the age at which observation began.
         count: the number of like parts that a row stands for.
+        part: the population that a row belongs to. Each is fitted alone.
+        mode: what ended the life. Each mode is fitted with all other rows as its suspensions.
+        failures: in place of a flag, the number of a row's parts that failed. ``suspensions`` is the rest.
+        installed: the meter when the part was fitted, if ``age`` is a machine's meter too.
         b10: the specified age by which a tenth of the parts fail, in the unit of the ages.
         cost_ratio: the cost of a failure over that of a planned replacement.
 
@@ -132,8 +142,9 @@ def life(
     (3.71, 466)
     """
     given = checked(keys, LifeKeys.__annotations__, "life")
-    arguments = zip(FIELDS, (age, failed, censored, entry, count, part), strict=True)
-    fields = {name: each for name, each in arguments if each is not None}
+    arguments = age, failed, censored, entry, count, part, mode, failures, suspensions, installed
+    skipped = given.get("skip_rows", "")
+    fields = {name: each for name, each in zip(FIELDS, arguments, strict=True) if each is not None}
     if source is None and age is None:
         raise TypeError("life() needs a table, or the columns age and failed")
     if source is not None and not all(isinstance(each, str) for each in fields.values()):
@@ -147,11 +158,40 @@ def life(
             {str(code): mark for code, mark in given.get("values", {}).items()},
             given.get("kind"),
             given.get("unit"),
+            skipped if isinstance(skipped, str) else ",".join(map(str, skipped)),
         )
         columns = fields if source is None else source
-        tables = [table_of(columns)] if isinstance(columns, Mapping) else readable(columns, Path(folder))
+        tables = (
+            [table_of(_aligned(columns))] if isinstance(columns, Mapping) else readable(columns, Path(folder))
+        )
         if len(tables) != 1:
             raise InputError(f"life fits one table, and the source has {len(tables)}")
         lives = read_lives(tables[0], options)
     notes = warned_of([in_python(each) for each in lives.notes])
     return LivesByPart((Life(**dict(each)) for each in lives.fitted(b10, cost_ratio)), notes)
+
+
+def _aligned(columns: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The columns, with all pandas series in the order of the first one's index.
+
+    Raises:
+        InputError: if the indexes differ, and their labels do not say which values belong together.
+    """
+    series = {name: each for name, each in columns.items() if hasattr(each, "reindex")}
+    first, index = next(((name, each.index) for name, each in series.items()), ("", None))
+    if index is None or not (
+        others := {name: it for name, it in series.items() if not it.index.equals(index)}
+    ):
+        return columns
+    has_unlabelled = any(
+        isinstance(each, Iterable) and not isinstance(each, str) and name not in series
+        for name, each in columns.items()
+    )
+    for name, each in others.items():
+        is_reordered = each.index.is_unique and len(each) == len(index) and each.index.isin(index).all()
+        if has_unlabelled or not is_reordered:
+            raise InputError(
+                f"{first} and {name} have different indexes, so it is not known which values belong "
+                "together. Take all columns from one frame, or pair them by position with .to_numpy()"
+            )
+    return {**columns, **{name: each.reindex(index) for name, each in others.items()}}

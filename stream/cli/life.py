@@ -11,7 +11,9 @@ from stream.cli.read_options import Command, parsed_option
 from stream.config.inputs import OPTIONS
 from stream.report.life_table import FittedLife
 from stream.report.wording import figure
-from stream.sources.life_table import RECIPE_OPTIONS, UNNAMED, LifeOptions, read_lives
+from stream.sources.life_columns import FIELDS
+from stream.sources.life_figures import UNNAMED
+from stream.sources.life_table import RECIPE_OPTIONS, LifeOptions, read_lives
 from stream.sources.read_options import options_of
 from stream.verdicts.life_report import between, check_specification
 
@@ -36,11 +38,10 @@ def _recipe_options(command: Command) -> Command:
 @click.option("--cost-ratio", type=float, metavar="K", help="A failure's cost over a planned replacement's.")
 @json_option
 @click.option("--unit", metavar="NAME", help="What to call the unit of the ages, such as h or km.")
-@parsed_option(
-    "--column", "FIELD=NAME", _pairs, "Of age, failed, censored, entry, count or part.", multiple=True
-)
+@parsed_option("--column", "FIELD=NAME", _pairs, f"Of {', '.join(FIELDS)}.", multiple=True)
 @parsed_option("--value", "TEXT=KIND", _pairs, "What a code marks: failure or suspension.", multiple=True)
 @click.option("--kind", metavar="failure", help="Every part failed, in a table with no column to say so.")
+@click.option("--skip-rows", metavar="N,...", default="", help="The rows that hold no lives, or none.")
 @_recipe_options
 def command(
     path: Path,
@@ -51,19 +52,21 @@ def command(
     column: dict[str, str],
     value: dict[str, str],
     kind: str | None,
+    skip_rows: str,
     **keys: Any,
 ) -> None:
     """Fit a Weibull law to a table of lives, and give the B10 life and the best replacement age.
 
     Each row has an age, in any unit, and says whether the part failed then or was still working. It may
-    also have the age at which observation began (entry), a count of like parts, and the part's name.
+    also have the age at which observation began (entry), a count of like parts, and the part's name or
+    the mode in which it failed.
 
     \b
     Example:
       fleetverdict life lives.csv --b10 2000 --cost-ratio 5
     """
     check_specification(b10, cost_ratio)
-    lives = read_lives(path, LifeOptions(options_of(keys).recipe(), column, value, kind, unit))
+    lives = read_lives(path, LifeOptions(options_of(keys).recipe(), column, value, kind, unit, skip_rows))
     for line in lives.notes:
         note(line)
     fits = lives.fitted(b10, cost_ratio)

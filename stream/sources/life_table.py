@@ -1,38 +1,34 @@
 """Reads a plain table of lives, which has a row for each part or group of like parts, and fits each part."""
 
-from collections import defaultdict
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 
-import numpy as np
-
 from stream.errors import InputError
-from stream.fields import MAX_NAME_LENGTH, label_key
 from stream.report.life_table import FittedLife
-from stream.report.wording import counted
 from stream.sources.file_opener import FileOpener
-from stream.sources.formats.cells import BadCellError, Cell, as_text, code_key, is_blank, tidy, word_key
+from stream.sources.formats.cells import as_text, code_key, tidy, word_key
 from stream.sources.formats.grids import SAMPLE_ROWS, Table
 from stream.sources.formats.non_data_rows import is_decoration, says_cut_short
-from stream.sources.formats.numbers import NumberParser, decimal_marks
 from stream.sources.formats.spellings import TOTALS
-from stream.sources.life_columns import FIELDS, TITLES, LifeColumn, LifeColumns
+from stream.sources.life_columns import FIELDS, TITLES, LifeColumn
+from stream.sources.life_figures import AGES, figures_of, lives_by_part
+from stream.sources.life_layout import COUNTED, RESHAPE, LifeLayout
+from stream.sources.life_questions import open_questions, parts_or_modes
+from stream.sources.life_summaries import summary_rows
 from stream.sources.propose.header import find_table, lies_on_its_side
 from stream.sources.questions import QuestionsError, RecipeAnswer, RecipeQuestion, printable
 from stream.sources.reader_types import Source, some_of
 from stream.sources.recipe import BLANK, Recipe, conditions_of
 from stream.sources.transforms.reshaping import transposed
-from stream.stats.history import Floats
-from stream.stats.weibull import ImpossibleLifeError, Lives
+from stream.stats.weibull import Lives
 from stream.verdicts.life_report import fitted_life
 
 RECIPE_OPTIONS = ("sheet", "encoding", "separator", "decimal", "where", "ignore")
 """The read options that mean for a table of lives what they do for events."""
-UNNAMED = "default"
-_MOST_PARTS = 500
 _MARKS = {"failure": True, "suspension": False}
 _KNOWN = Recipe().model_copy(
     update={"columns": {own: tuple(it for it in TITLES if TITLES[it] == own) for own in {*TITLES.values()}}}
@@ -51,6 +47,8 @@ class LifeOptions:
     kind: str | None = None
     """With "failure", a table that has no flag holds only failures."""
     unit: str | None = None
+    skip_rows: str = ""
+    """The numbers of the rows that hold no lives, with commas between them, or "none"."""
 
     def __post_init__(self) -> None:
         for option, given, known in (
@@ -60,8 +58,15 @@ class LifeOptions:
         ):
             if wrong := [each for each in given if each not in known]:
                 raise InputError(f"--{option}: {wrong[0]!r} is not one of {', '.join(known)}")
-        if {"failed", "censored"} <= self.columns.keys():
-            raise InputError("--column: give failed or censored, and not both")
+        if not re.fullmatch(r"(none|\d{1,9}(, ?\d{1,9})*)?", self.skip_rows):
+            raise InputError(
+                f"--skip-rows: {self.skip_rows!r} should be rows' numbers such as 32,33, or none"
+            )
+        flags = COUNTED.keys() & self.columns.keys()
+        if flags and len(flags) + sum(each in self.columns for each in COUNTED.values()) > 1:
+            raise InputError(
+                "--column: give failed or censored, or else the numbers failures and suspensions"
+            )
 
 
 @dataclass(frozen=True)
@@ -87,22 +92,35 @@ def read_lives(source: Source, options: LifeOptions) -> LifeTable:
     """
     with ExitStack() as stack:
         table, notes = _find(source, options, stack)
-        rows, columns = _columns(table, options.recipe, notes)
-    label, recipe = table.grid.label, options.recipe
-    given = {name: columns[_index(table, title)] for name, title in options.columns.items()}
-    named = {_index(table, title) for title in (*recipe.ignore, *options.columns.values())}
-    filtered = {_index(table, each.column) for each in conditions_of(recipe)}
-    free = [
-        each
-        for at, each in enumerate(columns)
-        if at not in named and (at not in filtered or each.meaning in (*FIELDS, "status", "owner"))
-    ]
-    values = {code_key(tidy(code) or BLANK): _MARKS[mark] for code, mark in options.values.items()}
-    found = LifeColumns(label, rows, free, given, values, all_failed=bool(options.kind))
-    unit = _unit(label, found)
-    parts = _parts(label, rows, found, _lives(table, rows, found, recipe.decimal))
+        rows, columns = _columns(table, options, notes)
+    layout = _layout(table, columns, options)
+    if summaries := _summaries(layout, rows, columns, options.skip_rows, notes):
+        rows, columns = _only([at for at in range(len(rows)) if at not in summaries], rows, columns)
+        layout = _layout(table, columns, options)
+    conditions = [(_index(table, each.column), each) for each in conditions_of(options.recipe)]
+    ignored = {_index(table, title) for title in options.recipe.ignore}
+    splits = {at: _split_by(layout, columns[at], at in ignored) for at, _ in conditions}
+    # A condition on the failure mode chooses the fits. The other rows stay, as their suspensions.
+    mode = next((at for at in splits if splits[at] == "mode"), None)
+    if conditions:
+        filters = [(columns[at].cells, each) for at, each in conditions if splits[at] != "mode"]
+        kept = [at for at in range(len(rows)) if all(each.keeps(cells[at]) for cells, each in filters)]
+        if not kept:
+            raise InputError(f"{layout.label}: --where keeps no row")
+        rows, columns = _only(kept, rows, columns)
+        if mode is not None:
+            if len(filters) + sum(at == mode for at, _ in conditions) < len(conditions):
+                raise InputError(f"{layout.label}: --where chooses failure modes in two columns. Give one")
+            options = replace(options, columns={**options.columns, "mode": columns[mode].name})
+        layout = _layout(table, columns, options)
+    modes = [each for at, each in conditions if at == mode]
+    unsure = (parts_or_modes(layout, columns[at], ignore=columns[at].name) for at in splits if not splits[at])
+    if questions := [*open_questions(layout, rows)] or [*unsure]:
+        raise QuestionsError(questions)
+    unit = _unit(layout)
+    parts = lives_by_part(layout, rows, figures_of(table, rows, layout, options.recipe.decimal), modes)
     return LifeTable(
-        parts, options.unit or unit, [printable(each) for each in (_account(table, found), *notes)]
+        parts, options.unit or unit, [printable(each) for each in (_account(table, layout), *notes)]
     )
 
 
@@ -164,11 +182,20 @@ def _find(source: Source, options: LifeOptions, stack: ExitStack) -> tuple[Table
     turned = (transposed(each) if lies_on_its_side(each, known) else each for each in grids if each.sample)
     tables = [table for each in turned if (table := find_table(each, known))]
     if len(tables) > 1:
-        tables = [each for each in tables if "age" in _meanings(each)] or tables
+        aged = [each for each in tables if "age" in _meanings(each)]
+        # Beside a sheet that does not say which parts failed, another may hold the suspensions.
+        is_whole = all(_meanings(each) & {*COUNTED, *COUNTED.values(), "status"} for each in aged)
+        tables = aged if aged and is_whole else tables
     if len(tables) > 1:
         answers = (RecipeAnswer.of("fit this one", sheet=each.grid.sheet or "") for each in tables)
-        raise QuestionsError([RecipeQuestion(opened.label, "it has several tables.", tuple(answers))])
-    if not tables:
+        text = f"it has several tables. {RESHAPE} Choose a sheet only if it holds all of its parts' lives."
+        raise QuestionsError([RecipeQuestion(opened.label, text, tuple(answers))])
+    # A row of lives may be taken for a header by its letters, such as the S that also stands for seconds.
+    if not tables or (
+        not tables[0].grid.starts_with_header
+        and "age" not in _meanings(tables[0])
+        and any(re.fullmatch(r"[\d.,]+", each) for each in tables[0].titles)
+    ):
         raise InputError(f"{opened.label}: no header was found. Add a first row such as age,failed")
     return tables[0], list(opened.notes)
 
@@ -183,12 +210,14 @@ def _index(table: Table, name: str) -> int:
     return at
 
 
-def _columns(table: Table, recipe: Recipe, notes: list[str]) -> tuple[list[int], list[LifeColumn]]:
-    """The number of each row that holds a life, and the columns of those rows."""
+def _columns(table: Table, options: LifeOptions, notes: list[str]) -> tuple[list[int], list[LifeColumn]]:
+    """The number of each row that may hold a life, and the columns of those rows."""
     label, width = table.grid.label, len(table.titles)
-    conditions = [(_index(table, each.column), each) for each in conditions_of(recipe)]
     numbers, rows, header = [], [], list(table.titles)
+    skipped = set(map(int, re.findall(r"\d+", options.skip_rows)))
     for number, row in table.rows():
+        if number in skipped:
+            continue
         if not (first := as_text(next(cell for cell in row if cell != "")))[:1].isdigit():
             if line := says_cut_short(row):
                 raise InputError(f"{label}, row {number}: the export is cut short: {line[:200]!r}")
@@ -202,91 +231,94 @@ def _columns(table: Table, recipe: Recipe, notes: list[str]) -> tuple[list[int],
                 f"{label}, row {number}: it has more cells than the header's {width}. Give each column a "
                 "title, and put a number that has a comma in quotes"
             )
-        if all(each.keeps(row[at]) for at, each in conditions):
-            numbers.append(number)
-            rows.append(row[:width])
+        numbers.append(number)
+        rows.append(row[:width])
     if not rows:
-        raise InputError(f"{label}: " + ("--where keeps no row" if conditions else "holds no lives"))
-    remarks = table.remarks or [""] * width
-    return numbers, list(map(LifeColumn, table.names, table.titles, remarks, zip(*rows, strict=True)))
+        raise InputError(f"{label}: holds no lives")
+    columns = zip(
+        table.names, table.titles, table.remarks or [""] * width, zip(*rows, strict=True), strict=True
+    )
+    return numbers, [LifeColumn(*each, options.recipe.decimal) for each in columns]
 
 
-def _unit(label: str, found: LifeColumns) -> str | None:
-    age, entry = found.bound["age"], found.bound.get("entry")
-    if entry and entry.unit and age.unit and entry.unit != age.unit:
-        raise InputError(f"{label}: {age} and {entry} are in different units. Give both in one")
-    units = next((each for each in found.unused if each.meaning == "unit"), None)
+def _only(
+    places: Sequence[int], rows: Sequence[int], columns: Sequence[LifeColumn]
+) -> tuple[list[int], list[LifeColumn]]:
+    return [rows[at] for at in places], [each.only(places) for each in columns]
+
+
+def _layout(table: Table, columns: Sequence[LifeColumn], options: LifeOptions) -> LifeLayout:
+    given = {name: columns[_index(table, title)] for name, title in options.columns.items()}
+    named = {_index(table, title) for title in (*options.recipe.ignore, *options.columns.values())}
+    filtered = {_index(table, each.column) for each in conditions_of(options.recipe)}
+    free = [
+        each
+        for at, each in enumerate(columns)
+        if at not in named
+        and (at not in filtered or each.meaning in (*FIELDS, "failed part", "status", "owner"))
+    ]
+    values = {code_key(tidy(code) or BLANK): _MARKS[mark] for code, mark in options.values.items()}
+    return LifeLayout(table.grid.label, free, given, values, all_failed=bool(options.kind))
+
+
+def _summaries(
+    layout: LifeLayout, rows: Sequence[int], columns: Sequence[LifeColumn], skip_rows: str, notes: list[str]
+) -> set[int]:
+    """The places of the rows that only sum up the others. Any ``skip_rows`` settles the doubtful ones."""
+    candidates = {} if skip_rows == "none" else summary_rows(layout, columns)
+    found = {at: candidates[at] for at in sorted(candidates) if candidates[at] or not skip_rows}
+    for at, is_sure in found.items():
+        place, age = f"{layout.label}, row {rows[at]}", as_text(layout.age.cells[at])[:60]
+        if not is_sure:
+            answers = (
+                RecipeAnswer.of(
+                    "these rows hold no lives", skip_rows=",".join(str(rows[it]) for it in found)
+                ),
+                RecipeAnswer.of(
+                    "it is a life", skip_rows=",".join(str(rows[it]) for it in found if found[it]) or "none"
+                ),
+            )
+            text = f"{age!r} may be a total, a mean or the like, and not a life."
+            raise QuestionsError([RecipeQuestion(place, text, answers)])
+        notes.append(f"{place}: {age!r} is worked out from the other ages, so the row is left out")
+    return set(found)
+
+
+def _split_by(layout: LifeLayout, column: LifeColumn, ignored: bool) -> str | None:
+    """Whether a condition on the column chooses rows ("part") or a failure mode, if that shows."""
+    if column is layout.bound.get("mode"):
+        return "mode"
+    may_be_mode = column.meaning in (None, "mode", "part", "failed part", "harmless") and column.has_groups
+    if ignored or not may_be_mode or column is layout.flag or column in layout.given.values():
+        return "part"
+    return layout.split_by(column)
+
+
+def _unit(layout: LifeLayout) -> str | None:
+    age = layout.age
+    for other in filter(None, map(layout.bound.get, AGES)):
+        if other.unit and age.unit and other.unit != age.unit:
+            raise InputError(f"{layout.label}: {age} and {other} are in different units. Give both in one")
+    units = next((each for each in layout.unused if each.meaning == "unit"), None)
     if units and len(units.distinct) > 1:
         raise InputError(
-            f"{label}: {units} has several units. Give all ages in one, or choose it with --where"
+            f"{layout.label}: {units} has several units. Give all ages in one, or choose it with --where"
         )
     return age.unit or (as_text(units.cells[0]) if units else None)
 
 
-def _lives(table: Table, rows: Sequence[int], found: LifeColumns, decimal: str | None) -> list[Floats]:
-    """The age, flag, entry and count of each row, once all are known to be possible."""
-    label, numeric = table.grid.label, {own: it for own, it in found.bound.items() if own != "part"}
-    is_of_programs = table.grid.separator == "," or bool(table.grid.paths)
-    marks = decimal_marks({cell for each in numeric.values() for cell in each.cells})
-    parser = NumberParser(decimal or (marks.pop() if len(marks) == 1 else None), of_programs=is_of_programs)
-
-    def read(column: LifeColumn) -> Floats:
-        if (plain := parser.column(column.cells)) is not None:
-            return np.array(plain)
-        numbers: dict[Cell, float] = {}
-        for cell in dict.fromkeys(column.cells):
-            try:
-                if is_blank(cell):
-                    raise BadCellError("it has no value")
-                bare = cell.removesuffix(column.unit or "").strip() if isinstance(cell, str) else cell
-                numbers[cell] = parser.hours(cell, "hours") if column.unit == "h" else parser.number(bare)
-            except BadCellError as error:
-                place = f"{label}, row {rows[column.cells.index(cell)]}, column {column}"
-                raise InputError(f"{place}: {error}") from None
-        return np.array([numbers[cell] for cell in column.cells])
-
-    figures = {"entry": np.zeros(len(rows)), "count": np.ones(len(rows))}
-    figures |= {own: read(column) for own, column in numeric.items()}
-    failed = np.array(
-        [found.marks[code] for code in found.flag.codes] if found.flag else [1] * len(rows), float
-    )
-    columns = [figures["age"], failed, figures["entry"], figures["count"]]
-    try:
-        Lives.of(*columns)
-    except ImpossibleLifeError as error:
-        place = f"{label}, row {rows[error.index]}, column {found.bound[error.column]}"
-        raise InputError(f"{place}: {error.fault}") from None
-    figures["count"][found.closing] = 0
-    return columns
-
-
-def _parts(label: str, rows: Sequence[int], found: LifeColumns, lives: Sequence[Floats]) -> dict[str, Lives]:
-    if not (column := found.bound.get("part")):
-        return {UNNAMED: Lives.of(*lives)}
-    if BLANK in column.distinct:
-        raise InputError(f"{label}, row {rows[column.codes.index(BLANK)]}, column {column}: it names no part")
-    places = defaultdict(list)
-    for at, cell in enumerate(column.cells):
-        places[label_key(as_text(cell)[:MAX_NAME_LENGTH])].append(at)
-    if len(places) > _MOST_PARTS:
-        raise InputError(
-            f"{label}: {column} names {counted(len(places), 'part')}, and {_MOST_PARTS} is the most. "
-            "Choose some with --where, or fit all rows together with --ignore"
-        )
-    return {
-        printable(as_text(column.cells[own[0]])[:MAX_NAME_LENGTH]): Lives.of(*(each[own] for each in lives))
-        for own in places.values()
-    }
-
-
-def _account(table: Table, found: LifeColumns) -> str:
+def _account(table: Table, found: LifeLayout) -> str:
     pieces = [", ".join(f"{own} = {column}" for own, column in found.bound.items())]
     if flag := found.flag:
         for name, mark in _MARKS.items():
             if codes := [repr(as_text(flag.distinct[it])) for it in flag.distinct if found.marks[it] == mark]:
                 pieces.append(f"{name}s have {some_of(codes)}" + f" in {flag}" * (len(pieces) == 1))
-    else:
+    elif found.has_plus.any():
+        pieces.append("suspensions have a + after the age")
+    elif not found.has_outcomes:
         pieces.append("every row is a failure")
+    if "mode" in found.bound:
+        pieces.append("each mode has all other rows as its suspensions")
     if found.closing:
         pieces.append(f"rows that only close a failed machine's record: {len(found.closing):,}")
     if found.unused:

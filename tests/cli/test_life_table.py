@@ -70,6 +70,12 @@ def test_the_public_sets_need_no_option(name, shape, b10, replace_at, unit):
         (table("Age (1000 km),Failed (Y/N)", "{age},Y", "{age},N"), "× 1000 km"),
         (table("age,failed", "{age},T", "{age},F"), None),
         (table("Number in State,State F or S,State End Time (hr)", "1,F,{age}", "1,S,{age}"), "h"),
+        (table("State F or S,Time to F or S (hr)", "F,{age}", "S,{age}"), "h"),
+        (table("ttf,Censoring Indicator", "{age},Failed", "{age},Censored"), None),
+        (table("Hours", "{age}", "{age}+"), "h"),
+        (table("Entry,age,failed", "{at},{age},1", "{at},{age}+,0"), None),
+        (table("age,failed,Failure mode", "{age},1,{side}", "{age},0,"), None),
+        (table("age,Failed,Censored", "{age},1,0", "{age},0,1"), None),
         (table("cycles,status", "{age},Failed", "{age},still running"), "cycles"),
         (table("Pumps\n\nage;failed\ndays;", "{age};1", "{age};0").replace(".", ",") + "Total;4\n", "days"),
         (table(",Serial,Hours,Event,Remark", "{at},S{at},{age} h,1,leak", "{at},S{at},{age},0,"), "h"),
@@ -92,7 +98,11 @@ def test_a_table_that_has_one_reading_is_read(tmp_path, content, unit):
         (table("age,type", "{age},C", "{age},P"), "--value C=failure --value P=suspension"),
         (table("age,failed", "{age},x", "{age},"), "--value x=failure --value '(blank)=suspension'"),
         (table("age,c", "{age},0", "{age},1"), "--column censored=c"),
-        (table("ttf,note", "{age},failed", "{age},running"), "--column failed=note"),
+        (table("ttf,shift", "{age},F", "{age},S"), "--column failed=shift"),
+        (
+            table("hours,on_part,failed", "9{at}00,{age},1", "9{at}00,{age},0"),
+            "--column age=on_part --ignore hours",
+        ),
         (table("x,failed", "{age},1", "{age},0"), "--column age=x"),
         (table("hours,km,failed", "{age},9{at},1", "{age},8{at},0"), "--ignore km"),
         (table("age,failed,n", "{age},1,1", "{age},0,1") + "5,1,0\n", "--column count=n"),
@@ -136,6 +146,12 @@ def test_a_table_with_no_flag_is_all_failures_only_if_that_is_said(tmp_path):
         ("age,unit,failed\n10,km,1\n20,mi,0\n", "'unit' has several units"),
         ("age (years),entry (months),failed\n10,3,1\n", "are in different units"),
         ("age,failed\n10,1\nResults truncated\n", "row 3: the export is cut short"),
+        ("age,failed\n3.086,1\n950,0\n", "row 2, column 'age': '3.086' is ambiguous; give --decimal"),
+        ("age,failed\n10,1\n20+,1\n", "row 3, column 'age': its + marks a suspension"),
+        ("age,seen,failed\n20,10,1\n30,20,1\n35,35,0\n", "cannot fit failures that are known only to lie"),
+        ("ttf,Suspension time\n10,15\n20,25\n30,35\n40,45\n50,\n", "put all ages in one column"),
+        ("age,qty,failures\n10,50,2\n20,48,3\n30,45,1\n", "count again the parts that survived"),
+        ("1500,F\n20,F\n30,S\n40,F\n", "no header was found"),
         ("age,failed\n", "holds no lives"),
         ("10,1\n20,0\n", "no header was found"),
     ],
@@ -147,7 +163,15 @@ def test_bad_input_is_refused_with_its_place(tmp_path, content, message):
 
 @pytest.mark.parametrize(
     "option",
-    ["--b10=0", "--b10=nan", "--cost-ratio=1", "--column=life=hours", "--value=1=broken", "--ignore=nothing"],
+    [
+        "--b10=0",
+        "--b10=nan",
+        "--cost-ratio=1",
+        "--column=life=hours",
+        "--value=1=broken",
+        "--ignore=nothing",
+        "--skip-rows=last",
+    ],
 )
 def test_a_wrong_option_is_refused(option):
     result = invoke("life", ROOT / "examples" / "lives.csv", option)
@@ -166,6 +190,28 @@ def test_a_workbook_s_one_sheet_of_lives_is_found(tmp_path):
     book.copy_worksheet(sheet).title = "Seals"
     book.save(path)
     assert "--sheet Seals" in invoke("life", path).stderr and is_right(*fits(path, "--sheet", "Seals"))
+
+
+def test_a_sheet_of_failures_is_not_fitted_without_the_sheet_beside_it(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for sheet, title, ages in ((book.active, "ttf", FAILED), (book.create_sheet(), "Run so far", WORKING)):
+        for cell in (title, *ages):
+            sheet.append([cell])
+    book.save(path := tmp_path / "lives.xlsx")
+    assert "put all ages in one column" in invoke("life", path).stderr
+
+
+def test_a_life_is_the_difference_of_two_meters_if_that_is_said(tmp_path):
+    rows = (f"{900 * at},{900 * at + age},{int(age in FAILED)}" for at, age in enumerate(FAILED + WORKING))
+    path = write(tmp_path, "\n".join(["on,hours,failed", *rows]))
+    assert "--column installed=on" in invoke("life", path).stderr
+    assert is_right(*fits(path, "--column", "installed=on"))
+
+
+def test_three_decimals_between_commas_are_a_program_s(tmp_path):
+    rows = (f"{age / 100:.3f},{int(age in FAILED)}" for age in FAILED + WORKING)
+    (fit,) = fits(write(tmp_path, "\n".join(["age,failed", *rows])))
+    assert fit["scale"] == approx(SCALE / 100, rel=1e-4)
 
 
 def test_each_part_has_its_own_fit_under_any_spelling(tmp_path):
