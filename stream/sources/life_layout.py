@@ -51,7 +51,8 @@ class LifeLayout:
         self._bind("age", self._titled("age"))
         self._bind("entry", [each for each in self._titled("entry") if not each.is_numbering])
         self._bind("count", self._titled("count"))
-        self._bind("part", self._titled("part") or self._titled("failed part"))
+        parts = self._titled("part") or self._titled("failed part")
+        self._bind("part", [each for each in parts if each in self.unused])
         if "age" not in self.bound:
             raise QuestionsError([self._which_age()])
         self.age = self.bound["age"]

@@ -14,7 +14,7 @@ from stream.stats.history import Floats
 
 _LONGEST_FOOTER = 12
 _SELDOM_CHANCE, _NO_CHANCE = 5, 8
-"""A life is seldom the sum or the mean of so many others by chance, and never their exact sum."""
+"""A life is seldom the sum or the mean of so many others by chance, and hardly ever their exact sum."""
 
 
 def summary_rows(layout: LifeLayout, columns: Sequence[LifeColumn]) -> dict[int, bool]:
@@ -28,7 +28,7 @@ def summary_rows(layout: LifeLayout, columns: Sequence[LifeColumn]) -> dict[int,
     if flag:
         repeated = [code for code, rows in Counter(flag.codes[:first]).items() if rows > 1]
         is_flagged |= np.isin(flag.codes, [*layout.marks, *repeated, "0", "1"])
-    found = {at: is_exact and not is_flagged[at] for at, is_exact in _sums(ages)}
+    found = {at: is_exact and not is_flagged[at] for at, is_exact in _sums(ages, _numbered(layout))}
     failures, is_life = layout.outcomes(lambda it: it.figures)[0], ages >= 0
     is_life[[*found]] = False
     left = columns[: columns.index(layout.age)]
@@ -36,7 +36,7 @@ def summary_rows(layout: LifeLayout, columns: Sequence[LifeColumn]) -> dict[int,
     for start in range(first, len(ages)):
         if len(body := np.flatnonzero(is_life[:start])) < 2:
             continue
-        lives, footer = ages[body], {}
+        lives, footer = ages[body], dict[int, bool]()
         worked_out = [lives.sum(), lives.mean(), lives.sum() / max(failures[body].sum(), 1)]
         others = [lives.std(), lives.std(ddof=1), len(lives), lives.min(), lives.max(), np.median(lives)]
         above = {each: {each.codes[at] for at in body[-200:]} for each in labels}
@@ -46,11 +46,9 @@ def summary_rows(layout: LifeLayout, columns: Sequence[LifeColumn]) -> dict[int,
             is_worked_out = _is_among(ages[at], worked_out) and ages[at] not in lives
             is_figure = is_worked_out or _is_among(ages[at], others)
             is_bare = is_worked_out and len(body) >= _SELDOM_CHANCE
-            is_odd = (
-                is_labelled and is_figure
-                if is_flagged[at]
-                else is_labelled or is_bare or (is_nameless and is_figure)
-            )
+            is_odd = is_labelled and is_figure
+            if not is_flagged[at]:
+                is_odd = is_labelled or is_bare or (is_figure and (is_nameless or at > start))
             if not (is_odd or at in found):
                 break
             is_sure = (is_labelled and is_figure) or (is_worked_out and (is_nameless or bool(flag)))
@@ -60,14 +58,23 @@ def summary_rows(layout: LifeLayout, columns: Sequence[LifeColumn]) -> dict[int,
     return found
 
 
-def _sums(ages: Floats) -> Iterator[tuple[int, bool]]:
+def _numbered(layout: LifeLayout) -> list[bool]:
+    """Whether each row has a serial number. The list is empty unless most rows do."""
+    codes = layout.owners[-1].codes if layout.owners else []
+    numbered = [any(map(str.isdigit, code)) for code in codes]
+    return numbered if 2 * sum(numbered) > len(numbered) else []
+
+
+def _sums(ages: Floats, numbered: Sequence[bool]) -> Iterator[tuple[int, bool]]:
     """Each row whose age is a total or a subtotal, and whether chance is ruled out."""
     below = float(np.nansum(ages[1:])), len(ages) - 1
     block = above = 0.0, 0
     for at, age in enumerate(ages.tolist()):
+        stands_out = bool(numbered) and not numbered[at]
         for total, size in (block, above) if at else (below,):
-            if size >= _SELDOM_CHANCE and abs(age - total) < 1e-3 * total:
-                yield at, size >= _NO_CHANCE and abs(age - total) < 1e-9 * total
+            if size >= (2 if stands_out else _SELDOM_CHANCE) and abs(age - total) < 1e-3 * total:
+                is_exact = abs(age - total) < 1e-9 * total
+                yield at, is_exact and (stands_out if numbered else size >= _NO_CHANCE)
                 block = 0.0, 0
                 break
         else:
@@ -90,4 +97,5 @@ def _is_label(column: LifeColumn, above: set[str], at: int) -> bool:
         return True
     is_numbered = len(above) > 2 and all(any(map(str.isdigit, each)) for each in above)
     is_word = not any(map(str.isdigit, code)) or (" " in code and not any(" " in each for each in above))
+    is_word |= all(map(str.isdigit, above)) and code[:1].isalpha()
     return is_numbered and is_word and column.meaning not in ("harmless", "mode")

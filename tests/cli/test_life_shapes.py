@@ -107,6 +107,7 @@ BARE = csv("Time to failure", AGES)
     [
         f"{NUMBERED},{AGES.sum()}",
         f"{NUMBERED}MTBF,{AGES.mean():.0f}\nMax,{AGES.max()}\nStreuung,{AGES.std(ddof=1):.1f}\nn,18",
+        NUMBERED.replace("S3,", f"First lot,{AGES[:3].sum()}\nS3,"),
         f"{BARE}{AGES.sum()}",
         csv("ttf", [AGES.sum(), *AGES]),
         csv("ttf", [*AGES[:9], AGES[:9].sum(), *AGES[9:], AGES[9:].sum(), AGES.sum()]),
@@ -117,11 +118,18 @@ def test_a_row_that_is_worked_out_from_the_others_is_left_out(tmp_path, content)
     assert figures(*fits(write(tmp_path, content))) == OF_ALL
 
 
-@pytest.mark.parametrize("content", [f"{NUMBERED}Target,2000", f"{BARE}{AGES.mean():.0f}"])
+@pytest.mark.parametrize(
+    "content", [f"{NUMBERED}Target,2000", f"{NUMBERED}S18,{AGES.sum()}", f"{BARE}{AGES.mean():.0f}"]
+)
 def test_a_row_that_may_be_a_life_or_a_summary_is_asked_about(tmp_path, content):
     assert "--skip-rows 20 " in invoke("life", path := write(tmp_path, content)).stderr
     assert figures(*fits(path, "--skip-rows", 20)) == OF_ALL
     assert fits(path, "--skip-rows", "none")[0]["failures"] == 19
+
+
+def test_figures_under_a_mean_are_asked_about_with_it(tmp_path):
+    path = write(tmp_path, f"{BARE}{AGES.mean():.0f}\n{AGES.max()}")
+    assert "--skip-rows 20,21 " in invoke("life", path).stderr
 
 
 @pytest.mark.parametrize(
