@@ -23,7 +23,7 @@ from stream.config.inputs import OPTIONS
 from stream.errors import InputError
 from stream.sources.evaluation import has_norm, judge
 from stream.sources.importer import Importer
-from stream.sources.life_table import pointing_to_life
+from stream.sources.lives.table import pointing_to_life
 from stream.sources.read_options import ReadOptions, options_of
 from stream.verdicts.snapshot import VerdictSnapshot
 from stream.verdicts.without_norm import with_stand_in

@@ -17,8 +17,8 @@ from fleetverdict.tables import of_parts
 from stream.errors import InputError
 from stream.report.life_table import FittedLife
 from stream.report.remedy import LifePoint, LifeQuantile, ReplacementAge
-from stream.sources.life_columns import FIELDS
-from stream.sources.life_table import RECIPE_OPTIONS, LifeOptions, read_lives
+from stream.sources.lives.columns import FIELDS
+from stream.sources.lives.table import RECIPE_OPTIONS, LifeOptions, read_lives
 from stream.sources.read_options import options_of
 from stream.verdicts.life_report import check_specification
 

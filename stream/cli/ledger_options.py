@@ -10,7 +10,7 @@ import click
 from stream.cli.file_options import TerminalImporter, input_options
 from stream.config.batch import ObservedFrom
 from stream.config.file import Config, load_config
-from stream.sources.life_table import pointing_to_life
+from stream.sources.lives.table import pointing_to_life
 
 
 def ledger_options(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -11,9 +11,9 @@ from stream.cli.read_options import Command, parsed_option
 from stream.config.inputs import OPTIONS
 from stream.report.life_table import FittedLife
 from stream.report.wording import figure
-from stream.sources.life_columns import FIELDS
-from stream.sources.life_figures import UNNAMED
-from stream.sources.life_table import RECIPE_OPTIONS, LifeOptions, read_lives
+from stream.sources.lives.columns import FIELDS
+from stream.sources.lives.figures import UNNAMED
+from stream.sources.lives.table import RECIPE_OPTIONS, LifeOptions, read_lives
 from stream.sources.read_options import options_of
 from stream.verdicts.life_report import between, check_specification
 

@@ -11,7 +11,7 @@ import numpy as np
 from stream.fields import label_key
 from stream.sources.formats.cells import word_key
 from stream.sources.formats.spellings import YES_OR_NO, words
-from stream.sources.life_columns import FEW_GROUPS, OF_A_PART, LifeColumn
+from stream.sources.lives.columns import FEW_GROUPS, OF_A_PART, LifeColumn
 from stream.sources.questions import UNANSWERED, QuestionsError, RecipeAnswer, RecipeQuestion
 from stream.sources.recipe import BLANK
 from stream.stats.history import Floats

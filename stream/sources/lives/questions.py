@@ -7,8 +7,8 @@ import numpy as np
 from stream.errors import InputError
 from stream.sources.formats.cells import as_text, word_key
 from stream.sources.formats.spellings import YES_OR_NO, words
-from stream.sources.life_columns import AT_FAILURE, FEW_GROUPS, LifeColumn
-from stream.sources.life_layout import COUNTED, OF_EVENTS, RESHAPE, LifeLayout
+from stream.sources.lives.columns import AT_FAILURE, FEW_GROUPS, LifeColumn
+from stream.sources.lives.layout import COUNTED, OF_EVENTS, RESHAPE, LifeLayout
 from stream.sources.questions import UNANSWERED, RecipeAnswer, RecipeQuestion
 from stream.sources.reader_types import some_of
 from stream.sources.recipe import BLANK

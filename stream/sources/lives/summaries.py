@@ -7,8 +7,8 @@ import numpy as np
 
 from stream.sources.formats.cells import as_text, word_key
 from stream.sources.formats.spellings import SUMMARIES
-from stream.sources.life_columns import LifeColumn
-from stream.sources.life_layout import LifeLayout
+from stream.sources.lives.columns import LifeColumn
+from stream.sources.lives.layout import LifeLayout
 from stream.sources.recipe import BLANK
 from stream.stats.history import Floats
 

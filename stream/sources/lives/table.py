@@ -14,11 +14,11 @@ from stream.sources.formats.cells import as_text, code_key, tidy, word_key
 from stream.sources.formats.grids import SAMPLE_ROWS, Table
 from stream.sources.formats.non_data_rows import is_decoration, says_cut_short
 from stream.sources.formats.spellings import TOTALS
-from stream.sources.life_columns import FIELDS, TITLES, LifeColumn
-from stream.sources.life_figures import AGES, figures_of, lives_by_part
-from stream.sources.life_layout import COUNTED, RESHAPE, LifeLayout
-from stream.sources.life_questions import open_questions, parts_or_modes
-from stream.sources.life_summaries import summary_rows
+from stream.sources.lives.columns import FIELDS, TITLES, LifeColumn
+from stream.sources.lives.figures import AGES, figures_of, lives_by_part
+from stream.sources.lives.layout import COUNTED, RESHAPE, LifeLayout
+from stream.sources.lives.questions import open_questions, parts_or_modes
+from stream.sources.lives.summaries import summary_rows
 from stream.sources.propose.header import find_table, lies_on_its_side
 from stream.sources.questions import QuestionsError, RecipeAnswer, RecipeQuestion, printable
 from stream.sources.reader_types import Source, some_of

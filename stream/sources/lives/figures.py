@@ -12,8 +12,8 @@ from stream.report.wording import counted
 from stream.sources.formats.cells import BadCellError, Cell, as_text, is_blank
 from stream.sources.formats.grids import Table
 from stream.sources.formats.numbers import NumberParser, decimal_marks
-from stream.sources.life_columns import LifeColumn
-from stream.sources.life_layout import COUNTED, LifeLayout
+from stream.sources.lives.columns import LifeColumn
+from stream.sources.lives.layout import COUNTED, LifeLayout
 from stream.sources.questions import as_flags, printable
 from stream.sources.recipe import BLANK, Condition
 from stream.stats.history import Floats

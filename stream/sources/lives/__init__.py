@@ -1,0 +1,1 @@
+"""Reads a plain table of lives, for the command `life`."""
