@@ -53,6 +53,11 @@ class ParsedRow:
         return self.event.time
 
     @property
+    def work(self) -> str:
+        """Its kind, or what it fits if it is planned work."""
+        return self.fitting.type if self.fitting and self.kind != "failure" else self.kind
+
+    @property
     def legible(self) -> dict[str, Any]:
         """The row's fields for `ImportListener.refuse`, if it turns out not to fit its table."""
         return dict(self.event) | {"type": "failure" if self.kind == "failure" else "reading"}

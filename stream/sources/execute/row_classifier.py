@@ -68,7 +68,7 @@ class RowClassifier:
             if said is None and name in cells:
                 raise UnknownCodeError(name, "status", as_text(cells[name]))
             kind = kind if said in (None, "counted", "failure", PENDING) else said or kind
-        if kind in FITTINGS and any(said == PENDING for _, said in states):
+        if kind in FITTINGS and self.is_pending(cells):
             return "maintenance" if kind == "renewal" else PENDING
         return kind
 
@@ -78,6 +78,17 @@ class RowClassifier:
             kind = self._of_types(cells) or self._default
             return kind if kind in FITTINGS.values() and "failure" not in self._columns else None
         return None
+
+    def is_for_modification(self, cells: Cells) -> bool:
+        """Whether the row's work is a modification, whatever led to it and whether or not it is done."""
+        types = [self.meaning(name, cells.get(name, BLANK)) for name in self._columns.get("type", ())]
+        return "modification" in types or (
+            self._default == "modification" and {*types} <= {None, "counted", "failure"}
+        )
+
+    def is_pending(self, cells: Cells) -> bool:
+        states = self._columns.get("status", ())
+        return any(self.meaning(name, cells.get(name, BLANK)) == PENDING for name in states)
 
     def meaning(self, column: str, cell: Cell, *, any_other: bool = True) -> str | None:
         """What `values` says of a code. An entry for one column outranks one for all."""
@@ -126,13 +137,15 @@ class RowClassifier:
         """The kind that the type columns give.
 
         Of several columns, any that makes the row something else than a failure or a reading holds.
+        A replacement or a modification is only what was done, so it yields to a failure.
         """
         kinds = []
         for name in self._columns.get("type", ()):
             if (kind := self.meaning(name, cells.get(name, BLANK))) is None and name in cells:
                 raise UnknownCodeError(name, "type", as_text(cells[name]))
             kinds += [kind] if kind not in (None, "counted") else []
-        return min(kinds, key=_precedence, default=None)
+        why = min((each for each in kinds if each not in FITTINGS.values()), key=_precedence, default=None)
+        return why if why == "failure" else min(kinds, key=_precedence, default=None)
 
     def _with_mark(self, kind: str | None, name: str, cell: Cell) -> str | None:
         """The kind, given a failure column.

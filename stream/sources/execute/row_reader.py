@@ -146,6 +146,9 @@ class RowReader:
             fitting, kind = _fitting(kind, values | {"void": is_void}), "maintenance"
             # The meter showed its value, even if the work is withdrawn.
             hours = values["hours"] = None if fitting and is_void else hours
+        elif kind == "failure" and "name" in values and self.kinds.is_for_modification(cells):
+            is_done = not self.kinds.is_pending(cells)
+            fitting = _fitting("modification", values | {"void": is_void}) if is_done else None
         kind, count = _counted(kind, next((values[field] for field in COUNTS if field in values), None))
         unused = ""
         if hours is None and kind in ("reading", NO_FAILURE) and not is_void:

@@ -92,8 +92,7 @@ class TableScan:
             if row.unused:
                 self.unused[row.unused] += 1
             else:
-                kind = row.fitting.type if row.fitting else row.kind
-                self.kinds["withdrawing" if row.event.void else kind] += row.count
+                self.kinds["withdrawing" if row.event.void else row.work] += row.count
         return rows
 
     def cells(self, number: int, line: list[Cell]) -> Cells | None:

@@ -20,11 +20,13 @@ ALL_SPLITS, _SINGLE_SPLITS = 4, 12
 class CodeSplits:
     """The ways to divide one column's codes into failures and others, each as an answer."""
 
-    def __init__(self, draft: RecipeDraft, column: Column):
+    def __init__(self, draft: RecipeDraft, column: Column, *, of_fittings: bool = False):
         self._draft, self._column, self._final = draft, column, draft.final_codes(column)
-        self._in_meter_log = draft.recipe.kind in ("reading", "stop", "replacement") and not draft.has_marks
+        self._of_fittings = of_fittings
+        self._adds = of_fittings or (draft.recipe.kind in ("reading", "stop") and not draft.has_marks)
+        """The rows are no failures unless the column says so."""
         # Beside other marks, or where the column has a field already, it can only take failures away.
-        only_removes = not self._in_meter_log and (draft.has_marks or column not in draft.unbound)
+        only_removes = not self._adds and (draft.has_marks or column not in draft.unbound)
         self._field, self._yes = ("status", "counted") if only_removes else ("type", "failure")
         pairs = (pair for part in draft.all("part") for pair in zip(column.codes, part.codes, strict=True))
         self._with_parts = {code for code, part in pairs if part != BLANK}
@@ -36,7 +38,7 @@ class CodeSplits:
         count = len(codes)
         sizes = range(1, count) if count <= ALL_SPLITS else (1, count - 1) if count <= _SINGLE_SPLITS else ()
         splits = [list(each) for size in sizes for each in combinations(codes, size)]
-        splits.sort(key=lambda each: (bool(self._final & {*each}), self._in_meter_log and BLANK in each))
+        splits.sort(key=lambda each: (bool(self._final & {*each}), self._adds and BLANK in each))
         for chosen in splits if likely is None else (likely, *splits):
             label = f"the failures are the rows with {_listed(chosen)}"
             meanings = {code: self._yes if code in chosen else self._no(code) for code in codes}
@@ -46,7 +48,7 @@ class CodeSplits:
             if planned:
                 renewing = meanings | dict.fromkeys(planned, "renewal")
                 yield self._answer(f"{label}, and the others replace the parts that they name", renewing)
-        if self._field == "type" and not self._in_meter_log and not self._column.is_numeric:
+        if self._field == "type" and not self._adds and not self._column.is_numeric:
             yield self._answer("all are failures, but a new code may not be", dict.fromkeys(codes, self._yes))
         if count > ALL_SPLITS:
             meanings = {code: f"{UNANSWERED}{self._yes}|{self._no(code)}" for code in codes}
@@ -71,13 +73,22 @@ class CodeSplits:
 
     def _no(self, code: str) -> str:
         """What a row with this code is, if it is no failure."""
-        if self._in_meter_log and self._draft.recipe.kind == "replacement":
-            return "replacement"
-        if self._in_meter_log or code in self._final:
+        if self._of_fittings:
+            return "counted"
+        if self._adds or code in self._final:
             return "reading" if self._draft.is_dated else "stop"
         return "ignore" if kind_of(code) == "ignore" else "maintenance"
 
     def _answer(self, label: str, meanings: Mapping[str, str]) -> RecipeAnswer:
+        if self._of_fittings:  # The other rows' codes leave them what they are.
+            meanings = {
+                **meanings,
+                **{
+                    code: "counted"
+                    for code in self._column.texts
+                    if code not in meanings and ANY not in meanings
+                },
+            }
         prefix = f"{self._column.name}=" if any(map(self._is_shared, meanings)) else ""
         values = (("value", f"{prefix}{code}={kind}") for code, kind in meanings.items())
         return RecipeAnswer(

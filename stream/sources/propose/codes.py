@@ -148,12 +148,15 @@ def _ask_codes(
     if field != "status" and draft.has("part"):
         kinds[-1:-1] = ["renewal"]
         labels = LABELS | {"maintenance": "planned work that replaces no part"}
-    if field == "type" and any(each.says("modification", "campaign") for each in draft.free):
+    names = [each for each in draft.free if field == "type" and each.says("modification", "campaign")]
+    if names:
         kinds[-1:-1] = ["modification"]
     is_all_new = field == "type" and not (known or draft.is_given("type")) and len(codes) == len(column.texts)
     for code in codes[:MOST_CODES]:
         if code in final and final != set(column.codes):
             likeliest = "stop"
+        elif any([own == code for own in column.codes] == [n != BLANK for n in c.codes] for c in names):
+            likeliest = "modification"
         else:
             likeliest = kinds[1] if speaks_against_failure(code) else kinds[0]
         answers = [

@@ -13,7 +13,14 @@ from stream.sources.formats.dates import looks_like_clock, looks_like_date
 from stream.sources.formats.numbers import NumberParser, is_not_known_yet, is_not_read
 from stream.sources.formats.periods import span_of
 from stream.sources.formats.spellings import OTHER_UNITS, UNITS, YES_OR_NO
-from stream.sources.propose.vocabulary import fields_of, says, split_remark
+from stream.sources.propose.vocabulary import (
+    fields_of,
+    is_suspect,
+    kind_of,
+    says,
+    speaks_against_failure,
+    split_remark,
+)
 from stream.sources.recipe import BLANK, DURATIONS
 
 MOST_CODES, MOST_GROUPS, SMALL_COUNT = 60, 40, 50
@@ -180,6 +187,30 @@ class Column:
     @property
     def holds_flags(self) -> bool:
         return self.words <= YES_OR_NO.keys()
+
+    @property
+    def holds_names(self) -> bool:
+        """Its values may name parts or modifications. An amount, a date or a yes is their cost or state."""
+        is_amount = self.is_numeric and (bool(self.remark) or not self.is_whole)
+        is_flag = self.holds_flags and bool(self.texts) and self.key != "part"
+        return not (is_amount or is_flag or self.is_dated)
+
+    @property
+    def has_sides(self) -> bool:
+        return len(self.texts) > 1 and all(is_suspect("position", text) for text in self.texts)
+
+    @cached_property
+    def telling(self) -> list[str]:
+        """The codes that speak of a failure. Under a known title, a word such as "repair" is not enough."""
+        return [
+            text
+            for text in self.texts
+            if not speaks_against_failure(text)
+            and (
+                (kind_of(text) == "failure" and not self.is_harmless)
+                or (is_suspect("failure", text) and kind_of(text) in (None, "failure"))
+            )
+        ]
 
     @property
     def holds_units(self) -> bool:

@@ -229,6 +229,11 @@ class RecipeDraft:
         classifier = RowClassifier(self.recipe)
         return [classifier.known(cells) for cells in self.cells()]
 
+    def rows_fitting(self, event: str) -> list[int]:
+        """The rows that give this event, which is a replacement or a modification."""
+        kinds = self.kinds() if event in self.fittings else ()
+        return [row for row, kind in enumerate(kinds) if FITTINGS.get(kind or "") == event]
+
     def failures(self) -> list[int]:
         """The rows that may be failures."""
         kinds, counts = RowClassifier(self.recipe), self.all(*COUNTS)

@@ -6,12 +6,13 @@ from stream.fields import label_key
 from stream.option_names import spelled
 from stream.sources.execute.row_classifier import Cells, RowClassifier
 from stream.sources.formats.cells import as_text, word_key
+from stream.sources.propose.answers import named
 from stream.sources.propose.column_profile import MOST_CODES, Column, shown_code
 from stream.sources.propose.draft import RecipeDraft
-from stream.sources.propose.vocabulary import WORDS
+from stream.sources.propose.vocabulary import WORDS, kind_of
 from stream.sources.questions import RecipeAnswer, quoted
 from stream.sources.reader_types import some_of
-from stream.sources.recipe import ANY, BLANK, NO_FAILURE, Recipe, bound
+from stream.sources.recipe import ANY, BLANK, FITTINGS, NO_FAILURE, Recipe, bound
 
 PLANNED = ("maintenance", NO_FAILURE)
 """The kinds of row that may or may not have renewed a part that they name."""
@@ -26,13 +27,70 @@ def bare_replacements(draft: RecipeDraft, column: Column) -> dict[str, str]:
     """
     has_failure = not column.words.isdisjoint(WORDS["plain_failure"] | WORDS["failed"] | {"1"})
     is_own = has_failure or (draft.is_dated and column.words <= _OWN_KINDS)
-    words = (each for each in draft.free if not (each.is_numeric or each.is_dated or each.is_harmless))
-    may_name = draft.has("system") or any(words) or any(each.says("part_number") for each in draft.free)
+    may_name = draft.has("system") or _wordy(draft) or any(each.says("part_number") for each in draft.free)
     if draft.recipe.kind == "replacement" or (draft.has("part") and is_own and column.says("event")):
         meaning = "replacement"
     else:
         meaning = "" if draft.has("part") or (may_name and is_own) else "failure"
     return {code: meaning for code in column.texts if word_key(code) == "replacement"}
+
+
+def unexplained_replacement(draft: RecipeDraft) -> str | None:
+    """The code "replacement" as `values` names it, if its rows may follow failures for all the table says.
+
+    It says only what was done. That is enough where the table marks its failures otherwise. It is also
+    enough if no column may say why, and another table lists failures or this one has the events' own names.
+    """
+    types, said = draft.all("type"), RowClassifier(draft.given)
+    if len(types) != 1 or draft.recipe.kind == "replacement" or "replacement" not in draft.fittings:
+        return None
+    code = next((each for each in types[0].texts if word_key(each) == "replacement"), None)
+    if not code or said.meaning(types[0].name, code) or draft.failures():
+        return None
+    if any(each.holds_flags for each in draft.all("failure")):
+        return None
+    rows = [row for row in draft.rows if types[0].codes[row] == code]
+    reasons = [*draft.all("cause", "reason", "code", "group", "failure", "preventive"), *_wordy(draft)]
+    has_reason = any(
+        each.codes[row] != BLANK and not is_planned(each.codes[row]) for each in reasons for row in rows
+    )
+    titled = (each.title in (field, "date") for field in draft.recipe.columns for each in draft.all(field))
+    is_own = code == "replacement" and all(titled)
+    are_elsewhere = any(each.failures() for each in draft.logs)
+    return f"{types[0].name}={code}" if has_reason or not (is_own or are_elsewhere) else None
+
+
+def question_replacements(draft: RecipeDraft) -> None:
+    """Ask about the code "replacement" itself, where no column's question has settled it."""
+    if not draft.questions and (code := unexplained_replacement(draft)):
+        draft.ask(
+            f"{code.rpartition('=')[2]!r} may or may not follow a failure, and no other row is one.",
+            RecipeAnswer.of("each follows a failure", value=f"{code}=failure"),
+            RecipeAnswer.of("each replaces a part that has not failed", value=f"{code}=replacement"),
+        )
+
+
+def question_conflicts(draft: RecipeDraft) -> None:
+    """Ask where one column calls a row a failure, and another a modification or a planned replacement."""
+    types, kinds = draft.all("type"), RowClassifier(draft.recipe)
+    for column in types if len(types) > 1 and draft.fittings and not draft.is_given("type") else ():
+        codes = dict.fromkeys(column.codes[row] for row in draft.failures())
+        fitting = (code for code in codes if kinds.meaning(column.name, code) in FITTINGS.values())
+        if planned := [code for code in fitting if word_key(code) != "replacement"]:
+            ignored = (("ignore", each.name) for each in types if each is not column)
+            draft.ask(
+                f"rows with {some_of(map(repr, planned))} in {column} are failures by another column.",
+                RecipeAnswer(f"only {column} says what the rows are", (*named("type", column), *ignored)),
+                RecipeAnswer("that work followed a failure", named("type", *types)),
+            )
+
+
+def is_planned(code: str) -> bool:
+    return kind_of(code) in ("maintenance", "replacement")
+
+
+def _wordy(draft: RecipeDraft) -> list[Column]:
+    return [each for each in draft.free if not (each.is_numeric or each.is_dated or each.is_harmless)]
 
 
 def question_planned_parts(draft: RecipeDraft) -> None:
@@ -73,7 +131,7 @@ def deciding_code(recipe: Recipe, cells: Cells) -> tuple[str, str] | None:
     for field in ("type", "preventive", "failure", "status"):
         for name in bound(recipe).get(field, ()):
             code = ANY if field == "preventive" else as_text(cells.get(name, BLANK))
-            if field == "status" and RowClassifier(recipe).meaning(name, code) not in PLANNED:
+            if field in ("type", "status") and RowClassifier(recipe).meaning(name, code) not in PLANNED:
                 continue
             trial = recipe.model_copy(update={"values": recipe.values | {f"{name}={code}": "renewal"}})
             if RowClassifier(trial).known(cells) == "renewal" and (code != BLANK or field == "failure"):

@@ -21,6 +21,8 @@ class HourSteps:
     falls: int = 0
     clashes: int = 0
     """Two values for one time."""
+    wide_clashes: int = 0
+    """Those that are further apart than one meter can run at that time, or on that date."""
     too_fast: int = 0
     """Rises that outrun the clock."""
     too_long: int = 0
@@ -60,6 +62,7 @@ class HourSteps:
     def _add(self, before: datetime | None, after: datetime | None, old: float, new: float) -> None:
         if after and after == before:
             self.clashes += new != old
+            self.wide_clashes += abs(new - old) > (1 if after.hour or after.minute else 24)
             return
         # A date alone may be any time of its day.
         room = (

@@ -12,7 +12,7 @@ from stream.sources.propose.answers import NO_HOURS, ignoring, keeping, leaving_
 from stream.sources.propose.column_profile import Column
 from stream.sources.propose.draft import RecipeDraft, SampledRow
 from stream.sources.propose.hour_steps import HourSteps
-from stream.sources.propose.vocabulary import is_suspect, other_measure, phrase, unit_in
+from stream.sources.propose.vocabulary import is_suspect, kind_of, other_measure, phrase, unit_in
 from stream.sources.questions import UNANSWERED, RecipeAnswer
 from stream.sources.reader_types import some_of
 from stream.sources.recipe import ACROSS, HOUR_FIELDS, METER_FIELDS, VALUE, conditions_of
@@ -173,6 +173,8 @@ def find_series(draft: RecipeDraft) -> None:
         read for own in draft.histories().values() if (read := [p for p in own if p.hours is not None])
     ]
     whole, chosen = HourSteps.of(histories), [each.column for each in conditions_of(draft.given)]
+    # A meter runs on between two jobs of one day. Two meters are read together as a rule.
+    has_clashes = whole.wide_clashes or whole.clashes > max(1, whole.count / 4)
     names = [each for each in draft.all("meter_name") if each.name not in chosen]
     for column in (*names, *(each for each in draft.free if not each.is_numeric and each.has_groups())):
         series: dict[tuple[int, str], list[SampledRow]] = {}
@@ -180,13 +182,12 @@ def find_series(draft: RecipeDraft) -> None:
             for point in own:
                 series.setdefault((machine, column.codes[point.row]), []).append(point)
         codes, apart = list(dict.fromkeys(code for _, code in series)), HourSteps.of(series.values())
-        ends_clashes = whole.clashes and apart.count and not (apart.clashes or column.says("harmless"))
+        ends_clashes = has_clashes and apart.count and not (apart.clashes or column.says("harmless"))
         ends_falls = whole.falls > 1 and apart.count > 2 and not apart.falls
-        if (
-            len(series) > len(histories)
-            and len(codes) <= 12
-            and (column in names or ends_clashes or ends_falls)
-        ):
+        # Failures and planned work share a meter, and a few wrong values among them are for the timeline.
+        are_kinds = "failure" in map(kind_of, codes) and not whole.is_uneven
+        is_parted = column in names or ((ends_clashes or ends_falls) and not are_kinds)
+        if is_parted and len(series) > len(histories) and len(codes) <= 12:
             _ask_series(draft, column, codes)
             return
 
@@ -208,6 +209,8 @@ def _ask_series(draft: RecipeDraft, column: Column, codes: list[str]) -> None:
         answers += [leaving_out(column, [code], f"all but {code[:40]!r} count") for code in codes]
     if draft.lacks("batch"):
         answers.append(taking("batch", column, "they are different machines, each in that batch"))
+    if column in draft.free and draft.lacks("type"):
+        answers.append(taking("type", column, "it has one meter, and the column says what each row is"))
     draft.ask(
         f"by the column {column}, which holds {column.shown()}, "
         "a machine has two meters or two kinds of hours.",

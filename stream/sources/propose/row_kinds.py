@@ -1,5 +1,7 @@
 """Finds the columns that say which rows are failures, and the kind of the rows that none of them marks."""
 
+from functools import partial
+
 from stream.sources.execute.row_classifier import RowClassifier
 from stream.sources.formats.cells import code_key, word_key
 from stream.sources.formats.numbers import is_zero
@@ -169,6 +171,9 @@ def _find_unmarked_kind(draft: RecipeDraft) -> None:
         label = "only the rows with something in {} ({}) are failures"
         answers = [taking("failure", each, label.format(each, each.shown())) for each in gappy]
         answers += _kinds(draft, "each row is")
+        for each in filter(partial(_may_be_kinds, draft), draft.free):
+            answer = taking("type", each, f"{each}, which holds {each.shown()}, says what each row is")
+            answers.insert(0 if each.may_hold("type") else len(answers), answer)
         for each in names[:1]:
             label = f"each row is the modification that {each} names"
             answers.append(RecipeAnswer(label, (("kind", "modification"), *named("name", each))))
@@ -184,6 +189,11 @@ def _find_unmarked_kind(draft: RecipeDraft) -> None:
             )
         titles = ", ".join(map(str, list(draft.columns.values())[:12]))
         draft.ask(f"nothing says that its rows are failures. Its columns are {titles}.", *answers)
+
+
+def _may_be_kinds(draft: RecipeDraft, column: Column) -> bool:
+    is_quiet = column.is_harmless or draft.is_of_machine(column) or draft.is_given("type")
+    return len(column.texts) > 1 and column.has_groups() and not is_quiet
 
 
 def _has_gaps(column: Column) -> bool:

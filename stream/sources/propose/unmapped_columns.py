@@ -12,12 +12,13 @@ from stream.sources.propose.answers import ignoring, leaving_out, named, taking
 from stream.sources.propose.code_splits import ALL_SPLITS, CodeSplits
 from stream.sources.propose.column_profile import MOST_GROUPS, Column
 from stream.sources.propose.draft import RecipeDraft
+from stream.sources.propose.fitting_rows import FittingRows
+from stream.sources.propose.label_roles import LabelRoles
 from stream.sources.propose.multi_row_stops import repeats_within_stops
 from stream.sources.propose.vocabulary import (
     WORDS,
     is_bad_value,
     is_suspect,
-    kind_of,
     speaks_against_failure,
     unit_in,
 )
@@ -36,24 +37,33 @@ def question_columns(draft: RecipeDraft) -> None:
     failures, ages = draft.failures(), question_ages(draft)
     details = [each for each in draft.all("cause", "system", "code", "note", "reason") if each.texts]
     details = [c for c in details if not (draft.is_answered(c) or c in draft.all("type", "machine"))]
+    labels, fittings = LabelRoles(draft, failures), FittingRows(draft, failures)
     for column in (each for each in draft.free if each not in ages):
         answers = list(_meanings(draft, column, failures, is_known=column.is_harmless))
         if not (draft.is_dated or column.is_harmless or column.may_hold("hours")):
             answers[:0] = among_ages(draft, column)
         if repeats_within_stops(draft, column, failures):
             answers.insert(0, taking("id", column, "the rows with the same value are one failure"))
+        answers += fittings.answers(column)
+        roles = dict(labels.roles(column))
+        likely = [each for each in roles if roles[each]]
         if draft.is_saved and column.key not in map(word_key, draft.given.header):
             fields = filter(draft.lacks, column.fields)
             own = (taking(field, column, f"it holds the {field.replace('_', ' ')}") for field in fields)
             text = f"the column {column} is new, and holds {column.shown()}."
-            draft.ask(text, *own, ignoring(column), *answers)
-        else:
-            _ask(draft, column, ignoring(column), answers)
+            draft.ask(text, *own, ignoring(column), *roles, *answers)
+        elif answers or likely:
+            _ask(draft, column, *likely, *fittings.changing_nothing(ignoring(column)), *roles, *answers)
     _question_id_prefixes(draft, failures)
     for column in details:
         is_known = column not in draft.vague
+        answers = [*_meanings(draft, column, failures, is_known=is_known), *fittings.answers(column)]
         nothing = RecipeAnswer.of("it changes nothing", value=f"{column.name}={ANY}=counted")
-        _ask(draft, column, nothing, list(_meanings(draft, column, failures, is_known=is_known)))
+        if answers:
+            _ask(draft, column, *fittings.changing_nothing(nothing), *answers)
+    for column in draft.all("failure") if fittings.open_code else ():
+        if answers := list(fittings.answers(column)):
+            _ask(draft, column, *fittings.changing_nothing(RecipeAnswer("it changes nothing", ())), *answers)
 
 
 def _question_id_prefixes(draft: RecipeDraft, failures: Sequence[int]) -> None:
@@ -79,19 +89,19 @@ def _question_id_prefixes(draft: RecipeDraft, failures: Sequence[int]) -> None:
         )
 
 
-def _ask(draft: RecipeDraft, column: Column, nothing: RecipeAnswer, answers: Sequence[RecipeAnswer]) -> None:
-    if answers:
-        draft.ask(f"the column {column} may change the totals. It holds {column.shown()}.", nothing, *answers)
+def _ask(draft: RecipeDraft, column: Column, *answers: RecipeAnswer) -> None:
+    what = "the result" if draft.fittings or draft.has("part") else "the totals"
+    draft.ask(f"the column {column} may change {what}. It holds {column.shown()}.", *answers)
 
 
 def _meanings(
     draft: RecipeDraft, column: Column, failures: Sequence[int], *, is_known: bool
 ) -> Iterator[RecipeAnswer]:
     """What the column could mean. If its title ``is_known``, only a telling word in it counts."""
-    is_metered = draft.has("hours", "stop") or draft.recipe.kind == "replacement"
-    if draft.has_marks or draft.recipe.kind in ("failure", "modification") or not is_metered:
+    is_metered = draft.has("hours", "stop")
+    if draft.has_marks or draft.recipe.kind in ("failure", "replacement", "modification") or not is_metered:
         yield from _among_failures(draft, column, failures, is_known=is_known or column.may_hold("hours"))
-    elif not is_known or column in draft.all("note") or _telling(column):
+    elif not is_known or column in draft.all("note") or column.telling:
         yield from _in_meter_log(draft, column)
     if draft.has("hours") and len(failures) < len(draft.rows):
         yield from _of_quality(draft, column)
@@ -127,7 +137,7 @@ def _suspects(draft: RecipeDraft, column: Column, codes: Sequence[str], *, is_kn
     texts = [code for code in codes if code != BLANK]
     is_remark = column.may_hold("note", "cause") or not column.has_groups()
     # "Found during: inspection" describes a failure, but "PM crew" beside "Breakdown crew" parts the rows.
-    is_aside = column.says("harmless") and not (column.says("priority") or _telling(column))
+    is_aside = column.says("harmless") and not (column.says("priority") or column.telling)
     if is_aside or (draft.has_marks and is_remark) or (column in draft.all("note") and draft.is_dated):
         return [text for text in texts if is_suspect("called_off", text)]
     is_flag = is_suspect("flag", column.title) and not is_known
@@ -164,7 +174,7 @@ def _in_meter_log(draft: RecipeDraft, column: Column) -> Iterator[RecipeAnswer]:
     is_repeated = len(draft.rows) >= 2 * len(codes) and len(codes) <= (8 if column.is_whole else ALL_SPLITS)
     is_small = column.holds_small_counts and not unit_in(column.title)
     has_groups = column.has_groups() and (not column.is_numeric or is_small or is_repeated)
-    suspects = _telling(column)
+    suspects = column.telling
     is_remark = may_be_any and BLANK in codes and not column.is_numeric
     if suspects or is_remark or (has_groups and (may_be_any or is_sparse)):
         splits = CodeSplits(draft, column)
@@ -175,17 +185,6 @@ def _in_meter_log(draft: RecipeDraft, column: Column) -> Iterator[RecipeAnswer]:
         if has_groups:
             rarest = Counter(column.codes).most_common()[-1][0]
             yield leaving_out(column, [rarest], f"the rows with {rarest[:40]!r} are to be left out")
-
-
-def _telling(column: Column) -> list[str]:
-    """The codes that speak of a failure. Under a known title, a word such as "repair" is not enough."""
-    texts = (text for text in column.texts if not speaks_against_failure(text))
-    return [
-        text
-        for text in texts
-        if (kind_of(text) == "failure" and not column.is_harmless)
-        or (is_suspect("failure", text) and kind_of(text) in (None, "failure"))
-    ]
 
 
 def _as_amounts(draft: RecipeDraft, column: Column) -> Iterator[RecipeAnswer]:

@@ -149,8 +149,7 @@ def _summed(rows: list[ParsedRow], recipe: Recipe, refuse: RefuseCallback) -> li
             shared.add((moment or position, hours))
         else:
             total += hours - before if hours >= before else hours
-            kind = row.fitting.type if row.fitting else row.kind
-            before = 0 if kind in _RESTARTS.get(recipe.hours_are or "", ()) else hours
+            before = 0 if row.work in _RESTARTS.get(recipe.hours_are or "", ()) else hours
         if (
             moment
             and are_intervals

@@ -126,7 +126,7 @@ class AgeCalendar:
                     self._refuse(row.place, _fault(row), row.legible)
                 continue
             stretches = self._stretches[event.batch, event.machine]
-            if row.hours < stretches[0].start and not row.fitting:
+            if row.hours < stretches[0].start and row.work == row.kind:
                 self._refuse(
                     row.place, f"{row.hours:g} h is before the start at {stretches[0].start:g} h", row.legible
                 )
