@@ -73,6 +73,13 @@ def test_a_column_that_may_say_why_a_part_came_off_is_asked_about(title, codes):
     check_pump(run(*JUDGE, *files, "--config", "fleet.toml"))
 
 
+@pytest.mark.parametrize("kind", ["failure", "replacement"])
+def test_a_reason_marks_the_failures_whatever_all_rows_are_said_to_be(kind):
+    form = "{n},{c.machine},{c.date},Pump,{c.side},{code}"
+    files = orders("WO,Asset,Date,Part,Side,Reason", form, ("Failed", "Scheduled"))
+    check_pump(run(*JUDGE, *offered(files, f"orders.csv={kind}", "Scheduled=renewal")))
+
+
 def test_a_replacement_that_is_not_planned_may_be_a_failure():
     options = offered(changes("Planned", ("no", "yes")), "Type=Replacement=failure", "Planned=*=renewal")
     check_pump(run(*JUDGE, *options))

@@ -67,7 +67,7 @@ class RowClassifier:
         for name, said in states if kind == "failure" or kind in FITTINGS else ():
             if said is None and name in cells:
                 raise UnknownCodeError(name, "status", as_text(cells[name]))
-            kind = kind if said in (None, "counted", "failure", PENDING) else said or kind
+            kind = kind if said in (None, "counted", PENDING) else said or kind
         if kind in FITTINGS and self.is_pending(cells):
             return "maintenance" if kind == "renewal" else PENDING
         return kind

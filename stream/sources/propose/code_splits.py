@@ -28,6 +28,9 @@ class CodeSplits:
         # Beside other marks, or where the column has a field already, it can only take failures away.
         only_removes = not self._adds and (draft.has_marks or column not in draft.unbound)
         self._field, self._yes = ("status", "counted") if only_removes else ("type", "failure")
+        may_fit = draft.has("part") or any("replacement" in each.words for each in draft.all("type"))
+        if only_removes and may_fit and len(draft.failures()) == len(draft.rows):
+            self._yes = "failure"  # So they stay failures if another answer calls all rows replacements.
         pairs = (pair for part in draft.all("part") for pair in zip(column.codes, part.codes, strict=True))
         self._with_parts = {code for code, part in pairs if part != BLANK}
         others = (each for each in draft.columns.values() if each is not column)

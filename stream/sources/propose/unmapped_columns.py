@@ -31,39 +31,42 @@ _MOST_IN_A_ROW = 5
 
 
 def question_columns(draft: RecipeDraft) -> None:
-    """Ask about each column that could change the totals, and each that a saved recipe does not know."""
+    """Ask about each column that could change the result, and each that a saved recipe does not know."""
     if draft.is_register:
         return
     failures, ages = draft.failures(), question_ages(draft)
     details = [each for each in draft.all("cause", "system", "code", "note", "reason") if each.texts]
     details = [c for c in details if not (draft.is_answered(c) or c in draft.all("type", "machine"))]
     labels, fittings = LabelRoles(draft, failures), FittingRows(draft, failures)
+
+    def ask(column: Column, nothing: RecipeAnswer, counting: list[RecipeAnswer]) -> None:
+        roles = dict(labels.roles(column)) if column in draft.free else {}
+        likely, answers = [each for each in roles if roles[each]], [*counting, *fittings.answers(column)]
+        if likely or answers:
+            what = "the totals" if counting else "the result"
+            text = f"the column {column} may change {what}. It holds {column.shown()}."
+            draft.ask(text, *likely, *fittings.changing_nothing(nothing), *roles, *answers)
+
     for column in (each for each in draft.free if each not in ages):
         answers = list(_meanings(draft, column, failures, is_known=column.is_harmless))
         if not (draft.is_dated or column.is_harmless or column.may_hold("hours")):
             answers[:0] = among_ages(draft, column)
         if repeats_within_stops(draft, column, failures):
             answers.insert(0, taking("id", column, "the rows with the same value are one failure"))
-        answers += fittings.answers(column)
-        roles = dict(labels.roles(column))
-        likely = [each for each in roles if roles[each]]
         if draft.is_saved and column.key not in map(word_key, draft.given.header):
             fields = filter(draft.lacks, column.fields)
             own = (taking(field, column, f"it holds the {field.replace('_', ' ')}") for field in fields)
             text = f"the column {column} is new, and holds {column.shown()}."
-            draft.ask(text, *own, ignoring(column), *roles, *answers)
-        elif answers or likely:
-            _ask(draft, column, *likely, *fittings.changing_nothing(ignoring(column)), *roles, *answers)
+            answers += (*dict(labels.roles(column)), *fittings.answers(column))
+            draft.ask(text, *own, ignoring(column), *answers)
+        else:
+            ask(column, ignoring(column), answers)
     _question_id_prefixes(draft, failures)
     for column in details:
-        is_known = column not in draft.vague
-        answers = [*_meanings(draft, column, failures, is_known=is_known), *fittings.answers(column)]
         nothing = RecipeAnswer.of("it changes nothing", value=f"{column.name}={ANY}=counted")
-        if answers:
-            _ask(draft, column, *fittings.changing_nothing(nothing), *answers)
+        ask(column, nothing, list(_meanings(draft, column, failures, is_known=column not in draft.vague)))
     for column in draft.all("failure") if fittings.open_code else ():
-        if answers := list(fittings.answers(column)):
-            _ask(draft, column, *fittings.changing_nothing(RecipeAnswer("it changes nothing", ())), *answers)
+        ask(column, RecipeAnswer("it changes nothing", ()), [])
 
 
 def _question_id_prefixes(draft: RecipeDraft, failures: Sequence[int]) -> None:
@@ -87,11 +90,6 @@ def _question_id_prefixes(draft: RecipeDraft, failures: Sequence[int]) -> None:
                 for each in groups
             ),
         )
-
-
-def _ask(draft: RecipeDraft, column: Column, *answers: RecipeAnswer) -> None:
-    what = "the result" if draft.fittings or draft.has("part") else "the totals"
-    draft.ask(f"the column {column} may change {what}. It holds {column.shown()}.", *answers)
 
 
 def _meanings(
