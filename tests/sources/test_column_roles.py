@@ -151,6 +151,11 @@ def test_a_column_with_the_parts_of_another_table_is_asked_about():
     check_pump(run(*JUDGE, *offered(files, "part=Item", "position=Position")))
 
 
+def test_a_part_under_any_title_is_among_the_answers():
+    files = {"log.csv": "Machine,Failure date,Osa\nA,2026-01-01,pumppu\nA,2026-02-01,letku\n"}
+    assert read(*offered(files, "part=Osa")).of("failure", "part") == ["pumppu", "letku"]
+
+
 def test_a_type_with_unknown_codes_is_among_the_answers():
     form = "{n},{c.machine},{c.date},Pump,{c.side},{code},"
     files = orders(

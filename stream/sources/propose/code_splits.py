@@ -11,7 +11,7 @@ from stream.sources.propose.draft import RecipeDraft
 from stream.sources.propose.vocabulary import kind_of
 from stream.sources.questions import UNANSWERED, RecipeAnswer
 from stream.sources.reader_types import some_of
-from stream.sources.recipe import ANY, BLANK
+from stream.sources.recipe import ANY, BLANK, FITTINGS
 
 ALL_SPLITS, _SINGLE_SPLITS = 4, 12
 """Up to so many codes, every split is offered, and then those that set one code apart."""
@@ -94,9 +94,11 @@ class CodeSplits:
             }
         prefix = f"{self._column.name}=" if any(map(self._is_shared, meanings)) else ""
         values = (("value", f"{prefix}{code}={kind}") for code, kind in meanings.items())
-        return RecipeAnswer(
-            label, (*named(self._field, *self._draft.all(self._field), self._column), *values)
-        )
+        kind = self._draft.recipe.kind
+        # A column of kinds would end what a title has said of all rows.
+        kinds = [("kind", kind)] if self._of_fittings and kind and kind in FITTINGS else []
+        columns = named(self._field, *self._draft.all(self._field), self._column)
+        return RecipeAnswer(label, (*kinds, *columns, *values))
 
     def _is_shared(self, code: str) -> bool:
         """Whether the code could be another column's too, and so needs the name of its own."""

@@ -29,7 +29,7 @@ class FittingRows:
 
     def answers(self, column: Column) -> Iterator[RecipeAnswer]:
         """What the column may say of them, by how it parts them or by a telling word."""
-        for event, rows in self._rows.items():
+        for event, rows in () if column in self._draft.all("system") else self._rows.items():
             codes = sorted({column.codes[row] for row in rows})
             is_parted = len(codes) > 1 and self._is_parted(column, event, BLANK in codes)
             undone = self._undone(column, rows, codes, is_parted=is_parted)

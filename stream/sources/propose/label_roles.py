@@ -11,6 +11,8 @@ from stream.sources.propose.vocabulary import kind_of, state_of
 from stream.sources.questions import RecipeAnswer
 from stream.sources.recipe import BLANK
 
+_LONGEST_CODE = 3
+
 
 class LabelRoles:
     """The labels that a table's rows lack, and the columns whose values could be those."""
@@ -32,11 +34,14 @@ class LabelRoles:
         is_placing = column.has_sides or column.says("position")
         if has_names and draft.lacks("part") and not is_placing and (keys := _keys(column, self._failures)):
             answer = taking("part", column, "it names the part that failed")
-            yield answer, not keys.isdisjoint(self._parts_elsewhere)
+            is_likely = not keys.isdisjoint(self._parts_elsewhere)
+            # A fleet that names no parts is not offered them for its short codes or its kinds of work.
+            if is_likely or not (max(map(len, keys)) <= _LONGEST_CODE or any(map(kind_of, column.texts))):
+                yield answer, is_likely
         part = next((each for each in draft.all("part") if each.texts), None)
         if draft.lacks("position") and len(column.texts) > 1 and (part or is_placing):
-            is_likely = part and (column.has_sides or (column.says("location") and self._parts(column, part)))
-            yield taking("position", column, "it is the part's position"), bool(is_likely)
+            is_placed = part and (column.has_sides or (column.says("location") and self._parts(column, part)))
+            yield taking("position", column, "it is the part's position"), bool(is_placed)
 
     def _is_target(self, column: Column, keys: set[str]) -> bool:
         """Whether failures name its values. If there are none, whether each modification has one value."""
