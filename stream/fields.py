@@ -21,7 +21,8 @@ MAX_TEXT_LENGTH = 1_000
 # which sets them aside and names the machine.
 MAX_METER_VALUE = 1e12
 MAX_DURATION_HOURS = 1e6
-_NO_LABELS = frozenset(["", "unknown", "none", "null", "n/a", "other", "misc", "various", "both", "all"])
+_PLACEHOLDERS = frozenset(["", "unknown", "none", "null", "n/a"])
+_NO_LABELS = _PLACEHOLDERS | {"other", "misc", "various", "both", "all"}
 
 
 def _amount(limit: float) -> GetPydanticSchema:
@@ -81,10 +82,15 @@ def _as_text(value: object) -> str | None:
     return composed(text).strip()[:MAX_TEXT_LENGTH].strip() or None
 
 
+def is_placeholder(text: str, words: frozenset[str] = _PLACEHOLDERS) -> bool:
+    """Whether a text only fills a field that has no value."""
+    return text.casefold().strip("-? ") in words
+
+
 def _as_label(value: object) -> str | None:
     """Any value as a part or a position. A word that stands for none, or for no single one, is none."""
     text = _as_text(value)
-    return None if text is None or text.casefold().strip("-? ") in _NO_LABELS else text
+    return None if text is None or is_placeholder(text, _NO_LABELS) else text
 
 
 def not_denied(value: object) -> bool:

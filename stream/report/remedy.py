@@ -122,6 +122,8 @@ class ModificationEffect(ReportModel):
     """The interval may be looked at every day. `upper` is null where the evidence sets no limit."""
     evidence: float | None = None
     """The least of the likelihood ratios in its favour. It has worked at 20."""
+    on_trial: bool = False
+    """Running the machines as they are may yet show that it works."""
     compared_failures: int = 0
     """Those that came while both modified and unmodified machines were working."""
     since: datetime | None = None

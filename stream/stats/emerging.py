@@ -24,6 +24,7 @@ class Episode:
 
     failures: Indexes
     """The mode's failures from the start of the jump, without those that recur."""
+    recurrences: int
     warned_at: int
     ends: float
     """The day on which it is over, unless the mode comes again before."""
@@ -56,8 +57,8 @@ def warning_limit(number: ArrayLike) -> Floats:
 def emerging_modes(day: ArrayLike, machine: ArrayLike, mode: ArrayLike, kind: ArrayLike = 0) -> list[Episode]:
     """Every episode in a batch's life, in the order of their first warnings.
 
-    A mode that recurs on one machine within 30 days counts once. A jump must show against the calendar too,
-    or it may only be that other failures are reported late.
+    A mode that recurs on one machine within 30 days counts once, and still keeps its episode going. A jump
+    must show against the calendar too, or it may only be that other failures are reported late.
 
     Args:
         day: each failure's time in days, in rising order.
@@ -71,8 +72,8 @@ def emerging_modes(day: ArrayLike, machine: ArrayLike, mode: ArrayLike, kind: Ar
     is_same = (np.diff(modes[order]) == 0) & (np.diff(machines[order]) == 0)
     recurring = order[1:][is_same & (np.diff(days[order]) <= RECURS_WITHIN_DAYS)]
     kept = np.delete(np.arange(len(days)), recurring)
-    days, modes, kinds = days[kept], modes[kept], kinds[kept]
-    warns = _warnings(days, modes, kinds)
+    warns = np.zeros(len(days), bool)
+    warns[kept] = _warnings(days[kept], modes[kept], kinds[kept])
     episodes = [
         episode
         for each in np.unique(modes[warns])
@@ -119,24 +120,29 @@ def _origins(kinds: Indexes, first: Indexes, last: Indexes, recent: int) -> Inde
     return origins
 
 
-def _episodes(days: Floats, own: Indexes, warns: NDArray[np.bool_], given: Indexes) -> list[Episode]:
-    """Cut one mode's failures into episodes.
+def _episodes(days: Floats, every: Indexes, warns: NDArray[np.bool_], kept: Indexes) -> list[Episode]:
+    """Cut one mode's failures into episodes. Those that are not ``kept`` recur, and are in no share.
 
     One ends when the mode has been quiet for eight of its mean gaps, and for 60 days at least. It also ends
     a year after its last warning, when the mode is no longer new.
     """
-    episodes, at, free, times = [], 0, 0, days[own].tolist()
-    while (later := np.flatnonzero(warns[own[at:]])).size:
-        warned = at = at + int(later[0])
+    is_kept = np.isin(every, kept)
+    given = every[is_kept]
+    own, episodes, free = kept.searchsorted(given), [], 0
+    while (later := np.flatnonzero(warns[given[free:]])).size:
+        warned = at = free + int(later[0])
         recent = np.arange(1, max(min(at - free, WINDOWS[-1]), 1) + 1)
         start = at - int(recent[jump_chance(recent, at, own[at] - own[at - recent], own[at] + 1).argmin()])
-        ends = last_warning = times[at]
-        while at < len(own) and times[at] <= ends:
-            last_warning = times[at] if warns[own[at]] else last_warning
-            quiet = max(_QUIET_GAPS * (times[at] - times[start]) / (at - start), _QUIET_DAYS)
-            ends, at = min(times[at] + quiet, last_warning + _NEW_FOR_DAYS), at + 1
-        first, since = int(own[start]), int(days.searchsorted(ends, "right") - own[start])
+        step, quiet = int(every.searchsorted(given[at])), 0.0
+        ends = last_warning = float(days[given[at]])
+        while step < len(every) and (day := float(days[every[step]])) <= ends:
+            last_warning = day if warns[every[step]] else last_warning
+            if is_kept[step]:
+                quiet, at = _QUIET_GAPS * (day - float(days[given[start]])) / (at - start), at + 1
+            ends, step = min(day + max(quiet, _QUIET_DAYS), last_warning + _NEW_FOR_DAYS), step + 1
+        first, since = int(own[start]), int(days[kept].searchsorted(ends, "right") - own[start])
         shares = start / max(first, 1), (at - start) / since
-        episodes.append(Episode(given[own[start:at]], int(given[own[warned]]), ends, *shares))
+        recurrences = step - int(every.searchsorted(given[start])) - (at - start)
+        episodes.append(Episode(given[start:at], recurrences, int(given[warned]), ends, *shares))
         free = at
     return episodes

@@ -47,6 +47,8 @@ class FixEffect:
     ratio: float
     lower: float
     upper: float | None
+    rise: float
+    """How much likelier some ratio above 1 is than 1, at the least. It is not calibrated as a verdict."""
 
     @property
     def evidence(self) -> float:
@@ -153,8 +155,8 @@ def _evidence(logs: Floats) -> float:
     return float(np.exp(min(good - logs[_RATIOS == _USELESS].item(), _LARGEST_LOG)))
 
 
-def _estimate(*every: Floats) -> tuple[float, float, float | None]:
-    """The first likelihood's mean ratio, and the ratios that any of them leaves possible."""
+def _estimate(*every: Floats) -> tuple[float, float, float | None, float]:
+    """The first likelihood's mean ratio, the ratios that any leaves possible, and the least sign of a rise."""
     fine = np.log(np.geomspace(_RATIOS[0], _RATIOS[-1], 2401))
     curves = [CubicSpline(np.log(_RATIOS), logs)(fine) for logs in every]
     inner = (fine >= np.log(_LIKELY[0])) & (fine <= np.log(_LIKELY[1]))
@@ -163,4 +165,5 @@ def _estimate(*every: Floats) -> tuple[float, float, float | None]:
     lower, upper = np.exp(fine[possible][[0, -1]]).tolist()
     inner |= (fine < 0) & (upper < _GOOD[1])  # Such clear evidence may well put it lower still.
     ratio = float(np.exp(np.average(fine[inner], weights=np.exp(curves[0][inner] - curves[0][inner].max()))))
-    return ratio, 0.0 if possible[0] else lower, None if possible[-1] else upper
+    rise = min(_LARGEST_LOG, *(each[fine >= 0].max() - each[fine >= 0][0] for each in curves))
+    return ratio, 0.0 if possible[0] else lower, None if possible[-1] else upper, float(np.exp(rise))

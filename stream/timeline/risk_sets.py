@@ -61,14 +61,25 @@ class RiskSets(NamedTuple):
 
 
 def risk_sets(
-    timeline: TimelineSnapshot, campaign: Campaign, others: Sequence[Campaign], chosen: Iterable[FailureEntry]
+    timeline: TimelineSnapshot,
+    campaign: Campaign,
+    others: Sequence[Campaign],
+    chosen: Iterable[FailureEntry],
+    *,
+    without: str | None = None,
+    sure_hours: bool = False,
 ) -> RiskSets | None:
     """Some failures up to the watermark, each among the machines that had the same ``others`` as its own.
 
     So no modification takes the credit for another. To bound the work, a large batch's machines are sampled,
     and failures that follow each other share a row. The result is None if there is no such failure.
+
+    Args:
+        without: a machine to leave out.
+        sure_hours: credit the modification only with the hours that cannot have been worked before it.
     """
     places, columns = _sampled(timeline), timeline.columns
+    places = places[places != timeline.places.get(without or "", -1)]
     column_of = {timeline.names[place]: column for column, place in enumerate(places.tolist())}
     failures = [each for each in chosen if each.time <= timeline.watermark.time and each.machine in column_of]
     if not failures:
@@ -79,16 +90,17 @@ def risk_sets(
     modified_from = times.searchsorted(own_times, "right")
     row, sample, first, stop = _rows(other_times[:, machine] < times, modified_from)
     begins, ends = times[first, None], times[stop - 1, None]
-    then, begun, now = _ages(
-        timeline, places, np.array([times[first] - _WEEK, times[first], times[stop - 1]])
-    )
+    modified = ((stop[:, None] - modified_from) / (stop - first)[:, None]).clip(0, 1)
+    moments = np.array([times[first] - _WEEK, times[first], times[stop - 1]])
+    then, begun, now = _ages(timeline, places, moments, own_times if sure_hours else None)
     retired = columns.retired_at[places]
     at_risk = begins <= np.where(retired > -NEVER, retired, columns.end_time[places] + DAY)
     for own in other_times:
         has_it = (own[machine[sample]] < times[sample])[:, None]
         at_risk &= np.where(has_it, own < begins, own >= ends)
     hours = (now - then) / HOUR * at_risk
-    modified = ((stop[:, None] - modified_from) / (stop - first)[:, None]).clip(0, 1)
+    if sure_hours:
+        hours *= modified % 1 == 0  # A row that spans the modification mixes the hours of both sides.
     seen = hours[row, machine] > 0
     used, row = np.unique(row[seen], return_inverse=True)
     age, day, was_modified = (now + then) / 2 / HOUR, ends.ravel() / DAY, own_times[machine] < times
@@ -147,12 +159,26 @@ def _sampled(timeline: TimelineSnapshot) -> Integers:
     return np.sort(places[np.argsort(draws, kind="stable")[:MOST_MACHINES]])
 
 
-def _ages(timeline: TimelineSnapshot, places: Integers, times: Integers) -> Floats:
-    """The machines' ages at some times, with the machines along a new last axis."""
+def _ages(
+    timeline: TimelineSnapshot, places: Integers, moments: Integers, changes: Integers | None
+) -> Floats:
+    """The machines' ages a week before each row, at its start and at its end, along a new last axis.
+
+    With ``changes``, each machine has worked round the clock from its last meter value until its change, as
+    far as the next value allows, and a later row's week begins no sooner than the change.
+    """
     rows = np.sort(timeline.rows[places])
-    knots = timeline.table.knots_around(rows, int(times.min()), int(times.max()))
-    order = rows.searchsorted(timeline.rows[places]).tolist()
-    return np.stack([np.interp(times, *knots.of(each)) for each in order], axis=-1)
+    knots = timeline.table.knots_around(rows, int(moments.min()), int(moments.max()))
+    result = []
+    for column, each in enumerate(rows.searchsorted(timeline.rows[places]).tolist()):
+        (times, ages), own = map(np.asarray, knots.of(each)), moments
+        if changes is not None:
+            if 0 < (at := times.searchsorted(change := changes[column])) < len(times):
+                age = min(ages[at - 1] + change - times[at - 1], ages[at])
+                times, ages = np.insert(times, at, change), np.insert(ages, at, age)
+            own = np.where(change < moments[1], np.maximum(moments, change), moments)
+        result.append(np.interp(own, times, ages))
+    return np.stack(result, axis=-1)
 
 
 def _rows(strata: Marks, modified_from: Integers) -> tuple[Integers, Integers, Integers, Integers]:

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import count
 
-from stream.fields import MAX_NAME_LENGTH, label_key
+from stream.fields import MAX_NAME_LENGTH, is_placeholder, label_key
 from stream.ledger.time_units import DAY, to_datetime
 from stream.report.remedy import EmergingMode
 from stream.report.wording import counted, some_of
-from stream.stats.emerging import Episode, emerging_modes
+from stream.stats.emerging import RECURS_WITHIN_DAYS, Episode, emerging_modes
 from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.renewals import commonest
 from stream.timeline.snapshot import TimelineSnapshot
@@ -26,7 +26,12 @@ _LONGEST_PAUSE_SECONDS = 0.02
 
 def mode_of(failure: FailureEntry) -> str | None:
     """A failure that names neither a part nor a code may be of any mode, and so is in no share."""
-    return failure.record.facts.part or failure.record.facts.code
+    return failure.record.facts.part or _code_of(failure)
+
+
+def _code_of(failure: FailureEntry) -> str | None:
+    """A code such as "other" stays, since that is where a new fault lands in a closed list of codes."""
+    return None if is_placeholder(code := failure.record.facts.code or "") else code
 
 
 def modes_differ(removed: Sequence[FailureEntry], added: Sequence[FailureEntry]) -> bool:
@@ -111,7 +116,7 @@ def _episodes_in(failures: Sequence[FailureEntry]) -> list[tuple[float, Emerging
 def _successors(failures: Iterable[FailureEntry]) -> dict[str, str]:
     """By fault code, the part that most of its failures have named since the first did. They are one mode."""
     since: dict[str, Counter[str]] = {}
-    for facts in (each.record.facts for each in failures if each.record.facts.code):
+    for facts in (each.record.facts for each in failures if _code_of(each)):
         if (code := label_key(facts.code or "")) in since or facts.part:
             since.setdefault(code, Counter())[label_key(facts.part or "")] += 1
     leading = {code: (*parts.most_common(1)[0], parts.total()) for code, parts in since.items()}
@@ -123,11 +128,15 @@ def _described(episode: Episode, named: Sequence[tuple[FailureEntry, str]]) -> E
     mode, since = commonest(mode for _, mode in own)[:MAX_NAME_LENGTH], to_datetime(own[0][0].time)
     machines = sorted({each.machine for each, _ in own})
     before = f"{episode.share_before:.1%} before" if episode.share_before else "none before"
+    again = (
+        f" Besides, it has recurred {counted(episode.recurrences, 'time')} within {RECURS_WITHIN_DAYS} days."
+    )
     return EmergingMode(
         mode=mode,
         sentence=(
             f"{mode} has caused {counted(len(own), 'failure')} since {since.date()}, on {some_of(machines)}. "
             f"That is {episode.share_since:.1%} of the failures that name a part or a code, against {before}."
+            f"{again if episode.recurrences else ''}"
         ),
         since=since,
         failures=len(own),

@@ -1,28 +1,26 @@
 """Judges whether each of a batch's modifications has worked, or says why that cannot be told."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
-from functools import lru_cache, partial
+
+import numpy as np
 
 from stream.config.batch import BatchPlan
-from stream.fields import label_key
 from stream.ledger.time_units import NEVER, to_datetime
 from stream.report.remedy import ModificationEffect
 from stream.report.wording import counted, figure, some_of, with_hint
-from stream.stats.modification import FixEffect, modification_effect
+from stream.stats.modification import DECISIVE_EVIDENCE, FixEffect
 from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.modifications import Campaign
 from stream.timeline.risk_sets import MOST_MACHINES, RiskSets, risk_sets
 from stream.timeline.snapshot import TimelineSnapshot
 from stream.verdicts.holds import Hold
+from stream.verdicts.modification_checks import Doubt, doubts, effect_of
 from stream.verdicts.reporting_delay import reported_until
 
 MOST_MODIFICATIONS = 20
 _MOST_NAMED = 100
 _FEW = 5
-_REPORTED_EVIDENCE = 5
-"""What the failures that are surely in must show by themselves."""
-_RENAMED_RATIO = 1.5
+_USEFUL_RATIO = 0.7
 
 
 def judge_modification(
@@ -32,18 +30,24 @@ def judge_modification(
     plan: BatchPlan,
     missing: Sequence[Hold],
 ) -> ModificationEffect:
-    others = [each for each in every if each is not campaign and each.overlaps(campaign)]
+    others = [
+        each for each in every if each is not campaign and each.first < NEVER and each.overlaps(campaign)
+    ]
     failures = [each for each in timeline.failures if campaign.covers(each.record.facts)]
-    sets_of = partial(risk_sets, timeline, campaign, others)
-    sets = sets_of(failures)
+    sets = risk_sets(timeline, campaign, others, failures)
     compared = sets.compared if sets and timeline.dated else 0
-    effect = _effect(sets) if sets and compared else None
-    reason = _why_no_verdict(campaign, others, sets, compared, timeline, failures)
-    if sets and effect and effect.worked and not reason:
-        until = reported_until(timeline, plan)
-        reported = sets_of(each for each in failures if each.time <= until)
-        renamed = sets_of(_perhaps_renamed(campaign, timeline, failures))
-        reason = _why_waiting(sets, reported, renamed, missing)
+    effect = effect_of(sets) if sets and compared else None
+    doubt = _why_no_verdict(campaign, others, sets, compared, timeline, failures)
+    reason = doubt and doubt.why
+    if sets and effect and effect.worked and not doubt:
+        if missing:
+            doubt = Doubt(f"evidence is missing. {missing[0].next_step}")
+        else:
+            until = reported_until(timeline, plan)
+            doubt = next(doubts(campaign, others, timeline, failures, sets.saved, until), None)
+        reason = doubt and f"It seems to work, but {doubt.why}"
+    may_work = doubt.may_pass if doubt else not (effect and effect.worked)
+    is_dated = timeline.dated and campaign.first < NEVER
     lacking = timeline.named(campaign.lacking)
     return ModificationEffect(
         name=campaign.name,
@@ -57,9 +61,10 @@ def judge_modification(
         lower=effect and effect.lower,
         upper=effect and effect.upper,
         evidence=effect and effect.evidence,
+        on_trial=may_work and not _is_hopeless(effect) and _is_side_by_side(campaign, others, timeline),
         compared_failures=compared,
-        since=to_datetime(campaign.first) if timeline.dated else None,
-        until=to_datetime(campaign.last) if timeline.dated else None,
+        since=to_datetime(campaign.first) if is_dated else None,
+        until=to_datetime(campaign.last) if is_dated else None,
         modified_count=int((campaign.times < NEVER).sum()),
         to_modify=tuple(lacking[:_MOST_NAMED]),
         to_modify_count=len(lacking),
@@ -67,53 +72,16 @@ def judge_modification(
     )
 
 
-def _effect(sets: RiskSets) -> FixEffect:
-    """Readings change a batch far more often than they change its risk sets, so the results are kept."""
-    digest = hashlib.blake2b(
-        repr(sets.hours.shape).encode() + b"".join(each.tobytes() for each in sets)
-    ).digest()
-    if not (kept := _kept(digest)):
-        kept.append(modification_effect(*sets))
-    return kept[0]
+def _is_hopeless(effect: FixEffect | None) -> bool:
+    """Whether the evidence is as decisive against a useful effect as it would have to be for one."""
+    return effect is not None and (effect.evidence <= 1 / DECISIVE_EVIDENCE or effect.lower >= _USEFUL_RATIO)
 
 
-@lru_cache(maxsize=10_000)
-def _kept(digest: bytes) -> list[FixEffect]:
-    return []
-
-
-def _perhaps_renamed(
-    campaign: Campaign, timeline: TimelineSnapshot, covered: Sequence[FailureEntry]
-) -> Iterator[FailureEntry]:
-    """The failures outside its systems that may belong there: their names are missing, vague or new."""
-    vague = {label_key(each.record.facts.system or "") for each in covered} | {""}
-    known: set[str] = set()
-    for each in timeline.failures:
-        facts = each.record.facts
-        name = label_key(facts.part or facts.system or "")
-        if each.time <= campaign.first:
-            known.add(name)
-        if not campaign.covers(facts) and (name in vague or name not in known):
-            yield each
-
-
-def _why_waiting(
-    sets: RiskSets, reported: RiskSets | None, renamed: RiskSets | None, missing: Sequence[Hold]
-) -> str | None:
-    """A fix must not seem to work because the modified machines' failures are lost, late or named anew."""
-    if missing:
-        return f"It seems to work, but evidence is missing. {missing[0].next_step}"
-    if not reported or _effect(reported).evidence < _REPORTED_EVIDENCE:
-        return (
-            "It seems to work, but failures of the modified machines may still be reported. Wait, or declare "
-            "the evidence complete."
-        )
-    if renamed and -renamed.saved >= sets.saved / 2 and _effect(renamed).ratio >= _RENAMED_RATIO:
-        return (
-            "It seems to work, but the modified machines have more failures that name no part or a new one. "
-            "If those are the failures that it should prevent, give them its system or part."
-        )
-    return None
+def _is_side_by_side(campaign: Campaign, others: Sequence[Campaign], timeline: TimelineSnapshot) -> bool:
+    """Whether two machines in service differ in this modification alone."""
+    have = np.array([each.times < NEVER for each in (campaign, *others)]).T[timeline.columns.is_running]
+    kinds = {row.tobytes() for row in have}
+    return len({kind[1:] for kind in kinds}) < len(kinds)
 
 
 def _why_no_verdict(
@@ -123,36 +91,43 @@ def _why_no_verdict(
     compared: int,
     timeline: TimelineSnapshot,
     failures: Sequence[FailureEntry],
-) -> str | None:
+) -> Doubt | None:
     if not timeline.dated:
-        return "A table of ages has no dates, so it cannot show which machines worked side by side."
+        return Doubt("A table of ages has no dates, so it cannot show which machines worked side by side.")
+    if campaign.first == NEVER:
+        return Doubt("It is only planned, since its dates lie well after all other evidence.")
     if not (campaign.times < NEVER).any():
-        return "The batch has no readings of the machines that have it. Check how their names are spelt."
+        return Doubt(
+            "The batch has no readings of the machines that have it. Check how their names are spelt."
+        )
     if not failures:
         scope = f" names {some_of(sorted(campaign.systems.values()))} as its system or part"
-        return (
+        return Doubt(
             f"No failure on record{scope if campaign.systems else ' counts'}, so there is nothing to compare."
         )
     if compared < _FEW and not campaign.lacking.any():
-        return with_hint(
+        advice = (
             "All machines got it at about one time, so its effect cannot be told from ageing or the season. "
-            "Begin a new test from that date to see whether the batch now meets its norm.",
-            "test_from",
+            "Begin a new test from that date to see whether the batch now meets its norm."
         )
-    if not compared and others and (alone := risk_sets(timeline, campaign, (), failures)) and alone.compared:
-        names = some_of([each.name for each in others], 3)
-        return f"Its effect cannot be told from that of {names}, since the same machines have both."
+        return Doubt(with_hint(advice, "test_from"))
+    if not compared and others and not _is_side_by_side(campaign, others, timeline):
+        return Doubt(
+            f"Its effect cannot be told from that of {some_of([each.name for each in others], 3)}, since no "
+            f"two machines differ in {campaign.name} alone."
+        )
     if not (sets and compared):
-        return (
+        return Doubt(
             "No failure has come yet while machines worked both with and without it. A failure is compared "
-            "once every machine's hours up to it are in."
+            "once every machine's hours up to it are in.",
+            may_pass=True,
         )
     if not sets.has_past:
-        return with_hint(
+        advice = (
             "The machines that have it have no record from before, so they may differ from the rest in other "
-            "ways. Compare them as two batches.",
-            "fleetverdict compare",
+            "ways. Compare them as two batches."
         )
+        return Doubt(with_hint(advice, "fleetverdict compare"))
     return None
 
 
@@ -178,6 +153,12 @@ def _rest(lacking: Sequence[str]) -> str:
 def _notes(campaign: Campaign, others: Sequence[Campaign], timeline: TimelineSnapshot) -> Iterator[str]:
     if campaign.strangers:
         yield f"The batch has no readings of {some_of(campaign.strangers, 5)}, so they are left out."
+    if campaign.planned:
+        yield f"It is taken as planned on {some_of(campaign.planned, 5)}, being dated after all evidence."
+    if len(campaign.systems) > 1:
+        yield f"The failures of {some_of(sorted(campaign.systems.values()), 5)} are compared together."
+    if campaign.stray_systems:
+        yield f"Few of its events name {some_of(campaign.stray_systems, 5)}, so those failures are left out."
     if others:
         yield f"Only machines that are alike in {some_of([each.name for each in others], 3)} are compared."
     if timeline.size > MOST_MACHINES:

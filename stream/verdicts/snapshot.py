@@ -256,7 +256,7 @@ class VerdictSnapshot:
         if status != "no_data" and not (status == "watch" and step in HOLD_OF_STEP):
             stands = self.test.verdict == "reject" and self.lifted != "recovered"
             for found in remedy_steps(
-                self.remedies, status, self.failures, self.test.start if stands else None
+                self.remedies, self._campaigns, status, self.failures, self.test.start if stands else None
             ):
                 return found
         if step == NextStep.INSPECT_BOTH and self.norm_curve.design.verdict == "above":

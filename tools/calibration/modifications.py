@@ -24,6 +24,11 @@ class Trial(NamedTuple):
     late_days: float = 0
     modified_late_days: float = 0
     runs: int = 200
+    read_weeks: int = 1
+    twist: str = ""
+    """The modified machines' failures are renamed or excluded, or they are laid up, or one other goes bad."""
+    others: float = 0
+    """Against the failures of the fix's part, the rate of others. Half of those name one of ten parts."""
 
 
 USELESS = (
@@ -42,12 +47,18 @@ USELESS = (
         "only the modified machines' failures come 45 days late", machines=60, modified_late_days=45, runs=100
     ),
     Trial("the fix merely renews a part that wears out, 60 machines", "random", "pump", 60, 0, runs=100),
+    Trial("the part gets a new name, among other failures", twist="renamed", others=2, runs=100),
+    Trial("the modified machines' failures are excluded", twist="excluded", runs=100),
+    Trial("modified as they are laid up, readings every 20 weeks", twist="laid up", read_weeks=20, runs=100),
+    Trial("one unmodified machine of 10 goes bad", machines=10, twist="lemon", runs=100),
 )
 USEFUL = (
     Trial("a quartered rate", ratio=0.25, runs=400),
     Trial("a quartered rate, the worst first", "worst", ratio=0.25),
     Trial("a quartered rate, 6 machines", machines=6, ratio=0.25),
     Trial("a part that wears out lasts four times as long", "random", "pump", 20, 0, 0.25),
+    Trial("a quartered rate, readings every 12 weeks", ratio=0.25, read_weeks=12, runs=100),
+    Trial("a quartered rate among other failures, the worst first", "worst", ratio=0.25, others=2, runs=100),
     Trial("a halved rate", ratio=0.5),
     Trial("a halved rate, 60 machines", machines=60, ratio=0.5, runs=100),
 )
@@ -65,9 +76,8 @@ def useful_fixes(generator, effort):
     for trial in USEFUL:
         lives = [list(_looks(trial, generator)) for _ in range(round(trial.runs * effort))]
         weeks = [each[-1][0] for each in lives if each[-1][1].verdict == "worked"]
-        promise = (
-            {"at_least": 0.9} if (trial.machines, trial.ratio, trial.law) == (20, 0.25, "steady") else {}
-        )
+        is_promised = (trial.machines, trial.ratio, trial.law, trial.read_weeks) == (20, 0.25, "steady", 1)
+        promise = {"at_least": 0.9} if is_promised else {}
         yield share(trial.name, [each[-1][1].verdict == "worked" for each in lives], **promise)
         yield Finding(f"{trial.name}: median week", f"{np.median(weeks or [np.nan]):.0f}")
         missed = [any(_misses(look, trial.ratio) for _, look in each) for each in lives]
@@ -100,16 +110,20 @@ def _feed(trial, generator):
         generator.gamma(trial.variation**-2, trial.variation**2, size) if trial.variation else np.ones(size)
     )
     hours = 40 * generator.uniform(0.7, 1.3, size) * generator.uniform(0.8, 1.2, (WEEKS, size))
+    if trial.twist == "laid up":
+        hours[BEFORE:, : size // 2] = 1e-6
     first_ages = generator.uniform(0, 3000, size) * (trial.first == "youngest")
     ages = first_ages + np.vstack([np.zeros(size), hours.cumsum(axis=0)])
     means = hours / 200 * rates * _law(trial.law, ages[1:] - hours / 2, generator)
+    if trial.twist == "lemon":
+        means[BEFORE + 16 :, -1] *= 30
     early = generator.poisson(means[:BEFORE])
     ranks = {
         "worst": -early.sum(axis=0) / hours[:BEFORE].sum(axis=0),
         "worst of late": -early[-8:].sum(axis=0),
         "best": rates,
         "youngest": first_ages,
-    }.get(trial.first, 0)
+    }.get(trial.first, np.arange(size) * bool(trial.twist))
     chosen = np.argsort(ranks + generator.random(size) * 1e-9)[: size // 2]
     for machine in range(size):
         own = ages[:, machine]
@@ -123,14 +137,29 @@ def _feed(trial, generator):
         if trial.first == "next failure":
             modified = weeks[weeks > BEFORE + generator.uniform(0, 40)].min(initial=np.inf)
         if modified < np.inf:
-            feed.add("modification", machine, WEEK * modified + 0.01, name="fix")
+            feed.add(
+                "modification",
+                machine,
+                WEEK * modified + 0.01,
+                name="fix",
+                system="pump" if trial.others else None,
+            )
         for week in range(WEEKS + 1):
-            if not (trial.late_days and week and (week + machine) % 4):
+            if not (trial.late_days and week and (week + machine) % 4) and not week % trial.read_weeks:
                 feed.add("reading", machine, WEEK * week, hours=own[week])
         for week in weeks:
             delay, age = generator.uniform(0, 24 * trial.late_days), np.interp(week, range(WEEKS + 1), own)
             delay += 24 * trial.modified_late_days * (week > modified)
-            feed.add("failure", machine, WEEK * week, delay, hours=age)
+            twist = trial.twist if week > modified else ""
+            part = "pump mk2" if twist == "renamed" else "pump" if trial.others else None
+            feed.add(
+                "failure", machine, WEEK * week, delay, hours=age, part=part, relevant=twist != "excluded"
+            )
+        for week in np.arange(WEEKS).repeat(
+            generator.poisson(trial.others * means[:, machine]) if trial.others else 0
+        ):
+            part = f"part {generator.integers(10)}" if generator.random() < 0.5 else None
+            feed.add("failure", machine, WEEK * (week + generator.random()), part=part)
     return feed
 
 
