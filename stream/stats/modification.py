@@ -156,7 +156,7 @@ def _evidence(logs: Floats) -> float:
 
 
 def _estimate(*every: Floats) -> tuple[float, float, float | None, float]:
-    """The first likelihood's mean ratio, the ratios that any leaves possible, and the least sign of a rise."""
+    """The first likelihood's mean ratio, the ratios that any leaves possible, and `FixEffect.rise`."""
     fine = np.log(np.geomspace(_RATIOS[0], _RATIOS[-1], 2401))
     curves = [CubicSpline(np.log(_RATIOS), logs)(fine) for logs in every]
     inner = (fine >= np.log(_LIKELY[0])) & (fine <= np.log(_LIKELY[1]))

@@ -15,7 +15,8 @@ from stream.timeline.snapshot import TimelineSnapshot
 
 _PARTIAL_EVIDENCE = 5
 """What a part of the record must show by itself."""
-_RELABELLED_RATIO = 1.5
+_REAPPEARING_SHARE = 1 / 3
+_RISE, _OWN_SHARE, _OWN_RATIO = 3, 0.8, 1.5
 _MOST_LABELS = 5
 
 
@@ -25,12 +26,6 @@ class Doubt(NamedTuple):
     why: str
     may_pass: bool = False
     """More evidence of the same kind can settle it."""
-
-
-class _Label(NamedTuple):
-    wording: str
-    is_likely: bool = True
-    """Failures that lose their name are apt to land here, so a rise need not be proved."""
 
 
 def effect_of(sets: RiskSets) -> FixEffect:
@@ -53,19 +48,18 @@ def doubts(
     others: Sequence[Campaign],
     timeline: TimelineSnapshot,
     failures: Sequence[FailureEntry],
-    saved: float,
+    whole: RiskSets,
     reported_until: int,
 ) -> Iterator[Doubt]:
-    """The ways in which a useless fix could have seemed to save so many of these failures."""
+    """The ways in which a useless fix could have seemed to work on these failures, laid out as ``whole``."""
     sets_of = partial(risk_sets, timeline, campaign, others)
-    for label, group in _other_labels(campaign, timeline, failures, saved / 2):
-        if (sets := sets_of(group)) and -sets.saved >= saved / 2:
-            effect = effect_of(sets)
-            if effect.rise >= _PARTIAL_EVIDENCE or (label.is_likely and effect.ratio >= _RELABELLED_RATIO):
-                yield Doubt(
-                    f"the modified machines have more failures that {label.wording}. If those are the "
-                    "failures that it should prevent, record them as on the other machines.",
-                )
+    least = _REAPPEARING_SHARE * max(whole.saved, _saved_by_own_record(whole))
+    for label, group in _other_labels(campaign, timeline, failures, least):
+        if (sets := sets_of(group)) and _has_risen(sets, least):
+            yield Doubt(
+                f"the modified machines have more failures that {label}. If those are the failures that it "
+                "should prevent, record them as on the other machines."
+            )
     if _evidence(sets_of(each for each in failures if each.time <= reported_until)) < _PARTIAL_EVIDENCE:
         yield Doubt(
             "failures of the modified machines may still be reported. Wait, or declare the evidence "
@@ -87,6 +81,20 @@ def _evidence(sets: RiskSets | None) -> float:
     return effect_of(sets).evidence if sets and sets.compared else 1
 
 
+def _saved_by_own_record(sets: RiskSets) -> float:
+    """As `RiskSets.saved`, allowing for the modified machines being worse or better anyway."""
+    return int(sets.was_modified.sum()) * (1 / effect_of(sets).ratio - 1)
+
+
+def _has_risen(sets: RiskSets, least: float) -> bool:
+    """Whether the modification has brought so many more. A label that it has to itself needs no proof."""
+    if -sets.saved < least:
+        return False
+    if sets.was_modified.mean() >= _OWN_SHARE and effect_of(sets).ratio >= _OWN_RATIO:
+        return True
+    return effect_of(sets).rise >= _RISE and -_saved_by_own_record(sets) >= least
+
+
 def _has_it(campaign: Campaign, timeline: TimelineSnapshot, failure: FailureEntry) -> bool:
     place = timeline.places.get(failure.machine)
     return place is not None and bool(campaign.times[place] < failure.time)
@@ -105,7 +113,7 @@ def _weightiest(
 
 def _other_labels(
     campaign: Campaign, timeline: TimelineSnapshot, covered: Sequence[FailureEntry], least: float
-) -> list[tuple[_Label, list[FailureEntry]]]:
+) -> list[tuple[str, list[FailureEntry]]]:
     """The failures that are not compared, under the labels that lean most to the modified machines.
 
     Each label stands alone as well as in its class, so that no other can dilute it. Only a failure of another
@@ -114,7 +122,7 @@ def _other_labels(
     own_systems = {label_key(each.record.facts.system or "") for each in covered} | {"", *campaign.systems}
     early = {each.record.facts for each in timeline.incidents if each.time <= campaign.first}
     known = {label_key(name or "") for each in early for name in (each.part, each.system, each.code)} | {""}
-    groups: dict[tuple[_Label, str], list[FailureEntry]] = {}
+    groups: dict[tuple[str, str], list[FailureEntry]] = {}
     for each in timeline.incidents:
         facts = each.record.facts
         if each.kind != "excluded" and (each.kind != "counted" or campaign.covers(facts)):
@@ -122,17 +130,15 @@ def _other_labels(
         system = label_key(facts.system or "")
         if system in known and system not in own_systems and not campaign.covers(facts):
             continue
-        name = facts.part or (facts.code if system in own_systems else facts.system) or ""
-        key = label_key(name)
+        key = label_key(facts.part or (facts.code if system in own_systems else facts.system) or "")
         if each.kind == "excluded":
-            labels = [(_Label("are excluded"), one) for one in ("", f"{key} {facts.cause}")]
+            labels = [("are excluded", one) for one in ("", f"{key} {facts.cause}")]
         elif key not in known:
-            labels = [(_Label("name no part or a new one"), one) for one in ("", "new", f"new {key}")]
+            labels = [("name no part or a new one", one) for one in ("", "new", f"own {key}")]
+        elif not facts.part:
+            labels = [("name no part or a new one", one) for one in ("", f"own {key}")]
         else:
-            labels = (
-                [] if facts.part else [(_Label("name no part or a new one"), one) for one in ("", "none")]
-            )
-            labels += [(_Label("name another part or code", is_likely=False), key)] * bool(key)
+            labels = [("name another part", key)]
         for label in labels:
             groups.setdefault(label, []).append(each)
     lean = {}

@@ -44,7 +44,7 @@ def judge_modification(
             doubt = Doubt(f"evidence is missing. {missing[0].next_step}")
         else:
             until = reported_until(timeline, plan)
-            doubt = next(doubts(campaign, others, timeline, failures, sets.saved, until), None)
+            doubt = next(doubts(campaign, others, timeline, failures, sets, until), None)
         reason = doubt and f"It seems to work, but {doubt.why}"
     may_work = doubt.may_pass if doubt else not (effect and effect.worked)
     is_dated = timeline.dated and campaign.first < NEVER

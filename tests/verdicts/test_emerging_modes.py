@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from stream.verdicts import emerging, parts
-from tests.support.core import Service, at, failure, reading, report_of
+from tests.support.core import Service, at, event, failure, reading, report_of
 from tests.support.processes import eventually
 from tests.support.remedies import coded, wearing
 
@@ -63,6 +63,28 @@ def test_a_second_mode_gets_its_own_alert():
 def test_a_repair_that_keeps_failing_on_one_machine_is_no_mode():
     events = coded(share=0) + [failure("M01", 24 * (500 + 6 * at), code="NEW") for at in range(15)]
     assert report_of(events).emerging == ()
+
+
+def test_a_mode_that_keeps_recurring_on_its_machines_goes_on():
+    own = [failure(f"M{at:02}", 24 * day, code="NEW") for at in range(12) for day in range(400 + at, 600, 14)]
+    (mode,) = report_of(coded(share=0) + own).emerging
+    assert (mode.failures, f"recurred {len(own) - 12} times" in mode.sentence) == (12, True)
+    assert report_of(coded(share=0) + until(own, 500)).emerging == ()
+
+
+@pytest.mark.parametrize("code", ["N/A", "Unknown", "-"])
+def test_a_placeholder_is_no_mode(code):
+    assert (
+        report_of([it | {"code": code} if it.get("code") == "NEW" else it for it in coded()]).emerging == ()
+    )
+
+
+@pytest.mark.parametrize(
+    ("system", "about"), [(None, "emerging"), ("cab", "emerging"), ("NEW", "modification")]
+)
+def test_only_a_fix_for_the_mode_displaces_looking_into_it(system, about):
+    fix = event("modification", "M00", 24 * 580, name="kit", system=system)
+    assert report_of([*coded(label="part"), fix], mtbf_norm=50).next_step_about == about
 
 
 def test_beginning_to_name_codes_or_parts_is_no_mode():

@@ -92,6 +92,95 @@ def test_a_fix_has_not_worked_where_its_failures_only_have_another_name(part):
     assert "no part or a new one" in effect(events + fixes("fix", range(10), 26, system="seal")).reason
 
 
+def is_after_the_fix(each):
+    return each["type"] == "failure" and each["machine"] < "M10" and each["hours"] > 1040
+
+
+def failures_of(events, **fields):
+    return [each | fields for each in events if each["type"] == "failure"]
+
+
+@pytest.mark.parametrize(
+    ("label", "cause"),
+    [
+        ({"part": "seal mk2"}, "a new one"),
+        ({"relevant": False}, "excluded"),
+        ({"part": "hose"}, "another part"),
+    ],
+)
+def test_other_failures_do_not_hide_that_the_saved_ones_reappear(label, cause):
+    others = [each for seed in (2, 3, 4) for each in failures_of(retrofitted(seed, ratio=1))]
+    others += failures_of(retrofitted(5, ratio=1), part="hose")[::3] + fixes(
+        "fix", range(10), 26, system="seal"
+    )
+    useless, useful = (without_fixes(retrofitted(ratio=ratio, part="seal")) for ratio in (1, 0.25))
+    assert cause in effect([it | label if is_after_the_fix(it) else it for it in useless] + others).reason
+    assert effect(useful + others).verdict == "worked"
+
+
+def test_hours_that_are_only_spread_across_the_fix_are_no_evidence():
+    def read_in(weeks, events):
+        times = {at(WEEK * each).isoformat() for each in weeks}
+        return [it | {"hours": None} for it in failures_of(events)] + [
+            it
+            for it in events
+            if it["type"] == "modification" or (it["type"] == "reading" and it["time"] in times)
+        ]
+
+    laid_up = [
+        it | {"hours": min(it["hours"], 1040)} if it["type"] == "reading" and it["machine"] < "M10" else it
+        for it in retrofitted(ratio=0)
+    ]
+    assert "have worked enough" in effect(read_in([0, 52, 78], laid_up)).reason
+    assert effect(read_in([0, 20, 33, 46, 59, 78], retrofitted())).verdict == "worked"
+    assert effect(read_in([0, 26, 78], retrofitted())).verdict == "worked"
+
+
+def test_a_verdict_does_not_rest_on_one_machine():
+    events = retrofitted(ratio=1, machines=10, modified=5)
+    events += [at_age("failure", "M09", age) for age in range(1700, 3100, 4)]
+    assert "rests on M09 alone" in effect(events).reason
+
+
+@pytest.mark.parametrize(("weeks", "days", "lacking"), [(1, 9, 0), (1, 30, 10), (6, 50, 0), (6, 150, 10)])
+def test_a_date_well_after_all_evidence_is_a_plan(weeks, days, lacking):
+    events = [it for it in retrofitted() if it["type"] != "reading" or it["hours"] % (40 * weeks) == 0]
+    report = report_of(events + fixes("new seal", range(10, 20), 78 + days / 7), mtbf_norm=400)
+    assert report.modifications[0].to_modify_count == lacking
+    assert report.next_step.startswith("Apply" if lacking else "Begin a new test")
+
+
+@pytest.mark.parametrize(
+    ("events", "goes_on"),
+    [
+        (lambda: retrofitted(weeks=28), True),
+        (lambda: retrofitted(ratio=1, machines=60, modified=30), False),
+        (lambda: retrofitted() + fixes("rival", range(10, 20), 26), False),
+        (lambda: without_fixes(retrofitted()) + fixes("fix", range(5), 26, system="brakes"), False),
+        (lambda: without_fixes(retrofitted()) + fixes("fix", range(5), 99), False),
+    ],
+)
+def test_comparing_is_advised_only_while_it_can_decide(events, goes_on):
+    report = report_of(events(), mtbf_norm=900)
+    assert (report.modifications[0].on_trial, "with and without" in report.next_step) == (goes_on, goes_on)
+    assert "have both" not in report.modifications[0].sentence
+
+
+def test_one_event_with_another_system_does_not_widen_the_comparison():
+    events = without_fixes(retrofitted(system="seal")) + failures_of(
+        retrofitted(2, ratio=1), system="starter"
+    )
+    events += fixes("fix", range(1, 10), 26, system="seal")
+    slip = effect(events + fixes("fix", [0], 26, system="starter"))
+    assert (slip.systems, slip.ratio, "starter" in slip.notes[0]) == (
+        ("seal",),
+        effect(retrofitted()).ratio,
+        True,
+    )
+    both = effect(events + fixes("fix", range(10), 26.1, system="starter"))
+    assert (both.systems, "together" in both.notes[0]) == (("seal", "starter"), True)
+
+
 def test_a_fix_that_ends_all_failures_has_a_ratio_near_zero():
     assert effect(retrofitted(ratio=0)).ratio < 0.05
 

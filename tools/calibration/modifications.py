@@ -49,7 +49,7 @@ USELESS = (
     Trial("the fix merely renews a part that wears out, 60 machines", "random", "pump", 60, 0, runs=100),
     Trial("the part gets a new name, among other failures", twist="renamed", others=2, runs=100),
     Trial("the modified machines' failures are excluded", twist="excluded", runs=100),
-    Trial("modified as they are laid up, readings every 20 weeks", twist="laid up", read_weeks=20, runs=100),
+    Trial("modified as they are laid up, readings every 39 weeks", twist="laid up", read_weeks=39, runs=100),
     Trial("one unmodified machine of 10 goes bad", machines=10, twist="lemon", runs=100),
 )
 USEFUL = (
@@ -89,7 +89,10 @@ def _misses(effect, ratio):
 
 
 def _looks(trial, generator):
-    """Each look's week and result, until the fix has worked. Looks are weekly once the evidence reaches 4."""
+    """Each look's week and result, until the fix has worked. They are weekly from an evidence of 4.
+
+    They are quarterly while a strong result is withheld for a cause that more weeks do not remove.
+    """
     feed, week = _feed(trial, generator), 0
     while week < WEEKS - BEFORE:
         week = min(week + 1, WEEKS - BEFORE)
@@ -101,6 +104,7 @@ def _looks(trial, generator):
                 return
         if week < WEEKS - BEFORE:
             pause = 0 if evidence >= 4 else 1 if evidence >= 2 else 3 if evidence >= 0.3 else 7
+            pause = 11 if evidence >= 1000 and not found[0].on_trial else pause
             week = min(week + pause, WEEKS - BEFORE - 1)
 
 
