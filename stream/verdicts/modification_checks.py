@@ -18,6 +18,9 @@ _PARTIAL_EVIDENCE = 5
 _REAPPEARING_SHARE = 1 / 3
 _RISE, _OWN_SHARE, _OWN_RATIO = 3, 0.8, 1.5
 _MOST_LABELS = 5
+_UNSURE_FACTOR = 4
+"""Even weekly readings leave some hours unsure, so those may account for this factor of the evidence."""
+_STANDS_OUT = 4
 
 
 class Doubt(NamedTuple):
@@ -66,13 +69,14 @@ def doubts(
             "complete.",
             may_pass=True,
         )
-    if _evidence(sets_of(failures, sure_hours=True)) < DECISIVE_EVIDENCE:
+    needed = min(effect_of(whole).evidence / _UNSURE_FACTOR, DECISIVE_EVIDENCE)
+    if _evidence(sets_of(failures, sure_hours=True)) < needed:
         yield Doubt(
             "the readings do not show that the machines have worked enough since they got it. Wait for more, "
             "or send readings from the days on which they were modified.",
             may_pass=True,
         )
-    for name in _weightiest(campaign, timeline, failures):
+    for name in _outstanding(campaign, timeline, failures):
         if _evidence(sets_of(failures, without=name)) < _PARTIAL_EVIDENCE:
             yield Doubt(f"that rests on {name} alone. Wait for the other machines to show it.", may_pass=True)
 
@@ -100,15 +104,21 @@ def _has_it(campaign: Campaign, timeline: TimelineSnapshot, failure: FailureEntr
     return place is not None and bool(campaign.times[place] < failure.time)
 
 
-def _weightiest(
+def _outstanding(
     campaign: Campaign, timeline: TimelineSnapshot, failures: Sequence[FailureEntry]
 ) -> list[str]:
-    """The machine with the most failures beside modified ones, and the modified one with the most before."""
+    """The worst machine beside modified ones, and the worst before it was modified, if they stand out."""
     without = [each for each in failures if not _has_it(campaign, timeline, each)]
+    modified = campaign.times <= timeline.watermark.time
+    names = set(timeline.named(modified))
     beside = Counter(each.machine for each in without if each.time > campaign.first)
-    modified = set(timeline.named(campaign.times <= timeline.watermark.time))
-    before = Counter(each.machine for each in without if each.machine in modified)
-    return [name for counts in (beside, before) for name, _ in counts.most_common(1)]
+    before = Counter(each.machine for each in without if each.machine in names)
+    return [
+        name
+        for counts, size in ((beside, max(int((~modified).sum()), len(beside))), (before, len(names)))
+        for name, most in counts.most_common(1)
+        if most * (size - 1) >= _STANDS_OUT * (counts.total() - most)
+    ]
 
 
 def _other_labels(

@@ -49,7 +49,7 @@ USELESS = (
     Trial("the fix merely renews a part that wears out, 60 machines", "random", "pump", 60, 0, runs=100),
     Trial("the part gets a new name, among other failures", twist="renamed", others=2, runs=100),
     Trial("the modified machines' failures are excluded", twist="excluded", runs=100),
-    Trial("modified as they are laid up, readings every 39 weeks", twist="laid up", read_weeks=39, runs=100),
+    Trial("modified as they are laid up, read only twice", twist="laid up", read_weeks=WEEKS, runs=100),
     Trial("one unmodified machine of 10 goes bad", machines=10, twist="lemon", runs=100),
 )
 USEFUL = (
