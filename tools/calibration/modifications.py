@@ -154,6 +154,7 @@ def _feed(trial, generator):
         for week in weeks:
             delay, age = generator.uniform(0, 24 * trial.late_days), np.interp(week, range(WEEKS + 1), own)
             delay += 24 * trial.modified_late_days * (week > modified)
+            age = None if trial.twist == "laid up" else age
             twist = trial.twist if week > modified else ""
             part = "pump mk2" if twist == "renamed" else "pump" if trial.others else None
             feed.add(
