@@ -144,3 +144,20 @@ def test_figures_under_a_mean_are_asked_about_with_it(tmp_path):
 def test_a_last_life_that_only_happens_to_fit_is_kept(tmp_path, content):
     (fit,) = fits(write(tmp_path, content))
     assert fit["failures"] + fit["suspensions"] == len(content.strip().splitlines()) - 1
+
+
+def test_a_survivor_whose_age_happens_to_be_the_sum_of_a_few_is_kept(tmp_path):
+    ages = [100, 200, 300, 400, 500, 1500]
+    (fit,) = fits(write(tmp_path, csv("age,failed", ages, [1, 1, 1, 1, 1, 0])))
+    assert figures(fit) == scipy_s(ages[:5], ages[5:])
+
+
+def test_a_flag_beside_small_counts_and_blank_entry_ages_needs_no_question(tmp_path):
+    content = csv(
+        "Run hours,Event,Qty,Entry",
+        [410, 620, 700, 830, 1000],
+        [1, 1, 1, 1, 0],
+        [1, 2, 1, 1, 20],
+        [0, "", "", "", ""],
+    )
+    assert figures(*fits(write(tmp_path, content))) == scipy_s([410, 620, 620, 700, 830], [1000] * 20)

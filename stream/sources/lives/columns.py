@@ -28,7 +28,7 @@ FIELDS = (
     "installed",
 )
 AT_FAILURE = """ttf, time to failure, hours to failure, cycles to failure, days to failure, failure time,
-    failure times, failure age, age at failure, hours at failure, наработка до отказа"""
+    failure times, failure hours, failure age, age at failure, hours at failure, наработка до отказа"""
 OF_A_PART = (
     f"life, lives, lifetime, life time, service life, part age, part hours, component age, {AT_FAILURE}"
 )
@@ -36,15 +36,19 @@ TITLES = meanings(
     {
         "age": f"""{OF_A_PART}, age, time, t, duration, time to event, state end time, time to f or s, stop,
             exit, hours, hrs, operating hours, running hours, days, weeks, months, years, cycles, km, miles,
-            mileage, distance, наработка, возраст""",
-        "failed": "failed, failure, is failed, is failure, event, отказ",
-        "censored": "censored, is censored, right censored, suspended, suspension, is suspended, survived",
+            mileage, distance, ages, times, runtime, run hours, hours run, service hours, hours in service,
+            time in service, exit age, наработка, возраст""",
+        "failed": "failed, failure, is failed, is failure, fail, failure flag, event, event observed, отказ",
+        "censored": """censored, is censored, right censored, suspended, suspension, is suspended, survived,
+            still running""",
         "failures": "failures, number failed, number of failures, число отказов",
         "suspensions": "suspensions, number suspended, number censored, number of suspensions",
         "status": """status, state, outcome, result, type, censor, cens, censoring, f/s, f or s, state f or s,
             статус, состояние""",
-        "entry": "entry, entry age, age at entry, start age, tstart, начало наблюдения",
-        "count": "count, quantity, qty, frequency, freq, number in state, количество, кол-во",
+        "entry": """entry, entry age, entry time, age at entry, start age, age at start, left truncation,
+            tstart, начало наблюдения""",
+        "count": """count, counts, quantity, qty, frequency, freq, number in state, number of units,
+            количество, кол-во""",
         "part": "part, part name, component, деталь, узел",
         "failed part": "failed part, failed component",
         "mode": "mode, failure mode, cause, failure cause",

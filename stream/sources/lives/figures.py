@@ -45,7 +45,7 @@ def figures_of(table: Table, rows: Sequence[int], layout: LifeLayout, decimal: s
         if (plain := parser.column(column.cells)) is not None:
             return np.array(plain)
         numbers: dict[Cell, float] = {}
-        may_be_blank = column in map(bound.get, COUNTED.values())
+        may_be_blank = column in map(bound.get, ("entry", *COUNTED.values()))
         for cell in dict.fromkeys(column.cells):
             try:
                 if column is not layout.age and as_text(cell).endswith("+"):

@@ -118,7 +118,8 @@ def _may_be_flag(layout: LifeLayout, column: LifeColumn) -> bool:
 def _may_be_counts(layout: LifeLayout, flag: LifeColumn) -> bool:
     """Whether a 1 beside a count of several parts may be the number of them that failed, or did not.
 
-    It is a flag if the titles are the fields' own names, or if one age has a row for each of its states.
+    It is a flag if most such rows count one or two parts, if the two titles are the fields' own names, or if
+    one age has a row for each of its states.
     """
     count = layout.bound.get("count")
     if (
@@ -128,12 +129,12 @@ def _may_be_counts(layout: LifeLayout, flag: LifeColumn) -> bool:
         or not layout.may_count(flag)
     ):
         return False
-    if (layout.age.title, flag.title, count.title) == ("age", flag.meaning, "count"):
+    if (flag.key, count.key) == (flag.meaning, "count"):
         return False
     ones, others = flag.figures == 1, (it.codes for it in layout.bound.values() if it is not count)
     keys = list(zip(*others, strict=True))
     is_by_state = len({*zip(keys, flag.codes, strict=True)}) > len({*keys})
-    return count.counts is not None and bool((count.counts[ones] > 1).any()) and not is_by_state
+    return count.counts is not None and 2 * (count.counts[ones] > 2).sum() > ones.sum() and not is_by_state
 
 
 def _as_counts(layout: LifeLayout, column: LifeColumn) -> list[RecipeAnswer]:

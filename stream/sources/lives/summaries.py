@@ -28,7 +28,8 @@ def summary_rows(layout: LifeLayout, columns: Sequence[LifeColumn]) -> dict[int,
     if flag:
         repeated = [code for code, rows in Counter(flag.codes[:first]).items() if rows > 1]
         is_flagged |= np.isin(flag.codes, [*layout.marks, *repeated, "0", "1"])
-    found = {at: is_exact and not is_flagged[at] for at, is_exact in _sums(ages, _numbered(layout))}
+    sums = _sums(ages, _numbered(layout))
+    found = {at: not is_flagged[at] and is_exact for at, is_exact in sums if is_exact or not is_flagged[at]}
     failures, is_life = layout.outcomes(lambda it: it.figures)[0], ages >= 0
     is_life[[*found]] = False
     left = columns[: columns.index(layout.age)]
