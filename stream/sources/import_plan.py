@@ -1,6 +1,7 @@
 """Plans an import: from its files and settings, it settles a recipe for each table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from stream.config.inputs import InputTable
 from stream.errors import InputError
@@ -16,7 +17,9 @@ from stream.sources.reader_types import Source, some_of
 from stream.sources.recipe import FITTINGS, Recipe, literal
 from stream.sources.saved_recipes import SavedRecipes, written
 from stream.sources.table_discovery import DiscoveredTables
-from stream.sources.table_patterns import SourceTable, scope_of, scopes_of, within
+from stream.sources.table_patterns import SourceTable, for_any_date, scope_of, scopes_of, within
+
+_MOST_ASKED_APART = 4
 
 
 class ImportPlan:
@@ -51,7 +54,7 @@ class ImportPlan:
         self._note_unread_lists()
         propose(list(self.drafts), has_events=bool(self.fixed), asks_of_codes=asks_of_codes)
         self._check_kind_of_fittings()
-        if questions := [self._limited(each, draft) for draft in self.drafts for each in draft.questions]:
+        if questions := [each for draft in self.drafts for each in self._questions(draft)]:
             raise QuestionsError(questions)
         self.notes += [f"Warning: {draft.label}: {each}" for draft in self.drafts for each in draft.warnings]
         self.notes += [f"{draft.label}: {each}" for draft in self.drafts for each in draft.hints]
@@ -75,6 +78,20 @@ class ImportPlan:
         left_out = (each for each in self._found.tables if each.given.kind == "ignore")
         recipes += [(Recipe(header=each.table.titles, kind="ignore"), [each]) for each in left_out]
         return "\n\n".join(written(recipe, group, opened[group[0].path]) for recipe, group in recipes)
+
+    def _questions(self, draft: RecipeDraft) -> Iterator[RecipeQuestion]:
+        """Lists of failed and of replaced parts have the same titles, so each name is asked for its kind."""
+        by_name: dict[str, list[SourceTable]] = {}
+        for each in self.drafts[draft] if draft.has("part") else ():
+            by_name.setdefault(for_any_date(each.label), []).append(each)
+        for question in draft.questions:
+            is_of_kind = any(each.settings == (("kind", "replacement"),) for each in question.answers)
+            if is_of_kind and 1 < len(by_name) <= _MOST_ASKED_APART:
+                for name, own in by_name.items():
+                    place = name if len(own) > 1 else own[0].label
+                    yield within(scopes_of(own, self.parts), replace(question, place=place))
+            else:
+                yield self._limited(question, draft)
 
     def _limited(self, question: RecipeQuestion, draft: RecipeDraft) -> RecipeQuestion:
         is_alone = len(self.drafts) == 1 and not (self.fixed or any(file for file, _, _ in self._scoped))

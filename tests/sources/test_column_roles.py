@@ -196,3 +196,16 @@ def test_a_modification_that_is_called_off_may_have_its_name():
     text = "machine,date,type,name,Status\nA,2026-01-01,modification,kit,Complete\n"
     text += "B,2026-01-01,modification,kit,Not required\n"
     assert log(text).of("modification", "machine", "name") == [("A", "kit")]
+
+
+@pytest.mark.parametrize("title", ["action", "activity", "Vorgang"])
+def test_the_events_own_types_are_known_under_any_title(title):
+    form = "{code},{c.machine},{c.date},pump,{c.side}"
+    files = orders(f"{title},machine,time,part,position", form, ("failure", "replacement"))
+    check_pump(run(*JUDGE, *written(files)))
+
+
+def test_lists_of_failed_and_of_replaced_parts_with_the_same_titles_are_asked_about_apart():
+    header, form = "machine,time,hours,part,position", "{c.machine},{c.date},{c.hours},pump,{c.side}"
+    files = METERS | {"a.csv": [header, *rows(form, FAILED)], "b.csv": [header, *rows(form, PLANNED)]}
+    check_pump(run(*JUDGE, *offered(files, "a.csv=failure", "b.csv=replacement")))

@@ -23,6 +23,7 @@ from stream.sources.propose.vocabulary import (
 )
 from stream.sources.recipe import BLANK, DURATIONS
 
+OTHER_EVENTS = {"replacement", "modification", "reading", "downtime", "meterchange", "retired"}
 MOST_CODES, MOST_GROUPS, SMALL_COUNT = 60, 40, 50
 _NUMBERS = NumberParser(of_programs=True), NumberParser("comma"), NumberParser("point")
 _DESCRIBING = frozenset(("time", "id", "machine", "cause", "note", "cost", "system", *DURATIONS))
@@ -194,6 +195,11 @@ class Column:
         is_amount = self.is_numeric and (bool(self.remark) or not self.is_whole)
         is_flag = self.holds_flags and bool(self.texts) and self.key != "part"
         return not (is_amount or is_flag or self.is_dated)
+
+    @property
+    def names_events(self) -> bool:
+        """It holds "failure" and others of the events' own types, which says enough under any title."""
+        return {"failure"} < self.words <= {"failure", *OTHER_EVENTS}
 
     @property
     def has_sides(self) -> bool:

@@ -7,7 +7,7 @@ from stream.option_names import spelled
 from stream.sources.execute.row_classifier import Cells, RowClassifier
 from stream.sources.formats.cells import as_text, word_key
 from stream.sources.propose.answers import named
-from stream.sources.propose.column_profile import MOST_CODES, Column, shown_code
+from stream.sources.propose.column_profile import MOST_CODES, OTHER_EVENTS, Column, shown_code
 from stream.sources.propose.draft import RecipeDraft
 from stream.sources.propose.vocabulary import WORDS, kind_of
 from stream.sources.questions import RecipeAnswer, quoted
@@ -16,7 +16,6 @@ from stream.sources.recipe import ANY, BLANK, FITTINGS, NO_FAILURE, Recipe, boun
 
 PLANNED = ("maintenance", NO_FAILURE)
 """The kinds of row that may or may not have renewed a part that they name."""
-_OWN_KINDS = {"replacement", "modification", "reading", "downtime", "meterchange", "retired"}
 
 
 def bare_replacements(draft: RecipeDraft, column: Column) -> dict[str, str]:
@@ -26,9 +25,11 @@ def bare_replacements(draft: RecipeDraft, column: Column) -> dict[str, str]:
     "failure" or has only the product's own words. With nothing that could name a part, it stays a failure.
     """
     has_failure = not column.words.isdisjoint(WORDS["plain_failure"] | WORDS["failed"] | {"1"})
-    is_own = has_failure or (draft.is_dated and column.words <= _OWN_KINDS)
+    is_own = has_failure or (draft.is_dated and column.words <= OTHER_EVENTS)
     may_name = draft.has("system") or _wordy(draft) or any(each.says("part_number") for each in draft.free)
-    if draft.recipe.kind == "replacement" or (draft.has("part") and is_own and column.says("event")):
+    if draft.recipe.kind == "replacement" or (
+        draft.has("part") and is_own and (column.says("event") or column.names_events)
+    ):
         meaning = "replacement"
     else:
         meaning = "" if draft.has("part") or (may_name and is_own) else "failure"

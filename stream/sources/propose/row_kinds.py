@@ -60,6 +60,8 @@ def _field_of(draft: RecipeDraft, column: Column) -> str | None:
         return "type"
     if column.may_hold("type") and (kinds or _must_be_kinds(draft, column)):
         return "type"
+    if column.names_events:
+        return "type"
     is_vague = column in draft.vague
     if column.says("harmless") or column.is_outer or (is_vague and draft.has("type")):
         return None
