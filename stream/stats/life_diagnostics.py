@@ -60,7 +60,8 @@ def hazard_falls_from(lives: Lives) -> float | None:
     """The age from which the failure rate falls again after it has risen, which no Weibull law allows.
 
     The rate before the first quarter of the failures, and the rate from that age on, must each be under
-    half of the rate between them, beyond chance. None if there is no such age.
+    half of the rate between them, beyond chance, and some life must be half as long again. None if there is
+    no such age.
 
     >>> worn = np.linspace(700, 1200, 20)
     >>> hazard_falls_from(Lives.of(worn, True)) is None
@@ -71,7 +72,7 @@ def hazard_falls_from(lives: Lives) -> float | None:
     if not lives.failures:
         return None
     rise, *falls = np.quantile(lives.age[lives.failed], (0.25, 1, 0.9, 0.75), method="inverted_cdf").tolist()
-    for fall in falls:
+    for fall in (each for each in falls if lives.age.max() >= 1.5 * each):
         bounds = np.array([0, rise, fall, np.inf])
         hours = np.diff(np.clip(bounds[:, None], lives.entry, lives.age) @ lives.count)
         failures = np.diff((lives.age <= bounds[:, None]) @ (lives.count * lives.failed)).astype(int)

@@ -1,5 +1,6 @@
 """Turns a part's renewals into spells: one part in one position of one machine, from fitting to removal."""
 
+from bisect import bisect
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
@@ -75,7 +76,7 @@ class Spells(NamedTuple):
         return self._replace(fitted=np.where(self.fitted + DAY < ages[self.machine], UNKNOWN, self.fitted))
 
     def without_originals(self) -> "Spells":
-        return self._replace(fitted=np.where(self.fitted == 0, UNKNOWN, self.fitted))
+        return self.only(self.fitted != 0)
 
     def renewed_at(self, machines: Integers, ages: Integers) -> tuple["Spells", "Spells"]:
         """One position's spells if it was renewed at these ages too: the old ones cut short, and the new."""
@@ -142,8 +143,12 @@ def spells_of(
 
 
 def _distinct(renewals: Sequence[Renewal]) -> Iterator[Renewal]:
-    """One position's renewals by age. A replacement within a day of a failure is that failure's repair."""
-    repairs = np.array([-NEVER, *(each.time for each in renewals if not each.is_planned), NEVER])
+    """One position's renewals by age.
+
+    A replacement within a day of a failure is that failure's repair, unless its meter value is the lower.
+    """
+    failures = sorted((each.time, each.age or 0) for each in renewals if not each.is_planned)
     for each in sorted(renewals, key=lambda each: (each.age, not each.failed, each.is_unread)):
-        if not each.is_planned or repairs[repairs.searchsorted(each.time - DAY, "right")] >= each.time + DAY:
+        near = failures[bisect(failures, (each.time - DAY, NEVER)) : bisect(failures, (each.time + DAY, -1))]
+        if not each.is_planned or all(each.is_read and (each.age or 0) < age for _, age in near):
             yield each

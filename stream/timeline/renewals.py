@@ -35,6 +35,8 @@ class Renewal(NamedTuple):
     is_planned: bool = False
     is_unread: bool = False
     """It has no meter value and no reading follows it, so the age is only the least possible."""
+    is_read: bool = False
+    """It is a replacement whose own meter value gives its age."""
     is_disputed: bool = False
     """Its meter value contradicts the readings, so its date places it."""
     is_in_period: bool = False
@@ -65,17 +67,25 @@ def naming_began(timeline: TimelineSnapshot) -> int:
     """When failures began to name their parts, or -NEVER if they may always have done so.
 
     It shows as the failures with no part giving way: most failures name a part from then on, and those that
-    do not fall to well under half their rate. The earlier ones then hide renewals.
+    do not fall to well under half their rate. Teething faults fade too, so only the later half of the hours
+    before counts.
     """
-    failures = timeline.failures
+    # Where parts have systems, a failure of any other system hides none of their renewals.
+    facts = [each.record.facts for each in timeline.failures]
+    systems = {label_key(each or "") for each in {it.system for it in facts if it.part}}
+    named = {each.system for each in facts if each.system and "" not in systems}
+    others = {each for each in named if label_key(each) not in systems}
+    failures = [each for each in timeline.failures if each.record.facts.system not in others]
     before = next((at for at, each in enumerate(failures) if each.record.facts.part), 0)
     after = sum(not each.record.facts.part for each in failures[before:])
     if not before or 2 * after > len(failures) - before:
         return -NEVER
     began, columns = failures[before].time, timeline.columns
     ages = ages_at(timeline, began)
-    early, late = int((ages - columns.start_age).sum()), int((columns.end_age - ages).sum())
-    return began if before >= 2 * after * early / max(late, 1) + _MORE_THAN_CHANCE else -NEVER
+    middles = (columns.start_age + ages) // 2
+    recent = sum(each.age >= middles[timeline.places[each.machine]] for each in failures[:before])
+    early, late = int((ages - middles).sum()), int((columns.end_age - ages).sum())
+    return began if recent >= 2 * after * early / max(late, 1) + _MORE_THAN_CHANCE else -NEVER
 
 
 def ages_at(timeline: TimelineSnapshot, time: int | Integers) -> Integers:
@@ -154,5 +164,5 @@ def _planned(record: Record, time: int, timeline: TimelineSnapshot) -> Renewal:
     value = from_hours(record.hours)
     for age in (value + int(columns.offset[place]), value):
         if least - COARSE <= age <= most + COARSE:
-            return renewal._replace(age=age)
+            return renewal._replace(age=age, is_read=True)
     return renewal._replace(age=by_date, is_disputed=True)

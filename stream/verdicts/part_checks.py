@@ -1,7 +1,7 @@
 """Checks a part's recorded renewals against its lives. Each check says what is amiss, and what to do."""
 
-from collections.abc import Iterable, Mapping
-from difflib import get_close_matches
+from collections.abc import Mapping
+from dataclasses import replace
 from math import log
 
 import numpy as np
@@ -9,19 +9,32 @@ from scipy.special import pdtrc
 
 from stream.ledger.time_units import DAY, HOUR, Integers
 from stream.stats.life_diagnostics import better_clock_z, kept_age_z
-from stream.stats.weibull import DECISIVE_Z, ENOUGH_FAILURES, fit_weibull
+from stream.stats.weibull import DECISIVE_Z, ENOUGH_FAILURES, fit_weibull, longer_life_z
 from stream.timeline.part_spells import Spells
 
 _CHANCE = 0.001
 _WEAR_SHAPES = 1.3, 10
 """Machines that merely differ can give a lower shape, and a higher one shows a schedule."""
+_MIXED_SHAPE = 1.8
+"""The gaps between the failures of several positions have no greater shape, however regular each one is."""
+_FAR_LONGER = 1.4
 
 
 def keeps_its_age(spells: Spells) -> bool:
     """Whether wear outlasts the renewals, as it does where several positions are fitted as one."""
     known = spells.known
     slots = known.machine * (known.position.max(initial=0) + 1) + known.position
-    return kept_age_z(known.lives(), slots, known.fitted / HOUR) >= DECISIVE_Z
+    if kept_age_z(known.lives(), slots, known.fitted / HOUR) < DECISIVE_Z:
+        return False
+    later = fit_weibull(known.without_originals().lives())
+    return not later or (later.shape.lower or 0) < _MIXED_SHAPE
+
+
+def originals_last_longer(spells: Spells) -> bool:
+    """Whether the first lives are far longer than later ones, as they are if the log begins late."""
+    first, later = spells.only(spells.fitted == 0).lives(), spells.without_originals().lives()
+    shortened = replace(first, age=first.age / _FAR_LONGER, entry=first.entry / _FAR_LONGER)
+    return longer_life_z(shortened, later) <= -DECISIVE_Z
 
 
 def renewing_events(spells: Spells, events: Mapping[str, Integers]) -> str | None:
@@ -30,13 +43,16 @@ def renewing_events(spells: Spells, events: Mapping[str, Integers]) -> str | Non
     Args:
         events: by their description, the machines and ages of each kind of event.
     """
-    known = spells.known
-    if not events or known.failed.sum() < ENOUGH_FAILURES:
+    known, clocks = spells.known, {}
+    for name, (machines, ages) in events.items() if known.failed.sum() >= ENOUGH_FAILURES else ():
+        # Each counts from a day before, or a failure found at a service would seem due to the last one.
+        own, other = (each.lives() for each in known.renewed_at(machines, (ages - DAY).clip(0)))
+        # Lives of one part are alike, whichever event began them.
+        if other.age.size and 1 / 2 < np.median(other.age) / np.median(own.age) < 2:
+            clocks[name] = own, other
+    if not clocks:
         return None
-    # Each counts from a day before, or a failure that is found at a service would seem to be due to the last.
-    cut = (known.renewed_at(machines, (ages - DAY).clip(0)) for machines, ages in events.values())
-    renewed = ([each.lives() for each in groups] for groups in cut)
-    z, name = max(zip(better_clock_z(known.lives(), renewed, _WEAR_SHAPES), events, strict=True))
+    z, name = max(zip(better_clock_z(known.lives(), clocks.values(), _WEAR_SHAPES), clocks, strict=True))
     return name if z**2 >= DECISIVE_Z**2 + 2 * log(len(events)) else None
 
 
@@ -53,15 +69,10 @@ def follow_ups(spells: Spells) -> Spells:
     ):
         return spells
     expected = np.count_nonzero(spells.fitted > 0) * min(DAY / HOUR / fit.scale, 1) ** shape
-    return spells.only(~brief) if pdtrc(brief.sum() - 1, expected) < _CHANCE else spells
-
-
-def alike_names(key: str, others: Iterable[str]) -> set[str]:
-    """The other parts' keys that may be spellings of this one.
-
-    >>> sorted(alike_names("hydraulic pump", ["hyd pump", "hydraulicpump", "belt"]))
-    ['hyd pump', 'hydraulicpump']
-    """
-    keys, words = list(others), set(key.split())
-    sharing = (each for each in keys if key in each or each in key or not words.isdisjoint(each.split()))
-    return {*get_close_matches(key, keys, cutoff=0.8), *sharing}
+    if pdtrc(brief.sum() - 1, expected) >= _CHANCE:
+        return spells
+    # A replacement just before such a failure was its repair, so the life that it ended has failed.
+    following = Spells._make(np.roll(each, -1) for each in spells._replace(failed=brief))
+    is_same = (following.machine == spells.machine) & (following.position == spells.position)
+    is_repair = following.failed & is_same & (following.fitted == spells.end)
+    return spells._replace(failed=spells.failed | is_repair).only(~brief)

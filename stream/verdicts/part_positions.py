@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import permutations
+from itertools import combinations
+from math import comb
 
 from scipy.special import bdtr
 
 from stream.config.batch import MOST_POSITIONS, PartKeys
 from stream.report.wording import counted, some_of, with_hint
 from stream.timeline.renewals import Renewal
+from stream.verdicts.alike_names import may_be_one
 
 _CHANCE = 0.001
 _UNSEEN = 0.02
@@ -34,15 +36,11 @@ def mixed_positions(renewals: Sequence[Renewal], positions: Sequence[str], keys:
     return with_hint(advice, "positions")
 
 
-def unseen_positions(renewals: Sequence[Renewal], keys: PartKeys) -> str | None:
-    """A position that has had no event yet is not counted, so the first few failures look too many."""
-    named = len({each.place for each in renewals if each.position})
-    if keys.positions or (named / (named + 1)) ** len(renewals) < _UNSEEN:
-        return None
-    advice = (
-        "The B10 is missed unless it has positions that have not failed yet. State their number in the plan."
-    )
-    return with_hint(advice, "positions")
+def unseen_positions(renewals: Sequence[Renewal], keys: PartKeys) -> int:
+    """How many more positions a machine may have, which by chance have had no event yet."""
+    named = 0 if keys.positions else len({each.place for each in renewals if each.position})
+    counts = range(named + 1, MOST_POSITIONS + 1) if named else ()
+    return sum(comb(each, named) * (named / each) ** len(renewals) >= _UNSEEN for each in counts)
 
 
 def _doubtful_position(counts: Counter[str]) -> str | None:
@@ -50,19 +48,7 @@ def _doubtful_position(counts: Counter[str]) -> str | None:
     if 4 * rare < common and bdtr(rare, rare + common, 0.5) < _CHANCE:
         name = min(counts, key=lambda each: (counts[each], each))[:60]
         return f"Its position {name} has {counted(rare, 'event')}, where another has {common:,}."
-    for short, long in permutations(sorted(counts), 2):
-        if _may_stand_for(short, long):
-            return f"Its positions {short[:60]} and {long[:60]} may be one."
+    for one, other in combinations(sorted(counts), 2):
+        if may_be_one(one, other):
+            return f"Its positions {one[:60]} and {other[:60]} may be one."
     return None
-
-
-def _may_stand_for(short: str, long: str) -> bool:
-    """Whether each word of one name begins a word of the other, or is a number that it has.
-
-    >>> [_may_stand_for(*each) for each in [("l", "left"), ("1", "axle 01"), ("1", "10"), ("1 2", "2 1")]]
-    [True, True, False, False]
-    """
-    numbers, others = ([int(word) for word in each.split() if word.isdecimal()] for each in (short, long))
-    words = [each for each in short.split() if not each.isdecimal()]
-    begun = {next((it for it in long.split() if it.startswith(each)), None) for each in words} - {None}
-    return numbers in ([], others) and len(begun) == len(words)

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from stream.config.batch import PartKeys
+from stream.config.batch import MOST_PARTS, PartKeys
 from stream.fields import MAX_NAME_LENGTH, label_key
 from stream.ledger.time_units import NEVER, Integers, to_datetime
 from stream.report.wording import counted, some_of, with_hint
@@ -15,7 +15,8 @@ from stream.timeline.failure_counting import FailureEntry
 from stream.timeline.part_spells import UNKNOWN, RecordedAges, Spells
 from stream.timeline.renewals import Renewal, naming_began, renewals_of
 from stream.timeline.snapshot import TimelineSnapshot
-from stream.verdicts.part_checks import alike_names, renewing_events
+from stream.verdicts.alike_names import may_be_one
+from stream.verdicts.part_checks import renewing_events
 
 _MOST_TRIED = 8
 """So many of a part's positions are each tried against so many other kinds of event."""
@@ -50,10 +51,10 @@ class PartRecord:
         return RecordedAges.of(self._timeline, self._naming_began)
 
     def why_no_ages(self, key: str, renewals: Sequence[Renewal]) -> str | None:
-        if self._unnamed and all(each.is_planned for own in self.renewals.values() for each in own):
-            return f"No failure names its part, so any of the {len(self._unnamed):,} may be this one's."
         if 10 * (unnamed := self._unnamed_systems[key]) > len(renewals):
             return f"It is the system of {counted(unnamed, 'failure')} with no part. Name the part in each."
+        if self._unnamed and all(each.is_planned for own in self.renewals.values() for each in own):
+            return f"No failure names its part, so any of the {len(self._unnamed):,} may be this one's."
         if any(each.is_in_period for each in renewals):
             return "Its failures are counts for periods, which do not say at what age each came."
         if self._unread_survivors:
@@ -76,7 +77,7 @@ class PartRecord:
         """Says which failures may be this part's, though they do not name it as the plan does."""
         if unnamed := self._unnamed_systems[key]:
             return f"it is the system of {counted(unnamed, 'failure')} with no part. Name the part in each."
-        alike = alike_names(key, (other for other in self.renewals if other not in self._specified))
+        alike = (each for each in self.renewals if each not in self._specified and may_be_one(key, each))
         if names := sorted(self.renewals[each][0].part[:MAX_NAME_LENGTH] for each in alike):
             return (
                 f"{some_of(names, 3)} may be this part too. Give it one name, or list the other part in the "
@@ -120,8 +121,9 @@ class PartRecord:
         if self._unnamed:
             yield _UNNAMED, self._unnamed_ages
         others = [it for it in self._commonest if it != key and not {key, it} <= self._specified]
-        alike = alike_names(key, others)
-        for part in sorted(others, key=lambda each: each not in alike)[: _MOST_TRIED // 2]:
+        for part in sorted(others[:MOST_PARTS], key=lambda each: not may_be_one(key, each))[
+            : _MOST_TRIED // 2
+        ]:
             ages, name = self._ages_by_place[part], self.renewals[part][0].part[:MAX_NAME_LENGTH]
             yield _OTHER_PART.format(name), ages[place] if place in ages else np.hstack([*ages.values()])
         for other, own in self._ages_by_place[key].items():

@@ -22,7 +22,7 @@ from stream.timeline.renewals import Renewal, ages_at, commonest
 from stream.timeline.snapshot import TimelineSnapshot
 from stream.verdicts.holds import Hold
 from stream.verdicts.life_report import life_of, verdict_of, with_charts, worded
-from stream.verdicts.part_checks import follow_ups, keeps_its_age
+from stream.verdicts.part_checks import follow_ups, keeps_its_age, originals_last_longer
 from stream.verdicts.part_positions import mixed_positions, unseen_positions
 from stream.verdicts.part_record import PartRecord, failures_are
 from stream.verdicts.reporting_delay import reported_until
@@ -53,6 +53,10 @@ _FALLS_AGAIN = (
     "its renewals are on record for every machine and period. If they are, only some parts have the fault."
 )
 _HOURS_DUE = "The B10 is missed unless the machines have worked much since their last readings."
+_POSITIONS_UNSEEN = with_hint(
+    "The B10 is missed unless it has positions that have not failed yet. State their number in the plan.",
+    "positions",
+)
 
 
 class _Judged(NamedTuple):
@@ -119,24 +123,24 @@ class PartLives:
         notes = list(record.assumptions(every, renewals, shown, keys))
         every, design = self._of_one_design(key, every)
         spells = follow_ups(every)
-        left_out += Counter[LeftOut]({"follow_up": len(every.end) - len(spells.end)})
+        left_out += Counter[LeftOut]({"follow_up": int(every.failed.sum() - spells.failed.sum())})
         if reason := record.other_renewals(key, spells, positions, keys):
             return refuse(reason)
-        if (is_worn := keeps_its_age(spells)) and not keys.positions:
+        if not keys.positions and keeps_its_age(spells):
             return refuse(_SEVERAL_POSITIONS)
-        if is_worn:
+        if originals_last_longer(spells):
             left_out += Counter[LeftOut]({"original": int((spells.failed & (spells.fitted == 0)).sum())})
             every = spells = spells.without_originals()
-            if keeps_its_age(spells):
-                return refuse(_NOT_RENEWED)
+        if keys.positions and keeps_its_age(spells):
+            return refuse(_NOT_RENEWED)
+        why_not_missed = partial(self._why_not_missed, spells, keys, unseen_positions(renewals, keys))
         if fall := hazard_falls_from(spells.lives()):
             # Renewals that are not on record can only flatter a part, so its early failures may still miss.
-            is_missed = self._is_missed(spells, keys, fall) and not unseen_positions(renewals, keys)
+            is_missed = keys.b10_hours and not why_not_missed(fall)
             return refuse(_FALLS_AGAIN.format(age=figure(fall)), "missed" if is_missed else None)
         life = life_of(name, lives := spells.lives(), keys)
         waits = self._why_not_met(key, every, spells, keys) if life.verdict == "met" else None
-        if life.verdict == "missed":
-            waits = unseen_positions(renewals, keys) if self._is_missed(spells, keys) else _HOURS_DUE
+        waits = why_not_missed(inf) if life.verdict == "missed" else waits
         notes += [
             f"{failures_are(count)} left out, since {_LEFT_OUT[why]}." for why, count in left_out.items()
         ]
@@ -188,12 +192,17 @@ class PartLives:
             return "The B10 is met unless failures come late. Wait, or declare the evidence complete."
         return None
 
-    def _is_missed(self, spells: Spells, keys: PartKeys, up_to: float = inf) -> bool:
-        """Whether the lives up to an age miss the B10, whatever hours are still to come."""
+    def _why_not_missed(self, spells: Spells, keys: PartKeys, unseen: int, up_to: float) -> str | None:
+        """The lives up to an age miss a B10 only if they do so whatever hours and positions are to come."""
         credited = spells._replace(end=spells.end + spells.is_open * self._unread[spells.machine])
-        return bool(
-            keys.b10_hours and b10_z(credited.lives().within(0, up_to), keys.b10_hours) <= -DECISIVE_Z
-        )
+        cases = {_HOURS_DUE: credited}
+        if unseen:
+            more = spells_of([], [""] * unseen, self._timeline, self._record.observed)[0]
+            cases[_POSITIONS_UNSEEN] = Spells._make(map(np.append, spells, more))
+        for why, case in cases.items():
+            if verdict_of(b10_z(case.lives().within(0, up_to), keys.b10_hours or 0)) != "missed":
+                return why
+        return None
 
     @lazy
     def _unread(self) -> Integers:

@@ -103,6 +103,12 @@ def test_orders_that_finish_a_repair_are_no_lives():
     assert_fits(pump(early, parts={"pump": {"positions": 1}}), lives)
 
 
+def test_a_replacement_just_before_each_failure_of_a_worn_part_is_its_repair():
+    events, lives = wearing()
+    repairs = [replaced(each["hours"] - 0.01, each["machine"]) for each in events if "part" in each][::3]
+    assert_fits(pump(events + repairs), lives)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_brief_lives_of_a_part_that_does_not_wear_are_kept(seed):
     events, lives = wearing(seed, machines=30, weeks=10, shape=1, scale=100)
@@ -168,7 +174,11 @@ CASES = {
         [*NEW, failed(1000), replaced(998) | {"hours": None}],
         [(0, 1000, True), (0, 3000, False)],
     ),
-    "nor is one that was booked weeks later with the failure's meter value": (
+    "a part that fails within a day of a planned change has had a life": (
+        [*NEW, replaced(998), failed(1000)],
+        [(0, 2, True), (0, 998, False), (0, 3000, False)],
+    ),
+    "a repair is no second renewal if it is booked weeks later with the failure's meter value": (
         [*NEW, failed(1000), replaced(1080) | {"hours": 1000}],
         [(0, 1000, True), (0, 3000, False)],
     ),
@@ -350,6 +360,7 @@ def test_a_b10_is_met_only_once_late_failures_could_not_undo_it():
     [
         ({"part": "belt"}, {}, "met"),
         ({"part": "pumps"}, {}, "undecided"),
+        ({"part": "pulley"}, {}, "met"),
         ({"part": "fuel pump"}, {}, "undecided"),
         ({"part": "fuel pump"}, {"fuel pump": {}}, "met"),
         ({"part": None, "system": "Pump"}, {}, None),
@@ -382,6 +393,7 @@ def test_a_b10_is_not_missed_on_the_few_positions_that_have_failed_so_far():
         for keys in ({}, {"positions": 1}, {"positions": 8})
     ]
     assert verdicts == ["undecided", "missed", "undecided"]
+    assert pump([*events, complete(4)], parts={"pump": {"b10_hours": 9000}}).verdict == "missed"
 
 
 def test_lives_with_and_without_a_fix_that_changes_them_are_not_mixed():

@@ -65,13 +65,17 @@ def test_a_part_that_is_only_repaired_has_no_life():
     assert "repaired and not replaced" in pump(events, parts={"pump": ONE}).reason
 
 
-@pytest.mark.parametrize(
-    "is_lost", [lambda each: each["machine"] < "M05", lambda each: each["hours"] > 3500], ids=["depot", "end"]
-)
-def test_a_hole_in_the_log_gives_no_life_and_misses_no_true_b10(is_lost):
-    events = [*without(wearing(weeks=250)[0], is_lost), complete(250)]
+def test_a_log_that_ends_early_gives_no_life_and_misses_no_true_b10():
+    events = [*without(wearing(weeks=250)[0], lambda each: each["hours"] > 3500), complete(250)]
     life = pump(events, parts={"pump": {"b10_hours": TRUE_B10} | ONE})
     assert (life.b10, life.verdict, "falls again" in life.reason) == (None, None, True)
+
+
+def test_machines_with_no_log_do_not_lengthen_the_life():
+    events = without(wearing(weeks=250)[0], lambda each: each["machine"] < "M05")
+    life = pump(events, parts={"pump": {"cost_ratio": 5} | ONE})
+    assert life.b10_lower < TRUE_B10 < life.b10_upper
+    assert min(each.machine for each in life.due) >= "M05"
 
 
 def test_a_bad_lot_among_lasting_parts_still_misses_the_b10():
@@ -112,6 +116,46 @@ def test_other_parts_and_positions_do_not_cost_a_part_its_life(seed):
     events, lives = wearing(seed, positions=("left", "right"), **size)
     for number, part in enumerate(("fuel pump", "belt", None), 1):
         events += wearing(100 * number + seed, part=part, **size)[0]
+    assert_fits(pump(events), lives)
+
+
+def patterned(life, positions=(None,), first=0, **fields):
+    """Twelve machines that work 5,000 h, and the lives that began within those."""
+    events, lives = [], []
+    for number in range(12):
+        events += weekly(f"M{number}", 125, first=first)
+        for at, position in enumerate(positions):
+            fitted = count = 0
+            while fitted + (hours := life(number, at, count)) < 5000:
+                lives += [(hours, True)] * bool(fitted or not first)
+                fitted, count = fitted + hours, count + 1
+                named = {"part": "pump", "position": position} | fields
+                events.append(at_age("failure", f"M{number}", first + fitted, first=first, **named))
+            lives.append((5000 - fitted, False))
+    return events, lives
+
+
+@pytest.mark.parametrize("first", [0, 5000])
+@pytest.mark.parametrize("positions", [(None,), ("left", "right"), ("I", "II", "III")])
+@pytest.mark.parametrize(
+    "life",
+    [
+        lambda machine, at, count: (500, 1000, 1500)[(machine + 2 * at + count) % 3],
+        lambda machine, at, count: (1200, 800, 1000, 900, 1100)[count % 5] + 7 * at,
+        lambda machine, at, count: 700 + (137 * machine + 53 * at + 211 * count) % 600,
+    ],
+)
+def test_regular_lives_are_not_taken_for_a_faulty_record(life, positions, first):
+    events, lives = patterned(life, positions, first)
+    assert_fits(pump(events), lives)
+
+
+@pytest.mark.parametrize(("ages", "system"), [((30, 90, 200), None), ((450, 600, 750), "engine")])
+def test_teething_faults_hide_no_renewals(ages, system):
+    events, lives = patterned(
+        lambda machine, at, count: 800 + (machine + count) % 5 * 100, system="hydraulics"
+    )
+    events += [at_age("failure", f"M{number}", age, system=system) for number in range(12) for age in ages]
     assert_fits(pump(events), lives)
 
 
