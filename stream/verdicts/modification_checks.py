@@ -16,7 +16,7 @@ from stream.timeline.snapshot import TimelineSnapshot
 _PARTIAL_EVIDENCE = 5
 """What a part of the record must show by itself."""
 _REAPPEARING_SHARE = 1 / 3
-_RISE, _OWN_SHARE, _OWN_RATIO = 3, 0.8, 1.5
+_RISE, _OWN_SHARE, _OWN_RATIO = 10, 0.8, 1.5
 _MOST_LABELS = 5
 _UNSURE_FACTOR = 4
 """Even weekly readings leave some hours unsure, so those may account for this factor of the evidence."""

@@ -93,8 +93,9 @@ def part_power(generator, effort):
         yield share(f"{case.name}: no life", refused, at_most=0.02)
     for case in FAULTY:
         for hours in (2500, 4500, 9000):
-            refused = [_looks(case._replace(hours=hours), generator, 1)[0].b10 is None for _ in runs]
-            yield share(f"{case.name}, {hours:,} h: no life", refused)
+            lives = [_looks(case._replace(hours=hours), generator, 1)[0] for _ in runs]
+            wrong = [each.b10 is not None and not _holds(each, "b10", B10) for each in lives]
+            yield share(f"{case.name}, {hours:,} h: a life whose limits miss", wrong)
     lives = [_looks(Case("", 2.5, 4500), generator, 1)[0] for _ in runs]
     savings = [each.saving for each in lives if each.saving]
     yield Finding("median claimed saving at a cost ratio of 5", f"{np.median(savings):.1%}", "true 38.6%")
