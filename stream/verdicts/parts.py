@@ -52,6 +52,7 @@ _FALLS_AGAIN = (
     "Its failure rate rises with age and falls again after {age} h, which no Weibull life does. Check that "
     "its renewals are on record for every machine and period. If they are, only some parts have the fault."
 )
+_FEW_SPARES = "The B10 is missed only on a few later lives, which may have been short by chance."
 _HOURS_DUE = "The B10 is missed unless the machines have worked much since their last readings."
 _POSITIONS_UNSEEN = with_hint(
     "The B10 is missed unless it has positions that have not failed yet. State their number in the plan.",
@@ -128,7 +129,7 @@ class PartLives:
             return refuse(reason)
         if not keys.positions and keeps_its_age(spells):
             return refuse(_SEVERAL_POSITIONS)
-        if originals_last_longer(spells):
+        if is_of_spares := originals_last_longer(spells):
             left_out += Counter[LeftOut]({"original": int((spells.failed & (spells.fitted == 0)).sum())})
             every = spells = spells.without_originals()
         if keys.positions and keeps_its_age(spells):
@@ -140,7 +141,8 @@ class PartLives:
             return refuse(_FALLS_AGAIN.format(age=figure(fall)), "missed" if is_missed else None)
         life = life_of(name, lives := spells.lives(), keys)
         waits = self._why_not_met(key, every, spells, keys) if life.verdict == "met" else None
-        waits = why_not_missed(inf) if life.verdict == "missed" else waits
+        if life.verdict == "missed":
+            waits = _FEW_SPARES if is_of_spares and life.failures < ENOUGH_FAILURES else why_not_missed(inf)
         notes += [
             f"{failures_are(count)} left out, since {_LEFT_OUT[why]}." for why, count in left_out.items()
         ]

@@ -94,6 +94,14 @@ def test_a_log_that_begins_after_the_meters_gives_the_later_lives_only():
     assert (life.verdict, life.left_out_failures) == ("missed", 20)
 
 
+def test_a_few_later_lives_do_not_miss_a_b10_by_themselves():
+    events = [each for number in range(20) for each in weekly(f"M{number}", 100)]
+    ages = [(number, 3000 + 45 * number) for number in range(20)] + [(0, 3500), (1, 3700), (2, 3900)]
+    events += [at_age("failure", f"M{number}", age, part="pump") for number, age in ages]
+    life = pump([*events, complete(100)], parts={"pump": {"b10_hours": 3000} | ONE})
+    assert (life.failures, life.left_out_failures, life.z < -3, life.verdict) == (3, 20, True, "undecided")
+
+
 @pytest.mark.parametrize("weeks", [80, 90, 96])
 def test_a_fleet_that_has_just_begun_to_name_parts_meets_nothing(weeks):
     began = reading("", weeks * WEEK, 0)["time"]
